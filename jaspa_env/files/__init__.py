@@ -1,0 +1,19 @@
+"""Readers for the files that users bring: site surveys and channel gains. None runs code or unpickles."""
+
+from jaspa_env.files.arrays import load_arrays
+from jaspa_env.files.escaping import csv_text
+from jaspa_env.files.gains import Gains, is_gains_file, read_gains
+from jaspa_env.files.survey import Survey, read_survey
+from jaspa_env.files.text import decode_text, read_bytes
+
+__all__ = [
+    "Gains",
+    "Survey",
+    "csv_text",
+    "decode_text",
+    "is_gains_file",
+    "load_arrays",
+    "read_bytes",
+    "read_gains",
+    "read_survey",
+]

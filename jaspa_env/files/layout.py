@@ -1,0 +1,80 @@
+"""Where the header and the data start, below any title."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from jaspa_env.files.cells import is_missing, is_number, is_word
+from jaspa_env.files.delimited import Row
+
+_UNIT = re.compile(r"(?i)[(\[]?(dbm?|[mck]?m|ft|m?s|[kmg]?hz|deg|°|%|-|lin(ear)?|units?:?)[)\]]?")
+_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|std|count):?")
+
+
+def is_comment(cells: Sequence[str]) -> bool:
+    """Tell "# a remark" from a row that starts with a label such as "#12" or an error such as "#REF!"."""
+    first = cells[0] if cells else ""
+    alone = not any(cells[1:]) and not first.endswith(("!", "?")) and not is_missing(first)
+    return (
+        first.startswith("# ") or (first == "#" and not any(map(is_number, cells[1:2]))) or (first[:1] == "#" and alone)
+    )
+
+
+def is_units(cells: Sequence[str]) -> bool:
+    """Tell whether a row gives the units of the columns."""
+    filled = [cell for cell in cells if cell]
+    return not any(map(is_number, filled)) and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) > len(filled)
+
+
+def is_summary(cells: Sequence[str]) -> bool:
+    """Tell whether a row starts with a word such as "Total"."""
+    return bool(_SUMMARY.fullmatch(next((cell for cell in cells if cell), "")))
+
+
+def is_data(cells: Sequence[str]) -> bool:
+    """Tell a row of a table that has no header from a title above it."""
+    filled = [cell for cell in cells if cell]
+    return not is_comment(cells) and not is_units(cells) and not all(map(is_word, filled))
+
+
+def uncomment(cells: list[str]) -> list[str]:
+    """Return a header without the "# " that numpy.savetxt puts before it."""
+    return [cells[0].removeprefix("# "), *cells[1:]]
+
+
+def find_header(rows: Sequence[Row]) -> int | None:
+    """Return the index in `rows`, the table's first, of the row with words above most columns of numbers."""
+    body = [cells for _, cells in rows if not is_comment(cells) and any(map(is_number, cells))]
+    if not body:
+        return 0
+    body = body[len(body) // 2 :]
+    width = max(map(len, body))
+    numeric = [c for c in range(width) if 2 * sum(c < len(cells) and is_word(cells[c]) for cells in body) < len(body)]
+    used = [c for c in numeric if any(c < len(cells) and cells[c] for cells in body)]
+    header, best = None, 0
+    for index, (_, cells) in enumerate(rows):
+        remark = is_comment(cells) and any(cell.endswith(":") or ": " in cell for cell in cells)
+        if remark or is_units(cells) or (is_comment(cells) and len(cells) < len(used)):
+            continue
+        names = [cells[c] for c in used if c < len(cells) and is_word(cells[c])]
+        numbers = [cell for cell in cells if is_number(cell)]
+        if 2 * len(names) > len(used) and len(names) > len(numbers):
+            if len(set(names)) >= best:
+                header, best = index, len(set(names))
+        elif header is None and _counts_up(numbers):
+            return index
+        elif numbers and not is_comment(cells) and not _is_setting(cells, width):
+            break
+    return header
+
+
+def _counts_up(numbers: list[str]) -> bool:
+    """Columns may be named 0, 1, 2, as pandas does."""
+    return len(numbers) > 1 and any(numbers == [str(n + first) for n in range(len(numbers))] for first in (0, 1))
+
+
+def _is_setting(cells: Sequence[str], width: int) -> bool:
+    """A row such as "Floor, 3", or a title that was split at its spaces, is not yet data."""
+    filled = [cell for cell in cells if cell]
+    return is_word(filled[0]) and (len(filled) <= 2 < width or 2 * sum(map(is_word, filled)) >= len(cells) != width)

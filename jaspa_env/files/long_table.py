@@ -1,0 +1,155 @@
+"""Gains as a long table: one row for each time, user, AP and channel."""
+
+from __future__ import annotations
+
+import math
+import re
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from jaspa_env.errors import InputError
+from jaspa_env.files.cells import is_missing, words
+from jaspa_env.files.escaping import counted, listing
+from jaspa_env.files.power_gains import Gains, check_size, to_power
+from jaspa_env.files.table import Column, Table
+
+_INDEX = "(id|index|idx|no|number|name)?"
+_ROLES = {  # matched with the title's letters and digits, in lower case
+    "time": rf"(t|time|timestamp|timestep|frame|step|slot|snapshot)({_INDEX}|m?s)",
+    "user": rf"(user|ue|sta|station|client){_INDEX}",
+    "ap": rf"(ap|accesspoint|bs|basestation|cell){_INDEX}",
+    "channel": rf"(channel|ch|subchannel|subcarrier|rb|freq|frequency)({_INDEX}|[kmg]?hz)",
+    "gain": r"(channel|power|path)?gains?(db|lin|linear)?",
+    "real": r"(h|gain)?(re|real)(part|h)?",
+    "imag": r"(h|gain)?(im|imag|imaginary)(part|h)?",
+}
+_KEYS = ("time", "user", "ap", "channel")
+
+
+def role_of(name: str) -> str | None:
+    """Return what a column or an axis of this name stands for."""
+    letters = "".join(words(name))
+    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, letters)), None)
+
+
+def has_gains_header(table: Table) -> bool:
+    """Tell a long table of gains from a survey."""
+    roles = {role_of(column.title) for column in table.columns}
+    return bool(roles & {"gain", "real", "imag"} and roles & {"user", "ap", "channel"})
+
+
+def table_gains(table: Table, unit: str | None) -> Gains:
+    """Arrange the rows as (T, N, K). Each pair of AP and channel is one of the K."""
+    columns = _find_roles(table)
+    power, unit_note = _power(table, columns, unit)
+    keys = {role: _ranks(table, columns.get(role), role) for role in _KEYS}
+    (time, times), (user, users), (ap, aps), (channel, channels) = keys.values()
+    pairs, band = np.unique(ap * len(channels) + channel, return_inverse=True)
+    channel_ap = pairs // len(channels)
+    shape = len(times), len(users), len(pairs)
+    check_size(table.name, math.prod(shape))
+
+    def entry(*ranks: Any) -> str:
+        return ", ".join(f"{r} {keys[r][1][rank][:40]}" for r, rank in zip(_KEYS, ranks, strict=True) if r in columns)
+
+    flat = np.ravel_multi_index((time, user, band), shape)
+    order = np.argsort(flat, kind="stable")
+    for at in np.flatnonzero(np.diff(flat[order]) == 0)[:1]:
+        row, (first, second) = order[at], table.row_numbers[order[at : at + 2]]
+        absent = " or ".join(role for role in _KEYS if role not in columns)
+        raise InputError(
+            f"{table.name}, rows {first} and {second}: both give {entry(time[row], user[row], ap[row], channel[row])}. "
+            f"Leave one out with skip_rows={second}{f', or add a column named {absent}' if absent else ''}."
+        )
+    reachable = np.zeros((len(users), len(aps)), bool)
+    reachable[user, ap] = True
+    holes = np.broadcast_to(reachable[:, channel_ap], shape).copy()
+    holes[time, user, band] = False
+    if holes.any():
+        t, n, k = np.unravel_index(np.argmax(holes), shape)
+        raise InputError(
+            f"{table.name} has no row for {entry(t, n, channel_ap[k], pairs[k] % len(channels))} "
+            f"({counted(int(holes.sum()), 'row')} missing in all). Add each, with a gain of zero for no signal."
+        )
+    gains = np.zeros(shape)
+    gains[time, user, band] = power
+
+    notes = [unit_note, "; ".join(f"{columns[r].name}: {listing(keys[r][1], 5)}" for r in _KEYS if r in columns) + "."]
+    if not reachable.all():
+        notes.append(f"Unreachable, having no rows: {counted(int((~reachable).sum()), 'pair')} of user and AP.")
+    if unused := [c.name for c in table.columns if c not in columns.values() and (c.title or any(c.texts))]:
+        notes.append(f"Columns left out: {listing(unused)}.")
+    return Gains(
+        gains,
+        channel_ap if "ap" in columns else None,
+        None if reachable.all() else reachable,
+        table.name,
+        (*notes, *table.notes),
+    )
+
+
+def _find_roles(table: Table) -> dict[str, Column]:
+    columns: dict[str, Column] = {}
+    for column in table.columns:
+        if role := role_of(column.title):
+            if role in columns:
+                both = f"{columns[role].place} and {column.place}"
+                raise InputError(f"{table.name}: {both} both give the {role}. Remove or rename one.")
+            columns[role] = column
+    values = columns.keys() & {"gain", "real", "imag"}
+    if "user" not in columns or not columns.keys() & {"ap", "channel"} or values not in ({"gain"}, {"real", "imag"}):
+        raise InputError(
+            f"{table.name} has the columns {listing([column.name for column in table.columns])}, but a table of gains "
+            "needs: user; ap, channel or both; and just one of gain, gain_db, or real with imag. "
+            "Rename them, or set header= to their row."
+        )
+    return columns
+
+
+def _power(table: Table, columns: dict[str, Column], unit: str | None) -> tuple[np.ndarray, str]:
+    parts = [columns[role] for role in ("gain", "real", "imag") if role in columns]
+    for column in parts:
+        for row in np.flatnonzero(np.isnan(column.values))[:1]:
+            raise table.error(row, column, "is not a number. Correct it; for no signal, write 0 (in dB, -inf).")
+    first = parts[0]
+    if len(parts) == 2:
+        values = first.values.astype(complex)
+        values.imag = parts[1].values
+    else:
+        values = first.values
+        if any(text.lower().rstrip(")]").endswith("db") for text in (first.title, first.unit, *first.texts)):
+            if unit not in (None, "db"):
+                raise InputError(f"{table.name}: {first.place} says that it is in dB, but unit={unit!r}.")
+            unit = "db"
+
+    def error_at(row: int, problem: str) -> InputError:
+        return table.error(row, max(parts, key=lambda column: abs(column.values[row])), problem)
+
+    return to_power(values, unit, table.name, error_at)
+
+
+def _ranks(table: Table, column: Column | None, role: str) -> tuple[np.ndarray, list[str]]:
+    """Return each row's rank among the column's labels, and the labels in order: 2 before 10, "u2" before "u10"."""
+    if column is None:
+        return np.zeros(len(table.row_numbers), np.int64), [""]
+    rows = np.unique(column.codes, return_index=True)[1]
+    numeric = 2 * column.is_text.sum() <= len(column.codes)
+    keys: list[Any] = []
+    for text, row in zip(column.texts, rows, strict=True):
+        if is_missing(text) or (numeric and not np.isfinite(column.values[row])):
+            raise table.error(row, column, f"does not say which {role} the row is for. Correct it, or set skip_rows=.")
+        if numeric:  # long identifiers and times in nanoseconds do not fit a float
+            keys.append(int(text) if text.isdecimal() else float(column.values[row]))
+        elif role == "time":
+            try:
+                moment = datetime.fromisoformat(text)
+            except ValueError:
+                raise table.error(row, column, "is not a number or a time like 2030-01-31 12:00:05.") from None
+            keys.append(moment.replace(tzinfo=moment.tzinfo or UTC))
+        else:
+            keys.append(re.sub(r"\d+", lambda digits: digits[0].zfill(20), text.casefold()))
+    labels = dict(sorted(zip(keys, column.texts, strict=True)))
+    rank = {key: index for index, key in enumerate(labels)}
+    return np.array([rank[key] for key in keys], np.int64)[column.codes], list(labels.values())

@@ -1,0 +1,48 @@
+"""The readers' options, whose values may arrive as strings from the command line."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from jaspa_env.errors import InputError, unknown
+
+TABLE_OPTIONS = ("encoding", "delimiter", "decimal", "sheet", "header", "skip_rows")
+SURVEY_OPTIONS = ("ap_columns", "not_heard", *TABLE_OPTIONS)
+ARRAY_OPTIONS = ("variable", "axes", "unit")
+LONG_TABLE_OPTIONS = ("unit", *TABLE_OPTIONS)
+ALL_OPTIONS = tuple(dict.fromkeys(SURVEY_OPTIONS + ARRAY_OPTIONS))
+
+
+def check_options(options: Mapping[str, Any], known: Iterable[str], what: str) -> None:
+    """Refuse the names that are not `known`. `what` says what the file is, as in "a.csv, a survey"."""
+    known = list(known)
+    for name, value in options.items():
+        if name not in ALL_OPTIONS:
+            raise unknown("file option", name, known)
+        if name not in known and value is not None:
+            raise InputError(f"The option {name} does not apply to {what}. Its options are: {', '.join(known)}.")
+
+
+def table_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of `options` that say how a table is laid out."""
+    return {name: value for name, value in options.items() if name in TABLE_OPTIONS}
+
+
+def as_list(value: Any) -> list[str]:
+    """Return the items of a list, of a string such as "a,b" or "[a, b]", or of a single value, as text."""
+    if isinstance(value, str):
+        inner = value[1:-1] if value.startswith("[") and value.endswith("]") else value
+        return [item.strip().strip("'\"") for item in inner.split(",") if item.strip()]
+    many = isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    return [str(item).strip() for item in value] if many else [] if value is None else [str(value)]
+
+
+def as_span(item: str) -> range | None:
+    """Return the numbers that "3" or "3-7" stands for, or None for any other text."""
+    ends = [end.strip() for end in item.replace("\u2013", "-").split("-")]
+    if len(ends) > 2 or not all(end.isdecimal() and len(end) < 10 for end in ends) or int(ends[0]) > int(ends[-1]):
+        return None
+    return range(int(ends[0]), int(ends[-1]) + 1)

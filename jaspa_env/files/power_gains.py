@@ -1,0 +1,68 @@
+"""The result of reading a gains file, and the conversion that every format shares."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaspa_env.errors import InputError
+from jaspa_env.files.escaping import counted
+
+MAX_GAINS = 2**26  # 512 MiB as float64
+UNITS = {"linear": "linear power gains", "db": "gains in dB", "amplitude": "amplitudes, squared to power gains"}
+
+
+@dataclass(frozen=True, eq=False)
+class Gains:
+    """Channel gains of N users on K channels, over T frames."""
+
+    gains: np.ndarray  # (T, N, K) float64, linear power gain; T = 1 if static
+    channel_ap: np.ndarray | None = None  # (K,) the AP of each channel, from 0; None if the file does not say
+    reachable: np.ndarray | None = None  # (N, W) bool; None if every user reaches every AP
+    name: str = "Gains"
+    notes: tuple[str, ...] = ()
+
+    def describe(self) -> str:
+        """Say in a few lines how the file was read."""
+        frames, users, channels = self.gains.shape
+        aps = "APs not given" if self.channel_ap is None else counted(int(self.channel_ap.max()) + 1, "AP")
+        time = "static" if frames == 1 else counted(frames, "frame")
+        summary = f"{self.name}: {counted(users, 'user')}, {counted(channels, 'channel')}, {aps}, {time}."
+        return "\n".join([summary, *self.notes])
+
+
+def check_size(name: str, count: int) -> None:
+    """Refuse more gains than the limit, before they are allocated."""
+    if count > MAX_GAINS:
+        raise InputError(f"{name} is too large: it makes {count:,} gains, and the limit is {MAX_GAINS:,}.")
+
+
+def to_power(
+    values: np.ndarray, unit: str | None, name: str, error_at: Callable[[int, str], InputError]
+) -> tuple[np.ndarray, str]:
+    """Return linear power gains and a note on the unit. `error_at` words a problem at a flat index."""
+    is_complex = values.dtype.kind == "c"
+    if is_complex and unit not in (None, "amplitude"):
+        raise InputError(f"{name} holds complex values, which are amplitudes, so unit={unit!r} does not apply.")
+    unit = unit or ("amplitude" if is_complex else "linear")
+    with np.errstate(all="ignore"):
+        power = values.real.astype(np.float64)
+        if unit == "db":
+            power = 10 ** (power / 10)
+        elif unit == "amplitude":
+            power = power**2 + (values.imag.astype(np.float64) ** 2 if is_complex else 0)
+    if not np.isfinite(power).all():
+        index = int(np.argmin(np.isfinite(power)))
+        fault = "too large for a gain" if np.isfinite(values.flat[index]) else "not a finite number"
+        raise error_at(index, f"is {fault}. For no signal, write {'-inf' if unit == 'db' else '0'}.")
+    if (power < 0).any():
+        fix = "If the values are in dB, set unit='db'; if they are amplitudes, unit='amplitude'."
+        raise error_at(int(np.argmax(power < 0)), f"is negative, which a power gain cannot be. {fix}")
+    if not power.any():
+        raise InputError(f"{name}: every gain is zero.")
+    note = f"Values are read as {'complex ' * is_complex}{UNITS[unit]}."
+    if unit == "db" and power.min() > 1:
+        note += " All are above 0 dB: if they are path losses, change their sign."
+    return power, note

@@ -1,0 +1,160 @@
+"""Wi-Fi site surveys: one row a place, one column an AP, strengths in dBm."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from jaspa_env.errors import InputError
+from jaspa_env.files.ap_columns import WEAKEST_DBM, check_not_coordinates, find_columns, named_columns, spans
+from jaspa_env.files.cells import parse_number, tidy
+from jaspa_env.files.escaping import counted, listing
+from jaspa_env.files.options import SURVEY_OPTIONS, as_list, check_options, table_options
+from jaspa_env.files.table import Column, Table, read_table
+from jaspa_env.files.text import FilePath, file_name
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The places of a survey that hear at least one AP."""
+
+    strength_dbm: np.ndarray  # (rows, W) float64, NaN where the AP is not heard
+    ap_names: tuple[str, ...]  # (W,)
+    left_out: dict[str, str] = field(default_factory=dict)  # column name -> reason
+    notes: tuple[str, ...] = ()
+
+    def describe(self) -> str:
+        """Say in a few lines how the file was read."""
+        return "\n".join(self.notes)
+
+
+def read_survey(path: FilePath, /, *, ap_columns: Any = None, not_heard: Any = None, **options: Any) -> Survey:
+    """Read a survey from delimited text or an .xlsx workbook.
+
+    Args:
+        path: The file.
+        ap_columns: Names or numbers from 1, as a list or as one string such as "1-7,9". By default they are found.
+        not_heard: Numbers or words that mean "not heard", beside an empty cell, NaN and 100. By default a floor
+            value is looked for; "none" says that there is none.
+        **options: `encoding`, `delimiter`, `decimal`, `sheet`, `header` and `skip_rows`; see docs/data.md.
+    """
+    check_options(options, SURVEY_OPTIONS, f"{file_name(path)}, which is read as a survey")
+    table = read_table(path, **table_options(options))
+    marks = [tidy(mark).lower() for mark in as_list(not_heard)]
+    unheard = {column.number: _unheard(column, marks) for column in table.columns}
+    if ap_columns is None:
+        taken, reasons = find_columns(table, unheard)
+    else:
+        taken = named_columns(table, ap_columns)
+        reasons = {column.number: "not in ap_columns" for column in table.columns if column not in taken}
+
+    strength = np.stack([np.where(unheard[column.number], np.nan, column.values) for column in taken], axis=1)
+    floor, floor_notes = _find_floor(table, taken, strength) if not_heard is None else (None, [])
+    for index, column in enumerate(taken):
+        unheard[column.number] |= column.values == floor
+        strength[unheard[column.number], index] = np.nan
+        _check_cells(table, column, unheard[column.number])
+    marks_found = _unheard_note(taken, unheard, floor)
+    if np.isnan(strength).all():
+        raise InputError(f"{table.name}: no row hears any AP. Check ap_columns= and not_heard=.")
+    if ap_columns is None:
+        heard = ~np.isnan(strength).all(axis=0)
+        reasons |= {column.number: "never heard" for column, keep in zip(taken, heard, strict=True) if not keep}
+        taken, strength = [column for column in taken if column.number not in reasons], strength[:, heard]
+        check_not_coordinates(table, taken, strength)
+
+    names = _unique_names(table)
+    blank = {column.number for column in table.columns if not column.title and not any(column.texts)}
+    left_out = {names[number]: reason for number, reason in sorted(reasons.items()) if number not in blank}
+    hears = ~np.isnan(strength).all(axis=1)
+    notes = [_taken_note(table, taken, int(hears.sum()), guessed=ap_columns is None)]
+    for reason in dict.fromkeys(left_out.values()):
+        notes.append(f"Left out ({reason}): {listing([name for name, why in left_out.items() if why == reason], 10)}.")
+    notes += [marks_found, *floor_notes, *table.notes]
+    if not hears.all():
+        dropped = table.row_numbers[~hears].tolist()
+        notes.append(f"Dropped {counted(len(dropped), 'row')} in which no AP is heard: {listing(dropped)}.")
+    ap_names = tuple(names[column.number] for column in taken)
+    return Survey(np.ascontiguousarray(strength[hears]), ap_names, left_out, tuple(notes))
+
+
+def _unheard(column: Column, marks: list[str]) -> np.ndarray:
+    """Mark the rows that are missing, +100, -inf or one of the user's `marks`."""
+    numbers = [number for mark in marks if (number := parse_number(mark, ".")) is not None]
+    spelled = np.array([text.lower() in marks for text in column.texts])[column.codes]
+    return spelled | (np.isnan(column.values) & ~column.is_text) | np.isin(column.values, [100, -np.inf, *numbers])
+
+
+def _find_floor(table: Table, taken: list[Column], strength: np.ndarray) -> tuple[float | None, list[str]]:
+    """Return the value that clearly stands for "not heard", if there is one, and a note if that is in doubt.
+
+    Real readings thin out towards the weakest. A floor is a pile of equal values, or lies well below the rest.
+    """
+    values, counts = np.unique(strength[strength < 0], return_counts=True)
+    if not len(values):
+        return None, []
+    lowest, count = float(values[0]), int(counts[0])
+    gap = values[1] - lowest if len(values) > 1 else 0
+
+    def towers(index: int) -> bool:
+        near = np.r_[counts[max(index - 5, 0) : index], counts[index + 1 : index + 6]]
+        return len(near) > 0 and counts[index] >= 5 * near.max()
+
+    if lowest <= WEAKEST_DBM:
+        return (lowest if count > 1 or lowest in (-200, -255, -999, -1000, -9999) else None), []
+    apart = lowest % 1 == 0 and count > 1 and (gap >= 5 or (count > 2 and 5 * count >= counts.sum()))
+    if (lowest <= -95 and towers(0)) or (lowest <= -100 and apart):
+        return lowest, []
+    pile = int(np.argmax(counts * (values <= -85)))
+    if values[pile] <= -85 and counts[pile] >= 20 and towers(pile) and values[pile] % 5 == 0:
+        row, index = np.argwhere(strength == values[pile])[0]
+        raise table.error(
+            row,
+            taken[index],
+            f"fills {counts[pile]:,} cells, far more than the values near it. Set not_heard={values[pile]:g} "
+            "if it means not heard, or not_heard='none' if it is a reading.",
+        )
+    if (lowest <= -100 and (gap >= 5 or lowest % 5 == 0)) or (lowest <= -85 and towers(0)):
+        return None, [f"The weakest value is taken as a reading; if it means not heard, set not_heard={lowest:g}."]
+    return None, []
+
+
+def _check_cells(table: Table, column: Column, unheard: np.ndarray) -> None:
+    for row in np.flatnonzero(~unheard & ~((column.values > WEAKEST_DBM) & (column.values < 0)))[:1]:
+        number = table.row_numbers[row]
+        header = f"header={number} if the row names the columns, " if row == 0 else ""
+        raise table.error(
+            row,
+            column,
+            f"is not a strength in dBm, between {WEAKEST_DBM:g} and 0. Correct it, or set {header}not_heard= if it "
+            f"means not heard, skip_rows={number} to leave out the row, or ap_columns= to leave out the column.",
+        )
+
+
+def _unique_names(table: Table) -> dict[int, str]:
+    uses = Counter(column.name for column in table.columns)
+    return {c.number: c.name if uses[c.name] == 1 else f"{c.name} (column {c.number})" for c in table.columns}
+
+
+def _taken_note(table: Table, taken: list[Column], places: int, guessed: bool) -> str:
+    note = f"{table.name}: {counted(places, 'place')}, {counted(len(taken), 'AP')} in column{'s' * (len(taken) > 1)} "
+    note += listing(spans([column.number for column in taken]).split(","), 12)
+    if any(column.title for column in taken):
+        return f"{note} ({listing([column.name for column in taken], 10)})."
+    return note + (" (no header, so chosen by their values; if one is not an AP, set ap_columns=)." if guessed else ".")
+
+
+def _unheard_note(taken: list[Column], unheard: dict[int, np.ndarray], floor: float | None) -> str:
+    found: Counter[str] = Counter()
+    for column in taken:
+        counts = np.bincount(column.codes[unheard[column.number]])
+        for code in np.flatnonzero(counts):
+            found[column.texts[code] or "empty"] += int(counts[code])
+    if not found:
+        return "No value is read as not heard."
+    marks = listing([f"{text} ({counted(count, 'cell')})" for text, count in found.most_common()])
+    undo = "" if floor is None else f" {floor:g} was found to be a floor; not_heard='none' keeps it as a reading."
+    return f"Read as not heard: {marks}.{undo}"

@@ -1,0 +1,217 @@
+"""A text file or a workbook as named columns of cells."""
+
+from __future__ import annotations
+
+import itertools
+from array import array
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaspa_env.errors import InputError
+from jaspa_env.files import layout
+from jaspa_env.files.cells import is_missing, is_number, parse_number, tidy
+from jaspa_env.files.delimited import Row, split_text
+from jaspa_env.files.escaping import counted, listing, quoted
+from jaspa_env.files.options import as_list, as_span
+from jaspa_env.files.text import MIB, FilePath, decode_noting, file_name, read_bytes
+from jaspa_env.files.workbook import sheet_rows
+
+MAX_TABLE_BYTES = 64 * MIB
+MAX_CELLS = 20_000_000
+MAX_COLUMNS = 16_384
+_TOP_ROWS = 100  # the header is looked for in these
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """One column. Each distinct cell is stored and parsed once."""
+
+    number: int  # from 1
+    title: str  # empty if there is none
+    unit: str  # from a row of units, if there is one
+    texts: list[str]  # the distinct cells
+    codes: np.ndarray  # (rows,) index into texts
+    values: np.ndarray  # (rows,) NaN where the cell is not a number
+    is_text: np.ndarray  # (rows,) the cell is neither a number nor missing
+
+    @property
+    def name(self) -> str:
+        return self.title or f"column {self.number}"
+
+    @property
+    def place(self) -> str:
+        return f"column {self.number}" + (f" ({quoted(self.title)})" if self.title else "")
+
+    def cell(self, row: int) -> str:
+        return self.texts[self.codes[row]]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The data rows of a file."""
+
+    name: str
+    columns: list[Column]
+    row_numbers: np.ndarray  # (rows,) as an editor shows them
+    notes: list[str]  # what was skipped or guessed
+
+    def error(self, row: int, column: Column, problem: str) -> InputError:
+        """Return the error for one cell. `problem` goes on from the cell's text."""
+        cell = column.cell(row)
+        if column.is_text[row] and is_number(cell):
+            problem = "can be read in two ways, or has another decimal mark. Set decimal='.' or decimal=','."
+        shown = quoted(cell) if cell else "the empty cell"
+        return InputError(f"{self.name}, row {self.row_numbers[row]}, {column.place}: {shown} {problem}")
+
+
+def read_table(
+    path: FilePath,
+    *,
+    top_only: bool = False,
+    encoding: Any = None,
+    delimiter: Any = None,
+    decimal: Any = None,
+    sheet: Any = None,
+    header: Any = None,
+    skip_rows: Any = None,
+) -> Table:
+    """Read a table. With `top_only`, stop after the first rows, which is enough to learn the columns' names."""
+    name, data = file_name(path), read_bytes(path, MAX_TABLE_BYTES)
+    mark = {None: None, ".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}.get(decimal and str(decimal), "")
+    if mark == "":
+        raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old .xls workbook or has a password. Save it as plain .xlsx or CSV.")
+    if data.startswith(b"PK\x03\x04"):
+        (source, note), delimiter = sheet_rows(data, name, sheet, MAX_TABLE_BYTES), None
+    elif sheet is not None:
+        raise InputError(f"{name} is not a workbook, so the option sheet does not apply.")
+    else:
+        text, note = decode_noting(data, name, encoding)
+        source, delimiter = split_text(text, name, delimiter)
+    notes = [note] if note else []
+    rows = _filled_rows(source, name, skip_rows)
+    top = [(number, [tidy(cell) for cell in cells]) for number, cells in itertools.islice(rows, _TOP_ROWS)]
+    titles, units, start = _read_top(top, name, header, delimiter)
+    skipped = [number for number, _ in top[: start - bool(titles) - bool(units)]]
+    body = (row for row in itertools.chain(top[start:], () if top_only else rows) if not layout.is_comment(row[1]))
+    texts, codes, numbers, lengths = _gather(body, name, len(titles))
+    while len(numbers) > 1 and layout.is_summary([texts[code] for code in codes[-1]]):
+        skipped.append(int(numbers[-1]))
+        codes, numbers, lengths = codes[:-1], numbers[:-1], lengths[:-1]
+    if skipped:
+        notes.append(f"Skipped as a title, remark or total: row{'s' * (len(skipped) > 1)} {listing(sorted(skipped))}.")
+    if delimiter is not None:
+        _check_lengths(name, codes, numbers, lengths, titles, delimiter)
+    columns = []
+    for index in range(codes.shape[1]):
+        title, unit = (row[index] if index < len(row) else "" for row in (titles, units))
+        distinct, local = np.unique(codes[:, index], return_inverse=True)
+        cells = [texts[code] for code in distinct.tolist()]
+        values = _parse_column(cells, mark, delimiter)
+        is_text = np.isnan(values) & np.array([not is_missing(cell) for cell in cells])
+        columns.append(Column(index + 1, title, unit, cells, local, values[local], is_text[local]))
+    return Table(name, columns, numbers, notes)
+
+
+def _filled_rows(source: Iterator[Row], name: str, skip_rows: Any) -> Iterator[Row]:
+    """Drop the blank rows and the unwanted ones, and stop at the size limit."""
+    spans = [as_span(item) for item in as_list(skip_rows)]
+    if None in spans:
+        raise InputError(f"skip_rows must be row numbers, such as 3 or '1-4,20', not {skip_rows!r}.")
+    total = 0
+    for number, cells in source:
+        total += max(len(cells), 4)  # short rows cost time too
+        if total > MAX_CELLS or len(cells) > MAX_COLUMNS:
+            raise _too_large(name)
+        if any(map(tidy, cells)) and not any(span and number in span for span in spans):
+            yield number, cells
+
+
+def _read_top(top: list[Row], name: str, header: Any, delimiter: str | None) -> tuple[list[str], list[str], int]:
+    """Return the columns' titles and units, and the index in `top` where the data start."""
+    if not top:
+        raise InputError(f"{name} is empty.")
+    choice, numbers = str(header).lower(), [str(number) for number, _ in top]
+    if header is None or choice == "auto":
+        index = layout.find_header(top)
+    elif choice in ("false", "no", "none", "0"):
+        index = None
+    elif choice in ("true", "yes"):
+        index = layout.find_header(top) or 0
+    elif choice in numbers:
+        index = numbers.index(choice)
+    else:
+        raise InputError(
+            f"header must be false or the number of one of the first {_TOP_ROWS} filled rows of {name}, not {header!r}."
+        )
+    if index is None:
+        data = (i for i, (_, cells) in enumerate(top) if layout.is_data(cells))
+        return [], [], next(data, 0)
+    titles = layout.uncomment(top[index][1])
+    below = [cells for _, cells in top[index + 1 :]]
+    if delimiter == " " and titles[0] == "#" and len(titles) > len(below[-1] if below else ()):
+        titles = titles[1:]
+    above = top[index - 1][1] if index else []
+    if sum(map(bool, above)) > 1 and len(above) == len(titles):  # a title merged over two header rows
+        titles = [title or upper for title, upper in zip(titles, above, strict=True)]
+    units = below[0] if below and layout.is_units(below[0]) else []
+    return titles, units, index + 1 + bool(units)
+
+
+def _gather(rows: Iterator[Row], name: str, width: int) -> tuple[list[str], np.ndarray, np.ndarray, np.ndarray]:
+    """Return the distinct cells, a (rows, columns) index into them (0 if empty), and each row's number and length."""
+    code_of: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
+    flat, numbers, lengths = array("i"), array("i"), array("i")
+    for number, cells in rows:
+        flat.extend(map(code_of.__getitem__, cells))
+        numbers.append(number)
+        lengths.append(len(cells))
+    if not numbers:
+        raise InputError(f"{name} has no rows of data.")
+    width = max(width, max(lengths))
+    if len(numbers) * width > MAX_CELLS:
+        raise _too_large(name)
+    texts = [tidy(text) for text in code_of]
+    codes = np.zeros((len(numbers), width), np.int32)
+    codes[np.arange(width) < np.array(lengths)[:, None]] = flat
+    codes[np.array([not text for text in texts])[codes]] = 0
+    return texts, codes, np.array(numbers), np.array(lengths)
+
+
+def _check_lengths(
+    name: str, codes: np.ndarray, numbers: np.ndarray, lengths: np.ndarray, titles: list[str], delimiter: str
+) -> None:
+    """Refuse a row with cells too few or too many: its values may have slipped into other columns."""
+    filled = ((codes > 0) * np.arange(1, codes.shape[1] + 1, dtype=np.int32)).max(axis=1)
+    width = len(titles) or Counter(lengths.tolist()).most_common(1)[0][0]
+    needed = width if delimiter == " " else min(width, filled.max())
+    for row in np.flatnonzero((lengths < needed) | (filled > width))[:1]:
+        raise InputError(
+            f"{name}, row {numbers[row]}, column {min(lengths[row], width) + 1}: the row has "
+            f"{counted(lengths[row], 'cell')}, but {'the header has' if titles else 'most have'} {width}. "
+            f"Correct it, leave it out with skip_rows={numbers[row]}, or set delimiter= or header=."
+        )
+
+
+def _parse_column(cells: list[str], decimal: str | None, delimiter: str | None) -> np.ndarray:
+    """Return the numbers. One like 1,234 counts only if the column's other cells leave no doubt about the mark."""
+    if decimal or not any("," in cell for cell in cells):
+        return np.array([parse_number(cell, decimal or ".") for cell in cells], float)
+    point, comma = (np.array([parse_number(cell, mark) for cell in cells], float) for mark in ".,")
+    only_point, only_comma = np.isnan(comma) & ~np.isnan(point), np.isnan(point) & ~np.isnan(comma)
+    if only_point.any() and not only_comma.any():
+        return point
+    if not only_point.any() and (only_comma.any() or delimiter == ";"):
+        return comma
+    return np.where(only_comma, comma, np.where(only_point | (point == comma), point, np.nan))
+
+
+def _too_large(name: str) -> InputError:
+    return InputError(
+        f"{name} is too large: the limits are {MAX_CELLS:,} cells, {MAX_CELLS // 4:,} rows and {MAX_COLUMNS:,} columns."
+    )

@@ -1,0 +1,80 @@
+"""The rows of one sheet of an .xlsx workbook. Formulas are never evaluated: their saved results are read."""
+
+from __future__ import annotations
+
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+from jaspa_env.errors import InputError, unknown
+from jaspa_env.files.archive import unzip
+from jaspa_env.files.cells import is_number, tidy
+from jaspa_env.files.delimited import Row
+from jaspa_env.files.escaping import listing, quoted
+
+# A formula with no saved result would read as an empty cell, and so as "not heard".
+_UNSAVED_FORMULA = re.compile(rb'<c (r="\w+")(?: s="\d+")?(?: t="n")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+_UNSAVED_MARK = rb'<c \1 t="str"><v>=formula with no saved result</v></c>'
+_MAX_ROWS = 2**20  # the format's own
+
+
+def sheet_rows(data: bytes, name: str, sheet: object, limit: int) -> tuple[Iterator[Row], str | None]:
+    """Return the rows of `sheet` (a name or a number from 1), by default the one with numbers, and a note."""
+    book = _open(data, name, limit)
+    sheets = {page.title: page for page in book.worksheets}
+    if sheet is None:
+        visible = [title for title, page in sheets.items() if page.sheet_state == "visible"]
+        titles = [title for title in visible if _has_numbers(sheets[title], name)] or visible[:1]
+        if len(titles) != 1:
+            raise InputError(f"{name} has {len(titles)} sheets of data. Set sheet= to one of: {listing(list(sheets))}.")
+        title = titles[0]
+    else:
+        known = {str(number): title for number, title in enumerate(sheets, 1)} | {t.casefold(): t for t in sheets}
+        if str(sheet).casefold() not in known:
+            raise unknown("sheet", sheet, sheets)
+        title = known[str(sheet).casefold()]
+    return _rows(sheets[title], name), f"Read the sheet {quoted(title)}." if len(sheets) > 1 else None
+
+
+def _open(data: bytes, name: str, limit: int) -> Any:
+    import openpyxl
+
+    checked = io.BytesIO()
+    with zipfile.ZipFile(checked, "w") as archive:
+        for part, content in unzip(data, name, limit).items():
+            if b"<!ENTITY" in content.replace(b"\0", b""):  # entities can expand without bound
+                raise _damaged(name)
+            archive.writestr(zipfile.ZipInfo(part), _UNSAVED_FORMULA.sub(_UNSAVED_MARK, content))
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not used
+            return openpyxl.load_workbook(checked, read_only=True, data_only=True, keep_links=False)
+    except Exception:  # openpyxl lets the errors of all its parsers through
+        raise _damaged(name) from None
+
+
+def _rows(page: Any, name: str) -> Iterator[Row]:
+    page.reset_dimensions()  # some programs declare a wrong size
+    source = page.iter_rows(values_only=True)
+    for start in range(1, _MAX_ROWS + 2, 64):
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                batch = list(itertools.islice(source, 64))
+        except Exception:
+            raise _damaged(name) from None
+        if not batch:
+            return
+        for number, values in enumerate(batch, start):
+            yield number, ["" if value is None else str(value) for value in values]
+    raise _damaged(name)
+
+
+def _has_numbers(page: Any, name: str) -> bool:
+    return sum(is_number(tidy(cell)) for _, cells in itertools.islice(_rows(page, name), 60) for cell in cells) > 1
+
+
+def _damaged(name: str) -> InputError:
+    return InputError(f"{name} is damaged or is not an .xlsx workbook. Save it again as .xlsx or CSV.")
