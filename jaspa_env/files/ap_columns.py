@@ -9,7 +9,7 @@ import numpy as np
 
 from jaspa_env.errors import InputError, unknown
 from jaspa_env.files.cells import tidy, words
-from jaspa_env.files.escaping import listing
+from jaspa_env.files.escaping import listing, quoted
 from jaspa_env.files.options import as_list, as_span
 from jaspa_env.files.table import Column, Table
 
@@ -63,9 +63,11 @@ def find_columns(table: Table, unheard: dict[int, np.ndarray]) -> tuple[list[Col
     families = {_family(column) for column in table.columns if not reasons[column.number] and _is_ap_name(column)}
     taken = [column for column in table.columns if not reasons[column.number] or _family(column) in families - {""}]
     if not taken:
-        found = listing([f"{column.name}: {reasons[column.number]}" for column in table.columns], 4)
+        likeliest = max(table.columns, key=lambda column: (_is_ap_name(column), column.is_text.any()))
+        row = int(np.argmin(unheard[likeliest.number]))
         raise InputError(
-            f"{table.name} has no column of signal strengths in dBm, such as -67 ({found}). "
+            f"{table.name} has no column of signal strengths in dBm, such as -67: row {table.row_numbers[row]}, "
+            f"{likeliest.place} holds {quoted(likeliest.cell(row))} ({reasons[likeliest.number]}). "
             "Set ap_columns=, or delimiter= if the columns were not told apart."
         )
     keys = [c for c in table.columns if c.title.lower() in ("ap", "bssid", "mac", "ssid") and c not in taken]
@@ -81,10 +83,10 @@ def check_not_coordinates(table: Table, taken: list[Column], strength: np.ndarra
     """Refuse to guess about a column in the range of dBm that is unlike the others. `strength` is (rows, taken)."""
     named = [_is_ap_name(column) for column in taken]
     fractional = (np.nan_to_num(strength) % 1 != 0).any(axis=0)
-    complete = ~np.isnan(strength).any(axis=0)
+    complete = np.isnan(strength).mean(axis=0) <= 0.1
     telling = (~np.isnan(strength)).sum(axis=0) >= 4
     doubts = {}
-    for index, column in enumerate(taken):
+    for index in range(len(taken)):
         alike = fractional == fractional[index]
         if named[index]:
             continue
@@ -92,7 +94,7 @@ def check_not_coordinates(table: Table, taken: list[Column], strength: np.ndarra
             doubts[index] = "it is not named like the APs"
         elif not complete[index]:  # every place has coordinates
             continue
-        elif doubt := _doubt(column.values):
+        elif doubt := _doubt(strength[~np.isnan(strength[:, index]), index]):
             doubts[index] = doubt
         elif (~alike & telling).any() and alike.sum() <= 3 and (fractional[index] or (~alike).sum() > 3):
             doubts[index] = f"it holds {'fractions' if fractional[index] else 'whole numbers'}, unlike the others"

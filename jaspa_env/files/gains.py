@@ -71,8 +71,8 @@ def read_gains(path: FilePath, /, *, variable: Any = None, axes: Any = None, uni
 
     power, unit_note = to_power(values, unit, source, error_at)
     full_order = order + [axis for axis in _AXES if axis not in order]
-    power = power.reshape(power.shape + (1,) * (4 - power.ndim)).transpose([full_order.index(a) for a in _AXES])
-    frames, users, aps, channels = (power.shape[axis] for axis in range(4))
+    power = np.expand_dims(power, tuple(range(power.ndim, 4))).transpose([full_order.index(a) for a in _AXES])
+    frames, users, aps, channels = power.shape
     assumed = " by default; set axes= if that is wrong" if axes is None else ""
     notes = [f"The shape {values.shape} is read as {','.join(order)}{assumed}.", unit_note]
     if channel_ap is not None:

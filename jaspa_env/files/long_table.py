@@ -71,7 +71,8 @@ def table_gains(table: Table, unit: str | None) -> Gains:
         t, n, k = np.unravel_index(np.argmax(holes), shape)
         raise InputError(
             f"{table.name} has no row for {entry(t, n, channel_ap[k], pairs[k] % len(channels))} "
-            f"({counted(int(holes.sum()), 'row')} missing in all). Add each, with a gain of zero for no signal."
+            f"({counted(int(holes.sum()), 'row')} missing in all). Check how the labels are spelled, "
+            "or add each row, with a gain of zero for no signal."
         )
     gains = np.zeros(shape)
     gains[time, user, band] = power
@@ -92,12 +93,14 @@ def table_gains(table: Table, unit: str | None) -> Gains:
 
 def _find_roles(table: Table) -> dict[str, Column]:
     columns: dict[str, Column] = {}
-    for column in table.columns:
-        if role := role_of(column.title):
-            if role in columns:
-                both = f"{columns[role].place} and {column.place}"
-                raise InputError(f"{table.name}: {both} both give the {role}. Remove or rename one.")
-            columns[role] = column
+    for role in _ROLES:
+        found = [column for column in table.columns if role_of(column.title) == role]
+        if role in _KEYS:  # "channel" wins over a "frequency" beside it
+            found = [column for column in found if column.title.lower() == role] or found
+        if len(found) > 1:
+            raise InputError(f"{table.name}: {found[0].place} and {found[1].place} both give the {role}. Rename one.")
+        if found:
+            columns[role] = found[0]
     values = columns.keys() & {"gain", "real", "imag"}
     if "user" not in columns or not columns.keys() & {"ap", "channel"} or values not in ({"gain"}, {"real", "imag"}):
         raise InputError(
@@ -131,7 +134,10 @@ def _power(table: Table, columns: dict[str, Column], unit: str | None) -> tuple[
 
 
 def _ranks(table: Table, column: Column | None, role: str) -> tuple[np.ndarray, list[str]]:
-    """Return each row's rank among the column's labels, and the labels in order: 2 before 10, "u2" before "u10"."""
+    """Return each row's rank among the column's labels, and the labels in order.
+
+    Numbers, times and numbered names ("u2", "u10") ascend. Other names keep the order of the file.
+    """
     if column is None:
         return np.zeros(len(table.row_numbers), np.int64), [""]
     rows = np.unique(column.codes, return_index=True)[1]
@@ -150,6 +156,8 @@ def _ranks(table: Table, column: Column | None, role: str) -> tuple[np.ndarray, 
             keys.append(moment.replace(tzinfo=moment.tzinfo or UTC))
         else:
             keys.append(re.sub(r"\d+", lambda digits: digits[0].zfill(20), text.casefold()))
-    labels = dict(sorted(zip(keys, column.texts, strict=True)))
+    named = not numeric and role != "time" and len({re.sub(r"\d+", "", key) for key in keys}) > 1
+    order = np.argsort(rows) if named else sorted(range(len(keys)), key=keys.__getitem__)
+    labels = {keys[index]: column.texts[index] for index in order}
     rank = {key: index for index, key in enumerate(labels)}
     return np.array([rank[key] for key in keys], np.int64)[column.codes], list(labels.values())

@@ -52,7 +52,7 @@ def read_survey(path: FilePath, /, *, ap_columns: Any = None, not_heard: Any = N
         reasons = {column.number: "not in ap_columns" for column in table.columns if column not in taken}
 
     strength = np.stack([np.where(unheard[column.number], np.nan, column.values) for column in taken], axis=1)
-    floor, floor_notes = _find_floor(table, taken, strength) if not_heard is None else (None, [])
+    floor, floor_notes = _find_floor(table, taken, strength) if marks in ([], ["auto"]) else (None, [])
     for index, column in enumerate(taken):
         unheard[column.number] |= column.values == floor
         strength[unheard[column.number], index] = np.nan
@@ -105,8 +105,8 @@ def _find_floor(table: Table, taken: list[Column], strength: np.ndarray) -> tupl
 
     if lowest <= WEAKEST_DBM:
         return (lowest if count > 1 or lowest in (-200, -255, -999, -1000, -9999) else None), []
-    apart = lowest % 1 == 0 and count > 1 and (gap >= 5 or (count > 2 and 5 * count >= counts.sum()))
-    if (lowest <= -95 and towers(0)) or (lowest <= -100 and apart):
+    apart = count > 1 and (gap >= 5 or (count > 2 and 5 * count >= counts.sum()))
+    if lowest % 1 == 0 and ((lowest <= -95 and towers(0)) or (lowest <= -100 and apart)):  # not a longitude
         return lowest, []
     pile = int(np.argmax(counts * (values <= -85)))
     if values[pile] <= -85 and counts[pile] >= 20 and towers(pile) and values[pile] % 5 == 0:

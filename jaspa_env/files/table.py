@@ -22,6 +22,7 @@ from jaspa_env.files.workbook import sheet_rows
 
 MAX_TABLE_BYTES = 64 * MIB
 MAX_CELLS = 20_000_000
+MAX_ROWS = 5_000_000
 MAX_COLUMNS = 16_384
 _TOP_ROWS = 100  # the header is looked for in these
 
@@ -93,6 +94,8 @@ def read_table(
     else:
         text, note = decode_noting(data, name, encoding)
         source, delimiter = split_text(text, name, delimiter)
+        if max(map(text.count, "\r\n")) > MAX_ROWS or (delimiter != " " and text.count(delimiter) > MAX_CELLS):
+            raise _too_large(name)
     notes = [note] if note else []
     rows = _filled_rows(source, name, skip_rows)
     top = [(number, [tidy(cell) for cell in cells]) for number, cells in itertools.islice(rows, _TOP_ROWS)]
@@ -125,7 +128,7 @@ def _filled_rows(source: Iterator[Row], name: str, skip_rows: Any) -> Iterator[R
         raise InputError(f"skip_rows must be row numbers, such as 3 or '1-4,20', not {skip_rows!r}.")
     total = 0
     for number, cells in source:
-        total += max(len(cells), 4)  # short rows cost time too
+        total += len(cells)
         if total > MAX_CELLS or len(cells) > MAX_COLUMNS:
             raise _too_large(name)
         if any(map(tidy, cells)) and not any(span and number in span for span in spans):
@@ -190,11 +193,14 @@ def _check_lengths(
     filled = ((codes > 0) * np.arange(1, codes.shape[1] + 1, dtype=np.int32)).max(axis=1)
     width = len(titles) or Counter(lengths.tolist()).most_common(1)[0][0]
     needed = width if delimiter == " " else min(width, filled.max())
-    for row in np.flatnonzero((lengths < needed) | (filled > width))[:1]:
+    wrong = np.flatnonzero((lengths < needed) | (filled > width))
+    for row in wrong[:1]:
+        fix = f"Correct it, leave it out with skip_rows={numbers[row]}, or set delimiter= or header=."
+        if titles and len(wrong) == len(lengths) > 1:
+            fix = f"Give each column one name, or read the file with header=false and skip_rows='1-{numbers[0] - 1}'."
         raise InputError(
             f"{name}, row {numbers[row]}, column {min(lengths[row], width) + 1}: the row has "
-            f"{counted(lengths[row], 'cell')}, but {'the header has' if titles else 'most have'} {width}. "
-            f"Correct it, leave it out with skip_rows={numbers[row]}, or set delimiter= or header=."
+            f"{counted(lengths[row], 'cell')}, but {'the header has' if titles else 'most have'} {width}. {fix}"
         )
 
 
@@ -213,5 +219,5 @@ def _parse_column(cells: list[str], decimal: str | None, delimiter: str | None) 
 
 def _too_large(name: str) -> InputError:
     return InputError(
-        f"{name} is too large: the limits are {MAX_CELLS:,} cells, {MAX_CELLS // 4:,} rows and {MAX_COLUMNS:,} columns."
+        f"{name} is too large: the limits are {MAX_CELLS:,} cells, {MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns."
     )

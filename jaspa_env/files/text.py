@@ -80,7 +80,7 @@ def decode_noting(data: bytes, name: str, encoding: str | None = None) -> tuple[
             text = data.decode("cp1252", "replace")
             note = "Not UTF-8, so read as Windows-1252; if names look wrong, set encoding=."
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text[:64] or text.count("\0") > 1 + len(text) // 1000:
+    if text.count("\0") > 1 + len(text) // 1000:
         raise InputError(f"{name} is not a text file. If it is compressed, unpack it first.")
     return text, note
 

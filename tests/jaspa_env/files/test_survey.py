@@ -1,0 +1,157 @@
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from jaspa_env.files import is_gains_file, read_survey
+
+READINGS = np.random.default_rng(0).integers(-90, -35, (40, 4)).astype(float)
+
+
+def as_text(values, header=None):
+    return "\n".join([*([header] if header else []), *(",".join(f"{v:.10g}" for v in row) for row in values)])
+
+
+def test_measured_survey_without_a_header(shared_data):
+    path = shared_data / "wifi_localization.txt"
+    survey = read_survey(path)
+    assert not is_gains_file(path)
+    assert_array_equal(survey.strength_dbm, np.loadtxt(path)[:, :7])
+    assert list(survey.left_out) == ["column 8"]
+
+
+def test_no_part_of_a_measured_survey_gets_a_floor(shared_data, write):
+    values = np.loadtxt(shared_data / "wifi_localization.txt")
+    for start in range(0, 2000, 50):
+        part = values[start : start + 50]
+        assert_array_equal(read_survey(write(as_text(part))).strength_dbm, part[:, :7])
+
+
+def test_measured_survey_with_a_floor(shared_data):
+    path = shared_data / "Training_HCXY_AP_Avg.csv"
+    survey, values = read_survey(path), np.loadtxt(path, delimiter=",", skiprows=1)[:, :56]
+    assert not is_gains_file(path)
+    assert_array_equal(survey.strength_dbm, np.where(values == -105, np.nan, values))
+    assert survey.ap_names[0] == "MAC302" and len(survey.left_out) == 8
+    assert "-105" in survey.describe() and "ECoord" in survey.describe()
+
+
+@pytest.mark.parametrize(
+    "mark", ["", "NaN", "n/a", "-", "100", "+100.0", "-inf", "-100", "-105", "-110", "-200", "-999"]
+)
+def test_ways_to_write_not_heard(write, mark):
+    expected = np.where(READINGS < -80, np.nan, READINGS)
+    survey = read_survey(write(as_text(expected, "a,b,c,d").replace("nan", mark)))
+    assert_array_equal(survey.strength_dbm, expected)
+    assert f"not heard: {mark or 'empty'} (" in survey.describe()
+
+
+@pytest.mark.parametrize(("mark", "option"), [("0", 0), ("0", "0"), ("lost", "LOST"), ("-91", [-91, -120])])
+def test_not_heard_option(write, mark, option):
+    expected = np.where(READINGS < -80, np.nan, READINGS)
+    path = write(as_text(expected).replace("nan", mark))
+    assert_array_equal(read_survey(path, not_heard=option).strength_dbm, expected)
+
+
+def test_doubtful_floors(write, refused):
+    path = write("AP1,AP2\n-50,-110\n-60,-70")
+    assert read_survey(path).strength_dbm[0, 1] == -110 and "not_heard=-110" in read_survey(path).describe()
+    piled = np.where(READINGS < -75, -90, READINGS)
+    refused(["row ", "column ", "not_heard=-90"], read_survey, write(as_text(piled)))
+    assert_array_equal(read_survey(write(as_text(piled)), not_heard="none").strength_dbm, piled)
+
+
+def test_silent_rows_and_columns_are_reported(write):
+    path = write("AP1,AP2,AP3\n-50,100,-70\n100,100,100\n-60,100,100\n")
+    survey = pickle.loads(pickle.dumps(read_survey(path)))
+    assert survey.ap_names == ("AP1", "AP3") and survey.left_out == {"AP2": "never heard"}
+    assert "Dropped 1 row in which no AP is heard: 3." in survey.describe()
+    assert read_survey(path, ap_columns="1-3").strength_dbm.shape == (2, 3)
+
+
+@pytest.mark.parametrize(
+    "name", ["x", "Y (m)", "LONGITUDE", "ECoord", "pos_x", "FloorID", "noise (dBm)", "AP1_x", "max_rssi"]
+)
+def test_named_coordinate_is_left_out(write, name):
+    survey = read_survey(write(as_text(READINGS, f"{name},hall,lab,AP1")))
+    assert survey.ap_names == ("hall", "lab", "AP1") and name in survey.describe()
+
+
+@pytest.mark.parametrize("header", [None, "u,a,b,c,d"])
+@pytest.mark.parametrize(
+    "coordinate",
+    [
+        -122.4194 + 1e-5 * READINGS[:, 0],
+        np.full(40, -105.27),
+        READINGS[::-1, 0] + 0.25,
+        -30.0 - 5 * (np.arange(40) % 8),
+        -30.0 - 10 * (np.arange(40) // 8),
+        READINGS[::-1, 0] // 5,
+    ],
+    ids=["longitude", "one site", "fractions", "inner grid", "outer grid", "small"],
+)
+def test_unnamed_coordinate_is_not_taken(write, refused, header, coordinate):
+    path = write(as_text(np.c_[coordinate, READINGS], header))
+    refused(["column 1", "ap_columns='2-5'"], read_survey, path)
+    assert_array_equal(read_survey(path, ap_columns="2-5").strength_dbm, READINGS)
+
+
+def test_odd_name_among_named_aps(write, refused):
+    refused(["'offset'", "ap_columns='1-3'"], read_survey, write(as_text(READINGS, "AP1,AP2,AP3,offset")))
+
+
+@pytest.mark.parametrize("header", ["", "a,b,c\n"])
+@pytest.mark.parametrize("bad", ["oops", "64", "0", "-640", "inf", "#DIV/0!", "-6 4"])
+@pytest.mark.parametrize("column", [1, 2])
+def test_bad_cell_is_an_error(write, refused, header, bad, column):
+    cells = ["-61", "-62", "-63"]
+    cells[column - 1] = bad
+    path = write(f"{header}-51,-52,-53\n{','.join(cells)}\n-75,-72,-79\n")
+    row = 3 if header else 2
+    refused([f"row {row}, column {column}", bad, f"skip_rows={row}"], read_survey, path)
+    assert read_survey(path, skip_rows=row).strength_dbm.shape == (2, 3)
+
+
+def test_wholly_bad_ap_column_is_an_error(write, refused):
+    refused("row 2, column 3", read_survey, write("AP1,AP2,AP3\n-50,-60,70\n-51,-62,73"))
+    refused(["no column", "row 2, column 2", "'50'"], read_survey, write("x,AP1,AP2\n1,50,60\n2,51,62"))
+
+
+def test_row_for_each_reading_is_refused(write, refused):
+    refused("a row for each reading", read_survey, write("place,bssid,rssi\n1,aa,-50\n1,bb,-60"))
+
+
+@pytest.mark.parametrize("choice", ["2-3", "2, 3", [2, 3], ["2", "MAC2"], "mac1,Mac2", "[2, 3]", np.array([2, 3])])
+def test_ap_columns(write, choice):
+    survey = read_survey(write(as_text(READINGS, "x,MAC1,MAC2,MAC3")), ap_columns=choice)
+    assert_array_equal(survey.strength_dbm, READINGS[:, 1:3])
+    assert survey.left_out == {"x": "not in ap_columns", "MAC3": "not in ap_columns"}
+
+
+@pytest.mark.parametrize(
+    ("options", "part"),
+    [
+        ({"ap_columns": "0-2"}, "columns 1 to 4"),
+        ({"ap_columns": "1-999999999"}, "columns 1 to 4"),
+        ({"ap_columns": "MCA1"}, "Did you mean 'mac1'"),
+        ({"ap_columns": "2,mac1"}, "each once"),
+        ({"ap_columns": []}, "one or more"),
+        ({"ap_colums": "1"}, "Did you mean 'ap_columns'"),
+        ({"path": "1"}, "Unknown file option"),
+        ({"axes": "user"}, "does not apply"),
+        ({"sheet": 1}, "not a workbook"),
+        ({"encoding": "klingon"}, "Unknown encoding"),
+        ({"delimiter": "ab"}, "delimiter must"),
+        ({"decimal": [1]}, "decimal must"),
+        ({"header": 500}, "header must"),
+        ({"skip_rows": "top"}, "skip_rows must"),
+    ],
+)
+def test_wrong_options(write, refused, options, part):
+    refused(part, read_survey, write(as_text(READINGS, "x,MAC1,MAC2,MAC3")), **options)
+
+
+def test_names_are_distinct_and_printable(write):
+    survey = read_survey(write('guest,guest,"a\x1b\nb"\n-50,-60,-70'))
+    assert survey.ap_names == ("guest (column 1)", "guest (column 2)", "a  b")

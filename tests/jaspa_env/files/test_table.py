@@ -1,0 +1,176 @@
+"""Tables as people save them give the result of the clean file."""
+
+import io
+import re
+import zipfile
+
+import numpy as np
+import openpyxl
+import pytest
+from numpy.testing import assert_array_equal
+
+from jaspa_env.files import read_survey, table
+
+HEADER = "place,AP1,AP2,Café\n"
+BODY = "hall,-48.5,-71,-80.25\nlab,-63.5,-55,-82.75\nyard,-77.25,-67,-51.5\n"
+CLEAN = HEADER + BODY
+EXPECTED = [[-48.5, -71, -80.25], [-63.5, -55, -82.75], [-77.25, -67, -51.5]]
+CELLS = [HEADER.strip().split(","), *([f"p{i}", *row] for i, row in enumerate(EXPECTED))]
+
+FORMS = {
+    "clean": lambda text: text,
+    "tabs": lambda text: text.replace(",", "\t"),
+    "bars": lambda text: text.replace(",", "|"),
+    "spaces": lambda text: "  " + text.replace(",", "   "),
+    "padded": lambda text: text.replace(",", " , "),
+    "decimal comma": lambda text: text.replace(",", ";").replace(".", ","),
+    "decimal comma, tabs": lambda text: text.replace(",", "\t").replace(".", ","),
+    "decimal comma, spaces": lambda text: text.replace(",", " ").replace(".", ","),
+    "decimal comma, quoted": lambda text: re.sub(r"(-\d+)\.(\d+)", r'"\1,\2"', text),
+    "sep line": lambda text: "sep=;\n" + text.replace(",", ";"),
+    "crlf": lambda text: text.replace("\n", "\r\n"),
+    "cr": lambda text: text.replace("\n", "\r"),
+    "title": lambda text: "Survey of floor 3, east wing\n\n" + text,
+    "title, spaces": lambda text: "Site survey\n\n" + text.replace(",", " "),
+    "padded title": lambda text: "Survey,,,\n,,,\n" + text,
+    "remarks": lambda text: "# Exported: today\n" + text.replace("lab", "# lunch\nlab"),
+    "blank rows": lambda text: text.replace("\n", "\n\n \n") + ",,,\n",
+    "trailing delimiter": lambda text: text.replace("\n", ",\n"),
+    "total": lambda text: text + "Average,-63.1,-64.3,-71.5\n",
+    "minus sign": lambda text: text.replace("-", "\u2212"),
+    "en dash, cp1252": lambda text: text.replace("-", "\u2013").encode("cp1252"),
+    "dBm": lambda text: re.sub(r"(-[\d.]+)", "\\1\u00a0dBm", text),
+    "dBm, spaces": lambda text: re.sub(r"(-[\d.]+)", r"\1 DBM", text.replace(",", " ")),
+    "stray NUL": lambda text: text.replace("lab", "l\0ab"),
+    **{
+        codec: lambda text, codec=codec: text.encode(codec)
+        for codec in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+    },
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("header", [HEADER.replace("AP", "Net"), ""], ids=["header", "no header"])
+def test_forms(write, form, header):
+    survey = read_survey(write(FORMS[form](header + BODY)))
+    assert_array_equal(survey.strength_dbm, EXPECTED)
+    assert survey.ap_names[-1] == ("Café" if header else "column 4")
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "Floor,3\nDate,2030-01-01\nplace,AP1,AP2,AP3\n",
+        "place,AP1,AP2,AP3\n,dBm,dBm,dBm\n",
+        "place,Strength,,\n,AP1,AP2,AP3\n",
+        "# place,AP1,AP2,AP3\n",
+        "#,AP1,AP2,AP3\n",
+    ],
+)
+def test_headers(write, top):
+    survey = read_survey(write(top + BODY))
+    assert_array_equal(survey.strength_dbm, EXPECTED)
+    assert survey.ap_names == ("AP1", "AP2", "AP3")
+
+
+def test_numpy_and_pandas_defaults(tmp_path, write):
+    np.savetxt(tmp_path / "a.txt", EXPECTED, header="AP1 AP2 AP3")
+    assert read_survey(tmp_path / "a.txt").ap_names == ("AP1", "AP2", "AP3")
+    assert read_survey(write(",0,1\n0,-50,-60\n1,-55,-71\n")).ap_names == ("0", "1")
+
+
+def test_header_option(write, refused):
+    path = write("place,101,102,103\n" + BODY)
+    refused(["row 1, column 2", "header=1"], read_survey, path)
+    assert read_survey(path, header="1").ap_names == ("101", "102", "103")
+    assert_array_equal(read_survey(path, header=False, skip_rows=[1]).strength_dbm, EXPECTED)
+
+
+def test_legacy_code_page(write):
+    path = write("Зал,Холл\n-50,-60".encode("cp1251"))
+    assert "encoding=" in read_survey(path).describe()
+    assert read_survey(path, encoding="cp1251").ap_names == ("Зал", "Холл")
+
+
+@pytest.mark.parametrize(
+    ("content", "part"),
+    [
+        ("", "is empty"),
+        (HEADER, "no rows of data"),
+        (CLEAN + "shed,-60,-7", "row 5, column 4"),
+        (CLEAN + "shed,-60,5,-70,-80", "row 5, column 5"),
+        (CLEAN.replace(",", " ").replace(" -55", ""), "row 3"),
+        ("AP1,AP2,AP3\n" + BODY, "header=false and skip_rows='1-1'"),
+        (CLEAN.replace("lab", '"lab'), "row 3: a quotation mark"),
+        (CLEAN + CLEAN, "row 5, column 2"),
+        (bytes(range(256)) * 8, "not a text file"),
+        (b"\xd0\xcf\x11\xe0" + bytes(100), ".xls"),
+        (b"PK\x03\x04" + bytes(100), "damaged"),
+        ("-50," * 20_000, "too large"),
+        ("-50," * 300_000, "longer than the limit"),
+    ],
+    ids=lambda value: ascii(value[-20:]),
+)
+def test_broken_tables(write, refused, content, part):
+    refused(part, read_survey, write(content))
+
+
+def test_cell_limit(write, refused, monkeypatch):
+    monkeypatch.setattr(table, "MAX_CELLS", 100)
+    refused("too large", read_survey, write(CLEAN + BODY * 10))
+    refused("too large", read_survey, write("-50\n" * 101))
+    refused("too large", read_survey, write(CLEAN + "-50," * 40))
+
+
+def test_row_limit(write, refused):
+    refused("too large", read_survey, write(CLEAN + "\n" * table.MAX_ROWS))
+
+
+def workbook(**sheets):
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        page = book.create_sheet(title)
+        for row in rows:
+            page.append(row)
+    book.save(stream)
+    return stream.getvalue()
+
+
+def with_sheet_edited(data, edit):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as new:
+        for part in old.namelist():
+            new.writestr(part, edit(old.read(part)) if part.endswith("sheet1.xml") else old.read(part))
+    return stream.getvalue()
+
+
+def test_workbook(write, refused):
+    shifted = [["Survey"], [], *([None, *row] for row in CELLS)]
+    path = write(workbook(Notes=[["Read me"]], Data=shifted), "a.xlsx")
+    survey = read_survey(path, ap_columns="3-5")
+    assert_array_equal(survey.strength_dbm, EXPECTED)
+    assert "'Data'" in survey.describe()
+
+    path = write(workbook(East=[["AP1", "AP2"], [-50, "oops"], [-60, -70]], West=CELLS), "a.xlsx")
+    refused(["sheet=", "East, West"], read_survey, path)
+    refused("Did you mean 'West'", read_survey, path, sheet="wst")
+    refused("row 2, column 2", read_survey, path, sheet="east")
+    assert_array_equal(read_survey(path, sheet="2", ap_columns="2-4").strength_dbm, EXPECTED)
+
+
+def test_formula_without_a_result_is_not_read_as_empty(write, refused):
+    path = write(workbook(Data=[["AP1", "AP2"], [-50, -55], [-60, "=A2-3"]]), "a.xlsx")
+    refused(["row 3, column 2", "formula"], read_survey, path)
+
+
+def test_workbook_sizes(write, refused, monkeypatch):
+    data = workbook(Data=CELLS)
+    declared = with_sheet_edited(data, lambda xml: xml.replace(b"A1:D4", b"A1:XFD1048576"))
+    assert_array_equal(read_survey(write(declared), ap_columns="2-4").strength_dbm, EXPECTED)
+    refused("damaged", read_survey, write(with_sheet_edited(data, lambda xml: xml[:-200])))
+    refused("damaged", read_survey, write(with_sheet_edited(data, lambda xml: xml.replace(b'"4"', b'"4000000000"'))))
+    entities = with_sheet_edited(data, lambda xml: b'<!DOCTYPE a [<!ENTITY b "c">]>' + xml)
+    refused("damaged", read_survey, write(entities))
+    monkeypatch.setattr(table, "MAX_TABLE_BYTES", 100_000)
+    refused("unpacks to more", read_survey, write(with_sheet_edited(data, lambda xml: xml + b" " * 200_000)))
