@@ -1,0 +1,48 @@
+"""Joint access point selection and power allocation, as a multi-agent RL environment."""
+
+from jaspa_env import dynamics
+from jaspa_env.batch import BatchEnv
+from jaspa_env.credit import move_credit
+from jaspa_env.errors import ConvergenceWarning, InputError, JaspaError, MissingExtraError, ResetNeededError
+from jaspa_env.faces.parallel import env, parallel_env
+from jaspa_env.faces.registry import register_environments
+from jaspa_env.layout import Layout
+from jaspa_env.network import Network
+from jaspa_env.scenario import Scenario
+from jaspa_env.scenario_file import SCENARIOS, load_scenario, save_scenario
+from jaspa_env.search import LocalOptimum, Optimum, enumerate_optimum, local_search, optimum
+from jaspa_env.solve import PowerSolution, potential, rates, regret, solve_all_aps, solve_power, water_fill
+
+__version__ = "0.1.0"
+__all__ = [
+    "SCENARIOS",
+    "BatchEnv",
+    "ConvergenceWarning",
+    "InputError",
+    "JaspaError",
+    "Layout",
+    "LocalOptimum",
+    "MissingExtraError",
+    "Network",
+    "Optimum",
+    "PowerSolution",
+    "ResetNeededError",
+    "Scenario",
+    "dynamics",
+    "enumerate_optimum",
+    "env",
+    "load_scenario",
+    "local_search",
+    "move_credit",
+    "optimum",
+    "parallel_env",
+    "potential",
+    "rates",
+    "regret",
+    "save_scenario",
+    "solve_all_aps",
+    "solve_power",
+    "water_fill",
+]
+
+register_environments()

@@ -23,7 +23,7 @@ class ResetNeededError(JaspaError, RuntimeError):
     """The environment has no running episode."""
 
 
-class SolverError(JaspaError, RuntimeError):
+class ConvergenceWarning(RuntimeWarning):
     """A power solver did not reach its tolerance."""
 
 
@@ -65,7 +65,9 @@ def check_number(
     if not real or not math.isfinite(value) or not low <= value <= high or (positive and value <= 0):
         limits = ["above 0"] if positive else [f"at least {low:g}"] if low > -math.inf else []
         limits += [f"at most {high:g}"] if high < math.inf else []
-        raise InputError(f"{name} must be a finite number{', ' if limits else ''}{' and '.join(limits)}, not {value!r}.")
+        raise InputError(
+            f"{name} must be a finite number{', ' if limits else ''}{' and '.join(limits)}, not {value!r}."
+        )
     return float(value)
 
 

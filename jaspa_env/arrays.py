@@ -1,0 +1,64 @@
+"""Checks that turn what users pass into arrays."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from jaspa_env.errors import InputError
+
+
+def _where(name: str, bad: np.ndarray) -> tuple[str, tuple[int, ...]]:
+    index = tuple(int(at) for at in np.argwhere(bad)[0]) if bad.ndim else ()
+    return (f"{name}[{', '.join(map(str, index))}]" if index else name), index
+
+
+def _numbers(name: str, value: Any) -> np.ndarray:
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError):
+        array = np.asarray(None)
+    if array.dtype.kind == "c":
+        raise InputError(f"{name} is complex. Pass real values; the power gain of an amplitude h is abs(h) ** 2.")
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must be a rectangular array of numbers, not {' '.join(repr(value).split())[:60]}.")
+    return array
+
+
+def real_array(name: str, value: Any, *, low: float = -np.inf, positive: bool = False) -> np.ndarray:
+    """Return a float64 copy, all finite, at least `low`, and above 0 if `positive`."""
+    array = _numbers(name, value).astype(np.float64, order="C")
+    bad = ~np.isfinite(array) | (array <= 0 if positive else array < low)
+    if bad.any():
+        place, index = _where(name, bad)
+        if not np.isfinite(array[index]):
+            raise InputError(f"{place} is {'NaN' if np.isnan(array[index]) else 'infinite'}; it must be finite.")
+        need = "above 0" if positive else f"at least {low:g}"
+        hint = " For a negative value in dB, pass 10 ** (dB / 10)." if array[index] < 0 else ""
+        raise InputError(f"{place} is {array[index]:g}; it must be {need}.{hint}")
+    return array
+
+
+def index_array(name: str, value: Any, count: int) -> np.ndarray:
+    """Return an int64 copy, all whole numbers from 0 to count - 1."""
+    array = _numbers(name, value)
+    bad = ~((array >= 0) & (array < count) & (array == np.floor(array))) | (array.dtype.kind == "b")
+    if bad.any():
+        place, index = _where(name, bad)
+        raise InputError(f"{place} is {array[index]}; it must be an AP's index, a whole number from 0 to {count - 1}.")
+    return array.astype(np.int64, order="C")
+
+
+def check_shape(name: str, array: np.ndarray, *shapes: tuple[int, ...], meaning: str) -> np.ndarray:
+    """Return `array` if it has one of `shapes`."""
+    if array.shape not in shapes:
+        wanted = " or ".join(dict.fromkeys(str(shape) if shape else "a single number" for shape in shapes))
+        raise InputError(f"{name} has shape {array.shape}; it must be {wanted}: {meaning}.")
+    return array
+
+
+def one_each(name: str, value: Any, count: int, item: str, *, positive: bool) -> np.ndarray:
+    """Return (count,) non-negative values from one number or from one for each item."""
+    array = check_shape(name, real_array(name, value, low=0, positive=positive), (count,), (), meaning=f"one a {item}")
+    return np.broadcast_to(array, (count,)).copy()

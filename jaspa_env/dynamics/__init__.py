@@ -1,0 +1,39 @@
+"""The replaceable parts of a scenario. `Part` states the interface; `ROLES` names the built-in ones."""
+
+from jaspa_env.dynamics.availability import Churn, Interruption, Outages
+from jaspa_env.dynamics.fading import CorrelatedRayleigh, NoFading, Rayleigh
+from jaspa_env.dynamics.feedback import Feedback
+from jaspa_env.dynamics.mobility import GaussMarkov, RandomWaypoint
+from jaspa_env.dynamics.part import Part, Scene
+from jaspa_env.dynamics.path_loss import InverseSquare, LogDistance, PathLoss
+from jaspa_env.dynamics.placement import Hotspot, Uniform
+from jaspa_env.dynamics.roles import ROLES
+from jaspa_env.dynamics.shadowing import LogNormal
+from jaspa_env.dynamics.tr38901 import IndoorOffice, UrbanMicro
+from jaspa_env.kernels.types import Reports
+from jaspa_env.streams import Streams
+
+__all__ = [
+    "ROLES",
+    "Churn",
+    "CorrelatedRayleigh",
+    "Feedback",
+    "GaussMarkov",
+    "Hotspot",
+    "IndoorOffice",
+    "Interruption",
+    "InverseSquare",
+    "LogDistance",
+    "LogNormal",
+    "NoFading",
+    "Outages",
+    "Part",
+    "PathLoss",
+    "RandomWaypoint",
+    "Rayleigh",
+    "Reports",
+    "Scene",
+    "Streams",
+    "Uniform",
+    "UrbanMicro",
+]

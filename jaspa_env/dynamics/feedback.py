@@ -1,0 +1,41 @@
+"""What happens to the APs' reports on their way to the users."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaspa_env.dynamics.part import Part, Scene
+from jaspa_env.errors import check_integer, check_number
+from jaspa_env.kernels.types import Reports
+from jaspa_env.streams import Streams
+
+
+@dataclass
+class Feedback(Part):
+    """Reports arrive `delay` steps late, and each interference value is off by a normal error of `noise_db`.
+
+    Only observations suffer: a user still knows its own gains, rate and reach, and the power rule works on the truth.
+    """
+
+    delay: int = 0
+    noise_db: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_integer("delay", self.delay, 0, 100)
+        check_number("noise_db", self.noise_db, 0, 30)
+
+    def reset(self, scene: Scene, rng: Streams) -> Reports:
+        self._queue: deque[Reports] = deque(maxlen=self.delay + 1)
+        return self.step(scene, rng)
+
+    def step(self, scene: Scene, rng: Streams) -> Reports:
+        self._queue.append(scene.reports)
+        reports = self._queue[0]
+        if not self.noise_db:
+            return reports
+        error = np.exp(rng.normal(*reports.interference.shape[1:]) * (self.noise_db * math.log(10) / 10))
+        return reports._replace(interference=reports.interference * error)

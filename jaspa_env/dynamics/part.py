@@ -1,0 +1,59 @@
+"""What every part of a scenario is, and what it sees."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaspa_env.kernels.types import Reports
+from jaspa_env.streams import Streams
+
+if TYPE_CHECKING:
+    from jaspa_env.scenario import Scenario
+
+
+def _nothing() -> Any:
+    return field(default=None, repr=False)
+
+
+@dataclass
+class Scene:
+    """What a part may read, for E environments at once. The positions are None in surveys and given networks."""
+
+    scenario: Scenario  # n_users, n_aps, n_channels, area, step_seconds, carrier_hz, channel_ap, ...
+    n_envs: int
+    threads: int
+    t: int = 0  # steps since the reset
+    user_positions: np.ndarray = _nothing()  # (E, N, 2) m
+    ap_positions: np.ndarray = _nothing()  # (E, W, 2) m
+    distance: np.ndarray = _nothing()  # (E, N, W) m, over the ground
+    travelled: np.ndarray = _nothing()  # (E, N) m in this step; None where users stand still
+    handovers: np.ndarray = _nothing()  # (E, N) bool, in this step. For `interruption` alone: it depends on actions.
+    reports: Reports = _nothing()  # The true reports of this step. For `feedback` alone.
+
+
+class Part:
+    """One replaceable piece of a scenario. Each episode works on its own deep copy.
+
+    `reset` gives the value at the start of an episode, and `step` the value at each later instant, or None if it has
+    not changed. `rng` is the part's own stream: drawing from it disturbs nothing else. The role fixes the value:
+
+    placement, mobility: (E, N, 2) the users' positions in metres
+    path_loss, shadowing: (E, N, W) linear factors of the gain
+    fading: (E, N, K) linear factors of the gain
+    presence: (E, N) true for the users that are there
+    outage: (E, W) true for the APs that are down
+    interruption: (E, N) true for the users that a handover has cut off
+    feedback: the `Reports` that users get
+    """
+
+    def check(self, scenario: Scenario) -> None:
+        """Raise `InputError` if the part does not suit the scenario."""
+
+    def reset(self, scene: Scene, rng: Streams) -> Any:
+        return self.step(scene, rng)
+
+    def step(self, scene: Scene, rng: Streams) -> Any:
+        return None

@@ -1,0 +1,75 @@
+"""How the mean gain falls with distance."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from jaspa_env.dynamics.part import Part, Scene
+from jaspa_env.errors import check_number
+from jaspa_env.streams import Streams
+
+LIGHT_SPEED = 299_792_458.0  # m/s
+
+
+class PathLoss(Part):
+    """Base of the path-loss models: write `loss_db`. It is called at each reset, and at each step if users move."""
+
+    physical: ClassVar[bool] = True  # whether power, noise and bandwidth default to watts and hertz
+
+    def loss_db(self, scene: Scene) -> np.ndarray:
+        """(E, N, W), usually from `scene.distance` and `scene.scenario.carrier_hz`."""
+        raise NotImplementedError(f"{type(self).__name__} must define loss_db(self, scene).")
+
+    def gain(self, scene: Scene) -> np.ndarray:
+        return np.exp(self.loss_db(scene) * (-math.log(10) / 10))
+
+    def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
+        return self.gain(scene)
+
+    def step(self, scene: Scene, rng: Streams) -> np.ndarray | None:
+        return None if scene.travelled is None else self.gain(scene)
+
+
+@dataclass
+class InverseSquare(PathLoss):
+    """The paper's mean gain 1 / d^2, with d held to at least `min_distance` metres."""
+
+    min_distance: float = 0.1
+    physical: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        check_number("min_distance", self.min_distance, positive=True)
+
+    def gain(self, scene: Scene) -> np.ndarray:
+        return 1.0 / np.square(np.maximum(scene.distance, self.min_distance))
+
+    def loss_db(self, scene: Scene) -> np.ndarray:
+        return -10 * np.log10(self.gain(scene))
+
+
+@dataclass
+class LogDistance(PathLoss):
+    """reference_loss_db + 10 exponent log10(d / reference_distance), and the reference loss at anything nearer.
+
+    The reference loss defaults to that of free space at the carrier.
+    """
+
+    exponent: float = 3.0
+    reference_distance: float = 1.0
+    reference_loss_db: float | None = None
+
+    def __post_init__(self) -> None:
+        check_number("exponent", self.exponent, positive=True)
+        check_number("reference_distance", self.reference_distance, positive=True)
+        if self.reference_loss_db is not None:
+            check_number("reference_loss_db", self.reference_loss_db)
+
+    def loss_db(self, scene: Scene) -> np.ndarray:
+        reference = self.reference_loss_db
+        if reference is None:
+            reference = 20 * math.log10(4 * math.pi * self.reference_distance * scene.scenario.carrier_hz / LIGHT_SPEED)
+        return reference + 10 * self.exponent * np.log10(np.maximum(scene.distance / self.reference_distance, 1.0))

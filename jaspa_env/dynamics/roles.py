@@ -1,0 +1,73 @@
+"""The built-in parts by name, as keywords and scenario files give them."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from jaspa_env.dynamics.availability import Churn, Interruption, Outages
+from jaspa_env.dynamics.fading import CorrelatedRayleigh, NoFading, Rayleigh
+from jaspa_env.dynamics.feedback import Feedback
+from jaspa_env.dynamics.mobility import GaussMarkov, RandomWaypoint
+from jaspa_env.dynamics.part import Part
+from jaspa_env.dynamics.path_loss import InverseSquare, LogDistance
+from jaspa_env.dynamics.placement import Hotspot, Uniform
+from jaspa_env.dynamics.shadowing import LogNormal
+from jaspa_env.dynamics.tr38901 import IndoorOffice, UrbanMicro
+from jaspa_env.errors import InputError, check_choice
+
+ROLES: dict[str, dict[str, Any]] = {
+    "placement": {"uniform": Uniform, "hotspot": Hotspot},
+    "mobility": {"random-waypoint": RandomWaypoint, "gauss-markov": GaussMarkov},
+    "path_loss": {
+        "inverse-square": InverseSquare,
+        "log-distance": LogDistance,
+        "indoor-office": IndoorOffice,
+        "urban-micro": UrbanMicro,
+    },
+    "shadowing": {"log-normal": LogNormal},
+    "fading": {"rayleigh": Rayleigh, "correlated-rayleigh": CorrelatedRayleigh, "flat": NoFading},
+    "presence": {"churn": Churn},
+    "outage": {"outages": Outages},
+    "interruption": {"interruption": Interruption},
+    "feedback": {"feedback": Feedback},
+}
+_NAMES = {kind: (role, name) for role, kinds in ROLES.items() for name, kind in kinds.items()}
+
+
+def is_built_in(part: Part) -> bool:
+    return type(part) in _NAMES
+
+
+def make_part(role: str, value: Any) -> Part | None:
+    """Return the part that `value` stands for: itself, a name, or a table with `type` and the part's settings."""
+    if value is None or (isinstance(value, str) and value.lower() == "none"):
+        return None
+    if isinstance(value, Part):
+        if is_built_in(value) and _NAMES[type(value)][0] != role:
+            raise InputError(f"{type(value).__name__} cannot be the {role}; pass it as {_NAMES[type(value)][0]}=.")
+        return value
+    if not isinstance(value, str | Mapping):
+        raise InputError(
+            f"{role} must be an instance of jaspa_env.dynamics.Part or one of {', '.join(ROLES[role])}; not {value!r}."
+        )
+    settings = {"type": value} if isinstance(value, str) else dict(value)
+    name = settings.pop("type", next(iter(ROLES[role])) if len(ROLES[role]) == 1 else None)
+    if name == "custom":
+        raise InputError(
+            f"The scenario's {role} is the class {settings.get('class')}, and loading a file never runs code. "
+            f"Pass an instance from Python: {role}=..."
+        )
+    kind = ROLES[role][check_choice(f"{role} type", name, ROLES[role])]
+    for key in settings:
+        check_choice(f"{name} setting", key, [field.name for field in dataclasses.fields(kind)])
+    return kind(**settings)
+
+
+def describe_part(part: Part) -> dict[str, Any]:
+    """The table that `make_part` reads. A user's own class is recorded by name alone."""
+    if not is_built_in(part):
+        return {"type": "custom", "class": f"{type(part).__module__}.{type(part).__qualname__}"}
+    settings = dataclasses.asdict(part)  # type: ignore[call-overload]
+    return {"type": _NAMES[type(part)][1], **{key: value for key, value in settings.items() if value is not None}}

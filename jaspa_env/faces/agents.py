@@ -1,0 +1,108 @@
+"""The two ways to seat a single agent at a batch. Gymnasium's plain and vector environments share them."""
+
+from __future__ import annotations
+
+import pkgutil
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from jaspa_env.arrays import check_shape, index_array
+from jaspa_env.batch import BatchEnv, Info
+from jaspa_env.errors import ResetNeededError, check_integer
+from jaspa_env.faces.view import masked_space
+
+
+class Role(ABC):
+    """One agent in each member of a batch. The spaces are one member's; all arrays have the batch axis."""
+
+    def __init__(self, batch: BatchEnv, dict_observation: bool, box: spaces.Box, actions: spaces.Space, n_masks: int):
+        self.batch, self.dict_observation, self.action_space = batch, dict_observation, actions
+        self.observation_space: spaces.Space = masked_space(box, n_masks) if dict_observation else box
+
+    def reset(self, seed: int | None, options: dict[str, Any] | None) -> tuple[Any, Info]:
+        return self._pack(*self.batch.reset(seed, options))
+
+    def step(self, actions: Any) -> tuple[Any, np.ndarray, Info]:
+        """Returns observations, rewards (E,) and info."""
+        observations, rewards, _, _, info = self.batch.step(self._all_actions(self.check_actions(actions)))
+        reward = self._reward(rewards, info)
+        observations, info = self._pack(observations, info)
+        return observations, reward, info
+
+    def check_actions(self, actions: Any) -> np.ndarray:
+        checked, shape = index_array("action", actions, self.batch.n_aps), self.action_space.shape or ()
+        if not shape and checked.size == self.batch.n_envs:
+            return checked.reshape(-1)
+        return check_shape("action", checked, (self.batch.n_envs, *shape), meaning="environments first")
+
+    def action_masks(self) -> np.ndarray:
+        return self._own(self.batch.action_masks())
+
+    def _pack(self, observations: np.ndarray, info: Info) -> tuple[Any, Info]:
+        info = self._info(info) | {"action_mask": self._own(info["action_mask"])}
+        own = self._own(observations)
+        return {"observation": own, "action_mask": info["action_mask"].copy()} if self.dict_observation else own, info
+
+    def _info(self, info: Info) -> Info:
+        return info
+
+    def _all_actions(self, actions: np.ndarray) -> np.ndarray:
+        return actions
+
+    @abstractmethod
+    def _own(self, array: np.ndarray) -> np.ndarray:
+        """The agent's part of an (E, N, ...) array."""
+
+    @abstractmethod
+    def _reward(self, rewards: np.ndarray, info: Info) -> np.ndarray: ...
+
+
+class Central(Role):
+    """The agent picks for every user."""
+
+    def __init__(self, batch: BatchEnv, dict_observation: bool = False) -> None:
+        high = np.tile(batch.observation_space.high, batch.n_users)
+        box, actions = spaces.Box(np.zeros_like(high), high), spaces.MultiDiscrete([batch.n_aps] * batch.n_users)
+        super().__init__(batch, dict_observation, box, actions, batch.n_users * batch.n_aps)
+
+    def _own(self, array: np.ndarray) -> np.ndarray:
+        return array.reshape(len(array), -1)
+
+    def _reward(self, rewards: np.ndarray, info: Info) -> np.ndarray:
+        if self.batch.scenario.reward in ("sum-rate", "fair"):  # Each present user has the team's reward.
+            return rewards[np.arange(len(rewards)), info["present"].argmax(1)]
+        return rewards.mean(1)
+
+
+class SingleUser(Role):
+    """The agent is one user, and a policy plays the others."""
+
+    def __init__(self, batch: BatchEnv, dict_observation: bool = False, others: Any = "jaspa", user: int = 0) -> None:
+        super().__init__(batch, dict_observation, batch.layout.space(), spaces.Discrete(batch.n_aps), batch.n_aps)
+        self.user = check_integer("user", user, 0, batch.n_users - 1)
+        # `policies` is built on this package, so it is looked up here, when it is needed, and never imported.
+        self._others = pkgutil.resolve_name("policies:make")(others, batch)
+
+    def reset(self, seed: int | None, options: dict[str, Any] | None) -> tuple[Any, Info]:
+        result = super().reset(seed, options)
+        self._others.reset(seed)
+        return result
+
+    def _all_actions(self, actions: np.ndarray) -> np.ndarray:
+        if self.batch.done:
+            raise ResetNeededError("The episode has ended. Call reset() before the next step().")
+        chosen = self._others.act(self.batch.episode.observations)
+        chosen[:, self.user] = actions
+        return chosen
+
+    def _own(self, array: np.ndarray) -> np.ndarray:
+        return array[:, self.user].copy()
+
+    def _info(self, info: Info) -> Info:
+        return {key: value if value.ndim == 1 else value[:, self.user] for key, value in info.items()}
+
+    def _reward(self, rewards: np.ndarray, info: Info) -> np.ndarray:
+        return rewards[:, self.user]

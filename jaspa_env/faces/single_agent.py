@@ -1,0 +1,80 @@
+"""The Gymnasium environments: one controller for all users, and one user among others."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from jaspa_env.faces.agents import Central, Role, SingleUser
+from jaspa_env.faces.view import RENDER_FPS, RENDER_MODES, WorldView
+from jaspa_env.scenario_file import DEFAULT_SCENARIO, ScenarioLike
+
+
+class _GymnasiumEnv(WorldView, gymnasium.Env):
+    metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def _take(self, role: Role) -> None:
+        self.role, self.observation_space, self.action_space = role, role.observation_space, role.action_space
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        observations, info = self.role.reset(seed, options)
+        super().reset(seed=None if seed is None else int(seed))
+        self._record()
+        return _first(observations), _first(info)
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        observations, rewards, info = self.role.step([action])
+        self._record()
+        return _first(observations), float(rewards[0]), False, self.batch.done, _first(info)
+
+    def action_masks(self) -> np.ndarray:
+        """The flat masks that sb3-contrib asks for."""
+        return self.role.action_masks()[0]
+
+
+def _first(batched: Any) -> Any:
+    if isinstance(batched, dict):
+        return {key: _first(value) for key, value in batched.items()}
+    return batched[0] if batched.ndim > 1 else batched[0].item()
+
+
+class CentralEnv(_GymnasiumEnv):
+    """`jaspa_env/Central-v0`: one controller picks every user's AP.
+
+    Observation: (N * D,), the users' observations in a row. Action: MultiDiscrete, N times W.
+    Reward: the team's, or the users' mean. Further keywords are those of `parallel_env`.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = DEFAULT_SCENARIO,
+        *,
+        render_mode: str | None = None,
+        dict_observation: bool = False,
+        **settings: Any,
+    ) -> None:
+        self._open(scenario, render_mode, settings)
+        self._take(Central(self.batch, dict_observation))
+
+
+class SingleUserEnv(_GymnasiumEnv):
+    """`jaspa_env/SingleUser-v0`: user number `user` learns, and the rest follow `others`.
+
+    Observation, action and reward are that user's in `parallel_env`, whose keywords apply.
+    `others` is anything that `policies.make` takes.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = DEFAULT_SCENARIO,
+        *,
+        others: Any = "jaspa",
+        user: int = 0,
+        render_mode: str | None = None,
+        dict_observation: bool = False,
+        **settings: Any,
+    ) -> None:
+        self._open(scenario, render_mode, settings)
+        self._take(SingleUser(self.batch, dict_observation, others, user))

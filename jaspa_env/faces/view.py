@@ -1,0 +1,96 @@
+"""What every single-network environment shows of its batch of one."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from jaspa_env.batch import BatchEnv
+from jaspa_env.errors import check_choice, check_integer
+from jaspa_env.layout import Layout
+from jaspa_env.network import Network
+from jaspa_env.scenario import Scenario
+from jaspa_env.scenario_file import ScenarioLike
+
+RENDER_MODES = ["human", "rgb_array"]
+RENDER_FPS = 20
+
+
+def masked_space(observation: spaces.Space, n_actions: int) -> spaces.Dict:
+    """The space of a dict observation, in PettingZoo's convention."""
+    return spaces.Dict({"observation": observation, "action_mask": spaces.Box(0, 1, (n_actions,), np.int8)})
+
+
+class WorldView:
+    """The state of the one network, in true units, and its picture."""
+
+    def _open(self, scenario: ScenarioLike, render_mode: str | None, settings: dict[str, Any]) -> None:
+        self.render_mode = None if render_mode is None else check_choice("render_mode", render_mode, RENDER_MODES)
+        self.batch = BatchEnv(1, scenario, autoreset=False, **settings)
+        self.state_space = self.batch.state_space
+        self._viewer: Any = None
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.batch.scenario
+
+    @property
+    def layout(self) -> Layout:
+        return self.batch.layout
+
+    @property
+    def max_cycles(self) -> int:
+        return self.batch.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, steps: int) -> None:
+        self.batch.max_cycles = check_integer("max_cycles", steps)
+
+    @property
+    def network(self) -> Network:
+        """The network at this instant."""
+        return self.batch.network()
+
+    @property
+    def association(self) -> np.ndarray:
+        """(N,)"""
+        return self.batch.association[0]
+
+    @property
+    def power(self) -> np.ndarray:
+        """(N, K)"""
+        return self.batch.power[0]
+
+    @property
+    def rates(self) -> np.ndarray:
+        """(N,) bit/s"""
+        return self.batch.rates[0]
+
+    @property
+    def regret(self) -> np.ndarray:
+        """(N,) bit/s that each user would gain by its best reply, as in (13)."""
+        return self.batch.info()["regret"][0]
+
+    @property
+    def potential(self) -> float:
+        """Equation (14) in bit/s."""
+        return float(self.batch.potential[0])
+
+    @property
+    def gap(self) -> float:
+        """The equilibrium's certificate."""
+        return float(self.batch.gap[0])
+
+    def state(self) -> np.ndarray:
+        return self.batch.state()[0]
+
+    def _record(self) -> None:
+        """Tell the viewer, if there is to be one, that the batch was reset or stepped."""
+
+    def render(self) -> Any:
+        return None
+
+    def close(self) -> None:
+        pass

@@ -1,0 +1,243 @@
+"""The exact power solver: an active-set method on the forest of users and the channels that they use.
+
+Give channel k the price 1 / y_k, and each user the largest snr * price on offer to it. At the equilibrium a user sends
+only where it attains that, so the prices of one tree are fixed up to a factor. Channel k takes the flow 1 - price from
+its users, and user i supplies its price in all; the balance of the two fixes the factor, and peeling the leaves gives
+each edge's flow, which is the user's price times its share. The method moves toward that point, drops an edge whose
+share reaches zero on the way, and adds an edge that beats its user's price, until none does. The shares stay feasible
+and the potential never falls.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jaspa_env.kernels.cell import Cell, add_up, certificate
+from jaspa_env.kernels.iterative import sequential, sweep
+from jaspa_env.kernels.jit import inline, stage
+
+BETTER = 1.0 + 1e-12  # An edge must beat its user's price by this factor to enter.
+TIED = 1.0 - 1e-9  # An unused edge this close to its user's price is a tie: there may be many equilibria.
+SOLVED, SOLVED_WITH_TIE, STALLED = 0, 1, 2
+
+
+@inline
+def _link(nodes: np.ndarray, halves: np.ndarray, half: int, user: int, channel: int, snr: float, share: float) -> None:
+    """Join two nodes by the unused edge whose even half is `half`."""
+    at_user, at_channel = halves[half], halves[half + 1]
+    at_user.snr, at_user.share, at_channel.snr = snr, share, 1.0 / snr
+    at_user.node, at_user.next = user, nodes[user].first
+    at_channel.node, at_channel.next = channel, nodes[channel].first
+    nodes[user].first, nodes[channel].first = half, half + 1
+
+
+@inline
+def _cut(nodes: np.ndarray, halves: np.ndarray, edge: int, spare: int) -> int:
+    """Take an edge out, and return the list of spare edges with it in front."""
+    for half in range(edge, edge + 2):
+        node = nodes[halves[half].node]
+        if node.first == half:
+            node.first = halves[half].next
+        else:
+            before = node.first
+            while halves[before].next != half:
+                before = halves[before].next
+            halves[before].next = halves[half].next
+    halves[edge].next = spare
+    return edge
+
+
+@inline
+def _find(nodes: np.ndarray, node: int) -> int:
+    while nodes[node].root != node:
+        nodes[node].root = nodes[nodes[node].root].root
+        node = nodes[node].root
+    return node
+
+
+@inline
+def _plant(cell: Cell, n: int, b: int) -> int:
+    """Build a forest from the shares, less the edges that would close a cycle. Returns the first spare edge."""
+    nodes, halves, share = cell.nodes, cell.halves, cell.share
+    for node in range(n + b):
+        nodes[node].first, nodes[node].root, nodes[node].price = -1, node, 1.0
+    used = 0
+    for i in range(n):
+        start, kept = used, 0.0
+        for k in range(b):
+            if share[i, k] > 0.0:
+                tree = _find(nodes, n + k)
+                if tree != i:
+                    nodes[tree].root = i
+                    _link(nodes, halves, used, i, n + k, cell.snr[i, k], share[i, k])
+                    used, kept = used + 2, kept + share[i, k]
+        for edge in range(start, used, 2):
+            halves[edge].share /= kept
+    for edge in range(used, 2 * (n + b), 2):
+        halves[edge].next = edge + 2
+    return used
+
+
+@inline
+def _price_tree(nodes: np.ndarray, halves: np.ndarray, root: int, n: int) -> int:
+    """Walk one tree from a channel, and set its prices and target shares. Returns its size; `order` lists it."""
+    top = nodes[root]
+    top.price, top.up, top.depth, top.root = 1.0, -1, 0, root
+    nodes[0].order, size, seen, total, channels = root, 1, 0, 0.0, 0
+    while seen < size:
+        at = nodes[seen].order
+        parent = nodes[at]
+        seen, total, channels = seen + 1, total + parent.price, channels + (at >= n)
+        parent.flow = 0.0
+        half = parent.first
+        while half >= 0:
+            if half != parent.up:
+                back = halves[half ^ 1]
+                child = nodes[back.node]
+                child.price, child.up, child.depth, child.root = (
+                    parent.price * back.snr,
+                    half ^ 1,
+                    parent.depth + 1,
+                    root,
+                )
+                nodes[size].order, size = back.node, size + 1
+            half = halves[half].next
+    factor = channels / total
+    for place in range(size - 1, 0, -1):
+        at = nodes[place].order
+        child = nodes[at]
+        parent = nodes[halves[child.up ^ 1].node]
+        child.price *= factor
+        flow = (child.price if at < n else 1.0 - child.price) - child.flow
+        parent.flow += flow
+        halves[child.up & ~1].target = flow / (child.price if at < n else parent.price * factor)
+    top.price = factor
+    return size
+
+
+@stage
+def _settle(nodes: np.ndarray, halves: np.ndarray, root: int, n: int, spare: int) -> int:
+    """Bring the tree of channel `root` to its best shares, splitting it where a share reaches zero."""
+    nodes[0].todo, waiting = root, 1
+    while waiting:
+        waiting -= 1
+        size = _price_tree(nodes, halves, np.int64(nodes[waiting].todo), n)
+        step, blocking = 1.0, -1
+        for place in range(1, size):
+            edge = nodes[nodes[place].order].up & ~1
+            share, target = halves[edge].share, halves[edge].target
+            if target < 0.0 and share <= step * (share - target):
+                step, blocking = share / (share - target), edge
+        for place in range(1, size):
+            half = halves[nodes[nodes[place].order].up & ~1]
+            half.share = max((1.0 - step) * half.share + step * half.target, 0.0)
+        if blocking >= 0:
+            spare = _cut(nodes, halves, blocking, spare)
+            nodes[waiting].todo, waiting = halves[blocking + 1].node, waiting + 1
+            other = nodes[halves[blocking].node].first
+            if other >= 0:
+                nodes[waiting].todo, waiting = halves[other + 1].node, waiting + 1
+    return spare
+
+
+@inline
+def _pivot(nodes: np.ndarray, halves: np.ndarray, user: int, channel: int, n: int) -> tuple[float, int]:
+    """Shift flow round the cycle that a new edge closes. Returns the new edge's share and the edge that empties."""
+    flow, leaving = np.inf, -1
+    for shifting in range(2):
+        near, far = user, channel
+        while near != far:
+            # On the way from the user to the channel, an edge that leaves a user loses flow; the others gain it.
+            if nodes[near].depth >= nodes[far].depth:
+                up, losing = nodes[near].up, near < n
+                near = halves[up ^ 1].node
+            else:
+                up, losing = nodes[far].up, far >= n
+                far = halves[up ^ 1].node
+            half = halves[up & ~1]
+            price = nodes[half.node].price
+            if shifting:
+                half.share = max(half.share + (-flow if losing else flow) / price, 0.0)
+            elif losing and half.share * price < flow:
+                flow, leaving = half.share * price, up & ~1
+    return flow / nodes[user].price, leaving
+
+
+@stage
+def finish(cell: Cell, n: int, b: int) -> int:
+    """Go from shares that spend every budget to the exact equilibrium. Returns SOLVED, SOLVED_WITH_TIE or STALLED."""
+    nodes, halves, snr, share = cell.nodes, cell.halves, cell.snr, cell.share
+    spare = _plant(cell, n, b)
+    for k in range(n, n + b):
+        nodes[k].root, nodes[k].depth = k, 0 if nodes[k].first < 0 else -1
+    for k in range(n, n + b):
+        if nodes[k].depth < 0:
+            spare = _settle(nodes, halves, k, n, spare)
+
+    i = content = 0
+    outcome, pivots_left = SOLVED, 100 + 50 * (n + b)
+    while content < n and pivots_left:
+        price = nodes[i].price
+        best, choice, close = price * BETTER, -1, 0
+        for k in range(b):
+            offer = snr[i, k] * nodes[n + k].price
+            close += offer > price * TIED
+            if offer > best:
+                best, choice = offer, k
+        if choice < 0:
+            half = nodes[i].first
+            while half >= 0:
+                half, close = halves[half].next, close - (halves[half].share > 1.0 - TIED)
+            content, outcome = content + 1, SOLVED_WITH_TIE if close > 0 else outcome
+        else:
+            start = 0.0
+            if nodes[i].root == nodes[n + choice].root:
+                start, leaving = _pivot(nodes, halves, i, n + choice, n)
+                if leaving < 0:
+                    return STALLED
+                spare = _cut(nodes, halves, leaving, spare)
+            edge, spare = spare, halves[spare].next
+            _link(nodes, halves, edge, i, n + choice, snr[i, choice], start)
+            spare = _settle(nodes, halves, n + choice, n, spare)
+            content, outcome, pivots_left = 0, SOLVED, pivots_left - 1
+        i = i + 1 if i + 1 < n else 0
+
+    for i in range(n):
+        for k in range(b):
+            share[i, k] = 0.0
+        half, total = nodes[i].first, 0.0
+        while half >= 0:
+            half, total = halves[half].next, total + halves[half].share
+        half = nodes[i].first
+        while half >= 0:
+            share[i, halves[half + 1].node - n] = halves[half].share / total
+            half = halves[half].next
+    return outcome if pivots_left else STALLED
+
+
+@inline
+def _clear(cell: Cell, n: int, b: int) -> None:
+    for i in range(n):
+        for k in range(b):
+            cell.share[i, k] = 0.0
+
+
+@stage
+def exact(cell: Cell, n: int, b: int, tolerance: float, limit: int, warm: bool) -> tuple[float, int]:
+    """Solve a cell: sweeps to guess the forest, then `finish`. Returns the gap and the number of sweeps.
+
+    Where ties allow many equilibria, a `warm` start is done again from nothing, so that no rate depends on history.
+    """
+    sweeps = 1 if n < 2 else 2 if n * b < 256 else 4
+    while True:
+        add_up(cell, n, b)
+        for _ in range(sweeps):
+            sweep(cell, n, b)
+        outcome = finish(cell, n, b) if n > 1 else SOLVED
+        gap = certificate(cell, n, b)
+        if gap <= tolerance and (outcome == SOLVED or not warm):
+            return gap, sweeps
+        _clear(cell, n, b)
+        if not warm:
+            return sequential(cell, n, b, tolerance, limit)
+        warm = False

@@ -1,0 +1,57 @@
+"""How kernels are compiled and cached."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Without Numba's runtime a kernel cannot allocate, and pays for no reference counting. There is no fastmath: it would
+# let the vector body and the scalar tail of a loop round differently, and tie results to the batch size.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_SOURCES = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))).digest()
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point: called from Python, cached on disk, and free of the GIL."""
+    compiled = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)  # type: ignore[call-overload]
+    with contextlib.suppress(RuntimeError):  # No folder is writable: compile in each process instead.
+        compiled.enable_caching()
+        # Numba checks the entry point's own file alone, so it would serve stale code after a callee has changed.
+        compiled._cache._cache_file._source_stamp = _SOURCES
+    return cast(Function, compiled)
+
+
+def stage(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a function into its callers, where a call would cost more than its work."""
+    return cast(Function, register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+@contextlib.contextmanager
+def on_compile(callback: Callable[[], None]) -> Iterator[None]:
+    """Call `callback` once, if and when Numba starts to compile inside the block."""
+    pending = [callback]
+
+    class Notice(event.Listener):
+        def on_start(self, event: Any) -> None:
+            if pending:
+                pending.pop()()
+
+        def on_end(self, event: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Notice()):
+        yield

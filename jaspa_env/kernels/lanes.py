@@ -1,0 +1,202 @@
+"""Eight float64 values that move as one, so that a kernel treats eight users in each instruction.
+
+Bands are too short, and water-filling too branchy, for the compiler to vectorise by itself. LLVM maps these vectors
+to whatever the processor has. Wherever a `Lanes` is expected, a plain number stands for eight copies of itself.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from jaspa_env.kernels.jit import inline
+
+WIDTH = 8
+Lanes = Any
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _DOUBLES)
+
+
+def padded(count: int) -> int:
+    """Round `count` up to whole vectors."""
+    return -(-count // WIDTH) * WIDTH
+
+
+def _pick(builder: Any, first: Any, second: Any, indices: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(ir.IntType(32), len(indices)), indices))
+
+
+def _widen(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+    if numba_type == _LANES:
+        return value
+    number = context.cast(builder, value, numba_type, types.float64)
+    single = builder.insert_element(ir.Constant(_DOUBLES, ir.Undefined), number, ir.IntType(32)(0))
+    return _pick(builder, single, single, [0] * WIDTH)
+
+
+def _codegen(build: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap `build(builder, *vectors)` as Numba code generation, widening any plain numbers."""
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return build(builder, *(_widen(context, builder, *pair) for pair in zip(values, signature.args, strict=True)))
+
+    return codegen
+
+
+def _pointer(context: Any, builder: Any, signature: Any, values: Any, length: int = WIDTH) -> Any:
+    """Point at `length` elements from array[row, column], the first three arguments."""
+    array_type = signature.args[0]
+    array = context.make_array(array_type)(context, builder, values[0])
+    index = [context.cast(builder, values[at], signature.args[at], types.intp) for at in (1, 2)]
+    first = cgutils.get_item_pointer(context, builder, array_type, array, index)
+    return builder.bitcast(first, ir.VectorType(context.get_data_type(array_type.dtype), length).as_pointer())
+
+
+@intrinsic
+def load(typing: Any, array: Any, row: Any, column: Any) -> Any:
+    """Read array[row, column:column + 8] from a float32 or float64 array."""
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = builder.load(_pointer(context, builder, signature, values), align=4)
+        return vector if array.dtype == types.float64 else builder.fpext(vector, _DOUBLES)
+
+    return _LANES(array, row, column), codegen
+
+
+@intrinsic
+def store(typing: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
+    """Write array[row, column:column + 8] in a float32 or float64 array."""
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = _widen(context, builder, values[3], value)
+        if array.dtype == types.float32:
+            vector = builder.fptrunc(vector, ir.VectorType(ir.FloatType(), WIDTH))
+        builder.store(vector, _pointer(context, builder, signature, values), align=4)
+
+    return types.none(array, row, column, value), codegen
+
+
+@intrinsic
+def store_rows(typing: Any, array: Any, row: Any, column: Any, features: Any) -> Any:
+    """Transpose into a float32 array: array[row + lane, column + j] = features[j][lane], for the rows that exist.
+
+    `features` is a tuple of `Lanes`.
+    """
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [
+            builder.fptrunc(vector, ir.VectorType(ir.FloatType(), WIDTH))
+            for vector in cgutils.unpack_tuple(builder, values[3])
+        ]
+        count = len(parts)
+        parts += parts[:1] * (2 ** (count - 1).bit_length() - count)  # Vectors are joined in pairs.
+        while len(parts) > 1:
+            both = list(range(2 * parts[0].type.count))
+            parts = [_pick(builder, *parts[at : at + 2], both) for at in range(0, len(parts), 2)]
+        rows = builder.extract_value(context.make_array(array)(context, builder, values[0]).shape, 0)
+        for lane in range(WIDTH):
+            target = builder.add(values[1], values[1].type(lane))
+            with builder.if_then(builder.icmp_signed("<", target, rows), likely=True):
+                pointer = _pointer(context, builder, signature, (values[0], target, values[2]), count)
+                builder.store(_pick(builder, parts[0], parts[0], list(range(lane, count * WIDTH, WIDTH))), pointer, 4)
+
+    return types.none(array, types.intp, types.intp, features), codegen
+
+
+@intrinsic
+def splat(typing: Any, value: Any) -> Any:
+    """Eight copies of a number."""
+    return _LANES(value), _codegen(lambda builder, vector: vector)
+
+
+def _selector(comparison: str) -> Any:
+    def select(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+        build = _codegen(lambda builder, a, b, x, y: builder.select(builder.fcmp_ordered(comparison, a, b), x, y))
+        return _LANES(left, right, then, otherwise), build
+
+    return intrinsic(select)
+
+
+where_less = _selector("<")  # where_less(a, b, x, y) is x where a < b, else y
+where_equal = _selector("==")
+
+
+@intrinsic
+def any_less(typing: Any, left: Any, right: Any) -> Any:
+    """Whether left < right in any lane."""
+
+    def build(builder: Any, a: Any, b: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(left, right), _codegen(build)
+
+
+def _define_operator(function: Callable[..., Any], instruction: str) -> None:
+    @intrinsic
+    def apply(typing: Any, left: Any, right: Any) -> Any:
+        return _LANES(left, right), _codegen(lambda builder, a, b: getattr(builder, instruction)(a, b))
+
+    @overload(function, inline="always")
+    def implement(left: Any, right: Any) -> Any:
+        def run(left: Any, right: Any) -> Any:
+            return apply(left, right)
+
+        return run if _LANES in (left, right) else None
+
+
+for _function, _instruction in (
+    (operator.add, "fadd"),
+    (operator.sub, "fsub"),
+    (operator.mul, "fmul"),
+    (operator.truediv, "fdiv"),
+):
+    _define_operator(_function, _instruction)
+
+
+@intrinsic
+def _split(typing: Any, value: Any) -> Any:
+    """Write a positive number as mantissa * 2**exponent, the mantissa within a factor of sqrt(2) of one."""
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        bits, shift = builder.bitcast(values[0], _INTEGERS), _INTEGERS([52] * WIDTH)
+        root_half = _INTEGERS([0x3FE6A09E667F3BCD] * WIDTH)
+        exponent = builder.ashr(builder.sub(bits, root_half), shift)
+        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, shift)), _DOUBLES)
+        narrow = builder.trunc(exponent, ir.VectorType(ir.IntType(32), WIDTH))
+        return context.make_tuple(builder, signature.return_type, (mantissa, builder.sitofp(narrow, _DOUBLES)))
+
+    return types.UniTuple(_LANES, 2)(value), codegen
+
+
+@inline
+def log2(value: Lanes) -> Lanes:
+    """The logarithm of positive, normal numbers to 2e-14, by the series of 2 atanh((m - 1) / (m + 1))."""
+    mantissa, exponent = _split(value)
+    z = (mantissa - 1.0) / (mantissa + 1.0)
+    square = z * z
+    series = splat(1.0 / 15.0)
+    for term in range(13, 0, -2):
+        series = series * square + 1.0 / term
+    return exponent + z * series * (2.0 / math.log(2.0))

@@ -1,0 +1,115 @@
+"""What a cell would be worth with other users in it: the base of local search, enumeration and move credit."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from jaspa_env.kernels.cell import LN2, Cell, add_up, capacity, make_exclusive
+from jaspa_env.kernels.forest import exact
+from jaspa_env.kernels.jit import kernel, stage
+from jaspa_env.kernels.types import FAIR_FLOOR
+
+OBJECTIVES = ("capacity", "sum-rate", "fair")
+CAPACITY, SUM_RATE, FAIR = range(3)
+Goal = tuple[int, bool, float]  # an index into OBJECTIVES, whether power is exclusive, and the bits of a typical rate
+
+
+@stage
+def cell_worth(cell: Cell, snr: np.ndarray, bands: np.ndarray, association: np.ndarray, ap: int, goal: Goal) -> float:
+    """The objective of one cell at its equilibrium. snr (K, N or more) in band order; association (N,), -1 for none."""
+    objective, exclusive, typical = goal
+    first, b, n = bands[ap], bands[ap + 1] - bands[ap], np.int64(0)
+    for i in range(len(association)):
+        if association[i] == ap:
+            for k in range(b):
+                cell.snr[n, k], cell.share[n, k] = snr[first + k, i], 0.0
+            n += 1
+    exact(cell, n, b, np.float64(1e-9), np.int64(100_000), np.bool_(False))
+    if objective == CAPACITY:
+        return capacity(cell, b)
+    if exclusive:
+        make_exclusive(cell, n, b)
+        add_up(cell, n, b)
+    worth = 0.0
+    for j in range(n):
+        nats = 0.0
+        for k in range(b):
+            signal = cell.snr[j, k] * cell.share[j, k]
+            if signal > 0.0:
+                nats += math.log1p(signal / max(cell.received[k] - signal, 1.0))
+        worth += math.log1p(nats / LN2 / typical / FAIR_FLOOR) if objective == FAIR else nats / LN2
+    return worth
+
+
+@kernel
+def improve(
+    start: int,
+    stop: int,
+    cell: Cell,
+    snr: np.ndarray,
+    bands: np.ndarray,
+    reachable: np.ndarray,
+    association: np.ndarray,
+    goal: Goal,
+) -> int:
+    """Move each of the users start to stop to the AP that raises the objective most. Returns the number that moved."""
+    moves = 0
+    for i in range(start, stop):
+        home = association[i]
+        loss = cell_worth(cell, snr, bands, association, home, goal)
+        association[i] = -1
+        loss -= cell_worth(cell, snr, bands, association, home, goal)
+        best, choice = loss + 1e-9, home
+        for ap in range(len(bands) - 1):
+            if ap != home and reachable[i, ap]:
+                association[i] = -1
+                gain = -cell_worth(cell, snr, bands, association, ap, goal)
+                association[i] = ap
+                gain += cell_worth(cell, snr, bands, association, ap, goal)
+                if gain > best:
+                    best, choice = gain, ap
+        association[i], moves = choice, moves + (choice != home)
+    return moves
+
+
+@kernel
+def tabulate(
+    cell: Cell, snr: np.ndarray, bands: np.ndarray, association: np.ndarray, goal: Goal, out: np.ndarray
+) -> None:
+    """out (W, 2^N): each AP's worth with each set of users, bit i for user i. association (N,) is scratch."""
+    for ap in range(out.shape[0]):
+        for users in range(out.shape[1]):
+            for i in range(len(association)):
+                association[i] = ap if users >> i & 1 else -1
+            out[ap, users] = cell_worth(cell, snr, bands, association, ap, goal)
+
+
+@kernel
+def credit_moves(
+    start: int,
+    stop: int,
+    cell: Cell,
+    snr: np.ndarray,
+    bands: np.ndarray,
+    now: np.ndarray,
+    before: np.ndarray,
+    goal: Goal,
+    worth: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """out (E, N): the objective under `now`, less that with one user back at `before`. worth (E, W) is scratch."""
+    for e in range(start, stop):
+        association = now[e]
+        for ap in range(worth.shape[1]):
+            worth[e, ap] = np.nan
+        for i in range(len(association)):
+            new, old, out[e, i] = association[i], before[e, i], 0.0
+            for ap in (new, old):
+                if new != old and ap >= 0:
+                    if np.isnan(worth[e, ap]):
+                        worth[e, ap] = cell_worth(cell, snr[e], bands[e], association, ap, goal)
+                    association[i] = old
+                    out[e, i] += worth[e, ap] - cell_worth(cell, snr[e], bands[e], association, ap, goal)
+                    association[i] = new

@@ -1,0 +1,50 @@
+"""Splits a batch among threads.
+
+These are plain Python threads around kernels that release the GIL. Numba's own threading layers either kill a forked
+child or must not be entered from two threads, and users do both.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TypeVar
+
+from jaspa_env.errors import check_integer
+
+Result = TypeVar("Result")
+MAX_THREADS = 256
+_GAINS_PER_THREAD = 16_384  # With less work than this, waking a thread costs more than it saves.
+
+
+def _new_pool() -> None:
+    global _pool
+    _pool = ThreadPoolExecutor(MAX_THREADS, "jaspa")  # It starts threads only as they are needed.
+
+
+_pool: ThreadPoolExecutor
+_new_pool()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_new_pool)  # A child inherits the pool but none of its threads.
+
+
+def count_threads(threads: int | None, n_envs: int, gains_per_env: int) -> int:
+    """The threads that a batch uses: those asked for, or else every core that it can keep busy."""
+    if threads is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        threads = min(cores, MAX_THREADS, max(1, n_envs * gains_per_env // _GAINS_PER_THREAD))
+    return min(check_integer("threads", threads, 1, MAX_THREADS), n_envs)
+
+
+def run_split(work: Callable[[int, int, int], Result], count: int, threads: int) -> list[Result]:
+    """Call work(start, stop, thread) on `threads` even runs of range(count)."""
+    if threads == 1:
+        return [work(0, count, 0)]
+    edges = [count * thread // threads for thread in range(threads + 1)]
+    others = [_pool.submit(work, edges[thread], edges[thread + 1], thread) for thread in range(1, threads)]
+    try:
+        first = work(0, edges[1], 0)
+    finally:
+        wait(others)
+    return [first, *(future.result() for future in others)]
