@@ -6,7 +6,7 @@ import numpy as np
 
 from jaspa_env.batch import BatchEnv
 from jaspa_env.kernels.worth import FAIR, SUM_RATE, credit_moves
-from jaspa_env.threads import run_split
+from jaspa_env.threads import run_shared
 
 
 def move_credit(batch: BatchEnv, before: np.ndarray) -> np.ndarray:
@@ -26,8 +26,8 @@ def move_credit(batch: BatchEnv, before: np.ndarray) -> np.ndarray:
     goal = (FAIR if fair else SUM_RATE, batch.power_rule == "exclusive", typical)
     state, credit, worth = episode.state, np.empty(now.shape), np.empty((batch.n_envs, batch.n_aps))
 
-    def work(start: int, stop: int, thread: int) -> None:
-        credit_moves(start, stop, episode.cells[thread], state.snr, state.bands, now, before, goal, worth, credit)
+    def work(queue: np.ndarray, thread: int) -> None:
+        credit_moves(queue, episode.cells[thread], state.snr, state.bands, now, before, goal, worth, credit)
 
-    run_split(work, batch.n_envs, batch.threads)
+    run_shared(work, batch.threads)
     return credit / (1.0 if fair else typical) - episode.users.moved * (scenario.switch_cost / scenario.typical_rate)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from jaspa_env.arrays import index_array
 from jaspa_env.errors import InputError
 from jaspa_env.kernels.cell import make_cell
+from jaspa_env.kernels.jit import Shortcut
 from jaspa_env.kernels.lanes import WIDTH, padded
 from jaspa_env.kernels.moves import apply_actions
 from jaspa_env.kernels.observe import observe, write_reports
@@ -21,7 +23,7 @@ from jaspa_env.network import Network
 from jaspa_env.scenario import Scenario
 from jaspa_env.solve import MAX_ITERATIONS, make_solver, warn_unsolved
 from jaspa_env.streams import Streams
-from jaspa_env.threads import run_split
+from jaspa_env.threads import run_shared
 from jaspa_env.world import World
 
 _NO_REPORTS = Reports(np.zeros((0, 0, 0)), np.zeros((0, 0, 0)), np.zeros((0, 0)))
@@ -62,7 +64,14 @@ class Episode:
         self.world = World(scenario, streams, threads, networks)
         self._power_keys = streams.child("power").keys
         self._allocate(self._first_association(association, streams.child("association")))
+        self._kernel = Shortcut(advance)
         self._advance(True, True)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_kernel"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _kernel=Shortcut(advance))
 
     def _first_association(self, given: np.ndarray | None, rng: Streams) -> np.ndarray:
         in_range = self.world.in_range
@@ -92,10 +101,11 @@ class Episode:
         )
         self.state = State(
             bands=bands,
-            snr=np.zeros((e, k, lanes)),
+            snr=np.zeros((e, n, k + WIDTH)),
+            inverse_snr=np.zeros((e, k, lanes)),
             links=np.zeros((e, 3, w, lanes), np.float32),
             sending=np.full((e, 1, lanes), -1.0),
-            share=np.zeros((e, n, b)),
+            share=np.zeros((e, n, padded(b))),
             received=np.ones((e, 2, k)),
             interference=np.ones((e, 2, b, lanes)),
             load=np.zeros((e, w), np.int64),
@@ -133,14 +143,14 @@ class Episode:
         observations = np.empty((count, n_users, self.layout.size), np.float32)
         rewards = np.empty((count, n_users))
 
-        def work(start: int, stop: int, thread: int) -> tuple[float, float]:
-            return advance(
-                start, stop, self.cells[thread], self.scratch[thread], self.world.channel, new_channel, new_gains,
+        def work(queue: np.ndarray, thread: int) -> tuple[float, float]:
+            return self._kernel(
+                queue, self.cells[thread], self.scratch[thread], self.world.channel, new_channel, new_gains,
                 self.users, self.state, self.memory, self.rules, self.solver, _NO_REPORTS, self.t, self._power_keys,
                 observations, rewards,
             )  # fmt: skip
 
-        for gap, largest_snr in run_split(work, count, self.threads):
+        for gap, largest_snr in run_shared(work, self.threads):
             check_snr(largest_snr)
             if not gap <= self.solver.tolerance:
                 warn_unsolved(gap, self.solver)
@@ -157,10 +167,10 @@ class Episode:
     def _observe(self, rules: Rules, reports: Reports, out: np.ndarray) -> None:
         order, turn = self.world.channel.order, (self.t + 1) % self.scenario.n_users
 
-        def work(start: int, stop: int, thread: int) -> None:
-            observe(start, stop, self.scratch[thread], order, self.users, self.state, rules, reports, turn, out)
+        def work(queue: np.ndarray, thread: int) -> None:
+            observe(queue, self.scratch[thread], order, self.users, self.state, rules, reports, turn, out)
 
-        run_split(work, len(out), self.threads)
+        run_shared(work, self.threads)
 
     def true_features(self) -> np.ndarray:
         """(E, N, D): the default observation with perfect feedback, whatever the users get."""

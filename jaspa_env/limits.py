@@ -17,7 +17,7 @@ def check_memory(n_envs: int, n_users: int, n_aps: int, n_channels: int, extra_f
     if needed > MAX_BYTES:
         raise InputError(
             f"{n_envs:,} environments of {n_users:,} users, {n_aps:,} APs and {n_channels:,} channels would take about "
-            f"{needed / 2**30:,.0f} GiB, past the limit of {MAX_BYTES // 2**30} GiB. Lower n_envs or the network's size."
+            f"{needed / 2**30:,.0f} GiB, past the limit of {MAX_BYTES // 2**30} GiB. Lower n_envs or the sizes."
         )
 
 

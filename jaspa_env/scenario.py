@@ -259,7 +259,7 @@ class Scenario:
 
     @cached_property
     def typical_rate(self) -> float:
-        """The rate in bit/s that observations and rewards show as 1: an even share of the spectrum at 4 or 16 bit/s/Hz."""
+        """The bit/s that observations and rewards show as 1: an even share of the spectrum at 4 or 16 bit/s/Hz."""
         return self.rate_scale or (16 if self.physical else 4) * self.bandwidth * self.n_channels / self.n_users
 
     def describe(self) -> str:

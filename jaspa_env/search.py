@@ -51,7 +51,7 @@ def _strongest(network: Network, snr: np.ndarray, bands: np.ndarray) -> np.ndarr
 
 def _climb(network: Network, association: np.ndarray, goal: tuple[int, bool, float], deadline: float) -> np.ndarray:
     snr, bands = _in_band_order(network)
-    cell, snr, reachable = make_cell(*snr.shape), np.ascontiguousarray(snr.T), network.reachable.copy()
+    cell, reachable = make_cell(*snr.shape), network.reachable.copy()
     user = settled = 0
     while settled < network.n_users and time.monotonic() < deadline:
         settled = 1 if improve(user, user + 1, cell, snr, bands, reachable, association, goal) else settled + 1
@@ -76,7 +76,7 @@ def optimum(
     stack[0], progress["depth"] = (np.inf, 0, -1, -1, False), 1
     search = Search(snr, bands, allowed, np.zeros(allowed.size, int), stack, fallback, fallback.copy(), progress)
     cell = make_cell(*snr.shape)
-    cell.snr[:] = snr
+    cell.snr[:, : network.n_channels] = snr
     explore(search, cell, tolerance, 1)
     goal = (CAPACITY, False, 1.0)
     improve(0, 0, cell, snr, bands, allowed, search.best, goal)  # Compiling must not use up the time limit.
@@ -103,7 +103,7 @@ def enumerate_optimum(network: Network) -> Optimum:
     association = np.zeros(n_users, np.int64)
     if n_aps > 1:
         worth = np.empty((n_aps, 2**n_users))
-        tabulate(make_cell(*snr.shape), np.ascontiguousarray(snr.T), bands, association, (CAPACITY, False, 1.0), worth)
+        tabulate(make_cell(*snr.shape), snr, bands, association, (CAPACITY, False, 1.0), worth)
         totals = np.zeros(n_aps**n_users)
         for ap in range(n_aps):
             sets = np.zeros(1, np.int64)  # the users that each association puts on this AP

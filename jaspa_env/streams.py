@@ -58,6 +58,6 @@ class Streams:
         return -np.log(self.uniform(*shape))
 
     def choice(self, allowed: np.ndarray) -> np.ndarray:
-        """An index along the last axis of `allowed` (E, ..., W), uniform among its true entries; 0 if there are none."""
+        """An index along the last axis of `allowed` (E, ..., W), uniform among its true entries; 0 if none."""
         counts = np.cumsum(allowed, axis=-1)
         return (counts > (self.uniform(*allowed.shape[1:-1]) * counts[..., -1])[..., None]).argmax(-1)

@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
+
+import numpy as np
 
 from jaspa_env.errors import check_integer
 
@@ -37,14 +39,14 @@ def count_threads(threads: int | None, n_envs: int, gains_per_env: int) -> int:
     return min(check_integer("threads", threads, 1, MAX_THREADS), n_envs)
 
 
-def run_split(work: Callable[[int, int, int], Result], count: int, threads: int) -> list[Result]:
-    """Call work(start, stop, thread) on `threads` even runs of range(count)."""
+def run_shared(work: Callable[[np.ndarray, int], Result], threads: int) -> list[Result]:
+    """Call work(queue, thread) in each thread. Kernels `claim` members from the queue, so none waits on a slow one."""
+    queue = np.zeros(1, np.int64)
     if threads == 1:
-        return [work(0, count, 0)]
-    edges = [count * thread // threads for thread in range(threads + 1)]
-    others = [_pool.submit(work, edges[thread], edges[thread + 1], thread) for thread in range(1, threads)]
+        return [work(queue, 0)]
+    others = [_pool.submit(work, queue, thread) for thread in range(1, threads)]
     try:
-        first = work(0, edges[1], 0)
+        first = work(queue, 0)
     finally:
-        wait(others)
-    return [first, *(future.result() for future in others)]
+        started = [future.result() for future in others if not future.cancel()]
+    return [first, *started]

@@ -67,9 +67,10 @@ class World:
         reachable = self.in_range
         if "presence" in values or "interruption" in values:
             reachable = reachable & (self.present & ~self.interrupted)[..., None]
-        self.channel = Channel(
-            source.fading, source.path_gain, source.distance, reachable, source.noise, source.max_power, source.order
-        )
+        floats = (source.fading, source.path_gain, source.distance)
+        fading, path_gain, distance = (np.ascontiguousarray(array, np.float64) for array in floats)
+        reachable = np.ascontiguousarray(reachable, bool)  # The kernel is called without a check of these types.
+        self.channel = Channel(fading, path_gain, distance, reachable, source.noise, source.max_power, source.order)
 
     def deliver(self, reports: Reports) -> Reports:
         """What the feedback part makes of the true reports."""

@@ -11,7 +11,7 @@ from jaspa_env.dynamics.path_loss import LIGHT_SPEED
 from jaspa_env.errors import check_number
 from jaspa_env.kernels.fading import advance_fading
 from jaspa_env.streams import Streams
-from jaspa_env.threads import run_split
+from jaspa_env.threads import run_shared
 
 
 @dataclass
@@ -68,9 +68,9 @@ class CorrelatedRayleigh(Part):
     def _advance(self, scene: Scene, rng: Streams, memory: np.ndarray) -> np.ndarray:
         counter = rng.reserve(self._fresh.shape[2])
 
-        def work(start: int, stop: int, thread: int) -> None:
+        def work(queue: np.ndarray, thread: int) -> None:
             fresh = self._fresh[thread]
-            advance_fading(start, stop, rng.keys, counter, memory, self._coupling, self._taps, fresh, self._power)
+            advance_fading(queue, rng.keys, counter, memory, self._coupling, self._taps, fresh, self._power)
 
-        run_split(work, scene.n_envs, scene.threads)
+        run_shared(work, scene.threads)
         return self._power

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,8 +14,7 @@ if TYPE_CHECKING:
     from jaspa_env.scenario import Scenario
 
 
-def _nothing() -> Any:
-    return field(default=None, repr=False)
+_NOTHING: Any = None
 
 
 @dataclass
@@ -26,12 +25,12 @@ class Scene:
     n_envs: int
     threads: int
     t: int = 0  # steps since the reset
-    user_positions: np.ndarray = _nothing()  # (E, N, 2) m
-    ap_positions: np.ndarray = _nothing()  # (E, W, 2) m
-    distance: np.ndarray = _nothing()  # (E, N, W) m, over the ground
-    travelled: np.ndarray = _nothing()  # (E, N) m in this step; None where users stand still
-    handovers: np.ndarray = _nothing()  # (E, N) bool, in this step. For `interruption` alone: it depends on actions.
-    reports: Reports = _nothing()  # The true reports of this step. For `feedback` alone.
+    user_positions: np.ndarray = _NOTHING  # (E, N, 2) m
+    ap_positions: np.ndarray = _NOTHING  # (E, W, 2) m
+    distance: np.ndarray = _NOTHING  # (E, N, W) m, over the ground
+    travelled: np.ndarray = _NOTHING  # (E, N) m in this step; None where users stand still
+    handovers: np.ndarray = _NOTHING  # (E, N) bool, in this step. For `interruption` alone: it depends on actions.
+    reports: Reports = _NOTHING  # The true reports of this step. For `feedback` alone.
 
 
 class Part:

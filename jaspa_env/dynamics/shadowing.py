@@ -13,7 +13,7 @@ from jaspa_env.streams import Streams
 
 @dataclass
 class LogNormal(Part):
-    """Normal in dB with spread `sigma_db`, for each link; correlated by exp(-metres walked / decorrelation_distance)."""
+    """For each link, normal in dB with spread `sigma_db`; correlated by exp(-metres / decorrelation_distance)."""
 
     sigma_db: float = 4.0
     decorrelation_distance: float = 10.0

@@ -49,9 +49,8 @@ def _ban(search: Search, cell: Cell, user: int, ap: int) -> None:
 
 
 @inline
-def _relax(cell: Cell) -> tuple[float, float]:
+def _relax(cell: Cell, n: int, b: int) -> tuple[float, float]:
     """Solve the node's game from the shares of the last one. Returns its potential and gap."""
-    n, b = cell.snr.shape
     add_up(cell, n, b)
     for i in range(n):
         spent = 0.0
@@ -70,11 +69,11 @@ def _relax(cell: Cell) -> tuple[float, float]:
 def _examine(search: Search, cell: Cell, bound: float, cutoff: float) -> int:
     """Strike out the APs that cannot beat `cutoff`, set `main`, and return the user to branch on, or -1."""
     progress, bands, worst, choice = search.progress[0], search.bands, 0.0, -1
-    for k in range(len(cell.floor)):
+    for k in range(bands[-1]):
         cell.floor[k] = 1.0 / (cell.received[k] * LN2)
     for i in range(len(search.main)):
         price, most, total = 0.0, -1.0, 0.0
-        for k in range(len(cell.floor)):
+        for k in range(bands[-1]):
             price = max(price, cell.snr[i, k] * cell.floor[k])
         for ap in range(len(bands) - 1):
             if search.allowed[i, ap]:
@@ -113,7 +112,7 @@ def explore(search: Search, cell: Cell, tolerance: float, budget: int) -> None:
             for ap in range(n_aps):
                 if search.allowed[node.user, ap] and (ap != node.ap) == node.take:
                     _ban(search, cell, node.user, ap)
-        value, gap = _relax(cell)
+        value, gap = _relax(cell, len(search.snr), search.snr.shape[1])
         bound = min(value + gap, node.bound)
         user = _examine(search, cell, value + gap, cutoff) if bound > cutoff else -1
         if user >= 0:

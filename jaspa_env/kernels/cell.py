@@ -8,93 +8,129 @@ from typing import NamedTuple
 import numpy as np
 
 from jaspa_env.kernels.jit import inline, stage
+from jaspa_env.kernels.lanes import (
+    WIDTH,
+    count_less,
+    highest,
+    load,
+    lowest,
+    maximum,
+    minimum,
+    padded,
+    splat,
+    store,
+    total,
+    where_less,
+)
 
 LN2 = math.log(2.0)
 NEGLIGIBLE_SNR = 1e-30  # Anything weaker counts as no gain, which keeps every quotient finite.
 
 # The forest's nodes are the users, then the channels. Edge e has two halves: 2e at its user and 2e + 1 at its channel.
-NODE = np.dtype(
-    [("price", "f8"), ("flow", "f8"), *((name, "i4") for name in ("first", "up", "root", "depth", "order", "todo"))]
-)
+NODE = np.dtype([("flow", "f8"), *((name, "i4") for name in ("first", "up", "root", "depth", "order", "todo"))])
 HALF_EDGE = np.dtype([("snr", "f8"), ("share", "f8"), ("target", "f8"), ("node", "i4"), ("next", "i4")])
 
 
 class Cell(NamedTuple):
-    """Working memory for one cell at a time. A cell of n users and b channels uses the corner [:n, :b]."""
+    """Working memory for one cell at a time. A cell of n users and b channels uses the corner [:n, :b].
+
+    Kernels read channels eight at a time, so each row runs on to a whole vector, with no gain: see `clear_row`.
+    """
 
     snr: np.ndarray  # (users, channels)
     share: np.ndarray  # (users, channels), the start on entry and the answer on return
     received: np.ndarray  # (channels,), y_k: noise plus every signal
     floor: np.ndarray  # (channels,), noise plus interference over gain; water-filling turns it into shares
+    price: np.ndarray  # (users + channels,), one for each node
     nodes: np.ndarray  # (users + channels,) of NODE
     halves: np.ndarray  # (2 * (users + channels),) of HALF_EDGE
 
 
 def make_cell(n_users: int, n_channels: int) -> Cell:
     """Allocate for cells up to this size."""
+    n_channels = padded(n_channels)
     size = n_users + n_channels
     return Cell(
         np.zeros((n_users, n_channels)),
         np.zeros((n_users, n_channels)),
         np.zeros(n_channels),
         np.zeros(n_channels),
+        np.zeros(size),
         np.zeros(size, NODE),
         np.zeros(2 * size, HALF_EDGE),
     )
 
 
-@stage
+@inline
+def clear_row(cell: Cell, i: int, b: int) -> None:
+    """Call this before writing a user's b gains: it clears the rest of the row's last vector."""
+    store(cell.snr, i, (b - 1) & -WIDTH, 0.0)
+    store(cell.share, i, (b - 1) & -WIDTH, 0.0)
+
+
+@inline
 def water_fill(floor: np.ndarray, b: int) -> None:
-    """Equation (3) with a budget of 1: replace floor[:b] by the shares. An infinite floor gets nothing."""
-    lowest = np.inf
-    for k in range(b):
-        lowest = min(lowest, floor[k])
-    if lowest == np.inf:
-        for k in range(b):
-            floor[k] = 0.0
-        return
+    """Equation (3) with a budget of 1: replace the floors by the shares. An infinite floor gets nothing."""
+    least = splat(1e100)
+    for k in range(0, b, WIDTH):
+        least = minimum(load(floor, 0, k), least)
     # Heights count from the lowest floor, so that a weak user's budget is not lost in rounding. Each pass lowers the
-    # level and drops the channels above it; when none drops, the level is exact.
-    level, wet = 1.0, b + 1
+    # level, water / wet, and drops the channels above it; when none drops, the level is exact.
+    base, water, wet, before = lowest(least), 1.0, 1, b + 1
     while True:
-        total, count = 1.0, 0
-        for k in range(b):
-            height = floor[k] - lowest
-            total += height if height < level else 0.0
-            count += height < level
-        if count >= wet:
+        heights, count = splat(0.0), 0
+        for k in range(0, b, WIDTH):
+            height = load(floor, 0, k) - base
+            heights = where_less(height * wet, water, heights + height, heights)
+            count += count_less(height * wet, water)
+        if not 0 < count < before:
             break
-        level, wet = total / count, count
-    for k in range(b):
-        floor[k] = max(level - (floor[k] - lowest), 0.0)
+        water, wet, before = 1.0 + total(heights), count, count
+    level = water / wet
+    for k in range(0, b, WIDTH):
+        store(floor, 0, k, maximum(level - (load(floor, 0, k) - base), 0.0))
 
 
 @inline
 def add_up(cell: Cell, n: int, b: int) -> None:
     """Set `received` from the shares."""
-    snr, share, received = cell.snr, cell.share, cell.received
-    for k in range(b):
-        received[k] = 1.0
-    for i in range(n):
-        for k in range(b):
-            received[k] += snr[i, k] * share[i, k]
+    for k in range(0, b, WIDTH):
+        received = splat(1.0)
+        for i in range(n):
+            received = received + load(cell.snr, i, k) * load(cell.share, i, k)
+        store(cell.received, 0, k, received)
 
 
-@stage
+@inline
+def best_reply(cell: Cell, i: int, b: int) -> None:
+    """Leave user i's water-filling against `received` in `floor`."""
+    for k in range(0, b, WIDTH):
+        snr = load(cell.snr, i, k)
+        store(cell.floor, 0, k, maximum(load(cell.received, 0, k) - snr * load(cell.share, i, k), 1.0) / snr)
+    water_fill(cell.floor, b)
+
+
+@inline
+def blend(cell: Cell, i: int, b: int, step: float) -> None:
+    """Move user i's shares by `step` toward those in `floor`."""
+    for k in range(0, b, WIDTH):
+        mixed = (1.0 - step) * load(cell.share, i, k) + step * load(cell.floor, 0, k)
+        store(cell.share, i, k, where_less(mixed, 1e-100, 0.0, mixed))  # Subnormal numbers are very slow.
+
+
+@inline
 def certificate(cell: Cell, n: int, b: int) -> float:
     """How far the potential can be below its maximum, in bits. Also refreshes `received`."""
     add_up(cell, n, b)
-    snr, share, price = cell.snr, cell.share, cell.floor
-    for k in range(b):
-        price[k] = 1.0 / cell.received[k]
+    for k in range(0, b, WIDTH):
+        store(cell.floor, 0, k, 1.0 / load(cell.received, 0, k))
     gap = 0.0
     for i in range(n):
-        best = used = 0.0
-        for k in range(b):
-            slope = snr[i, k] * price[k]
-            best = max(best, slope)
-            used += slope * share[i, k]
-        gap += best - used
+        best = used = splat(0.0)
+        for k in range(0, b, WIDTH):
+            slope = load(cell.snr, i, k) * load(cell.floor, 0, k)
+            best, used = maximum(slope, best), used + slope * load(cell.share, i, k)
+        gap += highest(best) - total(used)
     return abs(gap) / LN2  # Rounding can leave it just below zero.
 
 
@@ -121,8 +157,7 @@ def make_exclusive(cell: Cell, n: int, b: int) -> None:
         for i in range(n):
             share[i, k] = i == owner
     for i in range(n):
-        for k in range(b):
-            floor[k] = 1.0 / (snr[i, k] * share[i, k])
+        for k in range(0, b, WIDTH):
+            store(floor, 0, k, 1.0 / (load(snr, i, k) * load(share, i, k)))
         water_fill(floor, b)
-        for k in range(b):
-            share[i, k] = floor[k]
+        blend(cell, i, b, 1.0)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaspa_env.kernels.cell import Cell, make_exclusive
+from jaspa_env.kernels.cell import Cell, clear_row, make_exclusive
 from jaspa_env.kernels.forest import exact
 from jaspa_env.kernels.iterative import averaged, sequential
 from jaspa_env.kernels.jit import kernel, stage
@@ -54,6 +54,7 @@ def solve_network(
         first, b, n = bands[ap], bands[ap + 1] - bands[ap], np.int64(0)
         for i in range(len(association)):
             if association[i] == ap:
+                clear_row(cell, n, b)
                 for k in range(b):
                     cell.snr[n, k], cell.share[n, k] = snr[i, first + k], share[i, first + k]
                 n += 1

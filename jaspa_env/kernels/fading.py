@@ -8,12 +8,12 @@ import numpy as np
 
 from jaspa_env.kernels.draws import normal_pair
 from jaspa_env.kernels.jit import kernel
+from jaspa_env.kernels.queue import claim
 
 
 @kernel
 def advance_fading(
-    start: int,
-    stop: int,
+    queue: np.ndarray,
     keys: np.ndarray,
     counter: int,
     memory: np.ndarray,
@@ -28,7 +28,10 @@ def advance_fading(
     taps (E, N, 2, K) holds the complex amplitudes, fresh (2, K * N) is scratch, and out (E, N, K) gets the powers.
     """
     n_users, n_channels = out.shape[1:]
-    for e in range(start, stop):
+    while True:
+        e = claim(queue)
+        if e >= len(keys):
+            break
         key, real, imaginary = keys[e], fresh[0], fresh[1]
         for j in range(len(real)):
             real[j], imaginary[j] = normal_pair(key, counter + j)

@@ -15,6 +15,7 @@ import numpy as np
 from jaspa_env.kernels.cell import Cell, add_up, certificate
 from jaspa_env.kernels.iterative import sequential, sweep
 from jaspa_env.kernels.jit import inline, stage
+from jaspa_env.kernels.lanes import WIDTH, count_less, highest, load, maximum, splat, store
 
 BETTER = 1.0 + 1e-12  # An edge must beat its user's price by this factor to enter.
 TIED = 1.0 - 1e-9  # An unused edge this close to its user's price is a tie: there may be many equilibria.
@@ -60,7 +61,7 @@ def _plant(cell: Cell, n: int, b: int) -> int:
     """Build a forest from the shares, less the edges that would close a cycle. Returns the first spare edge."""
     nodes, halves, share = cell.nodes, cell.halves, cell.share
     for node in range(n + b):
-        nodes[node].first, nodes[node].root, nodes[node].price = -1, node, 1.0
+        nodes[node].first, nodes[node].root, cell.price[node] = -1, node, 1.0
     used = 0
     for i in range(n):
         start, kept = used, 0.0
@@ -79,49 +80,41 @@ def _plant(cell: Cell, n: int, b: int) -> int:
 
 
 @inline
-def _price_tree(nodes: np.ndarray, halves: np.ndarray, root: int, n: int) -> int:
+def _price_tree(nodes: np.ndarray, halves: np.ndarray, price: np.ndarray, root: int, n: int) -> int:
     """Walk one tree from a channel, and set its prices and target shares. Returns its size; `order` lists it."""
-    top = nodes[root]
-    top.price, top.up, top.depth, top.root = 1.0, -1, 0, root
-    nodes[0].order, size, seen, total, channels = root, 1, 0, 0.0, 0
+    price[root], nodes[root].up, nodes[root].depth, nodes[root].root = 1.0, -1, 0, root
+    nodes[0].order, size, seen, prices, channels = root, 1, 0, 0.0, 0
     while seen < size:
         at = nodes[seen].order
         parent = nodes[at]
-        seen, total, channels = seen + 1, total + parent.price, channels + (at >= n)
-        parent.flow = 0.0
-        half = parent.first
+        seen, prices, channels = seen + 1, prices + price[at], channels + (at >= n)
+        parent.flow, half = 0.0, parent.first
         while half >= 0:
             if half != parent.up:
                 back = halves[half ^ 1]
                 child = nodes[back.node]
-                child.price, child.up, child.depth, child.root = (
-                    parent.price * back.snr,
-                    half ^ 1,
-                    parent.depth + 1,
-                    root,
-                )
-                nodes[size].order, size = back.node, size + 1
+                child.up, child.depth, child.root = half ^ 1, parent.depth + 1, root
+                price[back.node], nodes[size].order, size = price[at] * back.snr, back.node, size + 1
             half = halves[half].next
-    factor = channels / total
+    factor = channels / prices
     for place in range(size - 1, 0, -1):
         at = nodes[place].order
-        child = nodes[at]
-        parent = nodes[halves[child.up ^ 1].node]
-        child.price *= factor
-        flow = (child.price if at < n else 1.0 - child.price) - child.flow
-        parent.flow += flow
-        halves[child.up & ~1].target = flow / (child.price if at < n else parent.price * factor)
-    top.price = factor
+        above = halves[nodes[at].up ^ 1].node
+        price[at] *= factor
+        flow = (price[at] if at < n else 1.0 - price[at]) - nodes[at].flow
+        nodes[above].flow += flow
+        halves[nodes[at].up & ~1].target = flow / (price[at] if at < n else price[above] * factor)
+    price[root] = factor
     return size
 
 
-@stage
-def _settle(nodes: np.ndarray, halves: np.ndarray, root: int, n: int, spare: int) -> int:
+@inline
+def _settle(nodes: np.ndarray, halves: np.ndarray, price: np.ndarray, root: int, n: int, spare: int) -> int:
     """Bring the tree of channel `root` to its best shares, splitting it where a share reaches zero."""
     nodes[0].todo, waiting = root, 1
     while waiting:
         waiting -= 1
-        size = _price_tree(nodes, halves, np.int64(nodes[waiting].todo), n)
+        size = _price_tree(nodes, halves, price, np.int64(nodes[waiting].todo), n)
         step, blocking = 1.0, -1
         for place in range(1, size):
             edge = nodes[nodes[place].order].up & ~1
@@ -141,9 +134,9 @@ def _settle(nodes: np.ndarray, halves: np.ndarray, root: int, n: int, spare: int
 
 
 @inline
-def _pivot(nodes: np.ndarray, halves: np.ndarray, user: int, channel: int, n: int) -> tuple[float, int]:
+def _pivot(cell: Cell, user: int, channel: int, n: int) -> tuple[float, int]:
     """Shift flow round the cycle that a new edge closes. Returns the new edge's share and the edge that empties."""
-    flow, leaving = np.inf, -1
+    nodes, halves, flow, leaving = cell.nodes, cell.halves, np.inf, -1
     for shifting in range(2):
         near, far = user, channel
         while near != far:
@@ -155,56 +148,56 @@ def _pivot(nodes: np.ndarray, halves: np.ndarray, user: int, channel: int, n: in
                 up, losing = nodes[far].up, far >= n
                 far = halves[up ^ 1].node
             half = halves[up & ~1]
-            price = nodes[half.node].price
+            price = cell.price[half.node]
             if shifting:
                 half.share = max(half.share + (-flow if losing else flow) / price, 0.0)
             elif losing and half.share * price < flow:
                 flow, leaving = half.share * price, up & ~1
-    return flow / nodes[user].price, leaving
+    return flow / cell.price[user], leaving
 
 
 @stage
 def finish(cell: Cell, n: int, b: int) -> int:
     """Go from shares that spend every budget to the exact equilibrium. Returns SOLVED, SOLVED_WITH_TIE or STALLED."""
-    nodes, halves, snr, share = cell.nodes, cell.halves, cell.snr, cell.share
+    nodes, halves, price, snr, share = cell.nodes, cell.halves, cell.price, cell.snr, cell.share
     spare = _plant(cell, n, b)
     for k in range(n, n + b):
         nodes[k].root, nodes[k].depth = k, 0 if nodes[k].first < 0 else -1
     for k in range(n, n + b):
         if nodes[k].depth < 0:
-            spare = _settle(nodes, halves, k, n, spare)
+            spare = _settle(nodes, halves, price, k, n, spare)
 
     i = content = 0
     outcome, pivots_left = SOLVED, 100 + 50 * (n + b)
     while content < n and pivots_left:
-        price = nodes[i].price
-        best, choice, close = price * BETTER, -1, 0
-        for k in range(b):
-            offer = snr[i, k] * nodes[n + k].price
-            close += offer > price * TIED
-            if offer > best:
-                best, choice = offer, k
-        if choice < 0:
+        offers, close = splat(0.0), 0
+        for k in range(0, b, WIDTH):
+            offer = load(snr, i, k) * load(price, 0, n + k)
+            offers, close = maximum(offer, offers), close + count_less(price[i] * TIED, offer)
+        best = highest(offers)
+        if not best > price[i] * BETTER:
             half = nodes[i].first
             while half >= 0:
                 half, close = halves[half].next, close - (halves[half].share > 1.0 - TIED)
             content, outcome = content + 1, SOLVED_WITH_TIE if close > 0 else outcome
         else:
-            start = 0.0
+            choice, start = 0, 0.0
+            while snr[i, choice] * price[n + choice] != best:
+                choice += 1
             if nodes[i].root == nodes[n + choice].root:
-                start, leaving = _pivot(nodes, halves, i, n + choice, n)
+                start, leaving = _pivot(cell, i, n + choice, n)
                 if leaving < 0:
                     return STALLED
                 spare = _cut(nodes, halves, leaving, spare)
             edge, spare = spare, halves[spare].next
             _link(nodes, halves, edge, i, n + choice, snr[i, choice], start)
-            spare = _settle(nodes, halves, n + choice, n, spare)
+            spare = _settle(nodes, halves, price, n + choice, n, spare)
             content, outcome, pivots_left = 0, SOLVED, pivots_left - 1
         i = i + 1 if i + 1 < n else 0
 
     for i in range(n):
-        for k in range(b):
-            share[i, k] = 0.0
+        for k in range(0, b, WIDTH):
+            store(share, i, k, 0.0)
         half, total = nodes[i].first, 0.0
         while half >= 0:
             half, total = halves[half].next, total + halves[half].share
@@ -218,8 +211,8 @@ def finish(cell: Cell, n: int, b: int) -> int:
 @inline
 def _clear(cell: Cell, n: int, b: int) -> None:
     for i in range(n):
-        for k in range(b):
-            cell.share[i, k] = 0.0
+        for k in range(0, b, WIDTH):
+            store(cell.share, i, k, 0.0)
 
 
 @stage
@@ -228,7 +221,7 @@ def exact(cell: Cell, n: int, b: int, tolerance: float, limit: int, warm: bool) 
 
     Where ties allow many equilibria, a `warm` start is done again from nothing, so that no rate depends on history.
     """
-    sweeps = 1 if n < 2 else 2 if n * b < 256 else 4
+    sweeps = 1 if n < 2 else min(1 + n // 2, 16)
     while True:
         add_up(cell, n, b)
         for _ in range(sweeps):

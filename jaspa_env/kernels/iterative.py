@@ -2,29 +2,24 @@
 
 from __future__ import annotations
 
-from jaspa_env.kernels.cell import Cell, certificate, water_fill
+import math
+
+from jaspa_env.kernels.cell import Cell, add_up, best_reply, blend, certificate
 from jaspa_env.kernels.jit import inline, stage
-
-
-@inline
-def _best_reply(cell: Cell, i: int, b: int) -> None:
-    """Leave user i's water-filling against `received` in `floor`."""
-    for k in range(b):
-        cell.floor[k] = max(cell.received[k] - cell.snr[i, k] * cell.share[i, k], 1.0) / cell.snr[i, k]
-    water_fill(cell.floor, b)
+from jaspa_env.kernels.lanes import WIDTH, load, maximum, store
 
 
 @inline
 def reply(cell: Cell, i: int, b: int) -> None:
     """User i water-fills. `received` must be current, and stays so."""
-    snr, share, received = cell.snr, cell.share, cell.received
-    _best_reply(cell, i, b)
-    for k in range(b):
-        received[k] = max(received[k] - snr[i, k] * share[i, k], 1.0) + snr[i, k] * cell.floor[k]
-        share[i, k] = cell.floor[k]
+    best_reply(cell, i, b)
+    for k in range(0, b, WIDTH):
+        snr, new = load(cell.snr, i, k), load(cell.floor, 0, k)
+        store(cell.received, 0, k, maximum(load(cell.received, 0, k) - snr * load(cell.share, i, k), 1.0) + snr * new)
+        store(cell.share, i, k, new)
 
 
-@stage
+@inline
 def sweep(cell: Cell, n: int, b: int) -> None:
     for i in range(n):
         reply(cell, i, b)
@@ -33,8 +28,9 @@ def sweep(cell: Cell, n: int, b: int) -> None:
 @stage
 def sequential(cell: Cell, n: int, b: int, tolerance: float, limit: int) -> tuple[float, int]:
     """S-IWF."""
-    gap, sweeps = certificate(cell, n, b), 0
-    while sweeps == 0 or (gap > tolerance and sweeps < limit):
+    add_up(cell, n, b)
+    gap, sweeps = math.inf, 0
+    while gap > tolerance and sweeps < limit:
         sweep(cell, n, b)
         gap, sweeps = certificate(cell, n, b), sweeps + 1
     return gap, sweeps
@@ -43,13 +39,12 @@ def sequential(cell: Cell, n: int, b: int, tolerance: float, limit: int) -> tupl
 @stage
 def averaged(cell: Cell, n: int, b: int, tolerance: float, limit: int, exponent: float) -> tuple[float, int]:
     """A-IWF, equation (9), with the step (t + 1)^-exponent. Iteration 0 takes a whole step, to fill the budgets."""
-    gap, t = certificate(cell, n, b), 0
-    while t == 0 or (gap > tolerance and t < limit):
+    add_up(cell, n, b)
+    gap, t = math.inf, 0
+    while gap > tolerance and t < limit:
         step = (t + 1.0) ** -exponent
         for i in range(n):  # `received` stays as it was, so the users move at once.
-            _best_reply(cell, i, b)
-            for k in range(b):
-                mixed = (1.0 - step) * cell.share[i, k] + step * cell.floor[k]
-                cell.share[i, k] = mixed if mixed > 1e-100 else 0.0  # Subnormal numbers are very slow.
+            best_reply(cell, i, b)
+            blend(cell, i, b, step)
         gap, t = certificate(cell, n, b), t + 1
     return gap, t

@@ -40,6 +40,22 @@ def inline(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
+class Shortcut:
+    """Calls a kernel whose argument types do not change, and checks them only on the first call.
+
+    Numba works out the type of every array on every call, which would be a fifth of a single environment's step.
+    """
+
+    def __init__(self, compiled: Any) -> None:
+        self._compiled = self.call = compiled
+
+    def __call__(self, *arguments: Any) -> Any:
+        result = self.call(*arguments)
+        if self.call is self._compiled and len(self._compiled.overloads) == 1:
+            self.call = next(iter(self._compiled.overloads.values())).entry_point
+        return result
+
+
 @contextlib.contextmanager
 def on_compile(callback: Callable[[], None]) -> Iterator[None]:
     """Call `callback` once, if and when Numba starts to compile inside the block."""

@@ -1,4 +1,4 @@
-"""Eight float64 values that move as one, so that a kernel treats eight users in each instruction.
+"""Eight float64 values that move as one, so that a kernel treats eight users or channels in each instruction.
 
 Bands are too short, and water-filling too branchy, for the compiler to vectorise by itself. LLVM maps these vectors
 to whatever the processor has. Wherever a `Lanes` is expected, a plain number stands for eight copies of itself.
@@ -65,10 +65,10 @@ def _codegen(build: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _pointer(context: Any, builder: Any, signature: Any, values: Any, length: int = WIDTH) -> Any:
-    """Point at `length` elements from array[row, column], the first three arguments."""
+    """Point at `length` elements from array[row, column], the first three arguments. A 1-D array is row 0."""
     array_type = signature.args[0]
     array = context.make_array(array_type)(context, builder, values[0])
-    index = [context.cast(builder, values[at], signature.args[at], types.intp) for at in (1, 2)]
+    index = [context.cast(builder, values[at], signature.args[at], types.intp) for at in (1, 2)][-array_type.ndim :]
     first = cgutils.get_item_pointer(context, builder, array_type, array, index)
     return builder.bitcast(first, ir.VectorType(context.get_data_type(array_type.dtype), length).as_pointer())
 
@@ -95,6 +95,38 @@ def store(typing: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
         builder.store(vector, _pointer(context, builder, signature, values), align=4)
 
     return types.none(array, row, column, value), codegen
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, row: Any, column: Any) -> Any:
+    """Start to bring array[row, column] into the cache."""
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer, word = (
+            builder.bitcast(_pointer(context, builder, signature, values), cgutils.voidptr_t),
+            ir.IntType(32),
+        )
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
+        builder.call(
+            builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], kind), [pointer, *map(word, (0, 2, 1))]
+        )
+
+    return types.none(array, row, column), codegen
+
+
+@intrinsic
+def store_strided(typing: Any, array: Any, start: Any, stride: Any, count: Any, value: Any) -> Any:
+    """Write the first `count` lanes, `stride` elements apart, from array[start] of a 1-D float64 view onward."""
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
+        for lane in map(values[1].type, range(WIDTH)):
+            with builder.if_then(builder.icmp_signed("<", lane, values[3])):
+                builder.store(
+                    builder.extract_element(values[4], lane), builder.gep(first, [builder.mul(lane, values[2])])
+                )
+
+    return types.none(array, types.intp, types.intp, types.intp, value), codegen
 
 
 @intrinsic
@@ -130,6 +162,17 @@ def splat(typing: Any, value: Any) -> Any:
     return _LANES(value), _codegen(lambda builder, vector: vector)
 
 
+@intrinsic
+def first_lanes(typing: Any, value: Any, count: Any) -> Any:
+    """The first `count` lanes, and zeros after them."""
+
+    def build(builder: Any, vector: Any, limit: Any) -> Any:
+        kept = builder.fcmp_ordered("<", _DOUBLES([float(lane) for lane in range(WIDTH)]), limit)
+        return builder.select(kept, vector, _DOUBLES([0.0] * WIDTH))
+
+    return _LANES(value, count), _codegen(build)
+
+
 def _selector(comparison: str) -> Any:
     def select(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
         build = _codegen(lambda builder, a, b, x, y: builder.select(builder.fcmp_ordered(comparison, a, b), x, y))
@@ -142,21 +185,51 @@ where_less = _selector("<")  # where_less(a, b, x, y) is x where a < b, else y
 where_equal = _selector("==")
 
 
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def _pairwise(build: Callable[..., Any]) -> Any:
+    def apply(typing: Any, left: Any, right: Any) -> Any:
+        return _LANES(left, right), _codegen(build)
+
+    return intrinsic(apply)
+
+
+def _reduction(combine: Callable[..., Any]) -> Any:
+    def build(builder: Any, vector: Any) -> Any:
+        for half in (4, 2, 1):  # A fixed order, so that every processor rounds alike.
+            low, high = (_pick(builder, vector, vector, list(range(start, start + half))) for start in (0, half))
+            vector = combine(builder, low, high)
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    def reduce(typing: Any, value: Any) -> Any:
+        return types.float64(value), _codegen(build)
+
+    return intrinsic(reduce)
+
+
+maximum, minimum = _pairwise(_larger), _pairwise(_smaller)
+highest, lowest, total = _reduction(_larger), _reduction(_smaller), _reduction(ir.IRBuilder.fadd)
+
+
 @intrinsic
-def any_less(typing: Any, left: Any, right: Any) -> Any:
-    """Whether left < right in any lane."""
+def count_less(typing: Any, left: Any, right: Any) -> Any:
+    """The number of lanes in which left < right."""
 
     def build(builder: Any, a: Any, b: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH))
-        return builder.icmp_unsigned("!=", bits, bits.type(0))
+        return builder.ctpop(builder.zext(bits, ir.IntType(64)))
 
-    return types.boolean(left, right), _codegen(build)
+    return types.int64(left, right), _codegen(build)
 
 
 def _define_operator(function: Callable[..., Any], instruction: str) -> None:
-    @intrinsic
-    def apply(typing: Any, left: Any, right: Any) -> Any:
-        return _LANES(left, right), _codegen(lambda builder, a, b: getattr(builder, instruction)(a, b))
+    apply = _pairwise(getattr(ir.IRBuilder, instruction))
 
     @overload(function, inline="always")
     def implement(left: Any, right: Any) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from jaspa_env.kernels.jit import kernel, stage
+from jaspa_env.kernels.lanes import WIDTH, prefetch
 from jaspa_env.kernels.types import Scratch, State, Users
 
 
@@ -39,6 +40,9 @@ def group_users(e: int, reachable: np.ndarray, users: Users, state: State, scrat
         now = ap if reachable[i, ap] else -1
         scratch.before[i], sending[i] = before, now
         if now >= 0:
+            prefetch(state.snr[e], i, state.bands[e, now])
+            prefetch(state.snr[e], i, state.bands[e, now] + WIDTH - 1)
+            prefetch(state.share[e], i, 0)
             state.load[e, now] += 1
             changed[now] |= now != before
         else:

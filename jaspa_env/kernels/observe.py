@@ -9,15 +9,18 @@ from jaspa_env.kernels.jit import inline, kernel, stage
 from jaspa_env.kernels.lanes import (
     WIDTH,
     Lanes,
-    any_less,
+    count_less,
     load,
     log2,
+    maximum,
+    minimum,
     splat,
     store,
     store_rows,
     where_equal,
     where_less,
 )
+from jaspa_env.kernels.queue import claim
 from jaspa_env.kernels.types import (
     AP_WIDTH,
     BITS_SCALE,
@@ -41,7 +44,7 @@ HEARD, RESIDUE, FLOOR = range(3)  # Row 3 * k + this of Scratch.heard belongs to
 @stage
 def load_channel(e: int, channel: Channel, state: State) -> float:
     """Bring member e's gains into the kernels' units and order. Returns the largest SNR."""
-    snr, links, largest = state.snr[e], state.links[e], 0.0
+    snr, inverse, links, largest = state.snr[e], state.inverse_snr[e], state.links[e], 0.0
     for ap in range(links.shape[1]):
         first, last = state.bands[e, ap], state.bands[e, ap + 1]
         for i in range(channel.max_power.shape[1]):
@@ -49,43 +52,47 @@ def load_channel(e: int, channel: Channel, state: State) -> float:
             for k in range(first, last):
                 own = channel.order[e, k]
                 value = channel.fading[e, i, own] * scale / channel.noise[e, own]
-                snr[k, i] = value if value > NEGLIGIBLE_SNR else 0.0
+                snr[i, k] = inverse[k, i] = value if value > NEGLIGIBLE_SNR else 0.0
                 total += value
             largest = max(largest, total)
             reachable = channel.reachable[e, i, ap]
             links[GAIN, ap, i] = total / (last - first) if reachable else 0.0
             links[DISTANCE, ap, i] = channel.distance[e, i, ap] if reachable else 1.0
             links[REACHABLE, ap, i] = reachable
-        for i in range(0, snr.shape[1], WIDTH):
+        for i in range(0, inverse.shape[1], WIDTH):
+            for k in range(first, last):
+                store(inverse, k, i, 1.0 / load(inverse, k, i))
             store(links[GAIN], ap, i, log2(load(links[GAIN], ap, i) + 1.0) * (1.0 / BITS_SCALE))
     return largest
 
 
 @inline
-def _offer(snr: np.ndarray, first: int, b: int, i: int, heard: np.ndarray) -> tuple[Lanes, Lanes]:
+def _offer(inverse: np.ndarray, first: int, b: int, i: int, heard: np.ndarray) -> tuple[Lanes, Lanes]:
     """The bits that water-filling on a band gives users i to i + 7, and the bits it takes from the strongest others."""
     lowest = splat(1e100)
     for k in range(b):
-        floor = load(heard, 3 * k + HEARD, 0) / load(snr, first + k, i)
+        floor = load(heard, 3 * k + HEARD, 0) * load(inverse, first + k, i)
         store(heard, 3 * k + FLOOR, 0, floor)
-        lowest = where_less(floor, lowest, floor, lowest)
-    depth, wet = splat(1.0), splat(b + 1.0)
+        lowest = minimum(floor, lowest)
+    water, wet, before = splat(1.0), splat(1.0), splat(b + 1.0)
     while True:  # The method of `cell.water_fill`.
-        total, count = splat(1.0), splat(0.0)
+        heights, count = splat(1.0), splat(0.0)
         for k in range(b):
             height = load(heard, 3 * k + FLOOR, 0) - lowest
-            total = where_less(height, depth, total + height, total)
-            count = where_less(height, depth, count + 1.0, count)
-        if not any_less(count, wet):
+            heights = where_less(height * wet, water, heights + height, heights)
+            count = where_less(height * wet, water, count + 1.0, count)
+        count = maximum(count, 1.0)
+        if not count_less(count, before):
             break
-        depth, wet = where_less(count, wet, total / count, depth), where_less(count, wet, count, wet)
-    inverse_level = 1.0 / (lowest + depth)
+        water, before = where_less(count, before, heights, water), minimum(count, before)
+        wet = before
+    inverse_level = wet / (lowest * wet + water)
     offered = harm = splat(0.0)
     for start in range(0, b, 8):  # One logarithm serves eight channels; a longer product could underflow.
         kept = after = before = splat(1.0)
         for k in range(start, min(start + 8, b)):
             ratio, residue = load(heard, 3 * k + FLOOR, 0) * inverse_level, load(heard, 3 * k + RESIDUE, 0)
-            ratio = where_less(ratio, 1.0, ratio, 1.0)  # 1 / (1 + SINR)
+            ratio = minimum(ratio, 1.0)  # 1 / (1 + SINR)
             kept, before = kept * ratio, before * residue
             after = after * (residue + (1.0 - residue) * (1.0 - ratio))
         offered, harm = offered - log2(kept), harm + log2(after / before)
@@ -126,7 +133,7 @@ def write_observations(
 ) -> None:
     """out (N, D). With empty `reports` the users see the truth, and the regret (13) is recorded on the way."""
     n_users, n_aps, truthful = out.shape[0], state.load.shape[1], len(reports.load) == 0
-    snr, links, heard, own = state.snr[e], state.links[e], scratch.heard, scratch.own
+    inverse, links, heard, own = state.inverse_snr[e], state.links[e], scratch.heard, scratch.own
     scale = rules.bandwidth / rules.rate_scale
     for i in range(n_users):
         own[0, i], own[1, i] = state.rates[e, i] / rules.bandwidth, users.association[e, i]
@@ -139,15 +146,15 @@ def write_observations(
             else:
                 _hear_reports(e, reports, order[first : first + b], i, heard)
             reachable, distance = load(links[REACHABLE], ap, i), load(links[DISTANCE], ap, i)
-            offered, harm = _offer(snr, first, b, i, heard)
+            offered, harm = _offer(inverse, first, b, i, heard)
             offered, harm = offered * reachable, harm * reachable
-            best = where_less(best, offered, offered, best)
+            best = maximum(offered, best)
             serving = where_equal(association, ap, 1.0, 0.0)
             crowd = reachable * ((state.load[e, ap] if truthful else reports.load[e, ap]) * n_aps / n_users)
             if rules.raw:
                 store_rows(out, i, ap * RAW_AP_WIDTH, (serving, crowd, distance, reachable))
                 for k in range(b):
-                    gain, noise = log2(load(snr, first + k, i) + 1.0), log2(load(heard, 3 * k + HEARD, 0))
+                    gain, noise = log2(1.0 / load(inverse, first + k, i) + 1.0), log2(load(heard, 3 * k + HEARD, 0))
                     unit = reachable * (1.0 / BITS_SCALE)
                     column = n_aps * RAW_AP_WIDTH + CHANNEL_WIDTH * order[first + k]
                     store_rows(out, i, column, (gain * unit, noise * unit, splat(ap / n_aps)))
@@ -169,8 +176,7 @@ def write_observations(
 
 @kernel
 def observe(
-    start: int,
-    stop: int,
+    queue: np.ndarray,
     scratch: Scratch,
     order: np.ndarray,
     users: Users,
@@ -180,8 +186,11 @@ def observe(
     turn: int,
     out: np.ndarray,
 ) -> None:
-    """Observations alone, out (E, N, D), for members start to stop."""
-    for e in range(start, stop):
+    """Observations alone, out (E, N, D), for the members in the queue."""
+    while True:
+        e = claim(queue)
+        if e >= len(out):
+            break
         write_observations(e, order[e], users, state, scratch, rules, reports, turn, out[e])
 
 

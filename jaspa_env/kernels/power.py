@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
-from jaspa_env.kernels.cell import Cell, add_up, water_fill
+from jaspa_env.kernels.cell import Cell, add_up, best_reply, blend, water_fill
 from jaspa_env.kernels.draws import bits, uniform
 from jaspa_env.kernels.jit import stage
+from jaspa_env.kernels.lanes import WIDTH, store
 from jaspa_env.kernels.types import ApMemory, State
 
 
@@ -25,23 +26,16 @@ def draw_shares(cell: Cell, members: np.ndarray, b: int, key: np.uint64) -> None
 
 
 @stage
-def blend_reply(cell: Cell, j: int, b: int, step: float) -> None:
-    """Move row j by `step` toward its water-filling on `cell.floor`."""
-    water_fill(cell.floor, b)
-    for k in range(b):
-        mixed = (1.0 - step) * cell.share[j, k] + step * cell.floor[k]
-        cell.share[j, k] = mixed if mixed > 1e-100 else 0.0  # Subnormal numbers are very slow.
-
-
-@stage
 def reply_to_last_step(
     e: int, state: State, cell: Cell, j: int, user: int, first: int, b: int, stayed: bool, step: float
 ) -> None:
     """Tables II and III: move by `step` toward the water-filling on the interference of the step before."""
+    store(cell.floor, 0, (b - 1) & -WIDTH, math.inf)
     for k in range(b):
         heard = state.interference[e, 0, k, user] if stayed else state.received[e, 0, first + k]
         cell.floor[k] = heard / cell.snr[j, k]
-    blend_reply(cell, j, b, step)
+    water_fill(cell.floor, b)
+    blend(cell, j, b, step)
 
 
 @stage
@@ -65,9 +59,8 @@ def recall_shares(
                 cell.share[j, k] = memory.share[e, slot, members[j], k]
         add_up(cell, n, b)
         for j in range(n):
-            for k in range(b):
-                cell.floor[k] = max(cell.received[k] - cell.snr[j, k] * cell.share[j, k], 1.0) / cell.snr[j, k]
-            blend_reply(cell, j, b, (visits + 1.0) ** -exponent)
+            best_reply(cell, j, b)
+            blend(cell, j, b, (visits + 1.0) ** -exponent)
     else:
         draw_shares(cell, members, b, key)
     slot = t % length

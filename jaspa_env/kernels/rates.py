@@ -8,37 +8,41 @@ import numpy as np
 
 from jaspa_env.kernels.cell import LN2, Cell
 from jaspa_env.kernels.jit import inline, stage
+from jaspa_env.kernels.lanes import WIDTH, load, maximum, minimum, splat, store, store_strided, where_less
 from jaspa_env.kernels.types import DIFFERENCE, FAIR, FAIR_FLOOR, RATE, Rules, Scratch, State, Users
 
 
 @inline
 def measure(e: int, state: State, cell: Cell, members: np.ndarray, first: int, b: int, bandwidth: float) -> None:
     """Store a cell's shares, with the interference and the rates (11) that follow from them."""
-    n, snr, share = len(members), cell.snr, cell.share
-    for k in range(b):
+    n, received, interference = len(members), state.received[e], state.interference[e]
+    for k in range(0, b, WIDTH):
         # The two strongest signals stay out of the sum: subtracting them later would lose the noise in rounding.
-        top, second, rest = 0.0, 0.0, 1.0
+        top, second, rest = splat(0.0), splat(0.0), splat(1.0)
         for j in range(n):
-            signal = snr[j, k] * share[j, k]
-            weaker = min(signal, top)
-            top, second, rest = max(signal, top), max(weaker, second), rest + min(weaker, second)
-        total = rest + second + top
-        state.received[e, 0, first + k], state.received[e, 1, first + k] = total, (rest + second) / total
+            signal = load(cell.snr, j, k) * load(cell.share, j, k)
+            weaker = minimum(signal, top)
+            top, second, rest = maximum(signal, top), maximum(weaker, second), rest + minimum(weaker, second)
+        store_strided(received[0], first + k, 1, b - k, rest + second + top)
+        store_strided(received[1], first + k, 1, b - k, (rest + second) / (rest + second + top))
         for j in range(n):
-            signal = snr[j, k] * share[j, k]
-            others = rest + second if signal == top else rest + (second - signal) + top
-            state.interference[e, 0, k, members[j]] = others
-            state.interference[e, 1, k, members[j]] = (rest if signal >= second else rest + (second - signal)) / others
+            share, stride = load(cell.share, j, k), interference.shape[2]
+            signal = load(cell.snr, j, k) * share
+            others = where_less(signal, top, rest + (second - signal) + top, rest + second)
+            residue = where_less(signal, second, rest + (second - signal), rest) / others
+            store_strided(interference[0, k], members[j], stride, b - k, others)
+            store_strided(interference[1, k], members[j], stride, b - k, residue)
+            store(state.share[e], members[j], k, share)
+            store(cell.snr, j, k, signal / others)  # The gains are spent: the row now holds SINRs.
     for j in range(n):
         # The product of (1 + SINR) is kept less one, which takes one logarithm a user and stays exact for weak ones.
-        user, nats, excess = members[j], 0.0, 0.0
+        nats, excess = 0.0, 0.0
         for k in range(b):
-            sinr = snr[j, k] * share[j, k] / state.interference[e, 0, k, user]
-            state.share[e, user, k] = share[j, k]
-            excess += sinr + excess * sinr
+            excess += cell.snr[j, k] + excess * cell.snr[j, k]
             if excess > 1e200:
                 nats, excess = nats + math.log(excess), 0.0
-        state.rates[e, user] = (nats + math.log1p(excess)) * (bandwidth / LN2)
+        nats += math.log(1.0 + excess) if excess > 0.25 else math.log1p(excess)
+        state.rates[e, members[j]] = nats * (bandwidth / LN2)
 
 
 @stage
@@ -46,12 +50,12 @@ def _harm_done(e: int, state: State, scratch: Scratch, user: int, ap: int) -> fl
     """The bits that the others of a cell would gain if `user` fell silent and their powers stayed."""
     first, nats = state.bands[e, ap], 0.0
     for k in range(state.bands[e, ap + 1] - first):
-        own = state.snr[e, first + k, user] * state.share[e, user, k]
+        own = state.snr[e, user, first + k] * state.share[e, user, k]
         if own == 0.0:
             continue
         for slot in range(scratch.starts[ap], scratch.starts[ap + 1]):
             other = scratch.members[slot]
-            signal = state.snr[e, first + k, other] * state.share[e, other, k]
+            signal = state.snr[e, other, first + k] * state.share[e, other, k]
             if other != user and signal > 0.0:
                 heard = state.interference[e, 0, k, other]
                 quiet = heard * state.interference[e, 1, k, other] if own > 0.5 * heard else heard - own

@@ -7,12 +7,15 @@ import numpy as np
 from jaspa_env.kernels.cell import Cell
 from jaspa_env.kernels.draws import bits
 from jaspa_env.kernels.equilibrium import Solver, solve_cell
-from jaspa_env.kernels.jit import kernel, stage
+from jaspa_env.kernels.jit import inline, kernel, stage
+from jaspa_env.kernels.lanes import WIDTH, first_lanes, load, prefetch, store
 from jaspa_env.kernels.moves import group_users, write_masks
 from jaspa_env.kernels.observe import load_channel, write_observations
 from jaspa_env.kernels.power import draw_shares, recall_shares, reply_to_last_step
+from jaspa_env.kernels.queue import claim
 from jaspa_env.kernels.rates import measure, write_rewards
 from jaspa_env.kernels.types import (
+    AP_WIDTH,
     AVERAGED,
     EQUILIBRIUM,
     EXCLUSIVE,
@@ -27,6 +30,19 @@ from jaspa_env.kernels.types import (
 )
 
 
+@inline
+def _fetch_band(e: int, state: State, out: np.ndarray, ap: int) -> None:
+    """A batch does not fit in the cache, so ask for what this AP's observations will touch while its cell is solved."""
+    for i in range(0, len(out), WIDTH):
+        for k in range(state.bands[e, ap], state.bands[e, ap + 1]):
+            prefetch(state.inverse_snr[e], k, i)
+        for plane in range(3):
+            prefetch(state.links[e, plane], ap, i)
+    if ap % 2 == 0:
+        for i in range(len(out)):
+            prefetch(out, i, ap * AP_WIDTH)
+
+
 @stage
 def _set_powers(
     e: int,
@@ -39,10 +55,12 @@ def _set_powers(
     solver: Solver,
     t: int,
     key: np.uint64,
+    out: np.ndarray,
 ) -> float:
     """Apply the power rule to each cell, and measure it. Returns the gap of the equilibrium rules."""
     solving, n_aps, gap = rules.power == EQUILIBRIUM or rules.power == EXCLUSIVE, len(scratch.changed), 0.0
     for ap in range(n_aps):
+        _fetch_band(e, state, out, ap)
         if scratch.changed[ap] or not solving:
             members = scratch.members[scratch.starts[ap] : scratch.starts[ap + 1]]
             n, first, b = len(members), state.bands[e, ap], state.bands[e, ap + 1] - state.bands[e, ap]
@@ -50,9 +68,10 @@ def _set_powers(
             for j in range(n):
                 stayed = scratch.before[members[j]] == ap
                 warm |= stayed
-                for k in range(b):
-                    cell.snr[j, k] = state.snr[e, first + k, members[j]]
-                    cell.share[j, k] = state.share[e, members[j], k] if stayed else 0.0
+                for k in range(0, b, WIDTH):
+                    snr = first_lanes(load(state.snr[e], members[j], first + k), b - k)
+                    store(cell.snr, j, k, snr)
+                    store(cell.share, j, k, load(state.share[e], members[j], k) * stayed)
             if solving:
                 state.gap[e, ap] = solve_cell(cell, n, b, solver, n_aps, warm)[0] if n else 0.0
             elif rules.power == JOINT:
@@ -76,8 +95,7 @@ def _set_powers(
 
 @kernel
 def advance(
-    start: int,
-    stop: int,
+    queue: np.ndarray,
     cell: Cell,
     scratch: Scratch,
     channel: Channel,
@@ -94,15 +112,19 @@ def advance(
     observations: np.ndarray,
     rewards: np.ndarray,
 ) -> tuple[float, float]:
-    """Bring members start to stop to instant t. Returns the largest gap, and the largest SNR among new gains."""
+    """Bring the members in the queue to instant t. Returns the largest gap, and the largest SNR among new gains."""
     worst_gap = largest_snr = 0.0
     turn = (t + 1) % rewards.shape[1]
-    for e in range(start, stop):
+    while True:
+        e = claim(queue)
+        if e >= len(keys):
+            break
         if new_channel:
             largest_snr = max(largest_snr, load_channel(e, channel, state))
             write_masks(e, channel.reachable[e], users)
         group_users(e, channel.reachable[e], users, state, scratch, new_gains)
-        gap = _set_powers(e, cell, scratch, users.stay[e], state, memory, rules, solver, t, bits(keys[e], t))
+        key = bits(keys[e], t)
+        gap = _set_powers(e, cell, scratch, users.stay[e], state, memory, rules, solver, t, key, observations[e])
         worst_gap = worst_gap if gap <= worst_gap else gap
         write_rewards(e, users, state, scratch, rules, rewards[e])
         write_observations(e, channel.order[e], users, state, scratch, rules, no_reports, turn, observations[e])

@@ -55,10 +55,11 @@ class State(NamedTuple):
     """The power game and what follows from it."""
 
     bands: np.ndarray  # (E, W + 1)
-    snr: np.ndarray  # (E, K, L)
+    snr: np.ndarray  # (E, N, K + 8); the spare columns let a vector be read from any channel
+    inverse_snr: np.ndarray  # (E, K, L): observations read it across users, and multiply instead of dividing
     links: np.ndarray  # (E, 3, W, L) float32: the features that change only with the channel
     sending: np.ndarray  # (E, 1, L) float: the AP that the user sends to, or -1 if it is silent
-    share: np.ndarray  # (E, N, B): the user's powers over its band
+    share: np.ndarray  # (E, N, B rounded up to whole vectors): the user's powers over its band
     received: np.ndarray  # (E, 2, K): y_k, and the part of it that is not the strongest signal
     interference: np.ndarray  # (E, 2, B, L): the same two without the user's own signal, over its band
     load: np.ndarray  # (E, W): users sending

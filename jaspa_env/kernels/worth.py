@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
-from jaspa_env.kernels.cell import LN2, Cell, add_up, capacity, make_exclusive
+from jaspa_env.kernels.cell import LN2, Cell, add_up, capacity, clear_row, make_exclusive
 from jaspa_env.kernels.forest import exact
 from jaspa_env.kernels.jit import kernel, stage
+from jaspa_env.kernels.queue import claim
 from jaspa_env.kernels.types import FAIR_FLOOR
 
 OBJECTIVES = ("capacity", "sum-rate", "fair")
@@ -18,13 +19,14 @@ Goal = tuple[int, bool, float]  # an index into OBJECTIVES, whether power is exc
 
 @stage
 def cell_worth(cell: Cell, snr: np.ndarray, bands: np.ndarray, association: np.ndarray, ap: int, goal: Goal) -> float:
-    """The objective of one cell at its equilibrium. snr (K, N or more) in band order; association (N,), -1 for none."""
+    """The objective of one cell at its equilibrium. snr (N, K or more) in band order; association (N,), -1 for none."""
     objective, exclusive, typical = goal
     first, b, n = bands[ap], bands[ap + 1] - bands[ap], np.int64(0)
     for i in range(len(association)):
         if association[i] == ap:
+            clear_row(cell, n, b)
             for k in range(b):
-                cell.snr[n, k], cell.share[n, k] = snr[first + k, i], 0.0
+                cell.snr[n, k], cell.share[n, k] = snr[i, first + k], 0.0
             n += 1
     exact(cell, n, b, np.float64(1e-9), np.int64(100_000), np.bool_(False))
     if objective == CAPACITY:
@@ -88,8 +90,7 @@ def tabulate(
 
 @kernel
 def credit_moves(
-    start: int,
-    stop: int,
+    queue: np.ndarray,
     cell: Cell,
     snr: np.ndarray,
     bands: np.ndarray,
@@ -100,7 +101,10 @@ def credit_moves(
     out: np.ndarray,
 ) -> None:
     """out (E, N): the objective under `now`, less that with one user back at `before`. worth (E, W) is scratch."""
-    for e in range(start, stop):
+    while True:
+        e = claim(queue)
+        if e >= len(out):
+            break
         association = now[e]
         for ap in range(worth.shape[1]):
             worth[e, ap] = np.nan

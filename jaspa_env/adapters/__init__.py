@@ -1,0 +1,1 @@
+"""Thin views of the environments for RL libraries. Each module needs its own extra, and none holds game logic."""

@@ -1,0 +1,103 @@
+"""What every policy is."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaspa_env import InputError, Layout
+from jaspa_env.streams import Streams
+
+
+def layout_of(env: Any) -> Layout:
+    """The layout of any of our environments, wrapped or not."""
+    for holder in (getattr(env, "unwrapped", env), env):
+        layout = holder if isinstance(holder, Layout) else getattr(holder, "layout", None)
+        if isinstance(layout, Layout):
+            return layout
+    raise InputError(f"env must be an environment of jaspa_env, or its layout, not {type(env).__name__}.")
+
+
+def _plain(observation: Any) -> Any:
+    return observation["observation"] if isinstance(observation, Mapping) else observation
+
+
+class Policy:
+    """Picks APs from observations alone, for one network or a batch.
+
+    A subclass writes `decide`, and `start` if it keeps state. It draws from `self.rng`, whose member e is seeded with
+    seed + e, so that an episode goes the same way in any batch.
+    """
+
+    name: str = ""  # the label in a comparison; by default, the class's name
+    power: str = "equilibrium"  # the power rule that it runs with in a comparison, unless one is set for all
+    observation: str | None = None  # "features" or "raw", if it needs one of them
+
+    def __init__(self, env: Any, seed: int | None = None) -> None:
+        self.bind(env)
+        self._seed = int(Streams.from_seed(seed, 1).keys[0])
+        self._episode = 0
+        self._shape: tuple[int, ...] | None = None
+        self._agents: list[str] | None = None
+
+    def bind(self, env: Any) -> None:
+        """Play in `env` from now on."""
+        layout = layout_of(env)
+        if self.observation not in (None, layout.observation):
+            raise InputError(
+                f"{self.name or type(self).__name__} needs observation={self.observation!r}, "
+                f"and the environment gives {layout.observation!r}."
+            )
+        self.layout = layout
+
+    def reset(self, seed: int | None = None) -> None:
+        """Forget the episode. With a seed, also start the random numbers again."""
+        if seed is not None:
+            self._seed, self._episode = int(Streams.from_seed(seed, 1).keys[0]), 0
+        self._shape = self._agents = None
+
+    def start(self, observations: np.ndarray) -> None:
+        """Called with an episode's first observations (E, N, D), before `decide`."""
+
+    def decide(self, observations: np.ndarray) -> np.ndarray:
+        """The APs (E, N) for observations (E, N, D)."""
+        raise NotImplementedError(f"{type(self).__name__} must define decide(self, observations).")
+
+    def act(self, observations: Any) -> Any:
+        """A dict of APs for a dict of agents' observations; an array (...) for an array (..., D).
+
+        Call it once a step with all the users that it plays: a policy with memory knows them by their place.
+        """
+        if isinstance(observations, Mapping) and "observation" not in observations:
+            agents = self._agents if self._agents and observations.keys() == set(self._agents) else list(observations)
+            if self._agents not in (None, agents) and self._remembers:
+                raise InputError("This policy has memory: pass the same agents to act() in every step of an episode.")
+            self._agents = agents
+            actions = self.act(np.array([_plain(observations[agent]) for agent in agents])).tolist() if agents else []
+            return dict(zip(agents, actions, strict=True))
+        array = self.layout.check(np.asarray(_plain(observations)))
+        batch = array.reshape(-1, array.shape[-2] if array.ndim > 1 else 1, array.shape[-1])
+        if batch.shape != self._shape:
+            if self._shape is not None and self._remembers:
+                raise InputError(
+                    f"The observations went from shape {self._shape} to {batch.shape}. Call reset() first."
+                )
+            self.rng = Streams.from_seed(self._seed, len(batch)).child("policy").child(self._episode)
+            self._shape, self._episode = batch.shape, self._episode + 1
+            self.start(batch)
+        return np.asarray(self.decide(batch)).reshape(array.shape[:-1])[()]
+
+    @property
+    def _remembers(self) -> bool:
+        return type(self).start is not Policy.start
+
+    def serving(self, observations: np.ndarray) -> np.ndarray:
+        """(E, N, W) bool: true at each user's AP."""
+        return self.layout.read(observations, "serving") > 0
+
+    def action_mask(self, observations: np.ndarray) -> np.ndarray:
+        """(E, N, W) bool: the environment's mask. It is the APs in reach, or the serving AP if there are none."""
+        reachable = self.layout.read(observations, "reachable") > 0
+        return np.where(reachable.any(-1, keepdims=True), reachable, self.serving(observations))

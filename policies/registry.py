@@ -1,0 +1,125 @@
+"""From a name, a path, a class or an object to a policy."""
+
+from __future__ import annotations
+
+import copy
+import inspect
+import os
+from pathlib import Path
+from typing import Any
+
+import jaspa_env
+from jaspa_env import InputError
+from jaspa_env.errors import check_choice, unknown
+from policies.base import Policy
+from policies.j_jaspa import JJaspa
+from policies.jaspa import Jaspa
+from policies.learned import SHIPPED, Learned
+from policies.own import OwnPolicy, load_class
+from policies.se_jaspa import SeJaspa
+from policies.si_jaspa import SiJaspa
+from policies.simple import BestResponse, Closest, Random, Strongest
+
+SCRIPTED: dict[str, type[Policy]] = {
+    kind.name: kind for kind in (Jaspa, SeJaspa, SiJaspa, JJaspa, Closest, Strongest, Random, BestResponse)
+}
+NAMES = (*SCRIPTED, *SHIPPED)
+
+
+def _value(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            pass
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def _resolve(spec: Any) -> tuple[Any, dict[str, Any]]:
+    """Split "name:key=value" into a class, a weights file or an object, and its options."""
+    if not isinstance(spec, str | os.PathLike):
+        return spec, {}
+    parts, options = os.fspath(spec).strip().split(":"), {}
+    while len(parts) > 1 and "=" in parts[-1]:
+        key, value = parts.pop().split("=", 1)
+        options[key] = _value(value)
+    text = ":".join(parts)
+    if text in NAMES:
+        return SCRIPTED.get(text) or SHIPPED[text], options
+    if len(parts) > 1 and parts[-2].endswith(".py"):
+        return load_class(Path(":".join(parts[:-1])), parts[-1]), options
+    if text.endswith(".py"):
+        raise InputError(f"Name the class in the file as well: {text}:MyPolicy")
+    path = Path(text)
+    if not path.suffix and len(path.parts) <= 1 and not (text and os.path.exists(path)):
+        raise unknown("policy", text, NAMES)
+    return path / "policy.npz" if os.path.isdir(path) else path, options
+
+
+def _build(kind: type, env: Any, seed: int | None, options: dict[str, Any], **given: Any) -> Any:
+    """Call a class with the environment and the seed, as far as it takes them."""
+    parameters = inspect.signature(kind).parameters
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        for key in options:
+            check_choice(
+                f"option of {kind.__name__}:", key, [name for name in parameters if name not in ("env", *given)]
+            )
+    arguments = options | given | ({"seed": seed} if "seed" in parameters and "seed" not in options else {})
+    first = next(iter(parameters.values()), None)
+    wants_env = first is not None and first.name not in arguments and first.kind is not first.VAR_KEYWORD
+    if first is None or not wants_env or not (first.name == "env" or first.default is first.empty):
+        return kind(**arguments)
+    if not issubclass(kind, Policy) and isinstance(env, jaspa_env.BatchEnv):
+        env = jaspa_env.parallel_env(env.scenario)  # A plain policy plays one network at a time.
+    return kind(env, **arguments)
+
+
+def make(spec: Any, env: Any, seed: int | None = None, **options: Any) -> Policy:
+    """Make a policy for `env`.
+
+    `spec` is a name from `NAMES`; the path of a trained policy, of its run folder or of a Stable-Baselines3 model;
+    "file.py:Name"; a class; or an object with `reset` and `act`. Options are keywords, or follow in the text:
+    "jaspa:cost=3:memory=20".
+    """
+    target, written = _resolve(spec)
+    options = written | options
+    if isinstance(target, Path) and target.suffix != ".zip":
+        target, options = _build(Learned, env, seed, options, path=target), {}
+        target.name = next((name for name, path in SHIPPED.items() if path == target.path), os.fspath(spec))
+        return target
+    if isinstance(target, Path) or (hasattr(target, "predict") and not hasattr(target, "act")):
+        from policies.sb3 import SB3Policy  # It loads torch.
+
+        return _build(SB3Policy, env, seed, options, model=target)
+    if isinstance(target, type):
+        target = _build(target, env, seed, options)
+    elif options:
+        raise InputError(f"{next(iter(options))} cannot be set on a policy that is already made.")
+    elif isinstance(target, Policy):
+        target = copy.copy(target)
+        target.bind(env)
+        target.reset(seed)
+    return target if isinstance(target, Policy) else OwnPolicy(env, target, seed)
+
+
+def needs(spec: Any) -> tuple[str, str | None]:
+    """A policy's native power rule, and the observation that it needs, if it needs one."""
+    target, _ = _resolve(spec)
+    if isinstance(target, Path) and target.suffix != ".zip":
+        return Learned.needs(target)
+    observation = getattr(target, "observation", None)
+    if observation is None and isinstance(target, Policy):
+        observation = target.layout.observation
+    return getattr(target, "power", Policy.power), observation
+
+
+def native_power(spec: Any) -> str:
+    """The power rule that a policy runs with in a comparison, unless one is set for all."""
+    return needs(spec)[0]
+
+
+def label(spec: Any) -> str:
+    """A policy's name in a table."""
+    if isinstance(spec, str | os.PathLike):
+        return os.fspath(spec).strip()
+    return str(getattr(spec, "name", "") or getattr(spec, "__name__", type(spec).__name__))
