@@ -67,7 +67,7 @@ class JaspaParallelEnv(WorldView, ParallelEnv):
         self._open(scenario, render_mode, settings)
         self.dict_observation = dict_observation
         self.possible_agents = [f"user_{user}" for user in range(self.batch.n_users)]
-        self.agents = []
+        self.agents: list[str] = []
         box, n_aps = self.batch.observation_space, self.batch.n_aps
         # Each agent has spaces of its own, so that seeding one leaves the others alone. The bounds are shared.
         self.observation_spaces = {

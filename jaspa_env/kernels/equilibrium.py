@@ -9,7 +9,7 @@ import numpy as np
 from jaspa_env.kernels.cell import Cell, clear_row, make_exclusive
 from jaspa_env.kernels.forest import exact
 from jaspa_env.kernels.iterative import averaged, sequential
-from jaspa_env.kernels.jit import kernel, stage
+from jaspa_env.kernels.jit import int64, kernel, stage
 
 METHODS = ("exact", "s-iwf", "a-iwf")
 EXACT, S_IWF, A_IWF = range(3)
@@ -51,7 +51,7 @@ def solve_network(
     """snr and share (N, K) in band order, bands (W + 1,), association (N,). Solves `share` in place."""
     gap, iterations, n_aps = 0.0, 0, len(bands) - 1
     for ap in range(n_aps):
-        first, b, n = bands[ap], bands[ap + 1] - bands[ap], np.int64(0)
+        first, b, n = bands[ap], bands[ap + 1] - bands[ap], int64(0)
         for i in range(len(association)):
             if association[i] == ap:
                 clear_row(cell, n, b)

@@ -14,7 +14,7 @@ import numpy as np
 
 from jaspa_env.kernels.cell import Cell, add_up, certificate
 from jaspa_env.kernels.iterative import sequential, sweep
-from jaspa_env.kernels.jit import inline, stage
+from jaspa_env.kernels.jit import inline, int64, stage
 from jaspa_env.kernels.lanes import WIDTH, count_less, highest, load, maximum, splat, store
 
 BETTER = 1.0 + 1e-12  # An edge must beat its user's price by this factor to enter.
@@ -114,7 +114,7 @@ def _settle(nodes: np.ndarray, halves: np.ndarray, price: np.ndarray, root: int,
     nodes[0].todo, waiting = root, 1
     while waiting:
         waiting -= 1
-        size = _price_tree(nodes, halves, price, np.int64(nodes[waiting].todo), n)
+        size = _price_tree(nodes, halves, price, int64(nodes[waiting].todo), n)
         step, blocking = 1.0, -1
         for place in range(1, size):
             edge = nodes[nodes[place].order].up & ~1

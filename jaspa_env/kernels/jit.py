@@ -9,10 +9,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+intrinsic: Any = numba.extending.intrinsic
+# Numba compiles a function again for each literal that is passed to it. These casts give the plain type.
+int64: Any = np.int64
+boolean: Any = np.bool_
 
 # Without Numba's runtime a kernel cannot allocate, and pays for no reference counting. There is no fastmath: it would
 # let the vector body and the scalar tail of a loop round differently, and tie results to the batch size.

@@ -14,9 +14,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
-from jaspa_env.kernels.jit import inline
+from jaspa_env.kernels.jit import inline, intrinsic
 
 WIDTH = 8
 Lanes = Any
@@ -145,7 +145,7 @@ def store_rows(typing: Any, array: Any, row: Any, column: Any, features: Any) ->
         parts += parts[:1] * (2 ** (count - 1).bit_length() - count)  # Vectors are joined in pairs.
         while len(parts) > 1:
             both = list(range(2 * parts[0].type.count))
-            parts = [_pick(builder, *parts[at : at + 2], both) for at in range(0, len(parts), 2)]
+            parts = [_pick(builder, parts[at], parts[at + 1], both) for at in range(0, len(parts), 2)]
         rows = builder.extract_value(context.make_array(array)(context, builder, values[0]).shape, 0)
         for lane in range(WIDTH):
             target = builder.add(values[1], values[1].type(lane))

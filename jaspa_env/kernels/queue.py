@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import Any
 
 import numba
-from numba.extending import intrinsic
+
+from jaspa_env.kernels.jit import intrinsic
 
 
 @intrinsic

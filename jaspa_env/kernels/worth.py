@@ -8,7 +8,7 @@ import numpy as np
 
 from jaspa_env.kernels.cell import LN2, Cell, add_up, capacity, clear_row, make_exclusive
 from jaspa_env.kernels.forest import exact
-from jaspa_env.kernels.jit import kernel, stage
+from jaspa_env.kernels.jit import boolean, int64, kernel, stage
 from jaspa_env.kernels.queue import claim
 from jaspa_env.kernels.types import FAIR_FLOOR
 
@@ -21,14 +21,14 @@ Goal = tuple[int, bool, float]  # an index into OBJECTIVES, whether power is exc
 def cell_worth(cell: Cell, snr: np.ndarray, bands: np.ndarray, association: np.ndarray, ap: int, goal: Goal) -> float:
     """The objective of one cell at its equilibrium. snr (N, K or more) in band order; association (N,), -1 for none."""
     objective, exclusive, typical = goal
-    first, b, n = bands[ap], bands[ap + 1] - bands[ap], np.int64(0)
+    first, b, n = bands[ap], bands[ap + 1] - bands[ap], int64(0)
     for i in range(len(association)):
         if association[i] == ap:
             clear_row(cell, n, b)
             for k in range(b):
                 cell.snr[n, k], cell.share[n, k] = snr[i, first + k], 0.0
             n += 1
-    exact(cell, n, b, np.float64(1e-9), np.int64(100_000), np.bool_(False))
+    exact(cell, n, b, 1e-9, int64(100_000), boolean(False))
     if objective == CAPACITY:
         return capacity(cell, b)
     if exclusive:
