@@ -1,0 +1,1 @@
+"""What is run: trainers, experiments, reports and the `jaspa` command."""

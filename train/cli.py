@@ -1,0 +1,89 @@
+"""The `jaspa` command: finds a subcommand, and turns each of the user's errors into one line."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+import click
+
+from jaspa_env import JaspaError, __version__
+from jaspa_env.errors import unknown
+from jaspa_env.kernels.jit import on_compile
+from train.commands.options import TYPED
+from train.console import note
+
+# The summaries are here so that --help imports no command.
+COMMANDS = {
+    "bench": "Compare policies on the same networks, and write a report.",
+    "train": "Train a policy that all users share.",
+    "reproduce": "Redraw Figs. 2 to 7 of the paper.",
+    "render": "Draw an episode as a GIF.",
+    "list": "Show the scenarios, policies, power rules and rewards.",
+}
+
+
+class LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
+        if cmd_name not in COMMANDS:
+            raise click.UsageError(str(unknown("command", cmd_name, COMMANDS)))
+        return importlib.import_module(f"train.commands.{cmd_name}").command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(__version__, prog_name="jaspa-env", message="%(prog)s %(version)s")
+def group() -> None:
+    """Access point selection and power allocation: benchmark, train and draw policies."""
+
+
+def _explain(error: BaseException) -> tuple[str, int]:
+    """The line and the exit status of a user's error."""
+    if isinstance(error, KeyboardInterrupt | click.Abort):
+        return f"Interrupted. {error}", 130
+    if isinstance(error, click.ClickException):
+        return f"Error: {error.format_message()}", error.exit_code
+    if isinstance(error, OSError) and error.strerror:
+        return f"Error: {f'{error.filename}: ' if error.filename else ''}{error.strerror}.", 1
+    if isinstance(error, MemoryError):
+        return "Error: Out of memory. Lower the sizes, the steps or --jobs.", 1
+    return f"Error: {error}", 1
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run `jaspa` with these arguments, and return its exit status."""
+    try:
+        with (
+            warnings.catch_warnings(),
+            on_compile(lambda: note("Compiling with Numba. This takes about half a minute, and is then cached.")),
+            group.make_context("jaspa", list(arguments) or ["--help"]) as context,
+        ):
+            warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+            context.meta[TYPED] = list(arguments)
+            group.invoke(context)
+            sys.stdout.flush()
+    except click.exceptions.Exit as done:
+        return done.exit_code
+    except BrokenPipeError:  # The reader has left, as `head` does. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (JaspaError, click.ClickException, click.Abort, OSError, MemoryError, KeyboardInterrupt) as error:
+        line, status = _explain(error)
+        note(line)
+        return status
+    return 0
+
+
+def main() -> None:
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # Names from files may not fit the terminal's encoding.
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,1 @@
+"""One module for each command of `jaspa`. Each exposes it as `command`."""
