@@ -3,8 +3,18 @@
 from __future__ import annotations
 
 import gymnasium
+import pettingzoo
+
+PETTINGZOO_ID = "jaspa_env/jaspa-v0"
 
 
 def register_environments() -> None:
     for name in ("Central", "SingleUser"):
-        gymnasium.register(f"jaspa_env/{name}-v0", entry_point=f"jaspa_env.faces.single_agent:{name}Env")
+        gymnasium.register(
+            f"jaspa_env/{name}-v0",
+            entry_point=f"jaspa_env.faces.single_agent:{name}Env",
+            vector_entry_point=f"jaspa_env.faces.vector:{name}VectorEnv",
+        )
+    if hasattr(pettingzoo, "register"):  # Older versions have no registry.
+        pettingzoo.register("parallel", PETTINGZOO_ID, "jaspa_env.faces.parallel:parallel_env")
+        pettingzoo.register("aec", PETTINGZOO_ID, "jaspa_env.faces.parallel:env")

@@ -1,0 +1,49 @@
+"""One slot of the shared-policy `VecEnv`: what its `get_attr`, `set_attr` and `env_method` reach."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jaspa_env.batch import BatchEnv
+from jaspa_env.network import Network
+
+
+class Slot:
+    """User number `user` of network number `member`."""
+
+    def __init__(self, batch: BatchEnv, member: int, user: int) -> None:
+        self._batch, self._member, self._user = batch, member, user
+
+    @property
+    def member(self) -> int:
+        return self._member
+
+    @property
+    def user(self) -> int:
+        return self._user
+
+    @property
+    def agent(self) -> str:
+        """Its name in `parallel_env`."""
+        return f"user_{self._user}"
+
+    @property
+    def max_cycles(self) -> int:
+        return self._batch.max_cycles
+
+    @property
+    def network(self) -> Network:
+        return self._batch.network(self._member)
+
+    @property
+    def ap(self) -> int:
+        return int(self._batch.episode.users.association[self._member, self._user])
+
+    @property
+    def rate(self) -> float:
+        """bit/s"""
+        return float(self._batch.episode.state.rates[self._member, self._user])
+
+    def action_masks(self) -> np.ndarray:
+        """(W,) bool"""
+        return self._batch.episode.users.mask[self._member, self._user].astype(bool)
