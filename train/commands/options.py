@@ -85,7 +85,7 @@ def _decorate(function: Command, options: Iterable[Callable[[Command], Command]]
 
 
 def scenario_options(function: Command) -> Command:
-    """Add the flags that choose a scenario. The command gets one argument, `scenario`, and its description is printed."""
+    """Add the flags that choose a scenario, print its description, and pass it to the command as `scenario`."""
 
     @functools.wraps(function)
     def command(

@@ -1,0 +1,1 @@
+"""What a run writes: CSV files, tables, figures and a page."""

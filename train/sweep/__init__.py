@@ -1,0 +1,1 @@
+"""Long runs as lists of independent tasks: stored as they finish, and played here, in processes or on Ray."""
