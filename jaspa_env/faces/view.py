@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+import warnings
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium import spaces
@@ -13,6 +14,9 @@ from jaspa_env.layout import Layout
 from jaspa_env.network import Network
 from jaspa_env.scenario import Scenario
 from jaspa_env.scenario_file import ScenarioLike
+
+if TYPE_CHECKING:
+    from jaspa_env.rendering import Viewer
 
 RENDER_MODES = ["human", "rgb_array"]
 RENDER_FPS = 20
@@ -26,11 +30,13 @@ def masked_space(observation: spaces.Space, n_actions: int) -> spaces.Dict:
 class WorldView:
     """The state of the one network, in true units, and its picture."""
 
+    metadata: dict[str, Any]
+
     def _open(self, scenario: ScenarioLike, render_mode: str | None, settings: dict[str, Any]) -> None:
         self.render_mode = None if render_mode is None else check_choice("render_mode", render_mode, RENDER_MODES)
         self.batch = BatchEnv(1, scenario, autoreset=False, **settings)
         self.state_space = self.batch.state_space
-        self._viewer: Any = None
+        self._viewer: Viewer | None = None
 
     @property
     def scenario(self) -> Scenario:
@@ -88,9 +94,25 @@ class WorldView:
 
     def _record(self) -> None:
         """Tell the viewer, if there is to be one, that the batch was reset or stepped."""
+        if self.render_mode == "human":
+            self._view().show()
+        elif self.render_mode is not None:
+            self._view().record()
+
+    def _view(self) -> Viewer:
+        if self._viewer is None:
+            from jaspa_env.rendering import Viewer  # It loads Pillow.
+
+            self._viewer = Viewer(self.batch, self.metadata.get("render_fps", RENDER_FPS))
+        return self._viewer
 
     def render(self) -> Any:
-        return None
+        """In "rgb_array" mode, a (height, width, 3) uint8 picture. In "human" mode, `reset` and `step` draw it."""
+        if self.render_mode is None:
+            warnings.warn('render() does nothing without render_mode="rgb_array" or "human".', stacklevel=2)
+            return None
+        return self._view().show() if self.render_mode == "human" else self._view().frame()
 
     def close(self) -> None:
-        pass
+        if self._viewer is not None:
+            self._viewer.window.close()

@@ -1,0 +1,8 @@
+"""Pictures of an episode. This package loads Pillow, so nothing imports it until a picture is wanted."""
+
+from jaspa_env.rendering.gif import encode_gif
+from jaspa_env.rendering.picture import Player, draw_picture
+from jaspa_env.rendering.snapshot import Snapshot, take_snapshot
+from jaspa_env.rendering.viewer import Viewer
+
+__all__ = ["Player", "Snapshot", "Viewer", "draw_picture", "encode_gif", "take_snapshot"]

@@ -1,0 +1,116 @@
+"""The map of APs, users and links, or a schematic where the network has no positions."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jaspa_env.rendering.canvas import Box, Canvas, text_width
+from jaspa_env.rendering.scales import round_step
+from jaspa_env.rendering.snapshot import Snapshot
+from jaspa_env.rendering.theme import ALARM, FAINT, MUTED, PANEL, PAPER, RULE, Colour, ap_colour, tint
+
+_MARGIN = 20
+_NUMBERED = 6.5  # A mark of at least this radius has room for its number.
+_LINK_STRENGTH = 0.5
+
+
+def draw_map(canvas: Canvas, box: Box, snapshot: Snapshot) -> None:
+    n_users, n_aps = len(snapshot.present), len(snapshot.down)
+    canvas.box(box, PANEL, 8)
+    user_radius = 7.5 if n_users <= 40 else 3.5 if n_users <= 400 else 2.0
+    ap_radius = 11.0 if n_aps <= 8 else 9.0 if n_aps <= 64 else 4.0
+    if snapshot.positions is None:
+        points, room = _lay_out_schematic(canvas, box, n_users, n_aps)
+        user_radius, ap_radius = min(user_radius, room), min(ap_radius, room)
+    else:
+        points = _lay_out_map(canvas, box, snapshot.positions, snapshot.area)
+    points = points.round()  # Marks then keep their shape, and their numbers stay centred.
+    users, aps, association = points[:n_users].tolist(), points[n_users:].tolist(), snapshot.association.tolist()
+
+    widths = np.clip(0.5 + 2 * snapshot.rates / snapshot.scenario.typical_rate, 1, 6) * min(user_radius / 7, 1)
+    for user in np.flatnonzero(snapshot.linked):
+        ap = association[user]
+        canvas.line([users[user], aps[ap]], tint(ap_colour(ap), _LINK_STRENGTH), max(widths[user], 0.5))
+    for user in np.flatnonzero(~snapshot.present):
+        _draw_ring(canvas, *users[user], user_radius * 0.6, FAINT)
+    # A mark hides what is under it, but text lies over all marks, so a covered mark goes without its number.
+    numbered = _uncovered(points, snapshot, user_radius, ap_radius)
+    for user in np.flatnonzero(snapshot.present):
+        (x, y), linked = users[user], snapshot.linked[user]
+        if linked:
+            canvas.disc(x, y, user_radius + 1, PANEL)
+            canvas.disc(x, y, user_radius, ap_colour(association[user]))
+        else:
+            _draw_ring(canvas, x, y, user_radius, ALARM)
+        if numbered[user]:
+            canvas.text(x, y, str(user), PAPER if linked else ALARM, 9, "m")
+    for ap, (x, y) in enumerate(aps):
+        _draw_ap(canvas, x, y, ap_radius, None if snapshot.down[ap] else ap_colour(ap))
+        if numbered[n_users + ap] and not snapshot.down[ap]:
+            canvas.text(x, y, str(ap), PAPER, int(ap_radius + 2), "m", bold=ap_radius > 8)
+
+
+def draw_key(canvas: Canvas, x: float, y: float, snapshot: Snapshot) -> None:
+    """One line that names the marks which this scenario can show."""
+    scenario = snapshot.scenario
+    names = ["AP", "user", "link, wider if faster", "no link"]
+    names += ["absent"] * (scenario.presence is not None) + ["AP down"] * (scenario.outage is not None)
+    for name in names:
+        if name.startswith("AP"):
+            _draw_ap(canvas, x + 6, y, 6, MUTED if name == "AP" else None)
+        elif name == "user":
+            canvas.disc(x + 6, y, 5, MUTED)
+        elif name.startswith("link"):
+            canvas.line([(x - 2, y), (x + 13, y)], FAINT, 2.5)
+        else:
+            _draw_ring(canvas, x + 6, y, *((4.5, FAINT) if name == "absent" else (5, ALARM)))
+        canvas.text(x + 18, y, name, MUTED)
+        x += text_width(name) + 36
+
+
+def _draw_ring(canvas: Canvas, x: float, y: float, radius: float, colour: Colour) -> None:
+    canvas.disc(x, y, radius, colour)
+    canvas.disc(x, y, radius - min(1.5, radius / 3), PAPER)
+
+
+def _draw_ap(canvas: Canvas, x: float, y: float, radius: float, colour: Colour | None) -> None:
+    """Without a colour, the AP is down."""
+    for reach, fill in ((radius + radius // 7, PAPER), (radius, colour or RULE)):
+        canvas.box((x - reach, y - reach, x + reach, y + reach), fill, reach / 3)
+    if colour is None:
+        arm = radius * 0.55
+        for slope in (arm, -arm):
+            canvas.line([(x - arm, y - slope), (x + arm, y + slope)], ALARM, max(radius / 4, 1))
+
+
+def _uncovered(points: np.ndarray, snapshot: Snapshot, user_radius: float, ap_radius: float) -> np.ndarray:
+    """(N + W,) whether a mark is large enough for a number, and no later mark covers it."""
+    radius = np.concatenate([user_radius * snapshot.present, np.full(len(snapshot.down), ap_radius)])
+    numbered = radius >= _NUMBERED
+    for mark in np.flatnonzero(numbered):
+        apart, later = np.hypot(*(points[mark + 1 :] - points[mark]).T), radius[mark + 1 :]
+        numbered[mark] = not np.any((later > 0) & (apart < later + 4))
+    return numbered
+
+
+def _lay_out_map(canvas: Canvas, box: Box, positions: np.ndarray, area: float | None) -> np.ndarray:
+    """Fit the positions, and the scenario's square if there is one, with north up; draw a scale bar."""
+    shown = positions if area is None else np.vstack([positions, [[0, 0], [area, area]]])
+    low, high = shown.min(0), shown.max(0)
+    metres = float((high - low).max()) or 1.0
+    scale = (min(box.width, box.height) - 2 * _MARGIN) / metres
+    bar, x, y = round_step(metres / 12), box.left + 10, box.bottom - 9
+    canvas.line([(x, y), (x + bar * scale, y)], FAINT, 1.5)
+    canvas.text(x + bar * scale + 5, y, f"{bar:g} m", MUTED, 10)
+    return (positions - (low + high) / 2) * [scale, -scale] + [box.left + box.width / 2, box.top + box.height / 2]
+
+
+def _lay_out_schematic(canvas: Canvas, box: Box, n_users: int, n_aps: int) -> tuple[np.ndarray, float]:
+    """Users down the left of a circle and APs down its right, by number. Also returns the radius that a mark has."""
+    canvas.text(box.left + 10, box.bottom - 10, "Schematic: this network has no positions", MUTED, 10)
+    radius = min(box.width, box.height) / 2 - _MARGIN - 6
+    pitch = min(2 * np.pi / (n_users + n_aps + 3), 0.45)
+    users, aps = (pitch * (np.arange(count) - (count - 1) / 2) for count in (n_users, n_aps))
+    angles = np.concatenate([np.pi - users, aps])
+    centre = [box.left + box.width / 2, box.top + box.height / 2 - 8]
+    return centre + radius * np.stack([np.cos(angles), np.sin(angles)], axis=1), max(radius * pitch * 0.52, 1.0)

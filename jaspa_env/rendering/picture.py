@@ -1,0 +1,65 @@
+"""A whole frame: one player, or two side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image
+
+from jaspa_env.errors import InputError
+from jaspa_env.files.escaping import counted
+from jaspa_env.rendering.canvas import Box, Canvas, shorten
+from jaspa_env.rendering.channel_grid import draw_channels
+from jaspa_env.rendering.network_map import draw_key, draw_map
+from jaspa_env.rendering.rate_chart import draw_chart
+from jaspa_env.rendering.scales import rate_text
+from jaspa_env.rendering.snapshot import Snapshot
+from jaspa_env.rendering.theme import MUTED, PLAYERS, Colour
+
+WIDTH = 800
+HEIGHTS = {1: 464, 2: 704}  # by the number of players; video encoders want multiples of 16
+_COLUMNS = ((16, 388), (412, 784))
+
+
+class Player(NamedTuple):
+    """One run of an episode, at one instant."""
+
+    name: str
+    snapshot: Snapshot
+    sum_rates: np.ndarray  # bit/s at each step from 0. Steps still to come only set the chart's range.
+
+
+def draw_picture(players: Sequence[Player]) -> Image.Image:
+    if len(players) not in HEIGHTS:
+        raise InputError(f"A picture shows one or two players, not {len(players)}.")
+    height, first = HEIGHTS[len(players)], players[0].snapshot
+    canvas = Canvas(WIDTH, height)
+    if len(players) == 1:
+        (left, middle), (start, right) = _COLUMNS
+        _draw_heading(canvas, left, right, players[0], PLAYERS[0])
+        draw_map(canvas, Box(left, 56, middle, 428), first)
+        draw_channels(canvas, Box(start, 56, right, 292), first)
+        chart = Box(start, 306, right, 430)
+    else:
+        for player, (left, right), colour in zip(players, _COLUMNS, PLAYERS, strict=True):
+            _draw_heading(canvas, left, right, player, colour)
+            draw_map(canvas, Box(left, 56, right, 396), player.snapshot)
+            draw_channels(canvas, Box(left, 406, right, 540), player.snapshot)
+        chart = Box(_COLUMNS[0][0], 552, right, 674)
+    draw_chart(canvas, chart, [player.sum_rates for player in players], first.step, first.max_cycles)
+    draw_key(canvas, _COLUMNS[0][0], height - 16, first)
+    canvas.text(right, height - 16, shorten(first.scenario.name, 240), MUTED, align="r")
+    return canvas.finish()
+
+
+def _draw_heading(canvas: Canvas, left: int, right: int, player: Player, colour: Colour) -> None:
+    snapshot, scenario = player.snapshot, player.snapshot.scenario
+    sizes = ", ".join(map(counted, (scenario.n_users, scenario.n_aps, scenario.n_channels), ("user", "AP", "channel")))
+    canvas.box((left, 13, left + 4, 47), colour, 2)
+    canvas.text(left + 12, 22, shorten(player.name or sizes, right - left - 140, 16, True), colour, 16, bold=True)
+    canvas.text(left + 12, 41, f"power: {snapshot.power_rule}", MUTED)
+    canvas.text(right, 22, rate_text(snapshot.rates.sum()), colour, 16, "r", bold=True)
+    played = player.sum_rates[min(1, snapshot.step) : snapshot.step + 1]
+    canvas.text(right, 41, f"mean so far {rate_text(float(np.nanmean(played)))}", MUTED, align="r")

@@ -1,0 +1,53 @@
+"""What a picture shows of one instant, as plain arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaspa_env.batch import BatchEnv
+from jaspa_env.scenario import Scenario
+from jaspa_env.sources import Geometry
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """One network at one instant. Later steps leave it as it is."""
+
+    scenario: Scenario
+    power_rule: str
+    step: int
+    max_cycles: int
+    association: np.ndarray  # (N,)
+    rates: np.ndarray  # (N,) bit/s
+    present: np.ndarray  # (N,) bool
+    linked: np.ndarray  # (N,) bool: present, in reach of its AP, and not interrupted
+    down: np.ndarray  # (W,) bool
+    channel_ap: np.ndarray  # (K,)
+    share: np.ndarray  # (N, K) the part of its budget that a user puts on a channel
+    positions: np.ndarray | None  # (N + W, 2) m, the users and then the APs
+    area: float | None  # the side of the scenario's square in m, if the positions come from it
+
+
+def take_snapshot(batch: BatchEnv, member: int = 0) -> Snapshot:
+    episode = batch.episode
+    world, source = episode.world, episode.world.source
+    users, aps = source.positions(member)
+    budget = source.max_power[member, :, None]
+    outage = world.cast.values.get("outage")
+    return Snapshot(
+        scenario=batch.scenario,
+        power_rule=batch.power_rule,
+        step=episode.t,
+        max_cycles=batch.max_cycles,
+        association=episode.users.association[member].copy(),
+        rates=episode.state.rates[member].copy(),
+        present=world.present[member].copy(),
+        linked=episode.state.sending[member, 0, : batch.n_users] >= 0,
+        down=np.zeros(batch.n_aps, bool) if outage is None else outage[member].copy(),
+        channel_ap=source.channel_ap[member],
+        share=(episode.power(slice(member, member + 1))[0] / np.where(budget > 0, budget, 1)).astype(np.float32),
+        positions=None if users is None else np.concatenate([users, aps]),
+        area=batch.scenario.area if isinstance(source, Geometry) else None,
+    )

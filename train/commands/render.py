@@ -1,0 +1,76 @@
+"""`jaspa render`: one episode as a GIF, of one policy or of two side by side."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import click
+import numpy as np
+
+import policies
+from jaspa_env import BatchEnv, InputError, Scenario
+from jaspa_env.files.atomic import write_atomically
+from jaspa_env.files.escaping import counted
+from jaspa_env.rendering import Player, draw_picture, encode_gif, take_snapshot
+from jaspa_env.rendering.scales import rate_text
+from jaspa_env.streams import MAX_SEED
+from policies.registry import label
+from policies.rollout import scenario_for
+from train.commands.options import scenario_options
+from train.console import say
+
+MAX_FRAMES = 1001
+
+
+def record(spec: str, scenario: Scenario, seed: int, every: int) -> list[Player]:
+    """Play the episode that a comparison plays for this seed, and keep every `every`-th instant and the last."""
+    batch = BatchEnv(1, scenario_for(spec, scenario), stream="evaluation")
+    policy = policies.make(spec, batch, seed)
+    observations, info = batch.reset(seed)
+    policy.reset(seed)
+    sum_rates, instants = np.zeros(batch.max_cycles + 1), []
+    for step in range(batch.max_cycles + 1):
+        if step:
+            observations, *_, info = batch.step(policy.act(observations))
+        sum_rates[step] = info["sum_rate"][0]
+        if step % every == 0 or batch.done:
+            instants.append(Player(label(spec), take_snapshot(batch), sum_rates))
+    return instants
+
+
+def _check_out(out: Path, overwrite: bool) -> None:
+    if out.is_dir() or out.suffix.lower() != ".gif":
+        raise InputError(f"--out must name a .gif file, not {out}{', which is a folder' * out.is_dir()}.")
+    if out.exists() and not overwrite:
+        raise InputError(f"{out} already exists. Choose another --out, or pass --overwrite.")
+
+
+@click.command("render")
+@scenario_options
+@click.option("--policies", "specs", default="jaspa", metavar="A[,B]", help="One policy, or two to show side by side.")
+@click.option("--seed", type=click.IntRange(0, MAX_SEED), default=0, help="The episode: bench's first for this seed.")
+@click.option("--out", default="episode.gif", metavar="FILE", help="The GIF to write.")
+@click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
+@click.option("--fps", type=click.IntRange(1, 50), default=10, help="Frames a second.")
+@click.option(
+    "--every", type=click.IntRange(1), default=1, metavar="N", help="Draw every Nth step, for a smaller file."
+)
+def command(scenario: Scenario, specs: str, seed: int, out: str, overwrite: bool, fps: int, every: int) -> None:
+    """Draw an episode as a GIF. Each policy runs under its native power rule, unless --power sets one."""
+    names, path = [name.strip() for name in specs.split(",") if name.strip()], Path(out).expanduser()
+    if len(names) not in (1, 2):
+        raise InputError(f"--policies takes one policy or two, such as closest,jaspa; not {specs!r}.")
+    least = -(-scenario.max_cycles // (MAX_FRAMES - 1))
+    if every < least:
+        raise InputError(f"A GIF holds at most {MAX_FRAMES:,} frames. Pass --every {least}, or fewer --steps.")
+    _check_out(path, overwrite)
+    runs = [record(name, scenario, seed, every) for name in names]
+    frames = map(draw_picture, zip(*runs, strict=True))
+    gif = encode_gif(frames, fps, scenario.n_aps)
+    _check_out(path, overwrite)  # Drawing takes a while, and another run may have taken the name.
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(path, gif)
+    for name, last, sum_rates in (run[-1] for run in runs):
+        final, mean = rate_text(sum_rates[-1]), rate_text(sum_rates[1:].mean())
+        say(f"{name} ({last.power_rule} power): final sum rate {final}, mean {mean}")
+    say(f"Wrote {path}: {counted(len(runs[0]), 'frame')}, {len(gif) / 1000:,.0f} kB.")
