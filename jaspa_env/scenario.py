@@ -14,25 +14,38 @@ from jaspa_env.arrays import one_each
 from jaspa_env.dynamics import ROLES, InverseSquare, Part, Rayleigh, Uniform
 from jaspa_env.dynamics.roles import make_part
 from jaspa_env.errors import InputError, check_choice, check_integer, check_number
-from jaspa_env.files import Gains, Survey, is_gains_file, read_gains, read_survey
+from jaspa_env.files import Gains, Survey
+from jaspa_env.files.escaping import counted
 from jaspa_env.kernels.equilibrium import METHODS
 from jaspa_env.kernels.types import POWER_RULES, REWARDS
 from jaspa_env.limits import MAX_APS, MAX_CHANNELS, MAX_USERS, check_memory
-from jaspa_env.network import Network, check_network, check_positions, split_channels
+from jaspa_env.network import Network, check_positions, split_channels
+from jaspa_env.origin import SIZES, Origin, fixed_sizes, origin_of, read_file, series_steps, unused_settings
 
 OBSERVATIONS = ("features", "raw")
 THERMAL_NOISE_DBM_PER_HZ = -174.0
-SIZES = ("n_users", "n_aps", "n_channels")
 GAME_SETTINGS = (
     "power", "reward", "observation", "max_cycles", "switch_cost", "rate_scale", "solver", "tolerance",
     "step_exponent", "ap_memory",
 )  # fmt: skip
-_GEOMETRY = ("user_positions", "ap_positions", "placement", "mobility", "path_loss")
-_UNITS = ("noise", "max_power", "max_power_dbm", "channel_bandwidth")
+_POSITIONS = {"user_positions": "n_users", "ap_positions": "n_aps"}
+# Each range is far wider than any network needs. It keeps the arithmetic finite.
+_RANGES = {
+    "area": (1e-3, 1e8), "step_seconds": (1e-9, 1e6), "carrier_hz": (1, 1e15), "channel_bandwidth": (1e-9, 1e15),
+    "rate_scale": (1e-15, 1e30), "switch_cost": (0, 1e30), "step_exponent": (0, 1),
+    **dict.fromkeys(("noise_figure_db", "ap_power_dbm", "max_power_dbm", "min_snr_db"), (-300, 300)),
+}  # fmt: skip
+_OPTIONAL = ("channel_bandwidth", "rate_scale", "max_power_dbm", "min_snr_db")
 
 
 def watts(dbm: float) -> float:
     return 10 ** ((dbm - 30) / 10)
+
+
+def _counted_positions(settings: dict[str, Any]) -> dict[str, int]:
+    """The sizes that lists of positions imply."""
+    given = {size: settings.get(name) for name, size in _POSITIONS.items()}
+    return {size: len(rows) for size, rows in given.items() if isinstance(rows, list | tuple) or np.ndim(rows)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +100,13 @@ class Scenario:
     ap_memory: int = 512  # steps
 
     data: Survey | Gains | None = field(default=None, repr=False)  # `file`, once read
+    digest: str | None = field(default=None, repr=False)  # its SHA-256 at that time
 
     def __post_init__(self) -> None:
         for role in ROLES:
             self._set(role, make_part(role, getattr(self, role)))
-        self._read_file()
+        if self.data is None:
+            vars(self).update(read_file(self.file, self.file_options))
         self._check_source()
         self._fix_sizes()
         self._check_numbers()
@@ -102,33 +117,14 @@ class Scenario:
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
 
-    def _read_file(self) -> None:
-        if not isinstance(self.file_options, dict):
-            raise InputError(
-                f"file_options must be a dict, such as {{'ap_columns': '1-7'}}, not {self.file_options!r}."
-            )
-        if self.file is None:
-            if self.file_options:
-                raise InputError(
-                    f"{next(iter(self.file_options))} applies to a survey or gains file, and there is none."
-                )
-        elif self.data is None:
-            if not isinstance(self.file, str | Path):
-                raise InputError(f"file must be a path, not {self.file!r}.")
-            reader = read_gains if is_gains_file(self.file, **self.file_options) else read_survey
-            self._set("data", reader(self.file, **self.file_options))
-            self._set("file", Path(self.file).resolve())
+    @property
+    def origin(self) -> Origin:
+        """The given network, or the file's contents, or None if networks come from positions and path loss."""
+        return origin_of(self.network, self.data)
 
     def _check_source(self) -> None:
         """Refuse the settings that the source of the networks would ignore."""
-        source, unused = "", ()  # type: tuple[str, tuple[str, ...]]
-        if self.network is not None:
-            check_network(self.network)
-            source, unused = "A given network", (*_GEOMETRY, "shadowing", "fading", "file", "min_snr_db", *_UNITS)
-        elif isinstance(self.data, Gains):
-            source, unused = "A gains file", (*_GEOMETRY, "shadowing", "fading")
-        elif self.data is not None:
-            source, unused = "A survey", _GEOMETRY
+        source, unused = unused_settings(self.origin)
         for name in unused:
             if getattr(self, name) is not None:
                 raise InputError(f"{source} leaves no place for {name}. Leave it out, or pass {name}=None.")
@@ -136,18 +132,11 @@ class Scenario:
             raise InputError("user_positions and placement both place the users. Pass None for one of them.")
 
     def _fix_sizes(self) -> None:
-        fixed: dict[str, int] = {}
-        if self.network is not None:
-            fixed = {name: getattr(self.network, name) for name in SIZES}
-        elif isinstance(self.data, Survey):
-            fixed = {"n_aps": len(self.data.ap_names)}
-        elif isinstance(self.data, Gains):
-            fixed = {"n_users": self.data.gains.shape[1], "n_channels": self.data.gains.shape[2]}
-            if self.data.channel_ap is not None:
-                fixed["n_aps"] = int(self.data.channel_ap.max()) + 1
-            elif self.n_aps is None:
-                raise InputError(f"{self.file} does not say which AP has each channel. Set n_aps, or store channel_ap.")
+        fixed = fixed_sizes(self.origin)
+        if isinstance(self.data, Gains) and "n_aps" not in fixed and self.n_aps is None:
+            raise InputError(f"{self.file} does not say which AP has each channel. Set n_aps, or store channel_ap.")
         defaults = {"n_users": 20, "n_aps": 4, "n_channels": max(64, fixed.get("n_aps", 0))}
+        defaults |= _counted_positions(vars(self))
         for name, limit in zip(SIZES, (MAX_USERS, MAX_APS, MAX_CHANNELS), strict=True):
             value = getattr(self, name)
             value = check_integer(name, fixed.get(name, defaults[name]) if value is None else value, 1, limit)
@@ -160,17 +149,18 @@ class Scenario:
         self.channel_ap  # noqa: B018  (It refuses fewer channels than APs.)
 
     def _check_numbers(self) -> None:
-        for name in ("area", "step_seconds", "carrier_hz", "tolerance", "channel_bandwidth", "rate_scale"):
-            if getattr(self, name) is not None or name not in ("channel_bandwidth", "rate_scale"):
-                self._set(name, check_number(name, getattr(self, name), positive=True))
-        for name in ("noise_figure_db", "ap_power_dbm", "max_power_dbm", "min_snr_db"):
-            if getattr(self, name) is not None or name not in ("max_power_dbm", "min_snr_db"):
-                self._set(name, check_number(name, getattr(self, name), -300, 300))
+        for name, (low, high) in _RANGES.items():
+            if getattr(self, name) is not None or name not in _OPTIONAL:
+                self._set(name, check_number(name, getattr(self, name), low, high))
+        self._set("tolerance", check_number("tolerance", self.tolerance, positive=True))
+        for name in ("noise", "max_power"):
+            if isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be a number or a list of numbers, not {getattr(self, name)}.")
         if self.max_power is not None and self.max_power_dbm is not None:
             raise InputError("max_power and max_power_dbm both set the budget. Pass None for one of them.")
         self.noise_power, self.budget  # noqa: B018  (They check their settings.)
-        for name, count in (("user_positions", self.n_users), ("ap_positions", self.n_aps)):
-            positions = check_positions(name, getattr(self, name), count)
+        for name, size in _POSITIONS.items():
+            positions = check_positions(name, getattr(self, name), getattr(self, size))
             if positions is not None and not 0 <= positions.min() <= positions.max() <= self.area:
                 raise InputError(
                     f"{name} runs from {positions.min():g} to {positions.max():g} m, outside the square from 0 to "
@@ -179,15 +169,16 @@ class Scenario:
             self._set(name, positions)
 
     def _check_game(self) -> None:
+        for name in ("name", "question"):
+            if not isinstance(getattr(self, name), str):
+                raise InputError(f"{name} must be text, not {getattr(self, name)!r}.")
         if self.power is not None:
             check_choice("power rule", self.power, POWER_RULES)
         check_choice("reward", self.reward, REWARDS)
         check_choice("observation", self.observation, OBSERVATIONS)
         check_choice("solver", self.solver, METHODS)
-        self._set("switch_cost", check_number("switch_cost", self.switch_cost, 0))
-        self._set("step_exponent", check_number("step_exponent", self.step_exponent, 0, 1))
         self._set("ap_memory", check_integer("ap_memory", self.ap_memory))
-        steps = len(self.data.gains) - 1 if isinstance(self.data, Gains) else 0
+        steps = series_steps(self.origin)
         default = min(steps or 100, 100)
         self._set("max_cycles", check_integer("max_cycles", default if self.max_cycles is None else self.max_cycles))
         if 0 < steps < self.max_cycles:
@@ -199,17 +190,33 @@ class Scenario:
         """A copy with some settings changed. Its name says so if the world is no longer the named one."""
         for key in changes:
             check_choice("keyword", key, SETTINGS)
-        if "file" in changes or "network" in changes or "file_options" in changes:
-            fixed = SIZES if "file_options" not in changes or isinstance(self.data, Gains) else ("n_aps",)
-            changes = {**dict.fromkeys(fixed), "data": None, **changes}
-        for name, size in (("user_positions", "n_users"), ("ap_positions", "n_aps")):
-            if hasattr(changes.get(name), "__len__"):
-                changes.setdefault(size, len(changes[name]))
-        world = {key: value for key, value in changes.items() if key not in (*GAME_SETTINGS, "question")}
-        same = all(np.isscalar(value) and value == getattr(self, key) for key, value in world.items())
-        if not same and not self.name.endswith(" (modified)"):
-            changes.setdefault("name", f"{self.name} (modified)")
-        return dataclasses.replace(self, **changes)
+        world = [key for key in changes if key not in (*GAME_SETTINGS, "name", "question")]
+        changed = {key for key in world if not self._is_set_to(key, changes[key])}
+        implied: dict[str, Any] = _counted_positions(changes)
+        if changed & {"file", "file_options", "network"}:
+            changes |= read_file(changes.get("file", self.file), changes.get("file_options", self.file_options))
+            implied |= self._sizes_for(origin_of(changes.get("network", self.network), changes["data"]))
+        if changed and not self.name.endswith(" (modified)"):
+            implied["name"] = f"{self.name} (modified)"
+        return dataclasses.replace(self, **implied | changes)
+
+    def _is_set_to(self, key: str, value: Any) -> bool:
+        present = getattr(self, key)
+        plain = all(np.isscalar(item) for item in (value, present))
+        return (
+            value is present
+            or (plain and value == present)
+            or (isinstance(value, dict) and not value and present == {})
+        )
+
+    def _sizes_for(self, origin: Origin) -> dict[str, Any]:
+        """The sizes that must give way to a new file or network. The others stay."""
+        sizes: dict[str, Any] = dict(fixed_sizes(origin))
+        if isinstance(origin, Gains) and not isinstance(self.data, Gains):
+            sizes.setdefault("n_aps", None)
+        elif isinstance(origin, Survey):
+            sizes["n_channels"] = max(self.n_channels, sizes["n_aps"])
+        return sizes | {"max_cycles": min(self.max_cycles, series_steps(origin) or self.max_cycles)}
 
     def parts(self) -> dict[str, Part]:
         """The parts in force by role, defaults included."""
@@ -264,10 +271,9 @@ class Scenario:
 
     def describe(self) -> str:
         """A line on the sizes, and then how a file was read."""
-        line = (
-            f"{self.name}: {self.n_users} users, {self.n_aps} APs, {self.n_channels} channels of {self.bandwidth:,g} Hz"
-        )
+        sizes = ", ".join(map(counted, (self.n_users, self.n_aps, self.n_channels), ("user", "AP", "channel")))
+        line = f"{self.name}: {sizes} of {self.bandwidth:,.10g} Hz"
         return line if self.data is None else f"{line}\n{self.data.describe()}"
 
 
-SETTINGS = tuple(entry.name for entry in dataclasses.fields(Scenario) if entry.name != "data")
+SETTINGS = tuple(entry.name for entry in dataclasses.fields(Scenario) if entry.name not in ("data", "digest"))

@@ -66,7 +66,7 @@ class Interruption(Part):
     steps: int = 1
 
     def __post_init__(self) -> None:
-        check_integer("steps", self.steps, 0)
+        check_integer("steps", self.steps, 0, 10**9)
 
     def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
         self._left = np.zeros((scene.n_envs, scene.scenario.n_users), int)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaspa_env.dynamics.part import Part, Scene
+from jaspa_env.dynamics.part import MAX_SPEED, Part, Scene
 from jaspa_env.dynamics.path_loss import LIGHT_SPEED
 from jaspa_env.errors import check_number
 from jaspa_env.kernels.fading import advance_fading
@@ -45,7 +45,7 @@ class CorrelatedRayleigh(Part):
     def __post_init__(self) -> None:
         check_number("channel_correlation", self.channel_correlation, 0, 1)
         if self.speed is not None:
-            check_number("speed", self.speed, 0)
+            check_number("speed", self.speed, 0, MAX_SPEED)
 
     def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
         n_users, channel_ap = scene.scenario.n_users, scene.scenario.channel_ap

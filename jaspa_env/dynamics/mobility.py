@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaspa_env.dynamics.part import Part, Scene
+from jaspa_env.dynamics.part import MAX_SPEED, Part, Scene
 from jaspa_env.dynamics.placement import reflect
 from jaspa_env.errors import check_number
 from jaspa_env.kernels.motion import walk_to_waypoints
@@ -23,9 +23,9 @@ class RandomWaypoint(Part):
     pause_seconds: float = 0.0
 
     def __post_init__(self) -> None:
-        check_number("min_speed", self.min_speed, positive=True)
-        check_number("max_speed", self.max_speed, self.min_speed)
-        check_number("pause_seconds", self.pause_seconds, 0)
+        check_number("min_speed", self.min_speed, high=MAX_SPEED, positive=True)
+        check_number("max_speed", self.max_speed, self.min_speed, MAX_SPEED)
+        check_number("pause_seconds", self.pause_seconds, 0, 1e9)
 
     def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
         self._legs = np.zeros((scene.n_envs, scene.scenario.n_users, 4))
@@ -52,8 +52,8 @@ class GaussMarkov(Part):
     memory_seconds: float = 1.0
 
     def __post_init__(self) -> None:
-        check_number("mean_speed", self.mean_speed, 0)
-        check_number("speed_spread", self.speed_spread, 0)
+        check_number("mean_speed", self.mean_speed, 0, MAX_SPEED)
+        check_number("speed_spread", self.speed_spread, 0, MAX_SPEED)
         check_number("memory_seconds", self.memory_seconds, positive=True)
 
     def reset(self, scene: Scene, rng: Streams) -> np.ndarray:

@@ -13,7 +13,7 @@ from jaspa_env.streams import Streams
 if TYPE_CHECKING:
     from jaspa_env.scenario import Scenario
 
-
+MAX_SPEED = 1e6  # m/s
 _NOTHING: Any = None
 
 

@@ -25,7 +25,7 @@ class PathLoss(Part):
         raise NotImplementedError(f"{type(self).__name__} must define loss_db(self, scene).")
 
     def gain(self, scene: Scene) -> np.ndarray:
-        return np.exp(self.loss_db(scene) * (-math.log(10) / 10))
+        return np.exp(np.multiply(self.loss_db(scene), -math.log(10) / 10))
 
     def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
         return self.gain(scene)
@@ -42,7 +42,7 @@ class InverseSquare(PathLoss):
     physical: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        check_number("min_distance", self.min_distance, positive=True)
+        check_number("min_distance", self.min_distance, 1e-9, 1e9)
 
     def gain(self, scene: Scene) -> np.ndarray:
         return 1.0 / np.square(np.maximum(scene.distance, self.min_distance))
@@ -63,10 +63,10 @@ class LogDistance(PathLoss):
     reference_loss_db: float | None = None
 
     def __post_init__(self) -> None:
-        check_number("exponent", self.exponent, positive=True)
-        check_number("reference_distance", self.reference_distance, positive=True)
+        check_number("exponent", self.exponent, high=100, positive=True)
+        check_number("reference_distance", self.reference_distance, 1e-9, 1e9)
         if self.reference_loss_db is not None:
-            check_number("reference_loss_db", self.reference_loss_db)
+            check_number("reference_loss_db", self.reference_loss_db, -300, 300)
 
     def loss_db(self, scene: Scene) -> np.ndarray:
         reference = self.reference_loss_db

@@ -33,7 +33,7 @@ class Hotspot(Part):
 
     def __post_init__(self) -> None:
         check_number("share", self.share, 0, 1)
-        check_number("spread", self.spread, positive=True)
+        check_number("spread", self.spread, high=100, positive=True)
 
     def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
         side, crowd = scene.scenario.area, round(self.share * scene.scenario.n_users)

@@ -42,7 +42,11 @@ def is_built_in(part: Part) -> bool:
 
 def make_part(role: str, value: Any) -> Part | None:
     """Return the part that `value` stands for: itself, a name, or a table with `type` and the part's settings."""
-    if value is None or (isinstance(value, str) and value.lower() == "none"):
+    if value is None:
+        return None
+    if isinstance(value, str) and value.lower() == "none":
+        if role == "fading":  # None stands for the default, which is not what the word suggests here.
+            raise InputError("fading='none' is ambiguous. Write 'flat' for no fading, or 'rayleigh' for the default.")
         return None
     if isinstance(value, Part):
         if is_built_in(value) and _NAMES[type(value)][0] != role:
@@ -54,6 +58,8 @@ def make_part(role: str, value: Any) -> Part | None:
         )
     settings = {"type": value} if isinstance(value, str) else dict(value)
     name = settings.pop("type", next(iter(ROLES[role])) if len(ROLES[role]) == 1 else None)
+    if name is None:
+        raise InputError(f"{role} needs a type: one of {', '.join(ROLES[role])}.")
     if name == "custom":
         raise InputError(
             f"The scenario's {role} is the class {settings.get('class')}, and loading a file never runs code. "

@@ -28,8 +28,8 @@ class _Model(PathLoss, ABC):
 
     def __post_init__(self) -> None:
         check_choice("sight", self.sight, ("random", "los", "nlos"))
-        check_number("ap_height", self.ap_height, 0)
-        check_number("user_height", self.user_height, 0)
+        check_number("ap_height", self.ap_height, 0, 150)
+        check_number("user_height", self.user_height, 0, 150)
 
     @abstractmethod
     def ground_range(self) -> tuple[float, float]:
