@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaspa_env.kernels.cell import NEGLIGIBLE_SNR
+from jaspa_env.kernels.cell import LN2, NEGLIGIBLE_SNR
 from jaspa_env.kernels.jit import inline, kernel, stage
 from jaspa_env.kernels.lanes import (
     WIDTH,
@@ -86,17 +86,20 @@ def _offer(inverse: np.ndarray, first: int, b: int, i: int, heard: np.ndarray) -
             break
         water, before = where_less(count, before, heights, water), minimum(count, before)
         wet = before
-    inverse_level = wet / (lowest * wet + water)
+    unit = 1.0 / (lowest * wet + water)
+    inverse_level, depth = wet * unit, water * unit
     offered = harm = splat(0.0)
     for start in range(0, b, 8):  # One logarithm serves eight channels; a longer product could underflow.
         kept = after = before = splat(1.0)
         for k in range(start, min(start + 8, b)):
-            ratio, residue = load(heard, 3 * k + FLOOR, 0) * inverse_level, load(heard, 3 * k + RESIDUE, 0)
-            ratio = minimum(ratio, 1.0)  # 1 / (1 + SINR)
-            kept, before = kept * ratio, before * residue
-            after = after * (residue + (1.0 - residue) * (1.0 - ratio))
+            floor, residue = load(heard, 3 * k + FLOOR, 0), load(heard, 3 * k + RESIDUE, 0)
+            ratio = minimum(floor * inverse_level, 1.0)  # 1 / (1 + SINR)
+            rest = maximum(depth - (floor - lowest) * inverse_level, 0.0)  # 1 - ratio, exact even when it is tiny
+            kept, before, after = kept * ratio, before * residue, after * (rest + residue * ratio)
         offered, harm = offered - log2(kept), harm + log2(after / before)
-    return offered, harm
+    # At a tiny SINR `kept` rounds to 1, and the rate is linear in the power. A user with no gain has 1e-100 here.
+    linear = maximum(inverse_level - 2e-100, 0.0) * (1.0 / LN2)
+    return where_less(inverse_level, 1e-8, linear, offered), maximum(harm, 0.0)
 
 
 @inline

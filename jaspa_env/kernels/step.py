@@ -125,7 +125,7 @@ def advance(
         group_users(e, channel.reachable[e], users, state, scratch, new_gains)
         key = bits(keys[e], t)
         gap = _set_powers(e, cell, scratch, users.stay[e], state, memory, rules, solver, t, key, observations[e])
-        worst_gap = worst_gap if gap <= worst_gap else gap
+        worst_gap = gap if gap > worst_gap or gap != gap else worst_gap  # A NaN must not be lost.
         write_rewards(e, users, state, scratch, rules, rewards[e])
         write_observations(e, channel.order[e], users, state, scratch, rules, no_reports, turn, observations[e])
     return worst_gap, largest_snr

@@ -40,7 +40,12 @@ def cell_worth(cell: Cell, snr: np.ndarray, bands: np.ndarray, association: np.n
         for k in range(b):
             signal = cell.snr[j, k] * cell.share[j, k]
             if signal > 0.0:
-                nats += math.log1p(signal / max(cell.received[k] - signal, 1.0))
+                heard = cell.received[k] - signal
+                if heard < 1e-7 * signal:  # Rounding has eaten the difference, so add the others up.
+                    heard = 1.0
+                    for other in range(n):
+                        heard += cell.snr[other, k] * cell.share[other, k] * (other != j)
+                nats += math.log1p(signal / heard)
         worth += math.log1p(nats / LN2 / typical / FAIR_FLOOR) if objective == FAIR else nats / LN2
     return worth
 
