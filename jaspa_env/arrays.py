@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaspa_env.errors import InputError
+from jaspa_env.errors import InputError, shown
 
 
 def _where(name: str, bad: np.ndarray) -> tuple[str, tuple[int, ...]]:
@@ -14,7 +14,8 @@ def _where(name: str, bad: np.ndarray) -> tuple[str, tuple[int, ...]]:
     return (f"{name}[{', '.join(map(str, index))}]" if index else name), index
 
 
-def _numbers(name: str, value: Any) -> np.ndarray:
+def number_array(name: str, value: Any) -> np.ndarray:
+    """Return `value` as an array of real numbers. An array is not copied."""
     try:
         array = np.asarray(value)
     except (TypeError, ValueError):
@@ -22,13 +23,13 @@ def _numbers(name: str, value: Any) -> np.ndarray:
     if array.dtype.kind == "c":
         raise InputError(f"{name} is complex. Pass real values; the power gain of an amplitude h is abs(h) ** 2.")
     if array.dtype.kind not in "biuf":
-        raise InputError(f"{name} must be a rectangular array of numbers, not {' '.join(repr(value).split())[:60]}.")
+        raise InputError(f"{name} must be a rectangular array of numbers, not {shown(value)}.")
     return array
 
 
 def real_array(name: str, value: Any, *, low: float = -np.inf, positive: bool = False) -> np.ndarray:
     """Return a float64 copy, all finite, at least `low`, and above 0 if `positive`."""
-    array = _numbers(name, value).astype(np.float64, order="C")
+    array = number_array(name, value).astype(np.float64, order="C")
     bad = ~np.isfinite(array) | (array <= 0 if positive else array < low)
     if bad.any():
         place, index = _where(name, bad)
@@ -42,7 +43,7 @@ def real_array(name: str, value: Any, *, low: float = -np.inf, positive: bool = 
 
 def index_array(name: str, value: Any, count: int) -> np.ndarray:
     """Return an int64 copy, all whole numbers from 0 to count - 1."""
-    array = _numbers(name, value)
+    array = number_array(name, value)
     bad = ~((array >= 0) & (array < count) & (array == np.floor(array))) | (array.dtype.kind == "b")
     if bad.any():
         place, index = _where(name, bad)
@@ -60,5 +61,7 @@ def check_shape(name: str, array: np.ndarray, *shapes: tuple[int, ...], meaning:
 
 def one_each(name: str, value: Any, count: int, item: str, *, positive: bool) -> np.ndarray:
     """Return (count,) non-negative values from one number or from one for each item."""
-    array = check_shape(name, real_array(name, value, low=0, positive=positive), (count,), (), meaning=f"one a {item}")
+    array = check_shape(
+        name, real_array(name, value, low=0, positive=positive), (count,), (), meaning=f"one for each {item}"
+    )
     return np.broadcast_to(array, (count,)).copy()

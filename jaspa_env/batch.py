@@ -11,7 +11,7 @@ from gymnasium import spaces
 
 from jaspa_env.arrays import check_shape, index_array
 from jaspa_env.engine import Episode, check_size
-from jaspa_env.errors import InputError, ResetNeededError, check_choice, check_integer, unknown
+from jaspa_env.errors import InputError, ResetNeededError, check_choice, check_flag, check_integer, unknown
 from jaspa_env.kernels.cell import LN2
 from jaspa_env.layout import Layout
 from jaspa_env.network import Network, check_network
@@ -23,6 +23,20 @@ from jaspa_env.threads import count_threads
 Info = dict[str, np.ndarray]
 _OPTIONS = ("network", "association")
 _OTHER_KEYWORDS = ("scenario", "n_envs", "threads", "stream", "autoreset", "render_mode", "dict_observation")
+_MISPLACED = {
+    "seed": "Pass it to reset(seed=...).",
+    "cost": 'It is an option of a policy, as in "jaspa:cost=3". The charge on rewards is switch_cost.',
+    "render_mode": "Use parallel_env, env or a Gymnasium environment.",
+    "dict_observation": 'A batch has its masks in info["action_mask"].',
+}
+
+
+def check_single(settings: dict[str, Any]) -> dict[str, Any]:
+    """Return the settings of a single environment, unless one belongs to a batch."""
+    for key in ("n_envs", "autoreset"):
+        if key in settings:
+            raise InputError(f"A single environment takes no {key}. Use jaspa_env.BatchEnv for many.")
+    return settings
 
 
 class BatchEnv:
@@ -55,6 +69,8 @@ class BatchEnv:
         **settings: Any,
     ) -> None:
         for key in settings:
+            if key in _MISPLACED:
+                raise InputError(f"The keyword {key!r} has no place here. {_MISPLACED[key]}")
             if key not in SETTINGS:
                 raise unknown("keyword", key, (name for name in (*SETTINGS, *_OTHER_KEYWORDS) if name != key))
         self.n_envs = check_integer("n_envs", n_envs)
@@ -63,7 +79,7 @@ class BatchEnv:
         check_size(self.scenario, self.n_envs, int(np.bincount(self.scenario.channel_ap).max()))
         self.threads = count_threads(threads, self.n_envs, self.n_users * self.n_channels)
         self.stream = check_choice("stream", stream, STREAMS)
-        self.autoreset, self.max_cycles = autoreset, self.scenario.max_cycles
+        self.autoreset, self.max_cycles = check_flag("autoreset", autoreset), self.scenario.max_cycles
         self.power_rule = self.scenario.power or "equilibrium"
         self.layout = Layout.of(self.scenario)
         self.observation_space = self.layout.space()  # of one user

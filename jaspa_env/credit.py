@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from jaspa_env.arrays import check_shape, index_array
 from jaspa_env.batch import BatchEnv
+from jaspa_env.errors import InputError
 from jaspa_env.kernels.worth import FAIR, SUM_RATE, credit_moves
 from jaspa_env.threads import run_shared
 
@@ -16,6 +18,10 @@ def move_credit(batch: BatchEnv, before: np.ndarray) -> np.ndarray:
     the sum rate under any other, over `layout.rate_scale` and less the switch cost. Both sides of the comparison are at
     equilibrium power (exclusive, under that rule), with handover interruptions over. A user that stayed gets 0.
     """
+    if not isinstance(batch, BatchEnv):
+        raise InputError(f"batch must be a BatchEnv, not {type(batch).__name__}. A single one has env.unwrapped.batch.")
+    before = index_array("before", before, batch.n_aps)
+    check_shape("before", before, (batch.n_envs, batch.n_users), meaning="environments by users")
     episode, scenario = batch.episode, batch.scenario
     usable = episode.world.in_range & episode.world.present[..., None]
     now, before = (

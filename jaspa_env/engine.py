@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -71,6 +72,8 @@ class Episode:
         return {name: value for name, value in vars(self).items() if name != "_kernel"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        if not state["state"].rates.flags.writeable:  # Ray unpickles arrays as views of its read-only store.
+            state = copy.deepcopy(state)
         vars(self).update(state, _kernel=Shortcut(advance))
 
     def _first_association(self, given: np.ndarray | None, rng: Streams) -> np.ndarray:

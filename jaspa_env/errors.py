@@ -31,13 +31,19 @@ class MissingExtraError(JaspaError, ImportError):
     """An optional library is not installed."""
 
 
+def shown(value: object) -> str:
+    """`value` as a message quotes it: on one line, and not too long."""
+    text = repr(value) if isinstance(value, str) else " ".join(repr(value).split())
+    return text if isinstance(value, str) or len(text) <= 60 else f"{text[:57]}..."
+
+
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """Return the error for a wrong name, with the nearest right one."""
     choices = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     listing = f" Choose from: {', '.join(choices)}." if choices and (len(choices) <= 16 or not nearest) else ""
-    return InputError(f"Unknown {what} {name!r}.{hint}{listing}")
+    return InputError(f"Unknown {what} {shown(name)}.{hint}{listing}")
 
 
 def check_choice(what: str, name: object, known: Iterable[str]) -> str:
@@ -53,7 +59,7 @@ def check_integer(name: str, value: Any, low: int = 1, high: int | None = None) 
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if not whole or value < low or (high is not None and value > high):
         span = f"of at least {low}" if high is None else f"from {low} to {high:,}"
-        raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
+        raise InputError(f"{name} must be a whole number {span}, not {shown(value)}.")
     return int(value)
 
 
@@ -62,13 +68,21 @@ def check_number(
 ) -> float:
     """Return `value` as a float if it is finite and from `low` to `high`."""
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not real or not math.isfinite(value) or not low <= value <= high or (positive and value <= 0):
+    finite = real and (abs(value) < 2**1023 if isinstance(value, int) else math.isfinite(value))
+    if not finite or not low <= value <= high or (positive and value <= 0):
         limits = ["above 0"] if positive else [f"at least {low:g}"] if low > -math.inf else []
         limits += [f"at most {high:g}"] if high < math.inf else []
         raise InputError(
-            f"{name} must be a finite number{', ' if limits else ''}{' and '.join(limits)}, not {value!r}."
+            f"{name} must be a finite number{', ' if limits else ''}{' and '.join(limits)}, not {shown(value)}."
         )
     return float(value)
+
+
+def check_flag(name: str, value: Any) -> bool:
+    """Return `value` as a bool. Text is refused, since "false" would count as true."""
+    if isinstance(value, str) or getattr(value, "ndim", 0) or value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {shown(value)}.")
+    return bool(value)
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaspa_env.arrays import check_shape, index_array, one_each, real_array
+from jaspa_env.arrays import check_shape, index_array, number_array, one_each, real_array
 from jaspa_env.errors import InputError, check_integer, check_number
 from jaspa_env.kernels.cell import NEGLIGIBLE_SNR
 from jaspa_env.limits import MAX_APS, MAX_CHANNELS, MAX_USERS, check_snr
@@ -52,13 +52,12 @@ class Network:
         user_positions: ArrayLike | None = None,
         ap_positions: ArrayLike | None = None,
     ) -> None:
+        gains = number_array("gains", gains)
+        if gains.ndim != 2:
+            raise InputError(f"gains has shape {gains.shape}; it must be (users, channels).")
+        self.n_users = check_integer("The number of users (rows of gains)", gains.shape[0], 1, MAX_USERS)
+        self.n_channels = check_integer("The number of channels (columns of gains)", gains.shape[1], 1, MAX_CHANNELS)
         self.gains = real_array("gains", gains, low=0)
-        if self.gains.ndim != 2:
-            raise InputError(f"gains has shape {self.gains.shape}; it must be (users, channels).")
-        self.n_users = check_integer("The number of users (rows of gains)", self.gains.shape[0], 1, MAX_USERS)
-        self.n_channels = check_integer(
-            "The number of channels (columns of gains)", self.gains.shape[1], 1, MAX_CHANNELS
-        )
         self.channel_ap = index_array("channel_ap", channel_ap, MAX_APS)
         check_shape("channel_ap", self.channel_ap, (self.n_channels,), meaning="the AP of each column of gains")
         sizes = np.bincount(self.channel_ap)
@@ -77,6 +76,13 @@ class Network:
         self.ap_positions = check_positions("ap_positions", ap_positions, self.n_aps)
         with np.errstate(over="ignore"):
             check_snr(self.snr().max())
+        self._freeze()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._freeze()
+
+    def _freeze(self) -> None:
         for array in vars(self).values():
             if isinstance(array, np.ndarray):
                 array.flags.writeable = False

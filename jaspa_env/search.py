@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import time
 from dataclasses import dataclass
@@ -9,15 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaspa_env.errors import InputError, check_choice, check_integer, check_number
+from jaspa_env.errors import InputError, check_choice, check_flag, check_integer, check_number
 from jaspa_env.kernels.branch import BRANCH, PROGRESS, Search, explore
 from jaspa_env.kernels.cell import make_cell
 from jaspa_env.kernels.worth import CAPACITY, improve, tabulate
 from jaspa_env.network import Network, check_network, sort_bands
-from jaspa_env.solve import solve_power
+from jaspa_env.solve import solve_power, water_fill
 
 MAX_ENUMERATED = 2**22
-_ROUNDING = 1e-12  # The bound is raised by this factor, to cover floating-point error.
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,11 @@ def _strongest(network: Network, snr: np.ndarray, bands: np.ndarray) -> np.ndarr
     return np.where(network.reachable, np.add.reduceat(snr, bands[:-1], axis=1) / np.diff(bands), -1.0).argmax(1)
 
 
+def _rounded_up(network: Network, snr: np.ndarray, bound: float) -> float:
+    """Cover floating-point error: in the sums, and in 1 + SNR, where very weak signals are lost."""
+    return float(bound * (1 + 1e-12) + 1e-15 * np.count_nonzero(snr) * network.channel_bandwidth)
+
+
 def _climb(network: Network, association: np.ndarray, goal: tuple[int, bool, float], deadline: float) -> np.ndarray:
     snr, bands = _in_band_order(network)
     cell, reachable = make_cell(*snr.shape), network.reachable.copy()
@@ -57,6 +62,11 @@ def _climb(network: Network, association: np.ndarray, goal: tuple[int, bool, flo
         settled = 1 if improve(user, user + 1, cell, snr, bands, reachable, association, goal) else settled + 1
         user = (user + 1) % network.n_users
     return association
+
+
+@functools.cache
+def _compile_solver() -> None:
+    water_fill([1.0], 1.0)
 
 
 def optimum(
@@ -68,7 +78,8 @@ def optimum(
     false. The first relaxation is always solved. With `time_limit=None` the result is the same on any machine.
     """
     snr, bands = _in_band_order(network)
-    seconds = math.inf if time_limit in (None, math.inf) else check_number("time_limit", time_limit, 0)
+    endless = time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf)
+    seconds = math.inf if endless else check_number("time_limit", time_limit, 0)
     node_limit = 2**62 if max_nodes is None else check_integer("max_nodes", max_nodes)
     tolerance = check_number("tolerance", tolerance, 0, 1)
     allowed, fallback = np.add.reduceat(snr, bands[:-1], axis=1) > 0, _strongest(network, snr, bands)
@@ -77,11 +88,14 @@ def optimum(
     search = Search(snr, bands, allowed, np.zeros(allowed.size, int), stack, fallback, fallback.copy(), progress)
     cell = make_cell(*snr.shape)
     cell.snr[:, : network.n_channels] = snr
-    explore(search, cell, tolerance, 1)
     goal = (CAPACITY, False, 1.0)
-    improve(0, 0, cell, snr, bands, allowed, search.best, goal)  # Compiling must not use up the time limit.
+    if not endless:  # Compiling must not use up the time limit, so each kernel is first called with nothing to do.
+        explore(search, cell, tolerance, 0)
+        improve(0, 0, cell, snr, bands, allowed, search.best, goal)
+        _compile_solver()
     deadline = time.monotonic() + seconds
 
+    explore(search, cell, tolerance, 1)
     if progress["depth"][0]:
         search.best[:] = _climb(network, search.main.copy(), goal, deadline)
         progress["best"] = solve_power(network, search.best).potential / network.channel_bandwidth
@@ -90,7 +104,7 @@ def optimum(
 
     capacity, still_open = solve_power(network, search.best).potential, stack["bound"][: progress["depth"][0]]
     bits = max(progress["pruned"][0], still_open.max(initial=0.0))
-    bound = float(max(capacity, bits * network.channel_bandwidth) * (1 + _ROUNDING))
+    bound = _rounded_up(network, snr, max(capacity, bits * network.channel_bandwidth))
     return Optimum(search.best, capacity, bound, not len(still_open), int(progress["nodes"][0]))
 
 
@@ -114,7 +128,7 @@ def enumerate_optimum(network: Network) -> Optimum:
         out_of_reach = ~network.reachable[np.arange(n_users), association]  # Such a user adds nothing anywhere.
         association = np.where(out_of_reach, _strongest(network, snr, bands), association)
     best = solve_power(network, association)
-    bound = (best.potential + best.gap * network.channel_bandwidth) * (1 + _ROUNDING)
+    bound = _rounded_up(network, snr, best.potential + best.gap * network.channel_bandwidth)
     return Optimum(association, best.potential, bound, True, n_aps**n_users)
 
 
@@ -123,11 +137,15 @@ def local_search(
 ) -> LocalOptimum:
     """A central reference: users take turns at the move that raises the "sum-rate", or the "capacity", most.
 
-    It starts from `start`, or from each user's strongest AP. Power is at equilibrium, or `exclusive`.
+    A user starts at its AP in `start` if that is in reach, or else at its strongest. Power is at equilibrium, or
+    `exclusive`.
     """
     objectives = ("capacity", "sum-rate")
-    goal = (objectives.index(check_choice("objective", objective, objectives)), bool(exclusive), 1.0)
-    first = _strongest(network, *_in_band_order(network)) if start is None else network.check_association(start)
+    goal = (objectives.index(check_choice("objective", objective, objectives)), check_flag("exclusive", exclusive), 1.0)
+    first = _strongest(network, *_in_band_order(network))
+    if start is not None:
+        given = network.check_association(start)
+        first = np.where(network.reachable[np.arange(network.n_users), given], given, first)
     association = _climb(network, first, goal, math.inf)
     sum_rate = float(solve_power(network, association, exclusive=exclusive).rates.sum())
     return LocalOptimum(association, sum_rate, solve_power(network, association).potential)

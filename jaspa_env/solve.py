@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaspa_env.arrays import check_shape, one_each, real_array
-from jaspa_env.errors import ConvergenceWarning, InputError, check_choice, check_integer, check_number
+from jaspa_env.errors import ConvergenceWarning, InputError, check_choice, check_flag, check_integer, check_number
 from jaspa_env.kernels.cell import LN2, make_cell
 from jaspa_env.kernels.equilibrium import METHODS, Solver, solve_network
 from jaspa_env.network import Network, check_network, sort_bands
@@ -36,7 +36,7 @@ def make_solver(method: str, tolerance: float, max_iterations: int, step_exponen
         check_number("tolerance", tolerance, positive=True),
         check_integer("max_iterations", max_iterations, 1, 2**62),
         check_number("step_exponent", step_exponent, 0, 1),
-        bool(exclusive),
+        check_flag("exclusive", exclusive),
     )
 
 
@@ -75,11 +75,12 @@ def solve_power(
     gap, iterations = solve_network(
         np.ascontiguousarray(snr[:, order]), bands, association, share, start is not None, solver, cell
     )
-    if not gap <= tolerance:
+    converged = gap <= solver.tolerance
+    if not converged:
         warn_unsolved(gap, solver)
     power = np.empty_like(snr)
     power[:, order] = share * network.max_power[:, None]
-    return PowerSolution(power, rates(network, power), potential(network, power), gap, gap <= tolerance, iterations)
+    return PowerSolution(power, rates(network, power), potential(network, power), gap, converged, iterations)
 
 
 def solve_all_aps(network: Network) -> PowerSolution:
@@ -96,6 +97,7 @@ def water_fill(gains: ArrayLike, noise: ArrayLike, max_power: float = 1.0) -> np
     if gains.ndim != 1:
         raise InputError(f"gains has shape {gains.shape}; it must be (channels,).")
     noise = one_each("noise", noise, len(gains), "channel", positive=True)
+    max_power = check_number("max_power", max_power, 0)
     return solve_power(Network(gains[None], np.zeros(len(gains), int), noise, max_power), [0]).power[0]
 
 

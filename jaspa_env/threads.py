@@ -44,7 +44,14 @@ def run_shared(work: Callable[[np.ndarray, int], Result], threads: int) -> list[
     queue = np.zeros(1, np.int64)
     if threads == 1:
         return [work(queue, 0)]
-    others = [_pool.submit(work, queue, thread) for thread in range(1, threads)]
+    others = []
+    try:
+        for thread in range(1, threads):
+            others.append(_pool.submit(work, queue, thread))
+    except RuntimeError as error:
+        # The pool closes when the main thread ends, though a user's threads may run on. They then do without it.
+        if not str(error).startswith("cannot schedule"):
+            raise
     try:
         first = work(queue, 0)
     finally:

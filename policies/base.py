@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaspa_env import InputError, Layout
+from jaspa_env.arrays import number_array
 from jaspa_env.streams import Streams
 
 
@@ -41,6 +42,7 @@ class Policy:
         self._episode = 0
         self._shape: tuple[int, ...] | None = None
         self._agents: list[str] | None = None
+        self._last: np.ndarray | None = None
 
     def bind(self, env: Any) -> None:
         """Play in `env` from now on."""
@@ -56,7 +58,7 @@ class Policy:
         """Forget the episode. With a seed, also start the random numbers again."""
         if seed is not None:
             self._seed, self._episode = int(Streams.from_seed(seed, 1).keys[0]), 0
-        self._shape = self._agents = None
+        self._shape = self._agents = self._last = None
 
     def start(self, observations: np.ndarray) -> None:
         """Called with an episode's first observations (E, N, D), before `decide`."""
@@ -75,9 +77,14 @@ class Policy:
             if self._agents not in (None, agents) and self._remembers:
                 raise InputError("This policy has memory: pass the same agents to act() in every step of an episode.")
             self._agents = agents
-            actions = self.act(np.array([_plain(observations[agent]) for agent in agents])).tolist() if agents else []
+            rows = number_array("observations", [_plain(observations[agent]) for agent in agents])
+            actions = self.act(rows).tolist() if agents else []
             return dict(zip(agents, actions, strict=True))
-        array = self.layout.check(np.asarray(_plain(observations)))
+        if isinstance(observations, tuple) and observations and isinstance(observations[-1], Mapping):
+            raise InputError("act() takes the observations alone, without info: obs, info = env.reset()")
+        array = self.layout.check(number_array("observations", _plain(observations)))
+        if array.ndim == 1 and self._remembers:
+            self._check_same_user(array)
         batch = array.reshape(-1, array.shape[-2] if array.ndim > 1 else 1, array.shape[-1])
         if batch.shape != self._shape:
             if self._shape is not None and self._remembers:
@@ -88,6 +95,16 @@ class Policy:
             self._shape, self._episode = batch.shape, self._episode + 1
             self.start(batch)
         return np.asarray(self.decide(batch)).reshape(array.shape[:-1])[()]
+
+    def _check_same_user(self, observation: np.ndarray) -> None:
+        """An AEC loop that shows one policy each user in turn would mix up their memories, and nobody would notice."""
+        last, self._last = self._last, observation.copy()
+        stay = self.layout["stay"]  # It rises, or falls to 0, at each of one user's steps, until float32 saturates.
+        if last is not None and 0 < last[stay] == observation[stay] < 0.999 and (last != observation).any():
+            raise InputError(
+                "This policy has memory, and was shown several users one at a time. Make one policy for each user, "
+                "or pass all the users' observations in one dict."
+            )
 
     @property
     def _remembers(self) -> bool:

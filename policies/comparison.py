@@ -10,6 +10,7 @@ import numpy as np
 
 from jaspa_env import BatchEnv, InputError, Scenario, load_scenario
 from jaspa_env.errors import check_choice, check_integer
+from jaspa_env.limits import MAX_BYTES
 from jaspa_env.scenario_file import DEFAULT_SCENARIO, ScenarioLike
 from policies.registry import label, make
 from policies.rollout import Rollout, fifth_percentile, find_bounds, play, scenario_for
@@ -124,9 +125,17 @@ def compare(
         progress: called with the batches done and their total.
         settings: override the scenario. `power=` sets one rule for all; otherwise each policy has its native rule.
     """
+    for option in ("cost", "memory", "inertia"):
+        if option in settings:
+            raise InputError(f"{option} is an option of a policy. Add it to the name, as in NAME:{option}=VALUE.")
     scenario = load_scenario(scenario, **settings)
     episodes, seed = check_integer("episodes", episodes, 1, 10**7), check_integer("seed", seed, 0, 2**63)
     named, batches = name_policies(policies, scenario), split_episodes(scenario, episodes)
+    if 8 * len(named) * episodes * (5 * scenario.max_cycles + scenario.n_users) > MAX_BYTES:
+        raise InputError(
+            f"The results of {episodes:,} episodes of {scenario.max_cycles:,} steps would pass the limit of "
+            f"{MAX_BYTES // 2**30} GiB. Lower episodes or max_cycles."
+        )
     done, total = 0, len(batches) * (len(named) + bool(bound))
 
     def run(function: Callable[..., Any], *arguments: Any) -> Iterator[Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaspa_env.errors import check_integer
+from jaspa_env.errors import ResetNeededError, check_integer
 from policies.replies import Selfish
 
 
@@ -42,4 +42,6 @@ class Jaspa(Selfish):
     @property
     def beta(self) -> np.ndarray:
         """(E, N, W): the probability vectors of (25), after the latest `act`."""
+        if self._shape is None:
+            raise ResetNeededError("beta does not exist before the episode's first act().")
         return (self._replies[..., None] == np.arange(self.layout.n_aps)).mean(-2)

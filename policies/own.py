@@ -42,6 +42,21 @@ def load_class(path: Path, name: str) -> type:
     return classes[name]
 
 
+def declared(player: Any, name: str) -> str | None:
+    """A policy's `power` or `observation`, if it is text. Users also keep arrays under those names."""
+    value = getattr(player, name, None)
+    return value if isinstance(value, str) else None
+
+
+def takes_seed(player: Any) -> bool:
+    """Whether the `reset` of a policy, or of its class, has a parameter `seed`."""
+    return "seed" in inspect.signature(player.reset).parameters
+
+
+def _reset(player: Any, seed: int) -> None:
+    player.reset(**{"seed": seed} if takes_seed(player) else {})
+
+
 class OwnPolicy(Policy):
     """Makes a plain object with `reset` and `act` play like our policies, one network at a time.
 
@@ -54,8 +69,7 @@ class OwnPolicy(Policy):
             if not callable(getattr(player, method, None)):
                 raise InputError(f"{type(player).__name__} is not a policy: it has no {method}() method.")
         self.name = str(getattr(player, "name", type(player).__name__))
-        self.power = getattr(player, "power", self.power)
-        self.observation = getattr(player, "observation", None)
+        self.power, self.observation = declared(player, "power") or self.power, declared(player, "observation")
         super().__init__(env, seed)
         self.player, self._form = player, getattr(player, "takes", None)
         if self._form not in (None, *FORMS):
@@ -64,9 +78,8 @@ class OwnPolicy(Policy):
     def start(self, observations: np.ndarray) -> None:
         self._form = self._form or self._find_form(observations[0])
         self._players = [self.player, *(copy.deepcopy(self.player) for _ in observations[1:])]
-        seeded = "seed" in inspect.signature(self.player.reset).parameters
         for player, key in zip(self._players, self.rng.keys.tolist(), strict=True):
-            player.reset(**{"seed": key >> 32} if seeded else {})
+            _reset(player, key >> 32)
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
         return np.array([self._ask(*pair, self._form) for pair in zip(self._players, observations, strict=True)])
@@ -75,7 +88,7 @@ class OwnPolicy(Policy):
         failures: dict[str, Exception] = {}
         for form in FORMS:
             try:
-                self.player.reset()
+                _reset(self.player, 0)
                 self._ask(self.player, observations.copy(), form)
             except Exception as error:
                 failures[form] = error

@@ -15,7 +15,7 @@ from policies.base import Policy
 from policies.j_jaspa import JJaspa
 from policies.jaspa import Jaspa
 from policies.learned import SHIPPED, Learned
-from policies.own import OwnPolicy, load_class
+from policies.own import OwnPolicy, declared, load_class, takes_seed
 from policies.se_jaspa import SeJaspa
 from policies.si_jaspa import SiJaspa
 from policies.simple import BestResponse, Closest, Random, Strongest
@@ -56,6 +56,11 @@ def _resolve(spec: Any) -> tuple[Any, dict[str, Any]]:
     return path / "policy.npz" if os.path.isdir(path) else path, options
 
 
+def _is_whole_policy(target: Any) -> bool:
+    """A subclass of `Policy` that skips its `__init__`, or whose `reset` takes no seed, is played as a plain object."""
+    return isinstance(target, Policy) and hasattr(target, "layout") and takes_seed(target)
+
+
 def _build(kind: type, env: Any, seed: int | None, options: dict[str, Any], **given: Any) -> Any:
     """Call a class with the environment and the seed, as far as it takes them."""
     parameters = inspect.signature(kind).parameters
@@ -67,6 +72,10 @@ def _build(kind: type, env: Any, seed: int | None, options: dict[str, Any], **gi
     arguments = options | given | ({"seed": seed} if "seed" in parameters and "seed" not in options else {})
     first = next(iter(parameters.values()), None)
     wants_env = first is not None and first.name not in arguments and first.kind is not first.VAR_KEYWORD
+    for name, parameter in list(parameters.items())[wants_env:]:
+        named = parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
+        if named and parameter.default is parameter.empty and name not in arguments:
+            raise InputError(f"{kind.__name__} needs the option {name}. Add :{name}=VALUE, or give it a default.")
     if first is None or not wants_env or not (first.name == "env" or first.default is first.empty):
         return kind(**arguments)
     if not issubclass(kind, Policy) and isinstance(env, jaspa_env.BatchEnv):
@@ -95,11 +104,11 @@ def make(spec: Any, env: Any, seed: int | None = None, **options: Any) -> Policy
         target = _build(target, env, seed, options)
     elif options:
         raise InputError(f"{next(iter(options))} cannot be set on a policy that is already made.")
-    elif isinstance(target, Policy):
+    elif _is_whole_policy(target):
         target = copy.copy(target)
         target.bind(env)
         target.reset(seed)
-    return target if isinstance(target, Policy) else OwnPolicy(env, target, seed)
+    return target if _is_whole_policy(target) else OwnPolicy(env, target, seed)
 
 
 def needs(spec: Any) -> tuple[str, str | None]:
@@ -107,10 +116,10 @@ def needs(spec: Any) -> tuple[str, str | None]:
     target, _ = _resolve(spec)
     if isinstance(target, Path) and target.suffix != ".zip":
         return Learned.needs(target)
-    observation = getattr(target, "observation", None)
-    if observation is None and isinstance(target, Policy):
+    observation = declared(target, "observation")
+    if observation is None and _is_whole_policy(target):
         observation = target.layout.observation
-    return getattr(target, "power", Policy.power), observation
+    return declared(target, "power") or Policy.power, observation
 
 
 def native_power(spec: Any) -> str:

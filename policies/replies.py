@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaspa_env import InputError
 from jaspa_env.arrays import one_each, real_array
 from policies.base import Policy
 
@@ -29,6 +30,10 @@ class Selfish(Policy):
         one_each("cost", self.cost, self.layout.n_users, "user", positive=False)
 
     def _beats(self, offered: np.ndarray, rate: np.ndarray, stranded: np.ndarray) -> np.ndarray:
+        if self.cost.ndim and len(self.cost) != rate.shape[-1]:
+            raise InputError(
+                f"cost has {len(self.cost)} values, and act() was shown {rate.shape[-1]} of the users. Pass one number."
+            )
         hurdle = (rate + self.cost / self.layout.rate_scale) * (1 + TOLERANCE) + 1e-12
         return (offered > hurdle[..., None]) | stranded[..., None]
 

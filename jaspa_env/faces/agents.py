@@ -11,7 +11,7 @@ from gymnasium import spaces
 
 from jaspa_env.arrays import check_shape, index_array
 from jaspa_env.batch import BatchEnv, Info
-from jaspa_env.errors import ResetNeededError, check_integer
+from jaspa_env.errors import ResetNeededError, check_flag, check_integer
 from jaspa_env.faces.view import masked_space
 
 
@@ -19,7 +19,8 @@ class Role(ABC):
     """One agent in each member of a batch. The spaces are one member's; all arrays have the batch axis."""
 
     def __init__(self, batch: BatchEnv, dict_observation: bool, box: spaces.Box, actions: spaces.Space, n_masks: int):
-        self.batch, self.dict_observation, self.action_space = batch, dict_observation, actions
+        self.batch, self.action_space = batch, actions
+        self.dict_observation = check_flag("dict_observation", dict_observation)
         self.observation_space: spaces.Space = masked_space(box, n_masks) if dict_observation else box
 
     def reset(self, seed: int | None, options: dict[str, Any] | None) -> tuple[Any, Info]:
@@ -94,7 +95,7 @@ class SingleUser(Role):
     def _all_actions(self, actions: np.ndarray) -> np.ndarray:
         if self.batch.done:
             raise ResetNeededError("The episode has ended. Call reset() before the next step().")
-        chosen = self._others.act(self.batch.episode.observations)
+        chosen = np.array(self._others.act(self.batch.episode.observations))  # The policy may keep what it returns.
         chosen[:, self.user] = actions
         return chosen
 

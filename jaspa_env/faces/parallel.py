@@ -11,9 +11,11 @@ from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
+from jaspa_env.batch import check_single
 from jaspa_env.engine import Episode
-from jaspa_env.errors import InputError, ResetNeededError
+from jaspa_env.errors import InputError, ResetNeededError, check_flag, shown
 from jaspa_env.faces.view import RENDER_FPS, RENDER_MODES, WorldView, masked_space
+from jaspa_env.layout import Layout
 from jaspa_env.scenario_file import DEFAULT_SCENARIO, ScenarioLike
 
 Infos = dict[str, dict[str, Any]]
@@ -27,10 +29,8 @@ def check_action(who: str, action: Any, n_aps: int) -> int:
     except (TypeError, ValueError):
         array = np.asarray(None)
     if array.size != 1 or array.dtype.kind not in "iu" or not 0 <= array.item() < n_aps:
-        shown = array.item() if array.ndim == 0 else " ".join(repr(action).split())
-        raise InputError(
-            f"The action of {who} is {shown!r}; it must be an AP's index, an integer from 0 to {n_aps - 1}."
-        )
+        value = shown(array.item() if array.ndim == 0 else action)
+        raise InputError(f"The action of {who} is {value}; it must be an AP's index, an integer from 0 to {n_aps - 1}.")
     return array.item()
 
 
@@ -64,8 +64,8 @@ class JaspaParallelEnv(WorldView, ParallelEnv):
         dict_observation: bool = False,
         **settings: Any,
     ) -> None:
-        self._open(scenario, render_mode, settings)
-        self.dict_observation = dict_observation
+        self._open(scenario, render_mode, check_single(settings))
+        self.dict_observation = check_flag("dict_observation", dict_observation)
         self.possible_agents = [f"user_{user}" for user in range(self.batch.n_users)]
         self.agents: list[str] = []
         box, n_aps = self.batch.observation_space, self.batch.n_aps
@@ -83,8 +83,8 @@ class JaspaParallelEnv(WorldView, ParallelEnv):
         return self.action_spaces[self._check_agent(agent)]
 
     def _check_agent(self, agent: str) -> str:
-        if agent not in self.action_spaces:
-            raise InputError(f"Unknown agent {agent!r}. The agents are 'user_0' to {self.possible_agents[-1]!r}.")
+        if not isinstance(agent, str) or agent not in self.action_spaces:
+            raise InputError(f"Unknown agent {shown(agent)}. The agents are 'user_0' to {self.possible_agents[-1]!r}.")
         return agent
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Any], Infos]:
@@ -158,14 +158,38 @@ class JaspaAECEnv(parallel_to_aec_wrapper):
 
     env: JaspaParallelEnv
 
+    def __init__(self, parallel: JaspaParallelEnv) -> None:
+        super().__init__(parallel)
+        self.agents = []
+
+    @property
+    def layout(self) -> Layout:
+        return self.env.layout
+
+    def _check_started(self) -> None:
+        if not hasattr(self, "agent_selection"):
+            raise ResetNeededError("No episode is running. Call reset() first.")
+
+    def agent_iter(self, max_iter: int = 2**63) -> Any:
+        self._check_started()
+        return super().agent_iter(max_iter)
+
+    def last(self, observe: bool = True) -> Any:
+        self._check_started()
+        return super().last(observe)
+
+    def observe(self, agent: str) -> Any:
+        self._check_started()
+        return super().observe(self.env._check_agent(agent))
+
     def step(self, action: Any) -> None:
-        if not getattr(self, "agents", None):
+        if not self.agents:
             raise ResetNeededError("No episode is running. Call reset() before step().")
         agent = self.agent_selection
         if not self.truncations[agent]:
             action = check_action(agent, action, self.env.batch.n_aps)
         elif action is not None:
-            raise InputError(f"The episode of {agent} has ended, so its action must be None, not {action!r}.")
+            raise InputError(f"The episode of {agent} has ended, so its action must be None, not {shown(action)}.")
         super().step(action)
 
 

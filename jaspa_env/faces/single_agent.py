@@ -7,6 +7,8 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from jaspa_env.arrays import check_shape, index_array
+from jaspa_env.batch import check_single
 from jaspa_env.faces.agents import Central, Role, SingleUser
 from jaspa_env.faces.view import RENDER_FPS, RENDER_MODES, WorldView
 from jaspa_env.scenario_file import DEFAULT_SCENARIO, ScenarioLike
@@ -25,7 +27,9 @@ class _GymnasiumEnv(WorldView, gymnasium.Env):
         return _first(observations), _first(info)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        observations, rewards, info = self.role.step([action])
+        action, shape = index_array("action", action, self.batch.n_aps), self.action_space.shape or ()
+        check_shape("action", action, shape, shape or (1,), meaning="one AP for each user that the agent plays")
+        observations, rewards, info = self.role.step(action[None])
         self._record()
         return _first(observations), float(rewards[0]), False, self.batch.done, _first(info)
 
@@ -55,7 +59,7 @@ class CentralEnv(_GymnasiumEnv):
         dict_observation: bool = False,
         **settings: Any,
     ) -> None:
-        self._open(scenario, render_mode, settings)
+        self._open(scenario, render_mode, check_single(settings))
         self._take(Central(self.batch, dict_observation))
 
 
@@ -76,5 +80,5 @@ class SingleUserEnv(_GymnasiumEnv):
         dict_observation: bool = False,
         **settings: Any,
     ) -> None:
-        self._open(scenario, render_mode, settings)
+        self._open(scenario, render_mode, check_single(settings))
         self._take(SingleUser(self.batch, dict_observation, others, user))
