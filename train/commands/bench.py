@@ -52,9 +52,8 @@ def command(
     files = ("scenario.toml", *FILES)
     folder = Folder.claim("bench", bench.settings(), files, command_line(), out, overwrite=overwrite, resume=resume)
     repeat = printable(bench.repeat_command(str(folder.path / "scenario.toml")))
-    saved = f"# To repeat this run: {repeat}\n{scenario_text(scenario, folder.path)}"
+    folder.write("scenario.toml", f"# To repeat this run: {repeat}\n{scenario_text(scenario, folder.path)}")
     summary = Summary(bench.run(runner, folder), bench.reference)
-    folder.write("scenario.toml", saved)
     write_report(folder, summary, {"Command": command_line(), "To repeat it": repeat}, bench.checksums())
 
     say(summary.size)

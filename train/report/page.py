@@ -25,6 +25,7 @@ caption { text-align: left; font-weight: 600; padding-bottom: .3rem; white-space
 th, td { padding: .25rem .6rem; text-align: right; white-space: nowrap; border-bottom: 1px solid #e6e9ec; }
 th { border-bottom-color: #1d2329; }
 tr > :nth-child(-n + 2) { text-align: left; }
+li { margin-bottom: .5rem; }
 figure { margin: 1.4rem 0; break-inside: avoid; }
 img { width: 100%; max-width: 54rem; }
 figcaption, dt { color: #58626c; font-size: 14px; }
@@ -50,6 +51,12 @@ def paragraph(*lines: str) -> str:
 def picture(svg: bytes, caption: str) -> str:
     source, text = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}", html_text(caption)
     return f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>'
+
+
+def findings(entries: Iterable[tuple[str, str]]) -> str:
+    """A list of statements, each over its evidence."""
+    items = (f"<li><b>{html_text(statement)}</b><br>{html_text(evidence)}</li>" for statement, evidence in entries)
+    return f"<ul>{''.join(items)}</ul>"
 
 
 def facts(entries: Mapping[str, str]) -> str:

@@ -12,6 +12,7 @@ from policies.rollout import fifth_percentile
 from policies.statistics import Interval, bootstrap, paired_difference, paired_ratio
 
 FEW_EPISODES = 30  # Below this, a percentile bootstrap is clearly too narrow.
+_UNITS = ((1e6, 1e6, "Mbit/s"), (1e4, 1e3, "kbit/s"))  # the least sum rate that is shown in it, its size, its name
 
 
 def _p5_difference(ours: np.ndarray, theirs: np.ndarray) -> float:
@@ -27,9 +28,7 @@ class Summary:
         self._metrics = {policy: comparison.metrics(policy) for policy in comparison}
         self.rows = [self._row(policy) for policy in comparison]
         largest = max(row["mean_sum_rate"] for row in self.rows)
-        self.scale, self.unit = (
-            (1e6, "Mbit/s") if largest >= 1e6 else (1e3, "kbit/s") if largest >= 1e4 else (1, "bit/s")
-        )
+        self.scale, self.unit = next(((size, unit) for least, size, unit in _UNITS if largest >= least), (1.0, "bit/s"))
 
     def _row(self, policy: str) -> dict[str, Any]:
         ours, theirs = self._metrics[policy], self._metrics[self.reference]

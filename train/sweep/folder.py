@@ -66,6 +66,7 @@ def _default_path(kind: str, settings: dict[str, Any], overwrite: bool, resume: 
 @dataclass(frozen=True)
 class Folder:
     path: Path
+    resumed: bool = False
 
     @classmethod
     def claim(
@@ -83,7 +84,7 @@ class Folder:
         if overwrite and resume:
             raise InputError("--overwrite discards the earlier results and --resume keeps them. Leave one out.")
         settings = {"jaspa-env version": __version__, **settings}
-        folder = cls(path := _default_path(kind, settings, overwrite, resume) if out is None else Path(out))
+        path = _default_path(kind, settings, overwrite, resume) if out is None else Path(out)
         if path.exists() and not path.is_dir():
             raise InputError(f"--out {path} is a file. Name a folder.")
         record = _read_record(path)
@@ -99,17 +100,24 @@ class Folder:
                 f"Cannot resume {path}: it was started with other settings ({', '.join(changed)}). "
                 "Repeat the command in its run.json, or use --overwrite or another --out."
             )
-        if not (record and resume):
-            for stale in [*(path / name for name in files), *path.glob(f"parts/*{_PART}")]:
-                stale.unlink(missing_ok=True)
+        folder = cls(path, resumed=bool(record) and resume)
+        if not folder.resumed:
+            folder._clear()
         (path / "parts").mkdir(parents=True, exist_ok=True)
         head = {"format": FORMAT, "version": FORMAT_VERSION, "kind": kind, "command": command}
         folder.write(RECORD, json.dumps(head | {"settings": settings, "files": list(files)}, indent=1) + "\n")
         return folder
 
+    def _clear(self) -> None:
+        """Remove our files. The record goes last, so that an interruption leaves none of them unaccounted for."""
+        record = _read_record(self.path) or {"files": []}
+        listed = [entry for entry in self.path.glob("*") if entry.name in record["files"]]
+        for path in [*self.path.glob(f"parts/*{_PART}"), *listed, self.path / RECORD]:
+            path.unlink(missing_ok=True)
+
     def abandon(self) -> None:
-        """Give back a folder that has no results yet."""
-        (self.path / RECORD).unlink(missing_ok=True)
+        """Give back a folder whose run failed before it had any result."""
+        self._clear()
         with contextlib.suppress(OSError):
             (self.path / "parts").rmdir()
             self.path.rmdir()

@@ -58,7 +58,8 @@ def run_in_processes(tasks: Sequence[Task], jobs: int) -> Generator[tuple[str, A
                 busy[worker] = waiting.popleft()
                 with contextlib.suppress(OSError):  # A dead worker shows below, as the end of its pipe.
                     worker.send(busy[worker])
-            for worker in set(wait(list(busy))) & busy.keys():
+            ready = wait(list(busy))
+            for worker in [worker for worker in busy if worker in ready]:
                 task = busy.pop(worker)
                 try:
                     outcome = worker.recv()

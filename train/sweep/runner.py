@@ -54,7 +54,7 @@ class Runner:
             kept = f"{len(results)} of {len(tasks)} batches are kept in {folder.path}"
             raise KeyboardInterrupt(f"{kept}; add --resume to go on.") from None
         except Exception:
-            if not results:  # Then the corrected command needs no --overwrite.
+            if not results and not folder.resumed:  # Then the corrected command needs no --overwrite.
                 folder.abandon()
             raise
         return results

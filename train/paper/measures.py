@@ -1,0 +1,67 @@
+"""The measurements of the studies. Each plays `count` evaluation networks, and gives arrays with a row for each."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jaspa_env import BatchEnv, Network, Scenario, enumerate_optimum, optimum, solve_all_aps
+from policies import make
+from policies.rollout import EQUILIBRIUM_REGRET, play, scenario_for
+from policies.si_jaspa import SiJaspa
+from train.sweep.task import Arrays
+
+CURVE_STEPS = 400  # the part of a run whose curves are kept
+QUIET_STEPS = 100  # A run has had its last handover if it ends with this many steps without one.
+
+
+def networks(scenario: Scenario, seed: int, count: int) -> list[Network]:
+    batch = BatchEnv(count, scenario.replace(power="sequential"), stream="evaluation", threads=1)
+    batch.reset(seed)
+    return [batch.network(member) for member in range(count)]
+
+
+def converge(spec: str, scenario: Scenario, seed: int, count: int, *, threads: int | None) -> Arrays:
+    """A policy's curves, and the step of its convergence by three rules: NaN if the run ends first."""
+    rollout, steps = play(spec, scenario, seed, count, threads=threads), np.arange(scenario.max_cycles + 1)
+    cost = float(getattr(make(spec, BatchEnv(1, scenario), seed), "cost", 0))
+    settled = (rollout.regret - cost) * rollout.n_present <= EQUILIBRIUM_REGRET * rollout.sum_rate
+    last, stop = np.where(rollout.handovers > 0, steps, 0).max(1), rollout.metrics()["paper_stop"]
+    return {
+        "sum_rate": rollout.sum_rate[:, : CURVE_STEPS + 1],
+        "potential": rollout.potential[:, : CURVE_STEPS + 1],
+        "final_sum_rate": rollout.sum_rate[:, -1],
+        "final_potential": rollout.potential[:, -1],
+        "paper_stop": stop,
+        "last_handover": np.where(last <= steps[-1] - QUIET_STEPS, last, np.nan),
+        "equilibrium": np.where(settled[:, -1], np.where(settled, 0, steps + 1).max(1), np.nan),
+        "moves_after_stop": last > stop,
+    }
+
+
+def choices(users: int, scenario: Scenario, seed: int, count: int, *, threads: int | None) -> Arrays:
+    """Si-JASPA's APs (E, T, users) and betas (E, T, users, W), and whether every beta is a unit vector (E, T)."""
+    batch = BatchEnv(count, scenario_for("si-jaspa", scenario), stream="evaluation", threads=threads)
+    policy, (observations, _) = SiJaspa(batch, seed), batch.reset(seed)
+    instants = []
+    while not batch.done:
+        observations, *_, info = batch.step(policy.act(observations))
+        beta = policy.beta
+        instants.append((info["ap"][:, :users], beta[:, :users], (beta.max(-1) == 1).all(-1)))
+    series = (np.stack(values, axis=1) for values in zip(*instants, strict=True))
+    return dict(zip(("ap", "beta", "unit"), series, strict=True))
+
+
+def best_capacity(max_nodes: int | None, scenario: Scenario, seed: int, count: int, *, threads: int | None) -> Arrays:
+    """T*, by branch and bound, or by the paper's enumeration if `max_nodes` is None."""
+    found = [
+        enumerate_optimum(network) if max_nodes is None else optimum(network, None, max_nodes=max_nodes)
+        for network in networks(scenario, seed, count)
+    ]
+    return {key: np.array([getattr(best, key) for best in found]) for key in ("capacity", "upper_bound", "proved")}
+
+
+def all_aps(_: None, scenario: Scenario, seed: int, count: int, *, threads: int | None) -> Arrays:
+    """The equilibrium of the network in which every user may send to all APs at once."""
+    solved = [solve_all_aps(network) for network in networks(scenario, seed, count)]
+    rates, potentials = np.array([(each.rates.sum(), each.potential) for each in solved]).T
+    return {"final_sum_rate": rates, "final_potential": potentials}

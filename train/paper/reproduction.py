@@ -1,0 +1,78 @@
+"""Runs studies as one sweep, and writes their figures, data and verdicts."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from policies.comparison import split_episodes
+from train.paper.convergence import FIG_2, FIG_3, FIG_4, FIG_5
+from train.paper.speed import SPEED
+from train.paper.study import Claim, Data, Point, Study
+from train.paper.throughput import FIG_6, fig_7
+from train.report.formats import as_csv
+from train.report.page import facts, findings, page, paragraph, picture, versions
+from train.report.style import encode, styled
+from train.sweep.folder import Folder
+from train.sweep.runner import Runner
+from train.sweep.task import Task
+
+
+def all_studies(nodes: int) -> dict[str, Study]:
+    """By the name that --figures takes."""
+    return {study.name.removeprefix("fig"): study for study in (FIG_2, FIG_3, FIG_4, FIG_5, FIG_6, fig_7(nodes), SPEED)}
+
+
+def file_names(studies: Sequence[Study]) -> list[str]:
+    return [
+        "report.html",
+        "claims.csv",
+        *(f"{study.name}.{kind}" for study in studies for kind in ("csv", "pdf", "png")),
+    ]
+
+
+def _tasks(point: Point, networks: int, seed: int) -> list[Task]:
+    scenario, digest = point.scenario, hashlib.sha256(repr(point[1:]).encode()).hexdigest()[:12]
+    name = f"{point.measure.__name__}-{digest}"
+    return [
+        Task(f"{name}-{first}+{count}", point.measure, (point.argument, scenario, seed + first, count))
+        for first, count in split_episodes(scenario, networks)
+    ]
+
+
+def measure(studies: Sequence[Study], networks: int, seed: int, runner: Runner, folder: Folder) -> Data:
+    tasks = {point: _tasks(point, networks, seed) for study in studies for point in study.points}
+    results = runner.run([task for batches in tasks.values() for task in batches], folder)
+    parts = {point: [results[task.name] for task in batches] for point, batches in tasks.items()}
+    return {
+        point: {key: np.concatenate([part[key] for part in parts[point]]) for key in parts[point][0]} for point in parts
+    }
+
+
+def write_studies(folder: Folder, studies: Sequence[Study], data: Data, size: str, command: str) -> list[Claim]:
+    """Returns the claims that the studies test."""
+    claims, blocks = {study.name: study.claims(data) for study in studies}, []
+    for study in studies:
+        folder.write(f"{study.name}.csv", as_csv(study.rows(data)))
+        with styled():
+            figure = study.draw(data)
+            for kind in ("pdf", "png"):
+                folder.write(f"{study.name}.{kind}", encode(figure, kind))
+            blocks.append(picture(encode(figure, "svg"), study.caption))
+        blocks.append(findings((f"{each.text}: {each.verdict}.", each.measured) for each in claims[study.name]))
+    rows = [
+        {"figure": name, "claim": claim.text, "measured": claim.measured, "verdict": claim.verdict}
+        for name in claims
+        for claim in claims[name]
+    ]
+    folder.write("claims.csv", as_csv(rows) if rows else "figure,claim,measured,verdict\n")
+    opening = paragraph(
+        'Hong, Garcia, Barrera and Wilson, "Joint Access Point Selection and Power Allocation for Uplink Wireless '
+        'Networks", arXiv:1207.4393.',
+        f"{size}. Ratios are paired, with 95% bootstrap intervals. Claims on speed count the steps to an equilibrium.",
+    )
+    record = facts({"Command": command, "Versions": versions()})
+    folder.write("report.html", page("Section VII, reproduced", [opening, *blocks, record]))
+    return [claim for each in claims.values() for claim in each]

@@ -1,0 +1,79 @@
+"""What each experiment is made of: points to measure, then rows, a figure and verdicts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from jaspa_env import Scenario, load_scenario
+from policies.statistics import Interval
+from train.sweep.task import Arrays
+
+
+class Point(NamedTuple):
+    """One measurement on each network of one size: `measure(argument, scenario, seed, count)`.
+
+    Points of one size meet the same networks. Studies that name the same point share its result.
+    """
+
+    measure: Callable[..., Arrays]
+    argument: Any
+    users: int = 20
+    aps: int = 4
+    channels: int = 64
+    steps: int = 1
+    settings: tuple[tuple[str, Any], ...] = ()
+
+    @property
+    def scenario(self) -> Scenario:
+        """An AP's memory lasts the whole run, as the paper has it, unless `settings` bound it."""
+        sizes = {"n_users": self.users, "n_aps": self.aps, "n_channels": self.channels}
+        keywords: dict[str, Any] = sizes | {"max_cycles": self.steps, "ap_memory": self.steps} | dict(self.settings)
+        return load_scenario(**keywords)
+
+
+Data = Mapping[Point, Arrays]
+
+
+class Claim(NamedTuple):
+    text: str
+    measured: str
+    holds: bool | None  # None if the interval does not settle it
+
+    @property
+    def verdict(self) -> str:
+        return {True: "holds", False: "does not hold", None: "not settled"}[self.holds]
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str  # of its files
+    caption: str
+    points: list[Point]
+    rows: Callable[[Data], list[dict[str, Any]]]
+    draw: Callable[[Data], Figure]
+    claims: Callable[[Data], list[Claim]]
+
+
+def above(interval: Interval, level: float) -> bool | None:
+    return True if interval.low > level else False if interval.high < level else None
+
+
+def below(interval: Interval, level: float) -> bool | None:
+    return True if interval.high < level else False if interval.low > level else None
+
+
+def every(*verdicts: bool | None) -> bool | None:
+    return False if False in verdicts else None if None in verdicts else True
+
+
+def shown(interval: Interval, form: str = ".3f") -> str:
+    value, low, high = (format(number, form) for number in interval)
+    return f"{value} ({low}, {high})" if interval.low <= interval.high else value
+
+
+def columns(name: str, interval: Interval) -> dict[str, float]:
+    return dict(zip((name, f"{name}_low", f"{name}_high"), interval, strict=True))
