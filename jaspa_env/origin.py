@@ -1,4 +1,4 @@
-"""What a scenario's file or given network decides: its data, its sizes, and the settings that it leaves no place for."""
+"""What a file or a given network decides: the data, the sizes, and the settings that have no place."""
 
 from __future__ import annotations
 

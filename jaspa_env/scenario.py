@@ -44,7 +44,7 @@ def watts(dbm: float) -> float:
 
 def _counted_positions(settings: dict[str, Any]) -> dict[str, int]:
     """The sizes that lists of positions imply."""
-    given = {size: settings.get(name) for name, size in _POSITIONS.items()}
+    given: dict[str, Any] = {size: settings.get(name) for name, size in _POSITIONS.items()}
     return {size: len(rows) for size, rows in given.items() if isinstance(rows, list | tuple) or np.ndim(rows)}
 
 

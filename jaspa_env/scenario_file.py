@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,9 @@ import tomli_w
 from jaspa_env.dynamics import ROLES, Part
 from jaspa_env.dynamics.roles import describe_part
 from jaspa_env.errors import InputError, check_choice, unknown
-from jaspa_env.files import decode_text, read_bytes
 from jaspa_env.files.atomic import write_atomically
 from jaspa_env.files.escaping import printable
+from jaspa_env.files.text import decode_noting, read_bytes
 from jaspa_env.network import Network
 from jaspa_env.scenario import SETTINGS, Scenario
 
@@ -94,7 +95,10 @@ def _parse(text: str, name: str) -> dict[str, Any]:
 
 
 def _read_settings(path: Path) -> dict[str, Any]:
-    settings = _parse(decode_text(read_bytes(path, MAX_FILE_BYTES), path.name), path.name)
+    text, guessed = decode_noting(read_bytes(path, MAX_FILE_BYTES), path.name)
+    if guessed:
+        warnings.warn(f"{path.name} is not UTF-8, so names in it may be misread. Save it as UTF-8.", stacklevel=4)
+    settings = _parse(text, path.name)
     version = settings.pop("version", None)
     if version is None:
         raise InputError(f"{path.name} has no version. Start it with the line: version = {FORMAT_VERSION}")

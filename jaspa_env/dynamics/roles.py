@@ -6,6 +6,8 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from jaspa_env.dynamics.availability import Churn, Interruption, Outages
 from jaspa_env.dynamics.fading import CorrelatedRayleigh, NoFading, Rayleigh
 from jaspa_env.dynamics.feedback import Feedback
@@ -41,7 +43,7 @@ def is_built_in(part: Part) -> bool:
 
 
 def make_part(role: str, value: Any) -> Part | None:
-    """Return the part that `value` stands for: itself, a name, or a table with `type` and the part's settings."""
+    """Return the part that `value` stands for: an instance, a name, or a table with `type` and the part's settings."""
     if value is None:
         return None
     if isinstance(value, str) and value.lower() == "none":
@@ -49,9 +51,11 @@ def make_part(role: str, value: Any) -> Part | None:
             raise InputError("fading='none' is ambiguous. Write 'flat' for no fading, or 'rayleigh' for the default.")
         return None
     if isinstance(value, Part):
-        if is_built_in(value) and _NAMES[type(value)][0] != role:
+        if not is_built_in(value):
+            return value
+        if _NAMES[type(value)][0] != role:
             raise InputError(f"{type(value).__name__} cannot be the {role}; pass it as {_NAMES[type(value)][0]}=.")
-        return value
+        value = describe_part(value)  # It is made again as a file would make it, so a saved scenario repeats exactly.
     if not isinstance(value, str | Mapping):
         raise InputError(
             f"{role} must be an instance of jaspa_env.dynamics.Part or one of {', '.join(ROLES[role])}; not {value!r}."
@@ -68,7 +72,7 @@ def make_part(role: str, value: Any) -> Part | None:
     kind = ROLES[role][check_choice(f"{role} type", name, ROLES[role])]
     for key in settings:
         check_choice(f"{name} setting", key, [field.name for field in dataclasses.fields(kind)])
-    return kind(**settings)
+    return kind(**{key: item.item() if isinstance(item, np.generic) else item for key, item in settings.items()})
 
 
 def describe_part(part: Part) -> dict[str, Any]:

@@ -1,0 +1,21 @@
+import numpy as np
+import pytest
+
+from jaspa_env import Scenario
+from jaspa_env.streams import Streams
+from jaspa_env.world import World
+
+
+@pytest.fixture
+def trace():
+    """trace(role, steps, members, **keywords) is the part's value at each instant: (steps + 1, members, ...)."""
+
+    def run(role, steps, members, **keywords):
+        world = World(Scenario(**keywords), Streams.from_seed(0, members).child("test"), threads=1)
+        values = [world.cast.values[role].copy()]
+        for _ in range(steps):
+            world.step(np.zeros_like(world.present))
+            values.append(world.cast.values[role].copy())
+        return np.array(values)
+
+    return run
