@@ -12,6 +12,9 @@ from jaspa_env.rendering.theme import ALARM, FAINT, MUTED, PANEL, PAPER, RULE, C
 _MARGIN = 20
 _NUMBERED = 6.5  # A mark of at least this radius has room for its number.
 _LINK_STRENGTH = 0.5
+# Places go by this many pixels, and widths by these rates (of the typical one), so most of a GIF's frame stands still.
+_SNAP = 2
+_WIDER_FROM = (0.75, 1.5, 3)
 
 
 def draw_map(canvas: Canvas, box: Box, snapshot: Snapshot) -> None:
@@ -23,16 +26,19 @@ def draw_map(canvas: Canvas, box: Box, snapshot: Snapshot) -> None:
         points, room = _lay_out_schematic(canvas, box, n_users, n_aps)
         user_radius, ap_radius = min(user_radius, room), min(ap_radius, room)
     else:
-        points = _lay_out_map(canvas, box, snapshot.positions, snapshot.area)
+        points = (_lay_out_map(canvas, box, snapshot.positions, snapshot.area) / _SNAP).round() * _SNAP
     points = points.round()  # Marks then keep their shape, and their numbers stay centred.
     users, aps, association = points[:n_users].tolist(), points[n_users:].tolist(), snapshot.association.tolist()
 
-    widths = np.clip(0.5 + 2 * snapshot.rates / snapshot.scenario.typical_rate, 1, 6) * min(user_radius / 7, 1)
+    widths = (1 + np.searchsorted(_WIDER_FROM, snapshot.rates / snapshot.scenario.typical_rate)) * min(
+        user_radius / 7, 1
+    )
     for user in np.flatnonzero(snapshot.linked):
         ap = association[user]
         canvas.line([users[user], aps[ap]], tint(ap_colour(ap), _LINK_STRENGTH), max(widths[user], 0.5))
     for user in np.flatnonzero(~snapshot.present):
-        _draw_ring(canvas, *users[user], user_radius * 0.6, FAINT)
+        x, y = users[user]
+        _draw_ring(canvas, x, y, user_radius * 0.6, FAINT)
     # A mark hides what is under it, but text lies over all marks, so a covered mark goes without its number.
     numbered = _uncovered(points, snapshot, user_radius, ap_radius)
     for user in np.flatnonzero(snapshot.present):
@@ -95,7 +101,7 @@ def _uncovered(points: np.ndarray, snapshot: Snapshot, user_radius: float, ap_ra
 
 def _lay_out_map(canvas: Canvas, box: Box, positions: np.ndarray, area: float | None) -> np.ndarray:
     """Fit the positions, and the scenario's square if there is one, with north up; draw a scale bar."""
-    shown = positions if area is None else np.vstack([positions, [[0, 0], [area, area]]])
+    shown = positions if area is None else np.vstack([positions, np.zeros(2), np.full(2, area)])
     low, high = shown.min(0), shown.max(0)
     metres = float((high - low).max()) or 1.0
     scale = (min(box.width, box.height) - 2 * _MARGIN) / metres

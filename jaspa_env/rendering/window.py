@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from PIL import Image, ImageOps
 
 _DPI = 100
 
@@ -26,22 +27,36 @@ class Window:
 
     def show(self, draw: Callable[[], np.ndarray]) -> None:
         """Show the frame that `draw` makes, at most `fps` times a second."""
-        if self._available and self._image is None:
+        if not self._available:
+            return
+        if self._image is None:
             self._open(draw())
-        elif self._available:
-            self._image.set_data(draw())
+        else:
+            self._update(draw())
         if self._available:
-            canvas = self._image.figure.canvas
-            canvas.draw_idle()
-            canvas.flush_events()
+            self._image.figure.canvas.flush_events()
             time.sleep(max(self._due - time.monotonic(), 0))
             self._due = time.monotonic() + 1 / self.fps
+
+    def _update(self, frame: np.ndarray) -> None:
+        self._image.set_data(frame)
+        canvas = self._image.figure.canvas
+        if canvas.supports_blit and hasattr(canvas, "buffer_rgba"):
+            # matplotlib takes several times as long to resample the image as Pillow does to draw it, so go round it.
+            screen, picture = np.asarray(canvas.buffer_rgba()), Image.fromarray(frame)
+            screen[..., :3] = ImageOps.pad(
+                picture, (screen.shape[1], screen.shape[0]), Image.Resampling.BILINEAR, "white"
+            )
+            canvas.blit()
+        else:
+            canvas.draw_idle()
 
     def _open(self, frame: np.ndarray) -> None:
         from matplotlib import pyplot
 
         try:
-            figure = pyplot.figure(figsize=(frame.shape[1] / _DPI, frame.shape[0] / _DPI), dpi=_DPI)
+            with pyplot.rc_context({"toolbar": "None"}):
+                figure = pyplot.figure(figsize=(frame.shape[1] / _DPI, frame.shape[0] / _DPI), dpi=_DPI)
         except Exception as error:  # Each toolkit has its own error for a missing display.
             return self._give_up(str(error))
         manager = figure.canvas.manager
@@ -50,10 +65,11 @@ class Window:
             return self._give_up(f"matplotlib's backend is {pyplot.get_backend()}")
         axes = figure.add_axes((0, 0, 1, 1))
         axes.set_axis_off()
-        self._image = axes.imshow(frame, interpolation="none")
+        self._image = axes.imshow(frame)
         figure.canvas.mpl_connect("close_event", lambda _: setattr(self, "_available", False))
         manager.set_window_title("jaspa-env")
         manager.show()
+        figure.canvas.draw()
 
     def _give_up(self, reason: str) -> None:
         self._available = False
