@@ -17,7 +17,7 @@ _LAST_FRAME_MS = 2000
 def encode_gif(frames: Iterable[Image.Image], fps: float, n_aps: int = len(APS)) -> bytes:
     """A GIF that loops, and rests on its last frame. Fewer APs need fewer colours, which makes it smaller."""
     colours = [PAPER, PANEL, RULE, FAINT, MUTED, INK]
-    colours += [tint(colour, strength) for colour in APS[:n_aps] for strength in STRENGTHS[1:]]
+    colours += [tint(colour, strength) for colour in APS[:n_aps] for strength in (0.3, *STRENGTHS[1:])]
     colours += [tint(colour, strength, PAPER) for colour in (ALARM, *PLAYERS) for strength in (0.3, 0.65, 1)]
     # With one palette and no dither, what stands still keeps its pixels, and a frame stores only what changed.
     palette = Image.new("P", (1, 1))
