@@ -77,7 +77,8 @@ def build_scenario(name: str, keywords: dict[str, Any], file_options: dict[str, 
         role, setting = key.split(".", 1)
         part = scenario.parts().get(check_choice("part", role, ROLES))
         parts.setdefault(role, describe_part(part) if part else {})[setting] = _value(text)
-    return scenario.replace(**parts) if parts else scenario
+    named = {"name": sets["name"]} if "name" in sets else {}  # A name that the user gave is not marked as modified.
+    return scenario.replace(**parts, **named) if parts else scenario
 
 
 def _decorate(function: Command, options: Iterable[Callable[[Command], Command]]) -> Command:

@@ -1,0 +1,97 @@
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import jaspa_env
+import policies
+
+SMALL = "bench --policies closest --episodes 2 --steps 2 --no-bound"
+
+
+def test_list_names_everything(jaspa):
+    status, out, _ = jaspa("list")
+    assert status == 0
+    assert {*jaspa_env.SCENARIOS, *policies.NAMES, "exclusive", "inertia=0.0"} <= set(out.split())
+
+
+def test_version_and_help(jaspa):
+    assert jaspa("--version").out == f"jaspa-env {jaspa_env.__version__}\n"
+    assert jaspa("") == jaspa("--help")
+    assert {"bench", "train", "reproduce", "render", "list"} <= set(jaspa("-h").out.split())
+
+
+def test_help_loads_no_heavy_library_and_no_file_of_the_user(shell):
+    status, _, imports = shell("--help", start=("-X", "importtime", "-m", "jaspa_env"))
+    assert status == 0
+    assert not {"torch", "matplotlib", "ray"} & set(imports.split())
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("bnch", "Did you mean 'bench'?"),
+        ("bench --episode 3", "--episodes"),
+        ("bench --episodes x", "--episodes"),
+        ("bench --episodes 0", "--episodes must be"),
+        ("bench --seed -1", "--seed must be"),
+        ("bench --policies jaspa,closet", "Did you mean 'closest'?"),
+        ("bench --policies jaspa:cots=3", "Did you mean 'cost'?"),
+        ("bench --policies ,", "no policy"),
+        ("bench --policies missing.npz", "missing.npz"),
+        ("bench --reference jaspar", "Did you mean 'jaspa'?"),
+        ("bench --scenario paper-20x5", "Did you mean 'paper-20x4'?"),
+        ("bench --scenario missing.csv", "missing.csv"),
+        ("bench --power exclusiv", "Did you mean 'exclusive'?"),
+        ("bench --aps 9 --channels 8", "channels"),
+        ("bench --switch-cost nan", "switch_cost"),
+        ("bench --set aera=3", "Did you mean 'area'?"),
+        ("bench --set area", "KEY=VALUE"),
+        ("bench --set area=wide", "area must be"),
+        ("bench --set n_users=3 --users 4", "twice"),
+        ("bench --set mobilty.speed=3", "Did you mean 'mobility'?"),
+        ("bench --ap-columns 1-3", "survey"),
+        ("bench --jobs 0", "--jobs"),
+        ("bench --jobs 2 --ray auto", "Leave one out"),
+        ("bench --resume --overwrite", "Leave one out"),
+        ("reproduce --figures 8", "Unknown figure"),
+        ("reproduce --networks 0", "--networks"),
+    ],
+)
+def test_a_mistake_is_one_line_and_leaves_nothing(jaspa, line, words):
+    assert words in jaspa(line).error
+    assert not list(Path().iterdir())
+
+
+def test_a_folder_that_cannot_be_made_is_one_line(jaspa):
+    Path("file").touch()
+    assert "is a file" in jaspa(f"{SMALL} --out file").error
+    assert "file" in jaspa(f"{SMALL} --out file/below").error
+
+
+def test_a_missing_extra_names_its_install_command(jaspa, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ray", None)
+    assert 'pip install ".[ray]"' in jaspa("bench --ray auto").error
+
+
+def test_a_fault_in_the_users_policy_names_its_line(jaspa):
+    Path("bad.py").write_text("import policies\nclass Bad(policies.Policy):\n    def decide(self, o):\n        1 / 0\n")
+    assert jaspa("bench --policies bad.py:Bad --out out").error.startswith("Error: bad.py, line 4: ZeroDivisionError")
+    assert not Path("out").exists()
+
+
+def test_flags_reach_the_scenario(quick):
+    flags = "--users 5 --aps 2 --channels 6 --power exclusive --reward fair --observation raw --switch-cost 0.5"
+    sets = "--set area=20 --set noise=.5 --set max_power=[1,2,3,4,5] --set name=7 --set placement=hotspot"
+    assert "5 users, 2 APs, 6 channels" in quick(f"{SMALL} {flags} {sets} --set feedback.delay=2 --out out").out
+    saved = tomllib.loads(Path("out/scenario.toml").read_text())
+    expected = {"power": "exclusive", "reward": "fair", "observation": "raw", "switch_cost": 0.5, "max_cycles": 2}
+    assert saved | expected | {"area": 20, "noise": 0.5, "max_power": [1, 2, 3, 4, 5], "name": "7"} == saved
+    assert (saved["placement"]["type"], saved["feedback"]["delay"]) == ("hotspot", 2)
+
+
+def test_a_surveys_columns_are_printed_and_can_be_chosen(quick, inputs):
+    out = quick(f"{SMALL} --scenario inputs/survey.csv --ap-columns AP1,AP3 --out first").out
+    assert "(AP1, AP3)" in out and "Left out" in out and "Mbit/s" in out
+    assert "(AP1, AP3)" in quick(f"{SMALL} --scenario first/scenario.toml --file-option not_heard=-80").out

@@ -1,0 +1,101 @@
+"""`--ray` on a real cluster of two nodes, which stays on loopback and looks nothing up."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("ray")
+pytestmark = pytest.mark.integration
+
+CLUSTER = """
+import os, sys
+from ray.cluster_utils import Cluster
+
+node = dict(num_cpus=1, node_ip_address="127.0.0.1", include_dashboard=False, temp_dir=sys.argv[1])
+cluster = Cluster(initialize_head=True, head_node_args=node | {"no_monitor": True})
+cluster.add_node(**node)
+print("address", cluster.address, os.environ.get("RAY_AUTH_MODE", "disabled"), flush=True)
+sys.stdin.read()
+cluster.shutdown()
+"""
+# The nodes share this machine's disk, so the driver removes the inputs once it has read them.
+DRIVER = """
+import shutil
+from jaspa_env import launcher
+
+launcher.load_packages()
+from train.sweep.runner import Runner
+
+run = Runner.run
+Runner.run = lambda *arguments: shutil.rmtree("inputs") or run(*arguments)
+launcher.main()
+"""
+# It notes its node, and holds its worker until both nodes have been seen.
+WITNESS = """
+import pathlib, sys, time
+from policies.simple import Closest
+
+class Witness(Closest):
+    def start(self, observations):
+        if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+            seen = pathlib.Path({seen!r})
+            (seen / sys.modules["ray"].get_runtime_context().get_node_id()).touch()
+            for _ in range(600):
+                if len(list(seen.iterdir())) < 2:
+                    time.sleep(0.1)
+"""
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """The cluster's address, and the variables that a driver needs."""
+    with tempfile.TemporaryDirectory(prefix="ray") as home:  # Ray's socket paths must be short.
+        # Without this file Ray asks the clouds' metadata servers where it is, even with usage statistics off.
+        Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
+        variables = {
+            "HOME": home,
+            "RAY_USAGE_STATS_ENABLED": "0",
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Its own address is then loopback, with no search for a route.
+        }
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        command = [sys.executable, "-c", CLUSTER, home]
+        with subprocess.Popen(command, cwd=home, env=os.environ | variables, **pipes) as process:
+            _, address, auth_mode = next(line for line in process.stdout if line.startswith("address")).split()
+            assert address.startswith("127.0.0.1:")
+            yield address, variables | {"RAY_AUTH_MODE": auth_mode}
+
+
+def test_two_nodes_repeat_the_serial_run_without_its_files(cluster, quick, shell, inputs):
+    address, variables = cluster
+    Path("seen").mkdir()
+    (inputs / "witness.py").write_text(WITNESS.format(seen=str(Path("seen").resolve())))
+    specs = "inputs/witness.py:Witness,jaspa,inputs/own.py:Own"
+    line = f"bench --scenario inputs/survey.csv --policies {specs} --episodes 60 --users 4 --steps 3"
+    assert quick(f"{line} --out serial").status == 0
+    Path("trap").write_text("9 once")
+    status, _, err = shell(f"{line} --ray {address} --out shared", start=("-c", DRIVER), **variables)
+    assert status == 0, err
+    assert not inputs.exists() and not Path("trap").exists() and len(list(Path("seen").iterdir())) == 2
+    for name in ("summary.csv", "episodes.csv"):
+        assert Path("shared", name).read_bytes() == Path("serial", name).read_bytes()
+
+
+def test_reproduce_repeats_the_serial_run(cluster, jaspa, shell):
+    address, variables = cluster
+    line = "reproduce --figures 6 --networks 2"
+    jaspa(f"{line} --out serial")
+    status, _, err = shell(f"{line} --ray {address} --out shared", **variables)
+    assert status == 0, err
+    assert Path("shared/fig6.csv").read_bytes() == Path("serial/fig6.csv").read_bytes()
+
+
+def test_a_wrong_address_is_one_line(jaspa):
+    assert "HOST:PORT" in jaspa("bench --ray local").error
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        assert "No Ray cluster answers" in jaspa(f"bench --ray 127.0.0.1:{closed.getsockname()[1]}").error
