@@ -14,8 +14,11 @@ pytestmark = pytest.mark.integration
 
 CLUSTER = """
 import os, sys
+from unittest import mock
 from ray.cluster_utils import Cluster
 
+# Even with the dashboard and usage statistics off, this process asks the clouds' metadata servers and reports to Ray.
+mock.patch("ray._private.node.Node.start_api_server").start()
 node = dict(num_cpus=1, node_ip_address="127.0.0.1", include_dashboard=False, temp_dir=sys.argv[1])
 cluster = Cluster(initialize_head=True, head_node_args=node | {"no_monitor": True})
 cluster.add_node(**node)
@@ -55,8 +58,6 @@ class Witness(Closest):
 def cluster():
     """The cluster's address, and the variables that a driver needs."""
     with tempfile.TemporaryDirectory(prefix="ray") as home:  # Ray's socket paths must be short.
-        # Without this file Ray asks the clouds' metadata servers where it is, even with usage statistics off.
-        Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
         variables = {
             "HOME": home,
             "RAY_USAGE_STATS_ENABLED": "0",
