@@ -57,11 +57,13 @@ def _rounded_up(network: Network, snr: np.ndarray, bound: float) -> float:
 def _climb(network: Network, association: np.ndarray, goal: tuple[int, bool, float], deadline: float) -> np.ndarray:
     snr, bands = _in_band_order(network)
     cell, reachable = make_cell(*snr.shape), network.reachable.copy()
+    playing = np.count_nonzero(reachable, axis=1) > 0
+    seats = np.where(playing, association, -1)  # A user that reaches no AP is in no cell.
     user = settled = 0
     while settled < network.n_users and time.monotonic() < deadline:
-        settled = 1 if improve(user, user + 1, cell, snr, bands, reachable, association, goal) else settled + 1
-        user = (user + 1) % network.n_users
-    return association
+        moved = playing[user] and improve(user, user + 1, cell, snr, bands, reachable, seats, goal)
+        settled, user = 1 if moved else settled + 1, (user + 1) % network.n_users
+    return np.where(playing, seats, association)
 
 
 @functools.cache

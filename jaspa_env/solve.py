@@ -68,6 +68,8 @@ def solve_power(
     association = check_network(network).check_association(association)
     solver = make_solver(method, tolerance, max_iterations, step_exponent, exclusive)
     order, bands = sort_bands(network.channel_ap)
+    # Users out of reach stay out of the cells, as in the engine, so that both pick the same of many tied equilibria.
+    association = np.where(network.reachable[np.arange(network.n_users), association], association, -1)
     snr = network.snr() * (network.channel_ap == association[:, None])
     share = np.zeros_like(snr) if start is None else _check_power(network, start, "start") * (snr > 0)
     share = np.ascontiguousarray((share / np.maximum(share.sum(1, keepdims=True), 1e-300))[:, order])

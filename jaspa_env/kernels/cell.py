@@ -152,7 +152,7 @@ def make_exclusive(cell: Cell, n: int, b: int) -> None:
     for k in range(b):
         owner, strongest = -1, 0.0
         for i in range(n):
-            if snr[i, k] * share[i, k] > strongest:
+            if snr[i, k] * share[i, k] > strongest * (1.0 + 1e-9):  # A tie goes to the first user, not to rounding.
                 owner, strongest = i, snr[i, k] * share[i, k]
         for i in range(n):
             share[i, k] = i == owner
