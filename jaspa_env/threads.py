@@ -6,6 +6,7 @@ child or must not be entered from two threads, and users do both.
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -20,15 +21,14 @@ MAX_THREADS = 256
 _GAINS_PER_THREAD = 16_384  # With less work than this, waking a thread costs more than it saves.
 
 
-def _new_pool() -> None:
-    global _pool
-    _pool = ThreadPoolExecutor(MAX_THREADS, "jaspa")  # It starts threads only as they are needed.
+@functools.cache
+def _pool(workers: int) -> ThreadPoolExecutor:
+    """One pool for each size. A larger one would start a new thread whenever a worker was slow to wake."""
+    return ThreadPoolExecutor(workers, "jaspa")
 
 
-_pool: ThreadPoolExecutor
-_new_pool()
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_new_pool)  # A child inherits the pool but none of its threads.
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # A child inherits the pools but none of their threads.
 
 
 def count_threads(threads: int | None, n_envs: int, gains_per_env: int) -> int:
@@ -47,7 +47,7 @@ def run_shared(work: Callable[[np.ndarray, int], Result], threads: int) -> list[
     others = []
     try:
         for thread in range(1, threads):
-            others.append(_pool.submit(work, queue, thread))
+            others.append(_pool(threads - 1).submit(work, queue, thread))
     except RuntimeError as error:
         # The pool closes when the main thread ends, though a user's threads may run on. They then do without it.
         if not str(error).startswith("cannot schedule"):
