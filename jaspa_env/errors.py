@@ -80,7 +80,7 @@ def check_number(
 
 def check_flag(name: str, value: Any) -> bool:
     """Return `value` as a bool. Text is refused, since "false" would count as true."""
-    if isinstance(value, str) or getattr(value, "ndim", 0) or value not in (True, False):
+    if getattr(value, "shape", ()) != () or value not in (True, False):
         raise InputError(f"{name} must be True or False, not {shown(value)}.")
     return bool(value)
 

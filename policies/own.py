@@ -49,8 +49,9 @@ def declared(player: Any, name: str) -> str | None:
 
 
 def takes_seed(player: Any) -> bool:
-    """Whether the `reset` of a policy, or of its class, has a parameter `seed`."""
-    return "seed" in inspect.signature(player.reset).parameters
+    """Whether a policy's `reset` takes the keyword `seed`."""
+    parameters = inspect.signature(player.reset).parameters.values()
+    return any(each.name == "seed" or each.kind is each.VAR_KEYWORD for each in parameters)
 
 
 def _reset(player: Any, seed: int) -> None:

@@ -107,7 +107,7 @@ def make(spec: Any, env: Any, seed: int | None = None, **options: Any) -> Policy
     elif _is_whole_policy(target):
         target = copy.copy(target)
         target.bind(env)
-        target.reset(seed)
+        target.reset(seed=seed)
     return target if _is_whole_policy(target) else OwnPolicy(env, target, seed)
 
 

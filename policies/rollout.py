@@ -87,7 +87,7 @@ def play(
 
 def _play(policy: Any, batch: BatchEnv, seed: int) -> Rollout:
     observations, info = batch.reset(seed)
-    policy.reset(seed)
+    policy.reset(seed=seed)
     instants, seconds = [], 0.0
     while True:
         counts = info["present"].sum(1), info["handover"].sum(1)

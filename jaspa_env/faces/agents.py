@@ -89,7 +89,7 @@ class SingleUser(Role):
 
     def reset(self, seed: int | None, options: dict[str, Any] | None) -> tuple[Any, Info]:
         result = super().reset(seed, options)
-        self._others.reset(seed)
+        self._others.reset(seed=seed)
         return result
 
     def _all_actions(self, actions: np.ndarray) -> np.ndarray:

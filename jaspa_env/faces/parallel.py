@@ -160,7 +160,7 @@ class JaspaAECEnv(parallel_to_aec_wrapper):
 
     def __init__(self, parallel: JaspaParallelEnv) -> None:
         super().__init__(parallel)
-        self.agents = []
+        self.agents: list[str] = []
 
     @property
     def layout(self) -> Layout:
