@@ -1,0 +1,119 @@
+"""The PettingZoo environments."""
+
+import copy
+import pickle
+from functools import partial
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+from pettingzoo.test import api_test, max_cycles_test, parallel_api_test, parallel_seed_test, seed_test
+from pettingzoo.test.state_test import state_test
+
+import jaspa_env
+from jaspa_env.kernels.types import POWER_RULES
+from tests.twins import paper
+from tests.twins.networks import paper_network
+
+VIEWS = {"features": {}, "raw": {"observation": "raw"}, "dict": {"dict_observation": True}}
+
+
+@pytest.mark.filterwarnings("ignore:Observation (space for each agent probably|is not a NumPy)")  # of any dict
+@pytest.mark.parametrize("view", VIEWS)
+@pytest.mark.parametrize("name", jaspa_env.SCENARIOS)
+def test_pettingzoo_conformance(name, view):
+    cycles = 2 if name == "campus" else 6
+    aec, parallel = (
+        partial(make, scenario=name, max_cycles=cycles, **VIEWS[view])
+        for make in (jaspa_env.env, jaspa_env.parallel_env)
+    )
+    api_test(aec(), num_cycles=cycles + 1)
+    parallel_api_test(parallel(), num_cycles=cycles + 1)
+    seed_test(aec, num_cycles=(cycles + 1) * len(aec().possible_agents))
+    parallel_seed_test(parallel, num_cycles=cycles + 1)
+    state_test(aec(), parallel(), num_cycles=cycles)
+    max_cycles_test(SimpleNamespace(env=aec, parallel_env=parallel))
+
+
+def test_the_defaults_and_the_end_of_an_episode():
+    env = jaspa_env.parallel_env()
+    obs, _ = env.reset(seed=0)
+    assert env.agents == [f"user_{user}" for user in range(20)] and env.action_space("user_0").n == 4
+    assert obs["user_0"].dtype == np.float32 and obs["user_0"].shape == (37,)
+    for step in range(1, 101):
+        _, _, terminations, truncations, _ = env.step(dict.fromkeys(env.agents, step % 4))
+        assert set(terminations.values()) == {False} and set(truncations.values()) == {step == 100}
+    assert env.agents == []
+
+
+def test_keywords_override_the_scenario_and_bands_differ_by_one():
+    env = jaspa_env.parallel_env(n_users=12, n_aps=3, n_channels=64)
+    env.reset(seed=0)
+    assert env.network.gains.shape == (12, 64) and np.bincount(env.network.channel_ap).tolist() == [22, 21, 21]
+
+
+def test_the_unwrapped_world_describes_the_same_instant_as_the_step():
+    net, env = paper_network(0, 8, 4, 64), jaspa_env.parallel_env("paper-8x4", power="averaged")
+    env.reset(seed=0, options={"network": net, "association": [0] * 8})
+    _, rewards, _, _, infos = env.step({agent: user % 4 for user, agent in reversed(list(enumerate(env.agents)))})
+    world = env.unwrapped
+    assert_array_equal(world.association, np.arange(8) % 4)
+    assert_array_equal(world.network.gains, net.gains)
+    assert_allclose(world.rates, paper.rates(net, world.power), rtol=1e-12)
+    assert_allclose(world.regret, paper.regret(net, world.power), atol=1e-10)
+    assert world.potential == pytest.approx(paper.potential(net, world.power), rel=1e-12)
+    assert_array_equal([info["rate"] for info in infos.values()], world.rates)
+    assert_allclose(list(rewards.values()), world.rates / 32)
+
+
+def test_a_masked_ap_keeps_the_user_where_it_is_at_no_charge():
+    net = jaspa_env.Network([[1, 1]], [0, 1], noise=1.0, reachable=[[1, 0]])
+    env = jaspa_env.parallel_env(net, dict_observation=True, switch_cost=5.0, rate_scale=1.0)
+    env.reset(seed=0)
+    obs, rewards, _, _, infos = env.step({"user_0": 1})
+    assert obs["user_0"]["action_mask"].tolist() == [1, 0] and rewards["user_0"] == pytest.approx(1)
+    assert [infos["user_0"][key] for key in ("ap", "refused", "handover")] == [0, True, False]
+
+
+def test_the_aec_environment_plays_the_same_game():
+    aec, parallel = jaspa_env.env("paper-8x4", max_cycles=3), jaspa_env.parallel_env("paper-8x4", max_cycles=3)
+    aec.reset(seed=1)
+    (obs, infos), rewards = parallel.reset(seed=1), dict.fromkeys(parallel.agents, 0)
+    assert aec.layout == parallel.layout
+    for row in np.random.default_rng(0).integers(0, 4, (3, 8)):
+        actions = dict(zip(parallel.agents, row, strict=True))
+        for agent in aec.agent_iter(8):
+            assert_equal(aec.last(), (obs[agent], rewards[agent], False, False, infos[agent]))
+            aec.step(actions[agent])
+        obs, rewards, _, _, infos = parallel.step(actions)
+    assert aec.rewards == rewards and all(aec.truncations.values())
+
+
+@pytest.mark.parametrize("rule", POWER_RULES)
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))], ids=["copy", "pickle"])
+def test_a_copy_made_in_the_middle_of_a_round_goes_on_identically(rule, clone):
+    def play(env, turns):
+        seen = []
+        for turn in range(turns):
+            seen.append(env.last())
+            env.step(turn // 8 % 2 if turn % 8 < 2 else 3)
+        return seen
+
+    env = jaspa_env.env("paper-8x4", power=rule)
+    env.reset(seed=0)
+    play(env, 27)
+    other = clone(env)
+    assert_equal(play(other, 40), play(env, 40))
+    env.reset(), other.reset()
+    assert_equal(other.last(), env.last())
+
+
+def test_what_a_step_returned_is_never_altered():
+    env = jaspa_env.parallel_env("outage", dict_observation=True)
+    seen = [env.reset(seed=0)]
+    kept = copy.deepcopy(seen)
+    for step in range(60):
+        seen.append(env.step(dict.fromkeys(env.agents, step % 4)))
+        kept.append(copy.deepcopy(seen[-1]))
+    assert pickle.dumps(copy.deepcopy(seen)) == pickle.dumps(kept)
