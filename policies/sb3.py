@@ -54,6 +54,11 @@ class SB3Policy(ExternalPolicy):
         self._masked = "action_masks" in inspect.signature(self.network.predict).parameters
         super().__init__(env, seed, name)
 
+    def __getstate__(self) -> dict[str, Any]:
+        if self.statistics is not None:  # Pickling deletes these, and fails if they went in an earlier round.
+            vars(self.statistics).update({"class_attributes": {}, "returns": None} | vars(self.statistics))
+        return vars(self)
+
     @staticmethod
     def needs(model: Any) -> tuple[str, str]:
         """The power rule and the observation, as far as a model's spaces tell."""

@@ -12,7 +12,7 @@ from jaspa_env.adapters.common import open_batch
 from jaspa_env.adapters.sb3_slot import Slot
 from jaspa_env.arrays import check_shape, index_array
 from jaspa_env.batch import BatchEnv, Info
-from jaspa_env.errors import InputError, check_choice, check_integer, require
+from jaspa_env.errors import InputError, check_choice, check_flag, check_integer, require
 from jaspa_env.faces.view import masked_space
 from jaspa_env.scenario_file import ScenarioLike
 
@@ -50,7 +50,8 @@ class SharedPolicyVecEnv(VecEnv):
         **settings: Any,
     ) -> None:
         self.batch = batch = open_batch(n_envs, scenario, settings)
-        self.layout, self.scenario, self.dict_observation = batch.layout, batch.scenario, dict_observation
+        self.layout, self.scenario = batch.layout, batch.scenario
+        self.dict_observation = check_flag("dict_observation", dict_observation)
         keys = [info_keys] if isinstance(info_keys, str) else info_keys
         self.info_keys = [check_choice("info key", key, INFO_KEYS) for key in keys]
         self._slots = [Slot(batch, member, user) for member, user in np.ndindex(batch.n_envs, batch.n_users)]

@@ -1,0 +1,83 @@
+"""BenchMARL: any scenario as a task."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from jaspa_env.batch import BatchEnv
+from jaspa_env.errors import require
+from jaspa_env.scenario_file import DEFAULT_SCENARIO, ScenarioLike
+
+require("benchmarl", "benchmarl")
+from benchmarl.environments.common import TaskClass  # noqa: E402
+
+from jaspa_env.adapters.torchrl import GROUP, TorchRLEnv  # noqa: E402
+
+
+class JaspaTask(TaskClass):
+    """A task on the native batch, with masks and a global state. It takes the keywords of `BatchEnv`.
+
+    Experiment(JaspaTask("paper-20x4", reward="sum-rate"), QmixConfig.get_from_yaml(), ...).run()
+    """
+
+    def __init__(self, scenario: ScenarioLike = DEFAULT_SCENARIO, **settings: Any) -> None:
+        name = BatchEnv(1, scenario, **settings).scenario.name  # A wrong setting fails here, before any folder is made.
+        super().__init__(re.sub(r"[^\w.-]+", "_", name), {"scenario": scenario, **settings})
+
+    def get_env_fun(
+        self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
+    ) -> Callable[[], TorchRLEnv]:
+        return partial(TorchRLEnv, num_envs, seed=seed, device=device, **self.config)
+
+    def get_env_transforms(self, env: Any) -> list[Any]:
+        # BenchMARL makes its test environment with the training seed, and passes that one alone to this method.
+        env.batch.stream = "validation"
+        return []
+
+    def supports_continuous_actions(self) -> bool:
+        return False
+
+    def supports_discrete_actions(self) -> bool:
+        return True
+
+    def max_steps(self, env: Any) -> int:
+        return env.batch.max_cycles
+
+    def has_render(self, env: Any) -> bool:
+        return False
+
+    def group_map(self, env: Any) -> dict[str, list[str]]:
+        return env.group_map
+
+    def observation_spec(self, env: Any) -> Any:
+        return _part(env, GROUP, "observation")
+
+    def info_spec(self, env: Any) -> Any:
+        return _part(env, GROUP, "info")
+
+    def state_spec(self, env: Any) -> Any:
+        return _part(env, "state")
+
+    def action_mask_spec(self, env: Any) -> Any:
+        return _part(env, GROUP, "action_mask")
+
+    def action_spec(self, env: Any) -> Any:
+        return env.full_action_spec_unbatched
+
+    @staticmethod
+    def env_name() -> str:
+        return "jaspa"
+
+
+def _part(env: Any, *key: str) -> Any:
+    """The spec of one network, with nothing in it but `key`."""
+    spec = env.full_observation_spec_unbatched.clone()
+    level = spec
+    for name in key:
+        for other in set(level.keys()) - {name}:
+            del level[other]
+        level = level[name]
+    return spec

@@ -1,0 +1,101 @@
+"""TorchRL: the batch as one native environment."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from jaspa_env.adapters.common import open_batch
+from jaspa_env.batch import BatchEnv, Info
+from jaspa_env.errors import InputError, check_integer, require
+from jaspa_env.scenario_file import ScenarioLike
+
+require("torchrl", "torchrl")
+import torch  # noqa: E402
+from tensordict import TensorDict, TensorDictBase  # noqa: E402
+from torchrl.data import Bounded, Categorical, Composite, Unbounded  # noqa: E402
+from torchrl.envs import EnvBase  # noqa: E402
+
+GROUP = "user"  # TorchRL's PettingZoo wrapper names the group so too.
+INFO_KEYS = ("rate", "sum_rate", "regret", "ap", "handover", "refused", "present")
+_ENDS = ("done", "terminated", "truncated")
+
+
+class TorchRLEnv(EnvBase):
+    """E networks as an `EnvBase` of batch size (E,), with all N users in the group "user".
+
+    In the group: "observation" (E, N, D), "action_mask" (E, N, W), "action" (E, N), "reward" (E, N, 1), and
+    ("info", key) (E, N, 1) in true units. At the root: "state" (E, S), and "done", "terminated", "truncated" (E, 1).
+
+        env = TorchRLEnv(n_envs=64, scenario="paper-20x4", seed=0)
+        steps = env.rollout(100)
+
+    Args:
+        n_envs: the number of networks, or a ready `BatchEnv`. Further keywords are those of `BatchEnv`.
+        seed: network e is seeded with seed + e at the first reset.
+        device: where the tensors go. The game runs on the CPU.
+    """
+
+    def __init__(
+        self,
+        n_envs: int | BatchEnv = 8,
+        scenario: ScenarioLike | None = None,
+        *,
+        seed: int | None = None,
+        device: Any = "cpu",
+        **settings: Any,
+    ) -> None:
+        batch = open_batch(n_envs, scenario, settings)
+        super().__init__(device=device, batch_size=torch.Size([batch.n_envs]))
+        self.batch, self.layout, self.scenario = batch, batch.layout, batch.scenario
+        self.group_map = {GROUP: [f"user_{user}" for user in range(batch.n_users)]}
+        self._set_seed(seed)
+        envs, users = (batch.n_envs,), (batch.n_envs, batch.n_users)
+        group = {
+            "observation": _box(batch.observation_space, users),
+            "action_mask": Categorical(2, (*users, batch.n_aps), dtype=torch.bool),
+            "info": _composite({key: Unbounded((*users, 1)) for key in INFO_KEYS}, users),
+        }
+        state = _box(batch.state_space, envs)
+        self.observation_spec = _composite({GROUP: _composite(group, users), "state": state}, envs)
+        actions, rewards = {"action": Categorical(batch.n_aps, users)}, {"reward": Unbounded((*users, 1))}
+        self.action_spec = _composite({GROUP: _composite(actions, users)}, envs)
+        self.reward_spec = _composite({GROUP: _composite(rewards, users)}, envs)
+        self.done_spec = _composite({key: Categorical(2, (*envs, 1), dtype=torch.bool) for key in _ENDS}, envs)
+
+    def _set_seed(self, seed: int | None) -> None:
+        self._next_seed = None if seed is None else check_integer("seed", seed, 0)
+
+    def _reset(self, tensordict: TensorDictBase | None = None, options: Any = None, **_: Any) -> TensorDictBase:
+        chosen = None if tensordict is None else tensordict.get("_reset", None)
+        if chosen is not None and not chosen.all():
+            raise InputError('All networks start their episodes together, so "_reset" must be true for all of them.')
+        observations, info = self.batch.reset(self._next_seed, options)
+        self._next_seed = None
+        return self._pack(observations, info, {})
+
+    def _step(self, tensordict: TensorDictBase) -> TensorDictBase:
+        observations, rewards, _, _, info = self.batch.step(tensordict[GROUP, "action"].numpy(force=True))
+        return self._pack(observations, info, {"reward": rewards[..., None].astype(np.float32)})
+
+    def _pack(self, observations: np.ndarray, info: Info, more: dict[str, np.ndarray]) -> TensorDictBase:
+        users, done = observations.shape[:2], np.full((self.batch.n_envs, 1), self.batch.done)
+        columns = {key: np.broadcast_to(info[key].reshape(users[0], -1, 1), (*users, 1)) for key in INFO_KEYS}
+        group = more | {
+            "observation": observations,
+            "action_mask": info["action_mask"].astype(bool),
+            "info": {key: column.astype(np.float32) for key, column in columns.items()},
+        }
+        ends = {"done": done, "terminated": np.zeros_like(done), "truncated": done.copy()}
+        root: dict[Any, Any] = {GROUP: TensorDict(group, users), "state": self.batch.state(), **ends}
+        return TensorDict(root, self.batch_size, device=self.device)
+
+
+def _composite(specs: dict[str, Any], shape: tuple[int, ...]) -> Composite:
+    return Composite(specs, shape=torch.Size(shape))
+
+
+def _box(space: spaces.Box, shape: tuple[int, ...]) -> Bounded:
+    return Bounded(torch.tensor(space.low), torch.tensor(space.high), space.shape).expand(*shape, *space.shape)

@@ -1,0 +1,113 @@
+"""Tests every RL library, each in a virtual environment under .venvs/ that its own pins allow.
+
+python scripts/test_integrations.py              # all of them
+python scripts/test_integrations.py rllib lowest
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import subprocess
+import sys
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree import ElementTree
+
+ROOT = Path(__file__).resolve().parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+TORCH = "torch==2.13.0"
+CORE_TESTS = ("tests/jaspa_env", "tests/policies", "tests/train")
+EVERYWHERE = ("vector", "extras")
+TESTS = {
+    "train": ("sb3_vec_env", "sb3_policy"),
+    "sb3-contrib": ("sb3_contrib",),
+    "supersuit": ("supersuit",),
+    "torchrl": ("torchrl",),
+    "benchmarl": ("benchmarl",),
+    "rllib": ("rllib",),
+    "ray": (),
+}
+
+
+@dataclass(frozen=True)
+class Venv:
+    extras: tuple[str, ...]
+    pins: tuple[str, ...] = (TORCH,)
+    lowest: bool = False  # whether to install each lower bound of pyproject.toml exactly, and run the core tests too
+
+    def tests(self) -> list[str]:
+        names = [*EVERYWHERE, *(name for extra in self.extras for name in TESTS[extra])]
+        return [*(f"tests/integrations/test_{name}.py" for name in names), *(CORE_TESTS if self.lowest else ())]
+
+    def requirements(self) -> list[str]:
+        extras = PROJECT["optional-dependencies"]
+        ours = [*PROJECT["dependencies"], *(line for extra in self.extras for line in extras[extra])]
+        if self.lowest:
+            ours = [*(line.replace(">=", "==") for line in ours), "build", "cvxpy"]
+        return sorted({*ours, *self.pins, "pytest"})
+
+
+VENVS = {
+    "newest": Venv(("train", "sb3-contrib", "supersuit", "torchrl")),
+    "rllib": Venv(("rllib",)),
+    "benchmarl": Venv(("benchmarl", "torchrl"), ("torch==2.14.1", "torchvision==0.29.1")),
+    "lowest": Venv(("train", "sb3-contrib", "supersuit", "torchrl", "rllib", "ray"), lowest=True),
+}
+
+
+def install(folder: Path, venv: Venv) -> Path:
+    """Make the environment, unless it was made from the same requirements, and return its Python."""
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    record, wanted = folder / "requirements.txt", "\n".join(venv.requirements())
+    if not record.is_file() or record.read_text() != wanted:
+        subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
+        pip = [python, "-m", "pip", "install", "--quiet", "--no-compile"]
+        subprocess.run([*pip, *venv.requirements(), "--editable", ROOT], check=True)
+        record.write_text(wanted)
+    return python
+
+
+def skipped_libraries(report: Path) -> list[str]:
+    """The tests of tests/integrations that pytest's XML report lists as skipped."""
+    cases = ElementTree.parse(report).iterfind(".//testcase[skipped]")
+    names = (f"{case.get('classname')}.{case.get('name')}".strip(".") for case in cases)
+    return [name for name in names if name.startswith("tests.integrations.")]
+
+
+def passes(name: str, *, install_only: bool) -> bool:
+    print(f"== {name}", flush=True)
+    venv, folder = VENVS[name], ROOT / ".venvs" / name
+    report = folder / "report.xml"
+    # Versions of Numba would overwrite each other's kernels in a common cache.
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(folder / "numba-cache"), "OMP_NUM_THREADS": "1"}
+    try:
+        python = install(folder, venv)
+        if install_only:
+            return True
+        pytest = [python, "-m", "pytest", "-q", f"--junitxml={report}"]
+        subprocess.run([*pytest, *venv.tests()], cwd=ROOT, env=variables, check=True)
+    except subprocess.CalledProcessError:
+        return False
+    if skipped := skipped_libraries(report):
+        print(f"These must run here, and were skipped: {', '.join(skipped)}")
+    return not skipped
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(VENVS)}; by default, all")
+    parser.add_argument("--install-only", action="store_true", help="make the environments and run no test")
+    arguments = parser.parse_args()
+    for name in arguments.names:
+        if name not in VENVS:
+            parser.error(f"unknown environment {name!r}; choose from {', '.join(VENVS)}")
+    results = {name: passes(name, install_only=arguments.install_only) for name in arguments.names or VENVS}
+    for name, passed in results.items():
+        print(f"{name}: {'ok' if passed else 'FAILED'}")
+    return 0 if all(results.values()) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

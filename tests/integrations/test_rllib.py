@@ -1,0 +1,93 @@
+"""RLlib trains with remote environment runners, and its modules play."""
+
+import os
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal, assert_equal
+
+import jaspa_env
+from jaspa_env import BatchEnv, InputError
+
+pytest.importorskip("ray.rllib", reason="needs the rllib extra")
+import ray
+import torch
+from ray.rllib.algorithms.ppo.ppo_catalog import PPOCatalog
+from ray.rllib.algorithms.ppo.torch.default_ppo_torch_rl_module import DefaultPPOTorchRLModule
+from ray.rllib.core.rl_module import RLModuleSpec
+from ray.rllib.env.env_context import EnvContext
+from ray.rllib.utils.pre_checks.env import check_multiagent_environments
+
+from jaspa_env.adapters.local_ray import local_ray
+from jaspa_env.adapters.rllib import RLlibEnv
+from policies.rllib import RLlibPolicy
+
+pytestmark = pytest.mark.integration
+SMALL = {"scenario": "paper-8x4", "max_cycles": 2}
+
+
+@pytest.fixture(autouse=True)
+def results_folder(monkeypatch, tmp_path):
+    """RLlib would leave a folder in ~/ray_results for each algorithm."""
+    for module in ("ray.rllib.algorithms.algorithm", "ray.tune.trainable.trainable"):
+        monkeypatch.setattr(f"{module}.DEFAULT_STORAGE_PATH", str(tmp_path), raising=False)
+
+
+@pytest.mark.parametrize("dict_observation", [False, True])
+def test_it_is_the_parallel_environment(dict_observation):
+    settings = SMALL | {"dict_observation": dict_observation}
+    env, game = RLlibEnv(settings), jaspa_env.parallel_env(**settings)
+    check_multiagent_environments(env)
+    assert_equal(env.reset(seed=3), game.reset(seed=3))
+    for last in (False, True):
+        actions = dict.fromkeys(game.agents, 1)
+        result = env.step(actions)
+        assert (result[2].pop("__all__"), result[3].pop("__all__")) == (False, last)
+        assert_equal(result, game.step(actions))
+
+
+def test_runners_do_not_repeat_each_others_networks():
+    first, second = (RLlibEnv(EnvContext(SMALL, worker_index=index)).reset(seed=2)[0]["user_0"] for index in (1, 2))
+    assert not np.array_equal(first, second)
+
+
+def test_a_module_plays_live_or_from_its_folder(tmp_path):
+    batch = BatchEnv(1, **SMALL)
+    spaces = {"observation_space": batch.observation_space, "action_space": batch.action_space}
+    module = RLModuleSpec(DefaultPPOTorchRLModule, **spaces, model_config={}, catalog_class=PPOCatalog).build()
+    module.save_to_path(tmp_path / "module")
+    observations = batch.reset(seed=0)[0][0]
+    expected = module.forward_inference({"obs": torch.tensor(observations)})["action_dist_inputs"].argmax(-1)
+    for source in (module, tmp_path / "module"):
+        assert_array_equal(RLlibPolicy(batch, module=source).act(observations), expected)
+    for message, source in {"no folder": tmp_path / "absent", "damaged": tmp_path, "one RLModule": None}.items():
+        with pytest.raises(InputError, match=message):
+            RLlibPolicy(batch, module=source)
+    with pytest.raises(InputError, match="does not fit"):
+        RLlibPolicy(BatchEnv(n_aps=3), module=module)
+
+
+def test_local_ray_stays_on_loopback_and_cleans_up():
+    @ray.remote
+    def settings():
+        return os.environ["RAY_USAGE_STATS_ENABLED"], os.path.exists(os.path.expanduser("~/ray_bootstrap_config.yaml"))
+
+    before = dict(os.environ)
+    with local_ray(num_cpus=1):
+        assert [node["NodeManagerAddress"] for node in ray.nodes()] == ["127.0.0.1"]
+        assert ray.get(settings.remote()) == ("0", True)
+        assert os.environ["HOME"] == before["HOME"]
+        with pytest.raises(InputError, match="already running"), local_ray():
+            pass
+    assert not ray.is_initialized() and os.environ == before
+
+
+def test_the_docs(run_docs, comparisons):
+    run_docs("RLlib")
+    assert list(comparisons[0]) == ["jaspa", "rllib"]
+
+
+def test_the_example_learns_with_remote_runners(run_example):
+    variables, rates = run_example("rllib_ppo.py", 6)
+    assert variables["config"].num_env_runners == 2 and variables["config"].enable_env_runner_and_connector_v2
+    assert rates["ppo"] > rates["closest"]

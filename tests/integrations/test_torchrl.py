@@ -1,0 +1,127 @@
+"""TorchRL, on the native batch and through its PettingZoo wrapper."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import policies
+from jaspa_env import BatchEnv, InputError
+from jaspa_env.faces.parallel import JaspaParallelEnv
+
+pytest.importorskip("torchrl", reason="needs the torchrl extra")
+import torch
+from tensordict import TensorDict
+from tensordict.nn import TensorDictModule
+from torchrl.collectors import Collector
+from torchrl.envs import PettingZooWrapper, RewardSum, TransformedEnv, check_env_specs
+from torchrl.modules import MaskedCategorical, ProbabilisticActor
+
+from jaspa_env.adapters.torchrl import INFO_KEYS, TorchRLEnv
+from policies.torchrl import TorchRLPolicy
+
+pytestmark = [pytest.mark.integration, pytest.mark.filterwarnings("ignore:PettingZoo in TorchRL is tested")]
+SMALL = {"scenario": "paper-8x4", "max_cycles": 3, "min_snr_db": 6}
+OBSERVATION = ("user", "observation")
+
+
+def make_actor(size=37, key=OBSERVATION):
+    return ProbabilisticActor(
+        TensorDictModule(torch.nn.Linear(size, 4), [key], [("user", "logits")]),
+        in_keys={"logits": ("user", "logits"), "mask": ("user", "action_mask")},
+        out_keys=[("user", "action")],
+        distribution_class=MaskedCategorical,
+    )
+
+
+class MaskInObservationOnly(JaspaParallelEnv):
+    """TorchRL's wrapper fails on a mask that is in both the observation and the info."""
+
+    def _observe(self, episode):
+        observations, infos = super()._observe(episode)
+        return observations, {agent: {"refused": info["refused"]} for agent, info in infos.items()}
+
+
+@pytest.mark.parametrize("settings", [{}, {"observation": "raw"}, {"scenario": "churn", "n_envs": 1}], ids=str)
+def test_the_native_specs_hold(settings):
+    env = TorchRLEnv(**{"n_envs": 3} | SMALL | settings)
+    check_env_specs(env)
+    assert env.observation_spec.is_in(env.reset().select(*env.observation_spec.keys(True, True)))
+
+
+@pytest.mark.parametrize("dict_observation", [False, True])
+def test_the_wrapper_works_and_its_actor_plays(dict_observation):
+    game = MaskInObservationOnly(dict_observation=True, **SMALL) if dict_observation else JaspaParallelEnv(**SMALL)
+    env = PettingZooWrapper(game, return_state=True, categorical_actions=True)
+    key = OBSERVATION + ("observation",) * dict_observation
+    check_env_specs(env)
+    actor = make_actor(key=key)
+    steps = env.rollout(3, actor)
+    assert not steps["user", "action_mask"].all() and not steps["next", "user", "info", "refused"].any()
+    best = steps["user", "logits"].masked_fill(~steps["user", "action_mask"], -np.inf).argmax(-1)
+    assert_array_equal(TorchRLPolicy(env, actor=actor).act(steps[key].numpy()), best)
+
+
+def test_a_collector_gets_the_episodes_of_the_batch():
+    env = TransformedEnv(TorchRLEnv(2, seed=5, **SMALL), RewardSum(reset_keys=["_reset"]))
+    (steps,) = Collector(env, make_actor(), frames_per_batch=14, total_frames=14)
+    batch = BatchEnv(2, **SMALL)
+    observations, info = batch.reset(seed=5)
+    for step in steps.unbind(1):
+        assert_array_equal(step[OBSERVATION], observations)
+        assert_array_equal(step["user", "action_mask"], info["action_mask"])
+        observations, rewards, _, truncated, info = batch.step(step["user", "action"].numpy())
+        after = step["next"]
+        assert_array_equal(after[OBSERVATION], observations)
+        assert_array_equal(after["state"], batch.state())
+        assert_array_equal(after["user", "reward"][..., 0], rewards.astype(np.float32))
+        assert after["done"].ravel().tolist() == after["truncated"].ravel().tolist() == truncated.tolist()
+        assert not after["terminated"].any() and not info["refused"].any()
+        for key in INFO_KEYS:
+            assert (after["user", "info", key][..., 0].numpy() == info[key].reshape(2, -1).astype(np.float32)).all()
+        if batch.done:
+            observations, info = batch.reset()
+    totals = steps["next", "user", "episode_reward"][:, 5]
+    torch.testing.assert_close(totals, steps["next", "user", "reward"][:, 3:6].sum(1))
+
+
+def test_seeds_options_and_refusals():
+    env = TorchRLEnv(BatchEnv(2, "paper-8x4"))
+    env.set_seed(1)
+    first = env.reset()
+    assert not torch.equal(env.reset()["state"], first["state"])
+    env.set_seed(1)
+    assert torch.equal(env.reset()["state"], first["state"])
+    with pytest.raises(InputError, match="actions"):
+        env.step(first.clone().set(env.action_key, torch.full((2, 8), 4)))
+    with pytest.raises(InputError, match="together"):
+        env.reset(TensorDict({"_reset": torch.tensor([[True], [False]])}, [2]))
+    assert_array_equal(env.batch.state(), first["state"])
+    assert (env.reset(options={"association": [1] * 8})["user", "info", "ap"] == 1).all()
+
+
+def test_an_actor_that_cannot_play_is_refused():
+    for message, actor in {
+        "does not fit": make_actor(size=5),
+        "reads 'state'": make_actor(key="state"),
+        "must write": make_actor().module[0],
+        "must be a TensorDictModule": torch.nn.Linear(37, 4),
+    }.items():
+        with pytest.raises(InputError, match=message):
+            TorchRLPolicy(BatchEnv(1, **SMALL), actor=actor)
+    with pytest.raises(InputError, match="does not fit"):
+        policies.compare([TorchRLPolicy(BatchEnv(), actor=make_actor())], n_aps=3)
+
+
+def test_the_docs(run_docs, comparisons):
+    variables = run_docs("TorchRL")
+    assert variables["steps"].shape == (64, 8) and list(comparisons[0]) == ["jaspa", "torchrl"]
+
+
+def test_the_example_learns(run_example):
+    _, rates = run_example("torchrl_mappo.py", 20)
+    assert rates["mappo"] > rates["closest"]
+
+
+def test_the_example_through_the_wrapper(run_example):
+    variables, rates = run_example("torchrl_mappo.py", 1, "wrapper")
+    assert isinstance(variables["env"], PettingZooWrapper) and "mappo" in rates
