@@ -106,7 +106,7 @@ def _open(model: Any) -> tuple[Any, bool]:
     if isinstance(model, str | os.PathLike):
         with _reading(Path(model), "a Stable-Baselines3 model"):
             data: Any
-            data, parameters, _ = load_from_zip_file(model, custom_objects=_SCHEDULES, device="cpu")
+            data, parameters, _ = load_from_zip_file(Path(model), custom_objects=_SCHEDULES, device="cpu")
             # The network alone: an algorithm's `load` would allocate its buffers and seed the global generators.
             with torch.random.fork_rng(devices=[]):
                 arguments = data["observation_space"], data["action_space"], lambda _: 0.0

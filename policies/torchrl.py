@@ -26,7 +26,7 @@ class TorchRLPolicy(ExternalPolicy):
     def __init__(
         self, env: Any, seed: int | None = None, *, actor: Any, group: str = GROUP, name: str = "torchrl"
     ) -> None:
-        if not isinstance(actor, torch.nn.Module) or not hasattr(actor, "in_keys"):
+        if not hasattr(actor, "in_keys"):
             raise InputError(f"actor must be a TensorDictModule, not {type(actor).__name__}.")
         self.actor, self.group = actor, group
         nested = (group, "observation", "observation")  # where the wrapper puts a dict observation

@@ -53,7 +53,10 @@ VENVS = {
     "newest": Venv(("train", "sb3-contrib", "supersuit", "torchrl")),
     "rllib": Venv(("rllib",)),
     "benchmarl": Venv(("benchmarl", "torchrl"), ("torch==2.14.1", "torchvision==0.29.1")),
-    "lowest": Venv(("train", "sb3-contrib", "supersuit", "torchrl", "rllib", "ray"), lowest=True),
+    # The newest PyArrow, which Ray would take, installs beside NumPy 1 and then refuses to run.
+    "lowest": Venv(
+        ("train", "sb3-contrib", "supersuit", "torchrl", "rllib", "ray"), (TORCH, "pyarrow<22"), lowest=True
+    ),
 }
 
 
@@ -63,8 +66,8 @@ def install(folder: Path, venv: Venv) -> Path:
     record, wanted = folder / "requirements.txt", "\n".join(venv.requirements())
     if not record.is_file() or record.read_text() != wanted:
         subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
-        pip = [python, "-m", "pip", "install", "--quiet", "--no-compile"]
-        subprocess.run([*pip, *venv.requirements(), "--editable", ROOT], check=True)
+        pip = [str(python), "-m", "pip", "install", "--quiet", "--no-compile"]
+        subprocess.run([*pip, *venv.requirements(), "--editable", str(ROOT)], check=True)
         record.write_text(wanted)
     return python
 
@@ -86,7 +89,7 @@ def passes(name: str, *, install_only: bool) -> bool:
         python = install(folder, venv)
         if install_only:
             return True
-        pytest = [python, "-m", "pytest", "-q", f"--junitxml={report}"]
+        pytest = [str(python), "-m", "pytest", "-q", f"--junitxml={report}"]
         subprocess.run([*pytest, *venv.tests()], cwd=ROOT, env=variables, check=True)
     except subprocess.CalledProcessError:
         return False

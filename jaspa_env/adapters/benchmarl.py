@@ -18,10 +18,7 @@ from jaspa_env.adapters.torchrl import GROUP, TorchRLEnv  # noqa: E402
 
 
 class JaspaTask(TaskClass):
-    """A task on the native batch, with masks and a global state. It takes the keywords of `BatchEnv`.
-
-    Experiment(JaspaTask("paper-20x4", reward="sum-rate"), QmixConfig.get_from_yaml(), ...).run()
-    """
+    """A task on the native batch, with masks and a global state. It takes the keywords of `BatchEnv`."""
 
     def __init__(self, scenario: ScenarioLike = DEFAULT_SCENARIO, **settings: Any) -> None:
         name = BatchEnv(1, scenario, **settings).scenario.name  # A wrong setting fails here, before any folder is made.

@@ -12,7 +12,8 @@ from jaspa_env.scenario_file import DEFAULT_SCENARIO, ScenarioLike
 def open_batch(n_envs: int | BatchEnv, scenario: ScenarioLike | None, settings: dict[str, Any]) -> BatchEnv:
     """A ready batch as it is, or a new one that leaves resetting to the adapter."""
     if not isinstance(n_envs, BatchEnv):
-        return BatchEnv(n_envs, DEFAULT_SCENARIO if scenario is None else scenario, **{"autoreset": False} | settings)
+        settings = {"autoreset": False} | settings
+        return BatchEnv(n_envs, DEFAULT_SCENARIO if scenario is None else scenario, **settings)
     if scenario is not None or settings:
         name = next(iter(settings), "scenario")
         raise InputError(f"{name} cannot be set on a BatchEnv that is already made. Pass it to BatchEnv.")

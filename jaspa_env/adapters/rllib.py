@@ -13,14 +13,12 @@ from ray.rllib.env.multi_agent_env import MultiAgentEnv  # noqa: E402
 
 
 class RLlibEnv(MultiAgentEnv):
-    """`parallel_env`, whose keywords are RLlib's `env_config`. It needs no registering.
-
-    PPOConfig().environment(RLlibEnv, env_config={"scenario": "paper-20x4"})
-    """
+    """`parallel_env`, whose keywords are RLlib's `env_config`. Pass the class itself to `config.environment`."""
 
     def __init__(self, config: Mapping[str, Any] | None = None) -> None:
         super().__init__()
-        self.game = game = parallel_env(**(config or {}))
+        game: Any = parallel_env(**(config or {}))
+        self.game = game
         self.layout, self.scenario, self.render_mode = game.layout, game.scenario, game.render_mode
         self.possible_agents, self.agents = game.possible_agents.copy(), game.possible_agents.copy()
         self.observation_spaces, self.action_spaces = game.observation_spaces, game.action_spaces
