@@ -16,8 +16,9 @@ from policies import NAMES, Comparison, Rollout
 from policies.comparison import name_policies, split_episodes
 from policies.rollout import find_bounds, play, scenario_for
 from train.sweep.folder import Folder
-from train.sweep.parcel import Parcel, blame_script
+from train.sweep.parcel import Parcel
 from train.sweep.runner import Runner
+from train.sweep.scripts import running_script
 from train.sweep.task import Arrays, Task
 
 _DEFAULTS = ("jaspa", "se-jaspa", "si-jaspa", "j-jaspa", "closest", "strongest", "best-response", "learned")
@@ -49,7 +50,7 @@ class Bench:
         self.episodes = check_integer("--episodes", episodes, 1, 10**7)
         self.seed = check_integer("--seed", seed, 0, 2**63)
         for spec in specs:
-            with blame_script(spec):
+            with running_script(spec):
                 name_policies([spec], scenario)
         self.specs: dict[str, str] = name_policies(specs, scenario)
         default = "jaspa" if "jaspa" in self.specs else next(iter(self.specs))

@@ -95,3 +95,11 @@ def test_a_surveys_columns_are_printed_and_can_be_chosen(quick, inputs):
     out = quick(f"{SMALL} --scenario inputs/survey.csv --ap-columns AP1,AP3 --out first").out
     assert "(AP1, AP3)" in out and "Left out" in out and "Mbit/s" in out
     assert "(AP1, AP3)" in quick(f"{SMALL} --scenario first/scenario.toml --file-option not_heard=-80").out
+
+
+def test_a_policy_file_imports_the_users_own_train(quick):
+    Path("train.py").write_text("from policies.simple import Closest as Net\n")
+    Path("mine.py").write_text("from train import Net\n")
+    ours = sys.modules["train"]
+    assert quick(f"{SMALL} --policies mine.py:Net,train.py:Net").status == 0
+    assert sys.modules["train"] is ours

@@ -9,10 +9,10 @@ import policies
 from policies.statistics import Interval
 from train.paper import convergence, measures
 from train.paper.first_powers import first_powers
-from train.paper.study import Point, above, below, every
+from train.paper.study import FAILS, HOLDS, IN_PART, OPEN, Point, above, below, every
 
 
-def test_every_figure_is_drawn_and_a_second_run_resumes(jaspa, read_csv):
+def test_every_figure_is_drawn_at_the_papers_sizes(jaspa, read_csv):
     line = "reproduce --networks 1 --nodes 20 --out out"
     status, out, err = jaspa(line)
     assert status == 0 and "too few" in out, err
@@ -87,7 +87,7 @@ def test_the_numpy_j_jaspa_agrees_with_the_engine():
 
 def test_a_verdict_needs_the_whole_interval():
     interval = Interval(1.0, 0.9, 1.1)
-    assert [above(interval, level) for level in (0.8, 0.95, 1.2)] == [True, None, False]
-    assert [below(interval, level) for level in (0.8, 0.95, 1.2)] == [False, None, True]
-    assert above(Interval(2.0, np.nan, np.nan), 1) is None
-    assert [every(True, True), every(True, None), every(None, False)] == [True, None, False]
+    assert [above(interval, level) for level in (0.8, 0.95, 1.2)] == [HOLDS, OPEN, FAILS]
+    assert [below(interval, level) for level in (0.8, 0.95, 1.2)] == [FAILS, OPEN, HOLDS]
+    assert above(Interval(2.0, np.nan, np.nan), 1) == OPEN
+    assert [every(HOLDS, HOLDS), every(HOLDS, FAILS), every(OPEN, FAILS), every(OPEN)] == [HOLDS, IN_PART, FAILS, OPEN]

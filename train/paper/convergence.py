@@ -10,12 +10,12 @@ from matplotlib.ticker import ScalarFormatter
 
 from policies.statistics import Interval, mean_interval, paired_ratio
 from train.paper.measures import CURVE_STEPS, choices, converge
-from train.paper.study import Claim, Data, Point, Study, above, below, columns, every, shown
+from train.paper.study import HOLDS, OPEN, Claim, Data, Point, Study, above, below, columns, every, shown
 from train.report.style import pen
 
 SE, SI, JOINT, COST = "se-jaspa", "si-jaspa", "j-jaspa", "si-jaspa:cost=3"
 NAMES = {SE: "Se-JASPA", SI: "Si-JASPA", JOINT: "J-JASPA", COST: "Si-JASPA, cost 3"}
-USERS = (5, 10, 15, 20, 25, 30)
+USERS = (5, 10, 15, 20, 30, 40, 50)
 RULES = {"paper_stop": "the paper's stop rule", "last_handover": "the last handover", "equilibrium": "regret"}
 STEPS, JOINT_STEPS = 1000, 2000
 SHOWN_USERS, SHOWN_STEPS = 3, 200
@@ -124,13 +124,13 @@ def _beta_claims(data: Data) -> list[Claim]:
     unit = data[CHOICES]["unit"]
     early, late = (f"{unit[:, step - 1].sum()} at step {step}" for step in (SHOWN_STEPS, STEPS))
     measured = f"all users' do in {early}, and in {late}, of {len(unit)} networks"
-    return [Claim("Si-JASPA's probability vectors become unit vectors", measured, bool(unit[:, -1].all()) or None)]
+    return [Claim("Si-JASPA's probability vectors become unit vectors", measured, HOLDS if unit[:, -1].all() else OPEN)]
 
 
 def _ap_claims(data: Data) -> list[Claim]:
     settled = np.isfinite(data[run(SI)]["last_handover"])
     measured = f"handovers end in {settled.sum()} of {len(settled)} networks"
-    return [Claim("Si-JASPA's choices of AP settle", measured, bool(settled.all()) or None)]
+    return [Claim("Si-JASPA's choices of AP settle", measured, HOLDS if settled.all() else OPEN)]
 
 
 def _speed_rows(data: Data) -> list[dict[str, Any]]:

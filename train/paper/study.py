@@ -12,6 +12,8 @@ from jaspa_env import Scenario, load_scenario
 from policies.statistics import Interval
 from train.sweep.task import Arrays
 
+HOLDS, IN_PART, FAILS, OPEN = "holds", "holds in part", "does not hold", "not settled"
+
 
 class Point(NamedTuple):
     """One measurement on each network of one size: `measure(argument, scenario, seed, count)`.
@@ -41,11 +43,7 @@ Data = Mapping[Point, Arrays]
 class Claim(NamedTuple):
     text: str
     measured: str
-    holds: bool | None  # None if the interval does not settle it
-
-    @property
-    def verdict(self) -> str:
-        return {True: "holds", False: "does not hold", None: "not settled"}[self.holds]
+    verdict: str
 
 
 @dataclass(frozen=True)
@@ -58,16 +56,19 @@ class Study:
     claims: Callable[[Data], list[Claim]]
 
 
-def above(interval: Interval, level: float) -> bool | None:
-    return True if interval.low > level else False if interval.high < level else None
+def above(interval: Interval, level: float) -> str:
+    return HOLDS if interval.low > level else FAILS if interval.high < level else OPEN
 
 
-def below(interval: Interval, level: float) -> bool | None:
-    return True if interval.high < level else False if interval.low > level else None
+def below(interval: Interval, level: float) -> str:
+    return HOLDS if interval.high < level else FAILS if interval.low > level else OPEN
 
 
-def every(*verdicts: bool | None) -> bool | None:
-    return False if False in verdicts else None if None in verdicts else True
+def every(*verdicts: str) -> str:
+    """The verdict on a claim with several parts."""
+    if HOLDS in verdicts:
+        return HOLDS if set(verdicts) == {HOLDS} else IN_PART
+    return FAILS if FAILS in verdicts else OPEN
 
 
 def shown(interval: Interval, form: str = ".3f") -> str:

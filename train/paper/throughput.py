@@ -139,9 +139,9 @@ def _large_claims(data: Data) -> list[Claim]:
             every(*(above(ratio, 1) for ratio in closest.values())),
         ),
         Claim(
-            "A connection cost can lower the throughput",
+            "A connection cost lowers the throughput",
             "; ".join(f"with cost {cost} the ratio runs {_span(costs[cost])}" for cost in costs),
-            any(below(ratio, 1) for each in costs.values() for ratio in each.values()) or None,
+            every(*(below(ratio, 1) for each in costs.values() for ratio in each.values())),
         ),
         Claim(
             "With more channels, the all-APs equilibrium nears its capacity",

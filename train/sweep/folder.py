@@ -92,7 +92,9 @@ class Folder:
             raise InputError(f"{path} holds the results of jaspa {record['kind']}. Choose another --out.")
         ours = [RECORD, *record["files"]] if record else []
         if foreign := [name for name in (RECORD, *files) if name not in ours and (path / name).exists()]:
-            raise InputError(f"{path / foreign[0]} is not from a run that jaspa recorded. Choose another --out.")
+            raise InputError(
+                f"{path / foreign[0]} exists, and no intact {RECORD} says that jaspa wrote it. Choose another --out."
+            )
         if record and not overwrite and not resume:
             raise InputError(f"{path} holds earlier results. Add --resume or --overwrite, or choose another --out.")
         if record and resume and (changed := _differences(record, settings)):

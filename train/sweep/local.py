@@ -5,9 +5,9 @@ from __future__ import annotations
 import contextlib
 import multiprocessing
 import signal
-import threading
 from collections import Counter, deque
 from collections.abc import Generator, Sequence
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
@@ -18,6 +18,7 @@ from train.sweep.task import ATTEMPTS, Arrays, Task, attempt
 
 def serve(driver: Connection) -> None:
     """A worker's life. It ends with its driver's, even if that is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the driver.
     with contextlib.suppress(EOFError, OSError):
         while True:
             driver.send(attempt(driver.recv()))
@@ -28,8 +29,10 @@ def _start_worker() -> tuple[Connection, Any]:
     ours, theirs = context.Pipe()
     process = context.Process(target=launcher.call, args=(__name__, "serve", theirs))
     with contextlib.ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():  # The child inherits this: Ctrl-C is the driver's.
-            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN))
+        if hasattr(signal, "pthread_sigmask"):  # The child inherits the block, so Ctrl-C cannot break its imports.
+            resource_tracker.ensure_running()  # Starting it would lift the block.
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
         process.start()
     theirs.close()
     return ours, process

@@ -2,39 +2,16 @@
 
 from __future__ import annotations
 
-import ast
 import contextlib
 import hashlib
-import re
 import tempfile
-import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from jaspa_env import InputError, JaspaError
 from policies.learned import SHIPPED
 from policies.registry import SCRIPTED
-
-_COLON = re.compile(r":(?![\\/])")  # but not that of a Windows drive
-_OURS = ("jaspa_env", "policies", "train")
-
-
-def _with_imports(script: Path) -> list[Path]:
-    """A Python file, and the modules and packages beside it that it imports, directly or not."""
-    found = [script]
-    for source in found:
-        names = set()
-        with contextlib.suppress(SyntaxError, ValueError):
-            for node in ast.walk(ast.parse(source.read_bytes())):
-                if isinstance(node, ast.Import):
-                    names |= {alias.name for alias in node.names}
-                elif isinstance(node, ast.ImportFrom) and not node.level:
-                    names.add(node.module or "")
-        for top in sorted({name.partition(".")[0] for name in names}.difference(_OURS)):
-            beside = [script.parent / f"{top}.py", *sorted((script.parent / top).rglob("*.py"))]
-            found += [path for path in beside if path.is_file() and path not in found]
-    return found
+from train.sweep.scripts import running_script, split_spec, with_imports
 
 
 @dataclass(frozen=True)
@@ -74,14 +51,14 @@ class Parcel:
     @classmethod
     def pack(cls, spec: str) -> Parcel:
         pieces = []
-        for index, text in enumerate(_COLON.split(spec.strip())):
+        for index, text in enumerate(split_spec(spec)):
             key, equals, value = text.partition("=") if index else ("", "", text)
             path = SHIPPED.get(value, Path(value)) if not index else Path(value)
             path = path / "policy.npz" if not index and path.is_dir() else path
             if value in SCRIPTED or not path.is_file():
                 pieces.append(Piece(text, {}))
                 continue
-            paths = _with_imports(path.absolute()) if path.suffix == ".py" else [path.absolute()]
+            paths = with_imports(path.absolute()) if path.suffix == ".py" else [path.absolute()]
             pieces.append(Piece(key + equals, {path: path.read_bytes() for path in paths}))
         return cls(tuple(pieces))
 
@@ -98,22 +75,5 @@ class Parcel:
         """Yield a spec that works on this machine."""
         with contextlib.ExitStack() as stack:
             spec = ":".join(piece.written(stack) for piece in self.pieces)
-            with blame_script(spec):
+            with running_script(spec):
                 yield spec
-
-
-@contextlib.contextmanager
-def blame_script(spec: str) -> Iterator[None]:
-    """Word an exception from the user's own policy file as one line that says where it was raised."""
-    try:
-        yield
-    except (JaspaError, MemoryError):
-        raise
-    except Exception as error:
-        script = Path(_COLON.split(spec.strip())[0])
-        if script.suffix != ".py":
-            raise
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [frame.lineno for frame in frames if Path(frame.filename).resolve() == script.resolve()]
-        where = f"{script.name}, line {lines[-1]}" if lines else script.name
-        raise InputError(f"{where}: {type(error).__name__}: {error}") from error
