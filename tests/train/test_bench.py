@@ -90,7 +90,9 @@ def test_an_edited_record_removes_nothing_outside_its_folder(quick):
     assert "version 2" in quick(f"{SMALL} --out out --resume").error
 
 
-def test_an_interrupted_sweep_resumes(quick, inputs):
+def test_an_interrupted_sweep_resumes(quick, inputs, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background shell ignores it.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     quick(f"{OWN} --out whole")
     Path("trap").write_text(f"{signal.SIGINT:d} once")
     stopped = quick(f"{OWN} --out cut")

@@ -7,7 +7,11 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from policies.scorer import weight_shapes
+from policies.weights import Trained, save_policy
 
 pytest.importorskip("ray")
 pytestmark = pytest.mark.integration
@@ -75,7 +79,10 @@ def test_two_nodes_repeat_the_serial_run_without_its_files(cluster, quick, shell
     address, variables = cluster
     Path("seen").mkdir()
     (inputs / "witness.py").write_text(WITNESS.format(seen=str(Path("seen").resolve())))
-    specs = "inputs/witness.py:Witness,jaspa,inputs/own.py:Own"
+    rng = np.random.default_rng(0)
+    weights = {name: rng.standard_normal(shape, np.float32) for name, shape in weight_shapes(8).items()}
+    save_policy(Trained(weights, "equilibrium", {}), inputs / "policy.npz")
+    specs = "inputs/witness.py:Witness,jaspa,inputs/own.py:Own,inputs:temperature=1"
     line = f"bench --scenario inputs/survey.csv --policies {specs} --episodes 60 --users 4 --steps 3"
     assert quick(f"{line} --out serial").status == 0
     Path("trap").write_text("9 once")
