@@ -44,6 +44,8 @@ def real_array(name: str, value: Any, *, low: float = -np.inf, positive: bool = 
 def index_array(name: str, value: Any, count: int) -> np.ndarray:
     """Return an int64 copy, all whole numbers from 0 to count - 1."""
     array = number_array(name, value)
+    if array.dtype == np.int64 and array.view(np.uint64).max(initial=0) < count:  # A negative one reads as huge.
+        return array.copy()
     bad = ~((array >= 0) & (array < count) & (array == np.floor(array))) | (array.dtype.kind == "b")
     if bad.any():
         place, index = _where(name, bad)

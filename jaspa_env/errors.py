@@ -56,7 +56,7 @@ def check_choice(what: str, name: object, known: Iterable[str]) -> str:
 
 def check_integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int:
     """Return `value` as an int if it is a whole number from `low` to `high`."""
-    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    whole = isinstance(value, (int, numbers.Integral)) and not isinstance(value, bool)
     if not whole or value < low or (high is not None and value > high):
         span = f"of at least {low}" if high is None else f"from {low} to {high:,}"
         raise InputError(f"{name} must be a whole number {span}, not {shown(value)}.")
@@ -67,7 +67,7 @@ def check_number(
     name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, positive: bool = False
 ) -> float:
     """Return `value` as a float if it is finite and from `low` to `high`."""
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    real = isinstance(value, (float, numbers.Real)) and not isinstance(value, bool)
     finite = real and (abs(value) < 2**1023 if isinstance(value, int) else math.isfinite(value))
     if not finite or not low <= value <= high or (positive and value <= 0):
         limits = ["above 0"] if positive else [f"at least {low:g}"] if low > -math.inf else []

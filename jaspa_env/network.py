@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -86,6 +87,12 @@ class Network:
         for array in vars(self).values():
             if isinstance(array, np.ndarray):
                 array.flags.writeable = False
+
+    @cached_property
+    def band_order(self) -> tuple[np.ndarray, np.ndarray, int]:
+        """What `sort_bands` gives, and the number of channels in the widest band."""
+        order, bands = sort_bands(self.channel_ap)
+        return order, bands, int(np.diff(bands).max())
 
     def snr(self) -> np.ndarray:
         """(N, K) the signal-to-noise ratio of a whole budget on one channel; 0 where the AP is out of reach."""

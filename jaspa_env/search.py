@@ -14,7 +14,7 @@ from jaspa_env.errors import InputError, check_choice, check_flag, check_integer
 from jaspa_env.kernels.branch import BRANCH, PROGRESS, Search, explore
 from jaspa_env.kernels.cell import make_cell
 from jaspa_env.kernels.worth import CAPACITY, improve, tabulate
-from jaspa_env.network import Network, check_network, sort_bands
+from jaspa_env.network import Network, check_network
 from jaspa_env.solve import solve_power, water_fill
 
 MAX_ENUMERATED = 2**22
@@ -41,7 +41,7 @@ class LocalOptimum:
 
 
 def _in_band_order(network: Network) -> tuple[np.ndarray, np.ndarray]:
-    order, bands = sort_bands(check_network(network).channel_ap)
+    order, bands, _ = check_network(network).band_order
     return np.ascontiguousarray(network.snr()[:, order]), bands
 
 

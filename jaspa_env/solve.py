@@ -12,7 +12,7 @@ from jaspa_env.arrays import check_shape, one_each, real_array
 from jaspa_env.errors import ConvergenceWarning, InputError, check_choice, check_flag, check_integer, check_number
 from jaspa_env.kernels.cell import LN2, make_cell
 from jaspa_env.kernels.equilibrium import METHODS, Solver, solve_network
-from jaspa_env.network import Network, check_network, sort_bands
+from jaspa_env.network import Network, check_network
 
 MAX_ITERATIONS = 1_000_000
 
@@ -67,22 +67,25 @@ def solve_power(
     """
     association = check_network(network).check_association(association)
     solver = make_solver(method, tolerance, max_iterations, step_exponent, exclusive)
-    order, bands = sort_bands(network.channel_ap)
-    # Users out of reach stay out of the cells, as in the engine, so that both pick the same of many tied equilibria.
-    association = np.where(network.reachable[np.arange(network.n_users), association], association, -1)
-    snr = network.snr() * (network.channel_ap == association[:, None])
-    share = np.zeros_like(snr) if start is None else _check_power(network, start, "start") * (snr > 0)
-    share = np.ascontiguousarray((share / np.maximum(share.sum(1, keepdims=True), 1e-300))[:, order])
-    cell = make_cell(network.n_users, int(np.diff(bands).max()))
-    gap, iterations = solve_network(
-        np.ascontiguousarray(snr[:, order]), bands, association, share, start is not None, solver, cell
+    power, nats = np.zeros(network.gains.shape), np.zeros(network.n_users)
+    if start is not None:  # The kernel takes its start as shares, over the channels that each user can use.
+        usable = (network.snr() > 0) & (network.channel_ap == association[:, None])
+        power += _check_power(network, start, "start") * usable
+        power /= np.maximum(power.sum(1, keepdims=True), 1e-300)
+    order, bands, widest = network.band_order
+    cell, members, unit = (
+        make_cell(network.n_users, widest),
+        np.empty_like(association),
+        network.channel_bandwidth / LN2,
     )
+    capacity, gap, iterations = solve_network(
+        network.gains, network.noise, network.max_power, network.reachable, order, bands, association,
+        start is not None, solver, cell, members, power, nats,
+    )  # fmt: skip
     converged = gap <= solver.tolerance
     if not converged:
         warn_unsolved(gap, solver)
-    power = np.empty_like(snr)
-    power[:, order] = share * network.max_power[:, None]
-    return PowerSolution(power, rates(network, power), potential(network, power), gap, converged, iterations)
+    return PowerSolution(power, nats * unit, capacity * unit, gap, converged, iterations)
 
 
 def solve_all_aps(network: Network) -> PowerSolution:

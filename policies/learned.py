@@ -19,27 +19,37 @@ SHIPPED = {path.stem: path for path in sorted((Path(__file__).parent / "shipped"
 class Learned(Policy):
     """Each user scores the APs from its own observation alone, and draws one from softmax(score / temperature).
 
-    A temperature of 0 takes the best score.
+    The temperature starts at `temperature` and halves every `half_life` steps. Early draws get users out of a poor
+    association, as in annealing, and later they settle. A temperature of 0 always takes the best score.
     """
 
     name = "learned"
     observation = "features"
 
     def __init__(
-        self, env: Any, seed: int | None = None, *, path: str | os.PathLike[str] | Trained, temperature: float = 0.0
+        self,
+        env: Any,
+        seed: int | None = None,
+        *,
+        path: str | os.PathLike[str] | Trained,
+        temperature: float = 3.0,
+        half_life: float = 40.0,
     ) -> None:
         super().__init__(env, seed)
         self.path = path
         self.trained = path if isinstance(path, Trained) else load_policy(path)
         self.power, self.temperature = self.trained.power, check_number("temperature", temperature, 0, 100)
+        self.half_life = check_number("half_life", half_life, positive=True)
 
     @staticmethod
     def needs(path: Path) -> tuple[str, str]:
         return load_policy(path).power, "features"
 
+    def start(self, observations: np.ndarray) -> None:
+        self._t = 0
+
     def decide(self, observations: np.ndarray) -> np.ndarray:
         # One network at a time: matrix products round differently at other sizes, which would tie results to the batch.
         scores = np.array([score(inputs, self.trained.weights) for inputs in encode(observations, self.layout)])
-        if self.temperature:
-            scores = scores - self.temperature * np.log(self.rng.exponential(*scores.shape[1:]))
-        return scores.argmax(-1)
+        temperature, self._t = self.temperature * 0.5 ** (self._t / self.half_life), self._t + 1
+        return (scores - temperature * np.log(self.rng.exponential(*scores.shape[1:]))).argmax(-1)

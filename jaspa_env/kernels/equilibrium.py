@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from jaspa_env.kernels.cell import Cell, clear_row, make_exclusive
+from jaspa_env.kernels.cell import NEGLIGIBLE_SNR, Cell, clear_row, make_exclusive
 from jaspa_env.kernels.forest import exact
 from jaspa_env.kernels.iterative import averaged, sequential
 from jaspa_env.kernels.jit import int64, kernel, stage
@@ -38,31 +39,58 @@ def solve_cell(cell: Cell, n: int, b: int, solver: Solver, n_cells: int, warm: b
     return result
 
 
+@stage
+def _add_rates(cell: Cell, n: int, k: int, members: np.ndarray, rates: np.ndarray) -> float:
+    """Add channel k's part of (11) to `rates` in nats, and return its part of the potential (6)."""
+    top, strongest, rest = -1, 0.0, 0.0
+    for j in range(n):  # The strongest signal stays out of the sum: subtracting it would lose the noise in rounding.
+        signal = cell.snr[j, k] * cell.share[j, k]
+        rest += min(signal, strongest)
+        if signal > strongest:
+            top, strongest = j, signal
+    for j in range(n):
+        signal = cell.snr[j, k] * cell.share[j, k]
+        if signal > 0.0:
+            rates[members[j]] += math.log1p(signal / (1.0 + (rest if j == top else rest - signal + strongest)))
+    return math.log1p(rest + strongest)
+
+
 @kernel
 def solve_network(
-    snr: np.ndarray,
+    gains: np.ndarray,
+    noise: np.ndarray,
+    max_power: np.ndarray,
+    reachable: np.ndarray,
+    order: np.ndarray,
     bands: np.ndarray,
     association: np.ndarray,
-    share: np.ndarray,
     warm: bool,
     solver: Solver,
     cell: Cell,
-) -> tuple[float, int]:
-    """snr and share (N, K) in band order, bands (W + 1,), association (N,). Solves `share` in place."""
-    gap, iterations, n_aps = 0.0, 0, len(bands) - 1
+    members: np.ndarray,
+    power: np.ndarray,
+    rates: np.ndarray,
+) -> tuple[float, float, int]:
+    """A `Network`'s arrays, and members (N,) as scratch. Solves power (N, K) in place and adds to rates (N,), in nats.
+
+    Returns the potential in nats, the gap, and the iterations of the slowest cell.
+    """
+    potential, gap, iterations, n_aps = 0.0, 0.0, 0, len(bands) - 1
     for ap in range(n_aps):
-        first, b, n = bands[ap], bands[ap + 1] - bands[ap], int64(0)
+        channels, n = order[bands[ap] : bands[ap + 1]], int64(0)
+        b = len(channels)
         for i in range(len(association)):
-            if association[i] == ap:
+            # Users out of reach stay out of the cell, as in the engine, so that both pick the same of tied equilibria.
+            if association[i] == ap and reachable[i, ap]:
                 clear_row(cell, n, b)
                 for k in range(b):
-                    cell.snr[n, k], cell.share[n, k] = snr[i, first + k], share[i, first + k]
-                n += 1
+                    snr = gains[i, channels[k]] * max_power[i] / noise[channels[k]]
+                    cell.snr[n, k], cell.share[n, k] = snr if snr > NEGLIGIBLE_SNR else 0.0, power[i, channels[k]]
+                members[n], n = i, n + 1
         cell_gap, count = solve_cell(cell, n, b, solver, n_aps, warm)
-        gap, iterations, n = gap + cell_gap, max(iterations, count), 0
-        for i in range(len(association)):
-            if association[i] == ap:
-                for k in range(b):
-                    share[i, first + k] = cell.share[n, k]
-                n += 1
-    return gap, iterations
+        gap, iterations = gap + cell_gap, max(iterations, count)
+        for k in range(b):
+            potential += _add_rates(cell, n, k, members, rates)
+            for j in range(n):
+                power[members[j], channels[k]] = cell.share[j, k] * max_power[members[j]]
+    return potential, gap, iterations

@@ -67,7 +67,9 @@ def build_scenario(name: str, keywords: dict[str, Any], file_options: dict[str, 
     for key in (key for key in sets if key not in dotted):
         if check_choice("keyword", key, SETTINGS) in keywords:
             raise InputError(f"{key} is given twice, by --set and by its own flag. Leave one out.")
-        keywords[key] = sets[key] if key in ("name", "question", "file") else _value(sets[key])
+        # None would mean the default fading, so "none" stays text, and is refused with the right name.
+        as_text = key in ("name", "question", "file") or (key, sets[key].lower()) == ("fading", "none")
+        keywords[key] = sets[key] if as_text else _value(sets[key])
     if file_options:
         saved = load_scenario(name).file_options if name.lower().endswith(".toml") else {}
         keywords["file_options"] = saved | file_options

@@ -18,6 +18,7 @@ from policies.registry import label
 from policies.rollout import scenario_for
 from train.commands.options import scenario_options
 from train.console import say
+from train.sweep.scripts import running_script
 
 MAX_FRAMES = 1001
 
@@ -64,7 +65,10 @@ def command(scenario: Scenario, specs: str, seed: int, out: str, overwrite: bool
     if every < least:
         raise InputError(f"A GIF holds at most {MAX_FRAMES:,} frames. Pass --every {least}, or fewer --steps.")
     _check_out(path, overwrite)
-    runs = [record(name, scenario, seed, every) for name in names]
+    runs = []
+    for name in names:
+        with running_script(name):
+            runs.append(record(name, scenario, seed, every))
     frames = map(draw_picture, zip(*runs, strict=True))
     gif = encode_gif(frames, fps, scenario.n_aps)
     _check_out(path, overwrite)  # Drawing takes a while, and another run may have taken the name.

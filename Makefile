@@ -1,0 +1,53 @@
+# Each target sets up what it needs in .venv, at the versions of requirements/pinned.txt.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements/pinned.txt
+SOURCES := pyproject.toml requirements/pinned.txt
+
+.PHONY: demo train test lint test-integrations speed results
+
+demo: .venv/.core
+	$(BIN)/jaspa bench
+
+train: .venv/.train
+	$(BIN)/jaspa train
+
+# The first line compiles the kernels once, so that the workers need not each do it.
+test: .venv/.test
+	$(BIN)/python -c "import policies; policies.compare(['jaspa'], episodes=1, max_cycles=1)"
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 -m "not integration"
+
+lint: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test-integrations: .venv/.test
+	$(BIN)/python scripts/test_integrations.py $(ONLY)
+
+speed: .venv/.speed
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/scale.py
+
+results: .venv/.core
+	$(BIN)/python benchmarks/results.py $(if $(SURVEY),--survey "$(SURVEY)")
+
+$(BIN)/python:
+	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('jaspa-env needs Python 3.11 or later. Try: make PYTHON=python3.11')"
+	$(PYTHON) -m venv .venv
+
+.venv/.core: $(SOURCES) | $(BIN)/python
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/.train: .venv/.core
+	$(INSTALL) --editable ".[train]"
+	@touch $@
+
+.venv/.test: .venv/.core
+	$(INSTALL) --editable ".[test,train,sb3-contrib,supersuit,torchrl,ray]"
+	@touch $@
+
+.venv/.speed: .venv/.core
+	$(INSTALL) cvxpy mobile-env
+	@touch $@
