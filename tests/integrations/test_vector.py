@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
-from gymnasium.wrappers.vector import DictInfoToList, RecordEpisodeStatistics
+from gymnasium.wrappers.vector import RecordEpisodeStatistics
 
 from jaspa_env import InputError, ResetNeededError
 from jaspa_env.faces.vector import CentralVectorEnv, SingleUserVectorEnv
@@ -68,11 +68,11 @@ def test_a_refused_step_changes_nothing(name):
 
 def test_gymnasiums_wrappers_see_whole_episodes():
     envs = gymnasium.make_vec("jaspa_env/Central-v0", 2, max_episode_steps=2, **SMALL)
-    envs = DictInfoToList(RecordEpisodeStatistics(envs))
+    envs = RecordEpisodeStatistics(envs)
     envs.reset(seed=0)
     steps = [envs.step(np.zeros((2, 8), int)) for _ in range(5)]
-    assert [info["episode"]["l"] for info in steps[4][4]] == [2, 2]
-    assert [info["episode"]["r"] for info in steps[4][4]] == pytest.approx(steps[3][1] + steps[4][1])
+    assert steps[4][4]["episode"]["l"].tolist() == [2, 2]
+    assert steps[4][4]["episode"]["r"] == pytest.approx(steps[3][1] + steps[4][1])
 
 
 def test_what_the_batch_cannot_do_is_refused():
