@@ -13,9 +13,9 @@ pytestmark = pytest.mark.integration
 SMALL = {"scenario": "paper-8x4", "max_cycles": 3}
 
 
-def vectorise(game, workers=0):
+def vectorise(game, workers=0, copies=2):
     one = supersuit.pettingzoo_env_to_vec_env_v1(game)
-    return supersuit.concat_vec_envs_v1(one, 2, num_cpus=workers, base_class="stable_baselines3")
+    return supersuit.concat_vec_envs_v1(one, copies, num_cpus=workers, base_class="stable_baselines3")
 
 
 @pytest.mark.parametrize("workers", [0, 2])
@@ -44,6 +44,15 @@ def test_copies_repeat_each_other_only_if_reset_before_copying():
     assert not np.array_equal(*np.split(vectorise(game).reset(), 2))
     game.reset(seed=0)
     assert np.array_equal(*np.split(vectorise(game).reset(), 2))
+
+
+def test_workers_repeat_each_other_only_if_seeded():
+    env = vectorise(jaspa_env.parallel_env(**SMALL), workers=2, copies=4)
+    try:
+        distinct = [len(np.unique(env.venv.reset(seed=seed)[0].reshape(4, -1), axis=0)) for seed in (None, 0)]
+    finally:
+        env.close()
+    assert distinct == [4, 3]
 
 
 def test_the_docs(run_docs, comparisons):
