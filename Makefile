@@ -30,7 +30,7 @@ speed: .venv/.speed
 	$(BIN)/python benchmarks/scale.py
 
 results: .venv/.core
-	$(BIN)/python benchmarks/results.py $(if $(SURVEY),--survey "$(SURVEY)")
+	$(BIN)/python benchmarks/results.py --survey $(SURVEYS)
 
 $(BIN)/python:
 	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('jaspa-env needs Python 3.11 or later. Try: make PYTHON=python3.11')"

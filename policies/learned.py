@@ -32,8 +32,8 @@ class Learned(Policy):
         seed: int | None = None,
         *,
         path: str | os.PathLike[str] | Trained,
-        temperature: float = 3.0,
-        half_life: float = 40.0,
+        temperature: float = 2.0,
+        half_life: float = 30.0,
     ) -> None:
         super().__init__(env, seed)
         self.path = path
