@@ -26,6 +26,11 @@ def ratio(result: policies.Comparison, policy: str, reference: str, metric: str)
     return show(paired_ratio(result.metrics(policy)[metric], result.metrics(reference)[metric]))
 
 
+def low_rate_ratio(result: policies.Comparison, policy: str) -> str:
+    rates = (result.rollouts[name].final_rates for name in (policy, "jaspa"))
+    return show(bootstrap(lambda ours, theirs: fifth_percentile(ours) / fifth_percentile(theirs), *rates))
+
+
 def best_scripted(scenario: str) -> str:
     """The baseline of largest mean sum rate. It is picked on the evaluation networks themselves, in its favour."""
     tuned = [f"best-response:inertia={inertia}:cost={cost}" for inertia, cost in itertools.product(INERTIAS, COSTS)]
@@ -51,8 +56,8 @@ def transfer(scenarios: list[str]) -> None:
     for scenario in scenarios:
         result = policies.compare(["learned", "jaspa"], scenario, EPISODES, bound=False)
         ratios = (ratio(result, "learned", "jaspa", metric) for metric in ("final_sum_rate", "mean_sum_rate"))
-        rows.append((f"`{result.scenario.name}`", *ratios))
-    table("Without training there", ("Scenario", "Final / JASPA", "Mean / JASPA"), rows)
+        rows.append((f"`{result.scenario.name}`", *ratios, low_rate_ratio(result, "learned")))
+    table("Without training there", ("Scenario", "Final / JASPA", "Mean / JASPA", "5th pct / JASPA"), rows)
 
 
 def against_tuned() -> None:
@@ -73,11 +78,8 @@ def against_tuned() -> None:
 def fairness() -> None:
     result, rows = policies.compare(["learned-fair", "learned", "jaspa"], episodes=EPISODES, bound=False), []
     for name in result:
-        rates = (result.rollouts[each].final_rates for each in (name, "jaspa"))
-        gain = bootstrap(lambda ours, theirs: fifth_percentile(ours) / fifth_percentile(theirs), *rates)
-        rows.append(
-            (f"`{name}`", f"{result[name]['p5_rate']:.2f}", show(gain), ratio(result, name, "jaspa", "final_sum_rate"))
-        )
+        cost = ratio(result, name, "jaspa", "final_sum_rate")
+        rows.append((f"`{name}`", f"{result[name]['p5_rate']:.2f}", low_rate_ratio(result, name), cost))
     table("Fairness", ("Policy", "5th pct", "5th pct / JASPA", "Final sum rate / JASPA"), rows)
 
 

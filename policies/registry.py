@@ -83,6 +83,12 @@ def _build(kind: type, env: Any, seed: int | None, options: dict[str, Any], **gi
     return kind(env, **arguments)
 
 
+def _is_sb3_model(target: Any) -> bool:
+    if isinstance(target, Path):
+        return target.suffix == ".zip"
+    return hasattr(target, "predict") and not hasattr(target, "act")
+
+
 def make(spec: Any, env: Any, seed: int | None = None, **options: Any) -> Policy:
     """Make a policy for `env`.
 
@@ -96,7 +102,7 @@ def make(spec: Any, env: Any, seed: int | None = None, **options: Any) -> Policy
         target, options = _build(Learned, env, seed, options, path=target), {}
         target.name = next((name for name, path in SHIPPED.items() if path == target.path), os.fspath(spec))
         return target
-    if isinstance(target, Path) or (hasattr(target, "predict") and not hasattr(target, "act")):
+    if _is_sb3_model(target):
         from policies.sb3 import SB3Policy  # It loads torch.
 
         return _build(SB3Policy, env, seed, options, model=target)
@@ -116,6 +122,10 @@ def needs(spec: Any) -> tuple[str, str | None]:
     target, _ = _resolve(spec)
     if isinstance(target, Path) and target.suffix != ".zip":
         return Learned.needs(target)
+    if _is_sb3_model(target):
+        from policies.sb3 import SB3Policy
+
+        return SB3Policy.needs(target)
     observation = declared(target, "observation")
     if observation is None and _is_whole_policy(target):
         observation = target.layout.observation

@@ -149,7 +149,9 @@ class JaspaParallelEnv(WorldView, ParallelEnv):
         }
         rows: Any = episode.observations[0]
         if self.dict_observation:
-            rows = [{"observation": row, "action_mask": mask} for row, mask in zip(rows, masks, strict=True)]
+            # The mask moves, and is not copied: TorchRL's wrapper fails if it finds one in both places.
+            pairs = zip(rows, infos.values(), strict=True)
+            rows = [{"observation": row, "action_mask": info.pop("action_mask")} for row, info in pairs]
         return dict(zip(agents, rows, strict=True)), infos
 
 

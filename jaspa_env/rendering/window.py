@@ -56,7 +56,8 @@ class Window:
 
         try:
             with pyplot.rc_context({"toolbar": "None"}):
-                figure = pyplot.figure(figsize=(frame.shape[1] / _DPI, frame.shape[0] / _DPI), dpi=_DPI)
+                # Older matplotlib rounds the size in pixels down, so an exact quotient can lose a row.
+                figure = pyplot.figure(figsize=np.nextafter(np.array(frame.shape[1::-1]) / _DPI, np.inf), dpi=_DPI)
         except Exception as error:  # Each toolkit has its own error for a missing display.
             return self._give_up(str(error))
         manager = figure.canvas.manager
@@ -70,6 +71,7 @@ class Window:
         manager.set_window_title("jaspa-env")
         manager.show()
         figure.canvas.draw()
+        self._update(frame)
 
     def _give_up(self, reason: str) -> None:
         self._available = False

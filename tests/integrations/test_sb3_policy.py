@@ -48,7 +48,8 @@ def test_a_shared_model_plays_as_it_predicts(algorithm, settings, tmp_path):
         assert_array_equal(policies.make(spec, env).act(env.batch.episode.observations).ravel(), expected)
         assert SB3Policy.needs(spec) == ("equilibrium", env.layout.observation)
     result = policies.compare(["jaspa", SB3Policy(env, model=model)], episodes=2, bound=False, **SMALL)
-    assert result[algorithm.__name__]["final_sum_rate"] > 0
+    bare = policies.compare({"bare": model}, episodes=2, bound=False, **SMALL)
+    assert bare["bare"]["final_sum_rate"] == result[algorithm.__name__]["final_sum_rate"] > 0
 
 
 @pytest.mark.parametrize("dict_observation", [False, True])

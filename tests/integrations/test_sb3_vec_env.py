@@ -52,7 +52,8 @@ def test_each_slot_is_a_user_of_a_parallel_environment(member, dict_observation)
             assert rewards[slot] == np.float32(own_rewards[agent])
             assert_equal(infos[slot].pop("terminal_observation", None), expected[agent] if dones[slot] else None)
             assert infos[slot].pop("sum_rate") == pytest.approx(own_infos[agent].pop("sum_rate"))
-            assert_equal(infos[slot], own_infos[agent])
+            mask = {"action_mask": expected[agent]["action_mask"]} if dict_observation else {}
+            assert_equal(infos[slot], own_infos[agent] | mask)
         if not single.agents:
             expected, own_infos = single.reset()
             assert [env.reset_infos[slot]["ap"] for slot in slots.values()] == single.association.tolist()

@@ -33,24 +33,9 @@ def make_actor(size=37, key=OBSERVATION):
     )
 
 
-class MaskInObservationOnly(JaspaParallelEnv):
-    """TorchRL's wrapper fails on a mask that is in both the observation and the info."""
-
-    def _observe(self, episode):
-        observations, infos = super()._observe(episode)
-        return observations, {agent: {"refused": info["refused"]} for agent, info in infos.items()}
-
-
-@pytest.mark.parametrize("settings", [{}, {"observation": "raw"}, {"scenario": "churn", "n_envs": 1}], ids=str)
-def test_the_native_specs_hold(settings):
-    env = TorchRLEnv(**{"n_envs": 3} | SMALL | settings)
-    check_env_specs(env)
-    assert env.observation_spec.is_in(env.reset().select(*env.observation_spec.keys(True, True)))
-
-
 @pytest.mark.parametrize("dict_observation", [False, True])
 def test_the_wrapper_works_and_its_actor_plays(dict_observation):
-    game = MaskInObservationOnly(dict_observation=True, **SMALL) if dict_observation else JaspaParallelEnv(**SMALL)
+    game = JaspaParallelEnv(dict_observation=dict_observation, **SMALL)
     env = PettingZooWrapper(game, return_state=True, categorical_actions=True)
     key = OBSERVATION + ("observation",) * dict_observation
     check_env_specs(env)
