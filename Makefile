@@ -15,7 +15,7 @@ train: .venv/.train
 # The first line compiles the kernels once, so that the workers need not each do it.
 test: .venv/.test
 	$(BIN)/python -c "import policies; policies.compare(['jaspa'], episodes=1, max_cycles=1)"
-	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 -m "not integration"
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 -m "not system"
 
 lint: .venv/.test
 	$(BIN)/ruff check .
@@ -23,7 +23,8 @@ lint: .venv/.test
 	$(BIN)/mypy
 
 test-integrations: .venv/.test
-	$(BIN)/python scripts/test_integrations.py $(ONLY)
+	$(BIN)/pytest -m system
+	$(BIN)/python scripts/test_integrations.py
 
 speed: .venv/.speed
 	$(BIN)/python benchmarks/speed.py

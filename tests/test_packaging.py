@@ -52,7 +52,7 @@ def test_the_version_is_the_same_everywhere():
     assert f"\nversion: {jaspa_env.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
-@pytest.mark.integration
+@pytest.mark.system
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_empty_environment_runs_bench_beside_a_users_train_file(source, wheel, tmp_path):
     venv.create(tmp_path / "venv", with_pip=True)

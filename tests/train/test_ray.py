@@ -14,7 +14,7 @@ from policies.scorer import weight_shapes
 from policies.weights import Trained, save_policy
 
 pytest.importorskip("ray")
-pytestmark = pytest.mark.integration
+pytestmark = pytest.mark.system
 
 CLUSTER = """
 import os, sys
