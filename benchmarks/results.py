@@ -15,6 +15,7 @@ from policies.statistics import Interval, bootstrap, paired_ratio
 
 EPISODES = 200
 BASELINES = ["jaspa", "se-jaspa", "si-jaspa", "j-jaspa", "closest", "strongest", "best-response"]
+RIVALS = ["jaspa", "se-jaspa", "best-response:inertia=0.3"]
 COSTS, INERTIAS = (0, 0.1, 0.25, 0.5, 1, 2), (0, 0.1, 0.2, 0.35, 0.5)
 
 
@@ -54,10 +55,16 @@ def headline(title: str, **settings: str) -> None:
 def transfer(scenarios: list[str]) -> None:
     rows = []
     for scenario in scenarios:
-        result = policies.compare(["learned", "jaspa"], scenario, EPISODES, bound=False)
+        result = policies.compare(["learned", *RIVALS], scenario, EPISODES, bound=False)
+        best = max(RIVALS, key=lambda name: result[name]["final_sum_rate"])
         ratios = (ratio(result, "learned", "jaspa", metric) for metric in ("final_sum_rate", "mean_sum_rate"))
-        rows.append((f"`{result.scenario.name}`", *ratios, low_rate_ratio(result, "learned")))
-    table("Without training there", ("Scenario", "Final / JASPA", "Mean / JASPA", "5th pct / JASPA"), rows)
+        against = f"{ratio(result, 'learned', best, 'final_sum_rate')} `{best}`"
+        rows.append((f"`{result.scenario.name}`", *ratios, low_rate_ratio(result, "learned"), against))
+    table(
+        "Without training there",
+        ("Scenario", "Final / JASPA", "Mean / JASPA", "5th pct / JASPA", "Final / best rival"),
+        rows,
+    )
 
 
 def against_tuned() -> None:

@@ -134,7 +134,19 @@ class Scenario:
     def _fix_sizes(self) -> None:
         fixed = fixed_sizes(self.origin)
         if isinstance(self.data, Gains) and "n_aps" not in fixed and self.n_aps is None:
-            raise InputError(f"{self.file} does not say which AP has each channel. Set n_aps, or store channel_ap.")
+            raise InputError(
+                f"{self.file} does not say which AP has each channel. Set n_aps (--aps), or store channel_ap."
+            )
+        if (
+            series_steps(self.origin)
+            and "n_aps" not in fixed
+            and fixed["n_users"] == self.n_aps
+            and not self.file_options.get("axes")
+        ):
+            raise InputError(
+                f"The second axis of {self.file} is as long as n_aps={self.n_aps}, so it may hold users or APs. "
+                "Set the file option axes to time,user,channel or to user,ap,channel."
+            )
         defaults = {"n_users": 20, "n_aps": 4, "n_channels": max(64, fixed.get("n_aps", 0))}
         defaults |= _counted_positions(vars(self))
         for name, limit in zip(SIZES, (MAX_USERS, MAX_APS, MAX_CHANNELS), strict=True):
@@ -160,7 +172,10 @@ class Scenario:
             raise InputError("max_power and max_power_dbm both set the budget. Pass None for one of them.")
         self.noise_power, self.budget  # noqa: B018  (They check their settings.)
         for name, size in _POSITIONS.items():
-            positions = check_positions(name, getattr(self, name), getattr(self, size))
+            try:
+                positions = check_positions(name, getattr(self, name), getattr(self, size))
+            except InputError as error:
+                raise InputError(f"{error} Give one for each of {size}, or set {name} to None to draw them.") from None
             if positions is not None and not 0 <= positions.min() <= positions.max() <= self.area:
                 raise InputError(
                     f"{name} runs from {positions.min():g} to {positions.max():g} m, outside the square from 0 to "
@@ -273,7 +288,12 @@ class Scenario:
         """A line on the sizes, and then how a file was read."""
         sizes = ", ".join(map(counted, (self.n_users, self.n_aps, self.n_channels), ("user", "AP", "channel")))
         line = f"{self.name}: {sizes} of {self.bandwidth:,.10g} Hz"
-        return line if self.data is None else f"{line}\n{self.data.describe()}"
+        lines = [line] if self.data is None else [line, self.data.describe()]
+        if isinstance(self.data, Gains) and self.noise is None and self.data.gains.max() * self.budget.max() < 1e-4:
+            lines.append(
+                "Every SNR is below -20 dB at the default noise of 0.01. Set noise in the units of these gains."
+            )
+        return "\n".join(lines)
 
 
 SETTINGS = tuple(entry.name for entry in dataclasses.fields(Scenario) if entry.name not in ("data", "digest"))

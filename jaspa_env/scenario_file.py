@@ -138,12 +138,14 @@ def _plain(value: Any) -> Any:
     return value.as_posix() if isinstance(value, Path) else value
 
 
-def scenario_text(scenario: Scenario, folder: str | os.PathLike[str] | None = None) -> str:
+def scenario_text(scenario: Scenario, folder: str | os.PathLike[str] | None = None, with_reward: bool = True) -> str:
     """The TOML that repeats `scenario`. A data file is named relative to `folder`, with its checksum."""
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario must be a Scenario, such as env.scenario, not {type(scenario).__name__}.")
     settings = {"version": FORMAT_VERSION, **{key: getattr(scenario, key) for key in SETTINGS}}
     settings["file_options"] = scenario.file_options or None
+    if not with_reward:
+        del settings["reward"]
     if scenario.file is not None:
         file = Path(scenario.file)
         settings["file_sha256"] = scenario.digest

@@ -15,7 +15,7 @@ from jaspa_env.kernels.branch import BRANCH, PROGRESS, Search, explore
 from jaspa_env.kernels.cell import make_cell
 from jaspa_env.kernels.worth import CAPACITY, improve, tabulate
 from jaspa_env.network import Network, check_network
-from jaspa_env.solve import solve_power, water_fill
+from jaspa_env.solve import solve_power, water_fill, water_filling_bits
 
 MAX_ENUMERATED = 2**22
 
@@ -52,6 +52,11 @@ def _strongest(network: Network, snr: np.ndarray, bands: np.ndarray) -> np.ndarr
 def _rounded_up(network: Network, snr: np.ndarray, bound: float) -> float:
     """Cover floating-point error: in the sums, and in 1 + SNR, where very weak signals are lost."""
     return float(bound * (1 + 1e-12) + 1e-15 * np.count_nonzero(snr) * network.channel_bandwidth)
+
+
+def _without_rivals(snr: np.ndarray, bands: np.ndarray) -> float:
+    """The bits of every user alone at its best AP. Where APs outnumber users, this is the tighter bound."""
+    return float(np.max([water_filling_bits(band) for band in np.split(snr, bands[1:-1], axis=1)], axis=0).sum())
 
 
 def _climb(network: Network, association: np.ndarray, goal: tuple[int, bool, float], deadline: float) -> np.ndarray:
@@ -106,6 +111,8 @@ def optimum(
 
     capacity, still_open = solve_power(network, search.best).potential, stack["bound"][: progress["depth"][0]]
     bits = max(progress["pruned"][0], still_open.max(initial=0.0))
+    if len(still_open):
+        bits = min(bits, _without_rivals(snr, bands))
     bound = _rounded_up(network, snr, max(capacity, bits * network.channel_bandwidth))
     return Optimum(search.best, capacity, bound, not len(still_open), int(progress["nodes"][0]))
 

@@ -109,6 +109,6 @@ def find_bounds(scenario: Scenario, seed: int, count: int) -> tuple[np.ndarray, 
     _, info = batch.reset(seed)
     while not batch.done:  # No action changes the world, so standing still reaches the same last network.
         batch.step(info["ap"])
-    nodes = max(1, BOUND_WORK // (batch.n_users * batch.n_channels) // max(1, batch.n_users // 20) ** 3)
+    nodes = max(1, BOUND_WORK // (batch.n_users * batch.n_channels) // max(1, batch.n_users // 100))
     found = [optimum(batch.network(member), None, max_nodes=nodes) for member in range(count)]
     return np.array([best.upper_bound for best in found]), np.array([best.proved for best in found])

@@ -64,7 +64,7 @@ def run(arguments: Sequence[str]) -> int:
     try:
         with (
             warnings.catch_warnings(),
-            on_compile(lambda: note("Compiling with Numba. This takes about half a minute, and is then cached.")),
+            on_compile(lambda: note("Compiling with Numba. This takes up to half a minute, and is then cached.")),
             group.make_context("jaspa", list(arguments) or ["--help"]) as context,
         ):
             warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")

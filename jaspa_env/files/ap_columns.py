@@ -68,7 +68,7 @@ def find_columns(table: Table, unheard: dict[int, np.ndarray]) -> tuple[list[Col
         raise InputError(
             f"{table.name} has no column of signal strengths in dBm, such as -67: row {table.row_numbers[row]}, "
             f"{likeliest.place} holds {quoted(likeliest.cell(row))} ({reasons[likeliest.number]}). "
-            "Set ap_columns=, or delimiter= if the columns were not told apart."
+            "Set ap_columns=, or delimiter= if the columns were not told apart. A matrix of gains goes in a .npy file."
         )
     keys = [c for c in table.columns if c.title.lower() in ("ap", "bssid", "mac", "ssid") and c not in taken]
     if keys and len(taken) == 1:

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import jaspa_env
 from jaspa_env import Network, enumerate_optimum, local_search, optimum, search, solve, solve_power
 from tests.twins import paper
 from tests.twins.networks import awkward_network, paper_network
@@ -132,3 +133,12 @@ def test_no_sum_rate_passes_the_bound():
     bound = optimum(net, None).upper_bound
     for association, exclusive in itertools.product(paper.associations(net), (False, True)):
         assert solve_power(net, association, exclusive=exclusive).rates.sum() <= bound
+
+
+def test_a_search_cut_short_is_no_looser_than_users_without_rivals():
+    """With one channel an AP, a user alone gets log2(1 + its best SNR); spreading over all APs would give far more."""
+    gains = np.random.default_rng(0).exponential(size=(4, 16)) * 1e4
+    net = jaspa_env.Network(gains, np.arange(16), noise=1.0)
+    cut = optimum(net, None, max_nodes=1)
+    assert not cut.proved and cut.upper_bound == pytest.approx(np.log2(1 + gains.max(1)).sum())
+    assert cut.upper_bound >= jaspa_env.enumerate_optimum(net).capacity

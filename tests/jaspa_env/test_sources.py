@@ -94,7 +94,9 @@ def test_static_gains_with_channels_in_any_order(tmp_path):
 
 def test_a_time_series_plays_a_frame_a_step_from_any_start_that_fits(tmp_path):
     np.save(tmp_path / "h.npy", 1j * np.sqrt(np.arange(1.0, 9)).reshape(8, 1, 1))
-    batch = BatchEnv(400, tmp_path / "h.npy", n_aps=1, noise=1.0, max_cycles=4)
+    batch = BatchEnv(
+        400, tmp_path / "h.npy", n_aps=1, noise=1.0, max_cycles=4, file_options={"axes": "time,user,channel"}
+    )
     rates = [batch.reset(0)[1]["sum_rate"]] + [batch.step(np.zeros((400, 1), int))[-1]["sum_rate"] for _ in range(4)]
     frames = np.exp2(rates) - 2
     np.testing.assert_allclose(np.diff(frames, axis=0), 1)
@@ -123,3 +125,17 @@ def test_a_given_network_stays_fixed_while_users_come_and_go():
         *_, info = batch.step(first["ap"])
     assert np.array_equal(batch.network().gains, network.gains)
     assert not np.array_equal(info["present"], first["present"])
+
+
+def test_an_axis_that_may_hold_users_or_aps_must_be_named(tmp_path):
+    np.save(tmp_path / "g.npy", np.ones((8, 3, 16)))
+    with pytest.raises(jaspa_env.InputError, match="user,ap,channel"):
+        jaspa_env.load_scenario(tmp_path / "g.npy", n_aps=3)
+    for axes, users in (("user,ap,channel", 8), ("time,user,channel", 3)):
+        assert jaspa_env.load_scenario(tmp_path / "g.npy", n_aps=3, file_options={"axes": axes}).n_users == users
+
+
+def test_physical_gains_at_the_default_noise_are_pointed_out(tmp_path):
+    np.save(tmp_path / "g.npy", np.full((4, 6), 1e-9))
+    assert "Set noise" in jaspa_env.load_scenario(tmp_path / "g.npy", n_aps=2).describe()
+    assert "Set noise" not in jaspa_env.load_scenario(tmp_path / "g.npy", n_aps=2, noise=1e-12).describe()

@@ -52,7 +52,9 @@ def command(
     files = ("scenario.toml", *FILES)
     folder = Folder.claim("bench", bench.settings(), files, command_line(), out, overwrite=overwrite, resume=resume)
     repeat = printable(bench.repeat_command(str(folder.path / "scenario.toml")))
-    folder.write("scenario.toml", f"# To repeat this run: {repeat}\n{scenario_text(scenario, folder.path)}")
+    # The default reward changes no figure here, and written down it would override the default of `jaspa train`.
+    text = scenario_text(scenario, folder.path, with_reward=scenario.reward != Scenario.reward)
+    folder.write("scenario.toml", f"# To repeat this run: {repeat}\n{text}")
     summary = Summary(bench.run(runner, folder), bench.reference)
     write_report(folder, summary, {"Command": command_line(), "To repeat it": repeat}, bench.checksums())
 

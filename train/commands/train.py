@@ -64,7 +64,8 @@ def command(
     if scenario.observation != "features":
         raise InputError("jaspa train learns from observation=features. For raw ones, see docs/integrations.md.")
     reward = scenario.reward if _names_reward(click.get_current_context().params) else "sum-rate"
-    scenario = scenario.replace(reward=reward, power=scenario.power or "equilibrium")
+    saved = scenario.replace(reward=reward)  # It names no power rule unless the user did, so baselines keep their own.
+    scenario = saved.replace(power=saved.power or "equilibrium")
     scenarios = [scenario, *(_further_scenario(text, scenario) for text in also)]
     for module in ("stable_baselines3", "tensorboard"):
         require(module, "train")
@@ -77,7 +78,7 @@ def command(
     if overwrite:
         for log in folder.path.glob(f"{TENSORBOARD}/events.out.tfevents.*"):
             log.unlink()
-    folder.write("scenario.toml", scenario_text(scenario, folder.path))
+    folder.write("scenario.toml", scenario_text(saved, folder.path))
     trainer = Trainer(scenarios, recipe, folder, command_line().replace(" --resume", ""))
     say(f"Training on the {reward} reward with {scenario.power} power, in {folder.path}. Figures are ratios to JASPA.")
 

@@ -63,8 +63,9 @@ class Summary:
         notes, proved = [], int(self.comparison.proved.sum())
         if self.bounded:
             notes.append("The bound is the largest sum capacity of the network at the last step.")
-            rest = "; the others are looser bounds" if proved < self.episodes else ""
-            notes.append(f"{proved} of {self.episodes} are proved optima{rest}.")
+            notes.append(f"{proved} of {self.episodes} are proved optima.")
+            if proved < self.episodes:
+                notes.append("Unproved bounds are looser, so the share of the optimum is at least the share shown.")
         if self.episodes < FEW_EPISODES:
             notes.append(f"With fewer than {FEW_EPISODES} episodes the intervals are too narrow.")
         return notes

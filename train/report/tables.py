@@ -66,10 +66,17 @@ def _convergence(summary: Summary) -> Table:
     return _table(summary, "Convergence: the share of episodes that get there, and at which step", columns)
 
 
+def _share(summary: Summary, column: Callable[[str, str], Column]) -> dict[str, Column]:
+    header = "of bound" if summary.comparison.proved.all() else "of loose bound"
+    return {header: column("share_of_bound", ".1%")} if summary.bounded else {}
+
+
 def terminal_tables(summary: Summary) -> list[Table]:
     """Each fits 80 columns."""
-    share = {"of bound": _plain("share_of_bound", ".1%")} if summary.bounded else {}
-    rates = _table(summary, f"Sum rate and fairness ({summary.unit})", _sum_rates(summary) | share | _fairness(summary))
+    share = _share(summary, _plain)
+    silent = {"silent": _plain("silent_users", ".1f")} if any(row["silent_users"] for row in summary.rows) else {}
+    columns = _sum_rates(summary) | share | _fairness(summary) | silent
+    rates = _table(summary, f"Sum rate and fairness ({summary.unit})", columns)
     ratios = _table(summary, f"Sum rate as a ratio to {summary.reference}, with 95% intervals", _ratios())
     return [rates, *([ratios] if len(summary.rows) > 1 else []), _convergence(summary)]
 
@@ -77,7 +84,7 @@ def terminal_tables(summary: Summary) -> list[Table]:
 def report_tables(summary: Summary) -> dict[str, Table]:
     """By the section of the page that each belongs to."""
     unit, reference, scale = summary.unit, summary.reference, summary.scale
-    share = {"of bound": _with_interval("share_of_bound", ".1%")} if summary.bounded else {}
+    share = _share(summary, _with_interval)
     rates = _sum_rates(summary) | _ratios() | share
     form = "+" + _form(summary, "final_sum_rate", 4)
     differences = {which: _with_interval(f"{which}_difference", form, scale) for which in ("final", "mean")}

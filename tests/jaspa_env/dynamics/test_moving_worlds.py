@@ -148,7 +148,7 @@ def test_a_copy_of_a_moving_world_goes_on_identically(clone):
     assert np.array_equal(ahead, [twin.step(action)[0] for action in actions])
 
 
-@pytest.mark.parametrize("name", SCRIPTED)
+@pytest.mark.parametrize("name", policies.NAMES)
 @pytest.mark.parametrize("scenario", jaspa_env.SCENARIOS)
 def test_every_baseline_runs_on_every_named_scenario(scenario, name):
     batch = BatchEnv(1, scenario, power=policies.native_power(name), max_cycles=12)

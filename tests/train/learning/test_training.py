@@ -88,6 +88,13 @@ def test_a_chosen_reward_is_kept(tmp_path, reward):
     assert record["reward"] == reward and "8 users, 5 APs" in record["scenarios"][1]
 
 
+def test_saved_scenarios_force_no_default_on_the_next_command(tmp_path):
+    assert run(["bench", "--policies", "closest", "--episodes", "1", "--no-bound", "--out", str(tmp_path / "b")]) == 0
+    assert train(tmp_path / "t", "--scenario", str(tmp_path / "b/scenario.toml")) == 0
+    saved = jaspa_env.load_scenario(tmp_path / "t/scenario.toml")
+    assert (saved.reward, saved.power) == ("sum-rate", None)
+
+
 def test_resuming_after_ctrl_c_gives_the_uninterrupted_run(tmp_path, monkeypatch, capsys):
     assert train(tmp_path / "whole") == 0
     learn = Trainer._learn
