@@ -105,7 +105,7 @@ def test_a_time_series_plays_a_frame_a_step_from_any_start_that_fits(tmp_path):
 
 
 def test_an_episode_cannot_outlast_its_series(tmp_path):
-    np.save(tmp_path / "g.npy", np.ones((8, 2, 2)))
+    np.save(tmp_path / "g.npy", np.ones((8, 3, 2)))
     assert jaspa_env.parallel_env(tmp_path / "g.npy", n_aps=2).max_cycles == 7
     with pytest.raises(InputError, match="last 7 steps"):
         jaspa_env.parallel_env(tmp_path / "g.npy", n_aps=2, max_cycles=8)
