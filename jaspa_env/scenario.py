@@ -133,20 +133,8 @@ class Scenario:
 
     def _fix_sizes(self) -> None:
         fixed = fixed_sizes(self.origin)
-        if isinstance(self.data, Gains) and "n_aps" not in fixed and self.n_aps is None:
-            raise InputError(
-                f"{self.file} does not say which AP has each channel. Set n_aps (--aps), or store channel_ap."
-            )
-        if (
-            series_steps(self.origin)
-            and "n_aps" not in fixed
-            and fixed["n_users"] == self.n_aps
-            and not self.file_options.get("axes")
-        ):
-            raise InputError(
-                f"The second axis of {self.file} is as long as n_aps={self.n_aps}, so it may hold users or APs. "
-                "Set the file option axes to time,user,channel or to user,ap,channel."
-            )
+        if isinstance(self.data, Gains) and "n_aps" not in fixed:
+            self._check_gains_without_aps(fixed["n_users"])
         defaults = {"n_users": 20, "n_aps": 4, "n_channels": max(64, fixed.get("n_aps", 0))}
         defaults |= _counted_positions(vars(self))
         for name, limit in zip(SIZES, (MAX_USERS, MAX_APS, MAX_CHANNELS), strict=True):
@@ -159,6 +147,17 @@ class Scenario:
             self._set(name, value)
         check_memory(1, self.n_users, self.n_aps, self.n_channels)
         self.channel_ap  # noqa: B018  (It refuses fewer channels than APs.)
+
+    def _check_gains_without_aps(self, n_users: int) -> None:
+        if self.n_aps is None:
+            raise InputError(
+                f"{self.file} does not say which AP has each channel. Set n_aps (--aps), or store channel_ap."
+            )
+        if series_steps(self.origin) and n_users == self.n_aps and not self.file_options.get("axes"):
+            raise InputError(
+                f"The second axis of {self.file} is as long as n_aps={self.n_aps}, so it may hold users or APs. "
+                "Set the file option axes to time,user,channel or to user,ap,channel."
+            )
 
     def _check_numbers(self) -> None:
         for name, (low, high) in _RANGES.items():

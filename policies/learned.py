@@ -36,7 +36,6 @@ class Learned(Policy):
         half_life: float = 30.0,
     ) -> None:
         super().__init__(env, seed)
-        self.path = path
         self.trained = path if isinstance(path, Trained) else load_policy(path)
         self.power, self.temperature = self.trained.power, check_number("temperature", temperature, 0, 100)
         self.half_life = check_number("half_life", half_life, positive=True)

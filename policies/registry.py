@@ -98,14 +98,14 @@ def make(spec: Any, env: Any, seed: int | None = None, **options: Any) -> Policy
     """
     target, written = _resolve(spec)
     options = written | options
-    if isinstance(target, Path) and target.suffix != ".zip":
-        target, options = _build(Learned, env, seed, options, path=target), {}
-        target.name = next((name for name, path in SHIPPED.items() if path == target.path), os.fspath(spec))
-        return target
     if _is_sb3_model(target):
         from policies.sb3 import SB3Policy  # It loads torch.
 
         return _build(SB3Policy, env, seed, options, model=target)
+    if isinstance(target, Path):
+        learned = _build(Learned, env, seed, options, path=target)
+        learned.name = next((name for name, path in SHIPPED.items() if path == target), os.fspath(spec))
+        return learned
     if isinstance(target, type):
         target = _build(target, env, seed, options)
     elif options:
@@ -120,12 +120,12 @@ def make(spec: Any, env: Any, seed: int | None = None, **options: Any) -> Policy
 def needs(spec: Any) -> tuple[str, str | None]:
     """A policy's native power rule, and the observation that it needs, if it needs one."""
     target, _ = _resolve(spec)
-    if isinstance(target, Path) and target.suffix != ".zip":
-        return Learned.needs(target)
     if _is_sb3_model(target):
         from policies.sb3 import SB3Policy
 
         return SB3Policy.needs(target)
+    if isinstance(target, Path):
+        return Learned.needs(target)
     observation = declared(target, "observation")
     if observation is None and _is_whole_policy(target):
         observation = target.layout.observation
