@@ -1,10 +1,10 @@
 """Untuned IPPO and MAPPO from TorchRL, as entries for others to beat. Training needs the extra "torchrl".
 
-    python benchmarks/marl_baselines.py mappo --scenario office --samples 1800000 --out mappo.npz
+    python benchmarks/marl_baselines.py mappo --scenario office --samples 6000000 --out mappo.npz
     jaspa bench --scenario office --policies jaspa,benchmarks/marl_baselines.py:Actor:weights=mappo.npz
 
-The settings are those of TorchRL's tutorial on multi-agent PPO. Only the distribution differs: our actions are
-discrete and masked. Neither observations nor rewards are rescaled, and the last policy is the one that is saved.
+The losses are TorchRL's IPPOLoss and MAPPOLoss with their defaults. The other settings are PPO's own (Schulman et al.,
+2017), with frames for its steps. Each round's rewards are standardised, and the last policy is the one that is saved.
 """
 
 from __future__ import annotations
@@ -34,17 +34,15 @@ FORMAT, FORMAT_VERSION = "jaspa-marl-baseline", 1
 class Settings:
     """A frame is one step of one network, and so a sample for each of its users."""
 
-    frames_per_round: int = 6000
-    epochs: int = 30
-    minibatch_frames: int = 400
+    frames_per_round: int = 2048
+    epochs: int = 10
+    minibatch_frames: int = 64
     learning_rate: float = 3e-4
-    max_gradient_norm: float = 1.0
-    clip: float = 0.2
+    max_gradient_norm: float = 0.5
     discount: float = 0.99
-    gae_lambda: float = 0.9
-    entropy: float = 1e-4
+    gae_lambda: float = 0.95
     depth: int = 2
-    width: int = 256
+    width: int = 64
 
 
 def _inputs(layout: Any) -> list[Any]:
@@ -80,7 +78,7 @@ class Learner:
         import torch
         from tensordict.nn import TensorDictModule
         from torchrl.modules import MaskedCategorical, MultiAgentMLP, ProbabilisticActor
-        from torchrl.objectives import ClipPPOLoss, ValueEstimators
+        from torchrl.objectives.multiagent import IPPOLoss, MAPPOLoss
 
         from jaspa_env.adapters.torchrl import GROUP, TorchRLEnv
 
@@ -104,10 +102,10 @@ class Learner:
             return_log_prob=True,
         )
         critic = TensorDictModule(network(1, algorithm == "mappo"), seen, [(GROUP, "value")])
-        self.loss = ClipPPOLoss(self.actor, critic, clip_epsilon=settings.clip, entropy_coeff=settings.entropy)
+        self.loss = (MAPPOLoss if algorithm == "mappo" else IPPOLoss)(self.actor, critic)
         self._ends = {name: (GROUP, name) for name in ("done", "terminated")}
         self.loss.set_keys(reward=env.reward_key, action=env.action_key, value=(GROUP, "value"), **self._ends)
-        self.loss.make_value_estimator(ValueEstimators.GAE, gamma=settings.discount, lmbda=settings.gae_lambda)
+        self.loss.make_value_estimator(gamma=settings.discount, lmbda=settings.gae_lambda)
         self.optimizer = torch.optim.Adam(self.loss.parameters(), settings.learning_rate)
 
     def learn_round(self) -> float:
@@ -118,6 +116,7 @@ class Learner:
         with torch.no_grad():
             steps = env.rollout(env.scenario.max_cycles, self.actor)
             rewards = steps["next", env.reward_key]
+            steps["next", env.reward_key] = (rewards - rewards.mean()) / (rewards.std() + 1e-8)
             for name, key in self._ends.items():
                 steps["next", key] = steps["next", name].unsqueeze(-1).expand_as(rewards)
             loss.value_estimator(
@@ -154,7 +153,7 @@ def main(words: list[str]) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("algorithm", choices=("ippo", "mappo"))
     parser.add_argument("--scenario", default="office")
-    parser.add_argument("--samples", type=int, default=1_800_000, help="users' steps, rounded up to whole rounds")
+    parser.add_argument("--samples", type=int, default=6_000_000, help="users' steps, rounded up to whole rounds")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1, help="of torch")
     parser.add_argument("--out", type=Path, required=True, help="the .npz file, which every round writes anew")
