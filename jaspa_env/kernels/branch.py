@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaspa_env.kernels.cell import LN2, Cell, capacity
+from jaspa_env.kernels.cell import LN2, WORD_CHANNELS, Cell, capacity
 from jaspa_env.kernels.forest import ENDLESS, PAUSED, finish
 from jaspa_env.kernels.iterative import reply, sequential
 from jaspa_env.kernels.jit import boolean, inline, int64, kernel, stage
@@ -51,6 +51,9 @@ def _set_allowed(search: Search, cell: Cell, user: int, ap: int, allowed: bool) 
             cell.received[k] = max(cell.received[k] - cell.snr[user, k] * cell.share[user, k], 1.0)
             search.unsettled[user] = True
         cell.snr[user, k], cell.share[user, k] = search.snr[user, k] if allowed else 0.0, 0.0
+    for k in range(search.bands[ap] & -WIDTH, search.bands[ap + 1], WIDTH):
+        word, bit = k // WORD_CHANNELS, 1 << k % WORD_CHANNELS // WIDTH
+        cell.live[user, word] = cell.live[user, word] & ~bit | bit * (highest(load(cell.snr, user, k)) > 0.0)
 
 
 @inline

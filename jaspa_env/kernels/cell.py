@@ -27,6 +27,7 @@ from jaspa_env.kernels.lanes import (
 )
 
 LN2 = math.log(2.0)
+WORD_CHANNELS = 32 * WIDTH  # those that one word of `Cell.live` covers
 NEGLIGIBLE_SNR = 1e-30  # Anything weaker counts as no gain, which keeps every quotient finite.
 
 # The forest's nodes are the users, then the channels. Edge e has two halves: 2e at its user and 2e + 1 at its channel.
@@ -47,6 +48,7 @@ class Cell(NamedTuple):
     price: np.ndarray  # (users + channels,), one for each node
     nodes: np.ndarray  # (users + channels,) of NODE
     halves: np.ndarray  # (2 * (users + channels),) of HALF_EDGE
+    live: np.ndarray  # (users, words) uint32: a bit for each vector of a row. If it is clear, the vector has no gain.
 
 
 def make_cell(n_users: int, n_channels: int) -> Cell:
@@ -61,6 +63,7 @@ def make_cell(n_users: int, n_channels: int) -> Cell:
         np.zeros(size),
         np.zeros(size, NODE),
         np.zeros(2 * size, HALF_EDGE),
+        np.full((n_users, -(-n_channels // WORD_CHANNELS)), 2**32 - 1, np.uint32),
     )
 
 
@@ -69,6 +72,12 @@ def clear_row(cell: Cell, i: int, b: int) -> None:
     """Call this before writing a user's b gains: it clears the rest of the row's last vector."""
     store(cell.snr, i, (b - 1) & -WIDTH, 0.0)
     store(cell.share, i, (b - 1) & -WIDTH, 0.0)
+
+
+@inline
+def live_vectors(cell: Cell, i: int, b: int, first: int) -> int:
+    """The set of user i's vectors that may have gain, from channel `first`, which starts a word, up to b."""
+    return cell.live[i, first // WORD_CHANNELS] & (1 << min((b - first + WIDTH - 1) // WIDTH, 32)) - 1
 
 
 @inline

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaspa_env.kernels.cell import Cell, add_up, certificate
+from jaspa_env.kernels.cell import WORD_CHANNELS, Cell, add_up, certificate, live_vectors, water_fill
 from jaspa_env.kernels.iterative import sequential, sweep
 from jaspa_env.kernels.jit import inline, int64, stage
 from jaspa_env.kernels.lanes import WIDTH, count_less, highest, load, maximum, splat, store, where_less, which_less
@@ -70,17 +70,19 @@ def _plant(cell: Cell, n: int, b: int) -> int:
     used = 0
     for i in range(n):
         start, kept = used, 0.0
-        for first in range(0, b, WIDTH):
-            filled = which_less(0.0, load(share, i, first))
-            while filled:
-                k = first + first_of(filled)
-                filled &= filled - 1
-                tree = _find(nodes, n + k)
-                if tree != i:
-                    nodes[tree].root = i
-                    _link(nodes, halves, used, i, n + k, cell.snr[i, k], share[i, k])
-                    used, kept = used + 2, kept + share[i, k]
-                share[i, k] = 0.0
+        for word in range(0, b, WORD_CHANNELS):
+            vectors = live_vectors(cell, i, b, word)
+            while vectors:
+                first, vectors = word + first_of(vectors) * WIDTH, vectors & vectors - 1
+                filled = which_less(0.0, load(share, i, first))
+                while filled:
+                    k, filled = first + first_of(filled), filled & filled - 1
+                    tree = _find(nodes, n + k)
+                    if tree != i:
+                        nodes[tree].root = i
+                        _link(nodes, halves, used, i, n + k, cell.snr[i, k], share[i, k])
+                        used, kept = used + 2, kept + share[i, k]
+                    share[i, k] = 0.0
         for edge in range(start, used, 2):
             halves[edge].share /= kept
     for edge in range(used, 2 * (n + b), 2):
@@ -165,6 +167,17 @@ def _pivot(cell: Cell, user: int, channel: int, n: int) -> tuple[float, int]:
     return flow / cell.price[user], leaving
 
 
+@inline
+def _best_offer(cell: Cell, i: int, n: int, b: int) -> float:
+    offers = splat(0.0)
+    for word in range(0, b, WORD_CHANNELS):
+        vectors = live_vectors(cell, i, b, word)
+        while vectors:
+            k, vectors = word + first_of(vectors) * WIDTH, vectors & vectors - 1
+            offers = maximum(load(cell.snr, i, k) * load(cell.price, 0, n + k), offers)
+    return highest(offers)
+
+
 @stage
 def finish(cell: Cell, n: int, b: int, effort: int) -> int:
     """Go from shares that spend every budget to the exact equilibrium. Returns SOLVED or STALLED.
@@ -182,10 +195,7 @@ def finish(cell: Cell, n: int, b: int, effort: int) -> int:
     i = content = 0
     pivots_left = 100 + 50 * (n + b)
     while content < n and pivots_left:
-        offers = splat(0.0)
-        for k in range(0, b, WIDTH):
-            offers = maximum(load(snr, i, k) * load(price, 0, n + k), offers)
-        best, effort = highest(offers), effort - b
+        best, effort = _best_offer(cell, i, n, b), effort - b
         if not best > price[i] * BETTER:
             content += 1
         else:
@@ -242,6 +252,14 @@ def exact(cell: Cell, n: int, b: int, tolerance: float, limit: int, warm: bool) 
 
     Where ties allow many equilibria, a `warm` start is done again from nothing, so that no rate depends on history.
     """
+    if n == 1:
+        for k in range(0, b, WIDTH):
+            store(cell.floor, 0, k, 1.0 / load(cell.snr, 0, k))
+        water_fill(cell.floor, b)
+        for k in range(0, b, WIDTH):
+            store(cell.share, 0, k, load(cell.floor, 0, k))
+        add_up(cell, n, b)
+        return 0.0, 1
     sweeps = from_nothing = 1 if n < 2 else min(1 + n // 2, 16)
     if 1 < n <= MOST_USERS and b <= MOST_CHANNELS:
         gap = solve_small(cell, n, b)

@@ -11,12 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaspa_env.errors import InputError, check_integer, check_number
-from jaspa_env.kernels.branch import BRANCH, PROGRESS, Search, explore
-from jaspa_env.kernels.cell import Cell, make_cell
-from jaspa_env.kernels.lanes import WIDTH
+from jaspa_env.kernels.cell import make_cell
 from jaspa_env.kernels.worth import CAPACITY, improve, tabulate
 from jaspa_env.model.measures import water_filling_bits
 from jaspa_env.model.network import Network, check_network, check_separate
+from jaspa_env.model.searchers import Searchers
 from jaspa_env.model.solve import solve_power
 
 MAX_ENUMERATED = 2**22
@@ -65,17 +64,6 @@ def climb(network: Network, association: np.ndarray, goal: tuple[int, bool, floa
     return np.where(playing, seats, association)
 
 
-def _start_search(network: Network, snr: np.ndarray, bands: np.ndarray) -> tuple[Search, Cell]:
-    allowed, fallback = np.add.reduceat(snr, bands[:-1], axis=1) > 0, strongest_aps(network, snr, bands)
-    stack, progress, (n, w) = np.zeros(allowed.size + 2, BRANCH), np.zeros(1, PROGRESS), allowed.shape
-    stack[0], progress["depth"] = (np.inf, 0, -1, -1, False, 0.0), 1
-    memory = np.ones(n, bool), np.zeros((n, w, 2)), np.zeros((n + 1, w, 2, 2))
-    cell = make_cell(n, network.n_channels + WIDTH)  # A vector may be read from any channel.
-    cell.snr[:, : network.n_channels], cell.received[:] = snr, 1.0
-    trail = np.zeros(allowed.size, int)
-    return Search(snr, bands, allowed, trail, stack, fallback, fallback.copy(), progress, *memory), cell
-
-
 @functools.cache
 def _compile_search() -> None:
     """Compiling must not use up a time limit. This network's one user is split, so every kernel runs."""
@@ -104,27 +92,25 @@ def optimum(
         _compile_search()
     deadline = time.monotonic() + seconds
     snr, bands = in_band_order(network)
-    search, cell = _start_search(network, snr, bands)
-    stack, progress, goal = search.stack, search.progress, (CAPACITY, False, 1.0)
+    searchers = Searchers(snr, bands, strongest_aps(network, snr, bands), tolerance)
     alone = functools.cache(lambda: _without_rivals(snr, bands))
     if snr.size > _MANY_GAINS:
         alone()  # It is slow here, so it must not be left until the time is up.
 
-    explore(search, cell, tolerance, 1)
-    while progress["depth"][0] and not progress["nodes"][0] and time.monotonic() < deadline:
-        explore(search, cell, tolerance, 1)
-    if progress["depth"][0]:
-        search.best[:] = climb(network, search.main.copy(), goal, deadline)
-        progress["best"] = solve_power(network, search.best).potential / network.channel_bandwidth
-    while progress["depth"][0] and progress["nodes"][0] < node_limit and time.monotonic() < deadline:
-        explore(search, cell, tolerance, int(min(1 + 500_000 // snr.size, node_limit - progress["nodes"][0])))
+    searchers.explore(1)
+    while not searchers.done and not searchers.nodes and time.monotonic() < deadline:
+        searchers.explore(1)
+    best = searchers.first.best
+    if not searchers.done:
+        best[:] = climb(network, searchers.first.main.copy(), (CAPACITY, False, 1.0), deadline)
+        searchers.first.progress["best"] = solve_power(network, best).potential / network.channel_bandwidth
+    while not searchers.done and searchers.nodes < node_limit and time.monotonic() < deadline:
+        searchers.explore(node_limit - searchers.nodes)
 
-    capacity, still_open = solve_power(network, search.best).potential, stack["bound"][: progress["depth"][0]]
-    bits = max(progress["pruned"][0], still_open.max(initial=0.0))
-    if len(still_open):
-        bits = min(bits, alone())
+    capacity = solve_power(network, best).potential
+    bits = searchers.bound if searchers.done else min(searchers.bound, alone())
     bound = _rounded_up(network, snr, max(capacity, bits * network.channel_bandwidth))
-    return Optimum(search.best, capacity, bound, not len(still_open), int(progress["nodes"][0]))
+    return Optimum(best, capacity, bound, searchers.done, searchers.nodes)
 
 
 def enumerate_optimum(network: Network) -> Optimum:

@@ -9,7 +9,7 @@ import pytest
 
 import jaspa_env
 from jaspa_env import Network, enumerate_optimum, local_search, optimum, solve_power
-from jaspa_env.model import search, solve
+from jaspa_env.model import search, searchers, solve
 from tests.twins import paper
 from tests.twins.networks import awkward_network, paper_network
 
@@ -62,6 +62,30 @@ def test_optimum_equals_the_papers_enumeration_in_deeper_searches(sizes):
         assert optimum(net, None).capacity == pytest.approx(enumerate_optimum(net).capacity, rel=1e-9)
 
 
+@pytest.mark.parametrize("sizes", [(10, 3, 7), (9, 4, 64), (8, 3, 301)])
+def test_two_searchers_find_the_enumerated_optimum_on_one_thread_as_on_two(sizes, monkeypatch):
+    monkeypatch.setattr(searchers, "_ALONE", 2)
+    for seed in range(5):
+        net, found = paper_network(seed, *sizes), []
+        for threads in (1, 2):
+            monkeypatch.setattr(searchers, "count_threads", lambda *_, threads=threads: threads)
+            found.append([optimum(net, None, max_nodes=limit) for limit in (None, 7)])
+        best = enumerate_optimum(net).capacity
+        (whole, cut), again = found
+        assert whole.proved and whole.capacity == pytest.approx(best, rel=1e-9)
+        assert cut.nodes <= 7 and best <= cut.upper_bound
+        assert [(each.nodes, each.upper_bound) for each in (whole, cut)] == [(e.nodes, e.upper_bound) for e in again]
+
+
+def test_a_second_searcher_changes_no_optimum_of_a_deep_search(monkeypatch):
+    nets = [paper_network(seed, 30, 16, 64) for seed in range(6)]
+    together = [optimum(net, None) for net in nets]
+    monkeypatch.setattr(searchers, "SEARCHERS", 10**9)  # No round has room for so many, so the first stays alone.
+    alone = [optimum(net, None, max_nodes=10**8) for net in nets]
+    assert max(found.nodes for found in alone) > 2 * searchers._ALONE
+    assert [found.capacity for found in together] == pytest.approx([found.capacity for found in alone], rel=1e-9)
+
+
 def test_the_bound_holds_when_signals_vanish_beside_the_noise():
     net = Network([[1, 3, 0], [0, 2, 5]], [0, 1, 1], noise=1e18)
     assert optimum(net, None).upper_bound >= enumerated(net)[0] > 0
@@ -102,7 +126,7 @@ def test_the_first_call_of_a_kernel_is_not_charged_to_the_time_limit(monkeypatch
 
         return call
 
-    for module, name in ((search, "explore"), (search, "improve"), (solve, "_solve_network")):
+    for module, name in ((searchers, "explore"), (search, "improve"), (solve, "_solve_network")):
         monkeypatch.setattr(module, name, slow_at_first(name, getattr(module, name)))
     monkeypatch.setattr(search, "time", SimpleNamespace(monotonic=lambda: clock[0]))
     search._compile_search.cache_clear()
