@@ -14,10 +14,9 @@ HEARD, RESIDUE, WEIGHT = range(3)  # Row 3 * k + this belongs to channel k: see 
 
 
 @inline
-def _hear_cell(e: int, game: Game, ap: int, i: int, out: np.ndarray) -> None:
+def hear_cell(e: int, game: Game, ap: int, first: int, b: int, i: int, out: np.ndarray) -> None:
     """All that the AP receives, less the users' own signal."""
-    state, (first, b) = game.state, band_of(e, game, ap)
-    sending = load(state.sending[e], 0, i)
+    state, sending = game.state, load(game.state.sending[e], 0, i)
     for k in range(b):
         for plane in range(2):
             own = load(state.interference[e, plane], k, i)
@@ -50,7 +49,8 @@ def hear_truth(e: int, game: Game, ap: int, i: int, out: np.ndarray) -> None:
     if game.rules.coupled:
         _hear_coupled(e, game, ap, i, out)
     else:
-        _hear_cell(e, game, ap, i, out)
+        first, b = band_of(e, game, ap)
+        hear_cell(e, game, ap, first, b, i, out)
 
 
 @inline

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from jaspa_env.kernels.elementary import narrow_log2
-from jaspa_env.kernels.jit import inline, kernel
+from jaspa_env.kernels.jit import inline, int64, kernel
 from jaspa_env.kernels.lanes import (
     WIDTH,
     Lanes,
@@ -17,7 +17,7 @@ from jaspa_env.kernels.lanes import (
     where_equal,
 )
 from jaspa_env.kernels.step.cells import band_of
-from jaspa_env.kernels.step.hearing import HEARD, RESIDUE, WEIGHT, hear, hear_truth
+from jaspa_env.kernels.step.hearing import HEARD, RESIDUE, WEIGHT, hear, hear_cell, hear_truth
 from jaspa_env.kernels.step.offers import fill_band, offered_bits
 from jaspa_env.kernels.types import (
     AP_WIDTH,
@@ -30,6 +30,8 @@ from jaspa_env.kernels.types import (
     REACHABLE,
     Game,
 )
+
+NARROW_BAND = 4  # On so few channels the loops cost as much as their work, so this width has code without them.
 
 
 @inline
@@ -74,8 +76,14 @@ def observe_aps(e: int, game: Game) -> None:
     for i in range(0, len(out), WIDTH):
         rate, best = load_narrow(own, 0, i), splat(0.0)
         for ap in range(n_aps):
-            hear(e, game, ap, i, game.scratch.heard)
-            for part, values in enumerate(fill_band(e, game, ap, i)):
+            first, b = band_of(e, game, ap)
+            if b == NARROW_BAND and not game.rules.coupled and not len(game.now.reports.load):
+                hear_cell(e, game, ap, first, int64(NARROW_BAND), i, game.scratch.heard)
+                found = fill_band(e, game, first, int64(NARROW_BAND), i)
+            else:
+                hear(e, game, ap, i, game.scratch.heard)
+                found = fill_band(e, game, first, b, i)
+            for part, values in enumerate(found):
                 store(products, ap, part * WIDTH, values)
         for ap in range(n_aps):  # In a loop of their own, the logarithms of several APs overlap in the processor.
             bits = offered_bits(e, game, ap, i, load(products, ap, 0), load(products, ap, 8), load(products, ap, 16))
@@ -135,7 +143,8 @@ def report_truth(e: int, game: Game) -> None:
             hear_truth(e, game, ap, i, game.scratch.heard)
             if len(game.now.reports.load):
                 _report(e, game, ap, i)
-            inverse_level, kept, kept_bits, _, _ = fill_band(e, game, ap, i)
+            first, b = band_of(e, game, ap)
+            inverse_level, kept, kept_bits, _, _ = fill_band(e, game, first, b, i)
             best = maximum(offered_bits(e, game, ap, i, inverse_level, kept, kept_bits), best)
         store(game.scratch.own, 1, i, best)
     _record_regret(e, game)

@@ -22,7 +22,6 @@ from jaspa_env.kernels.lanes import (
     where_less,
 )
 from jaspa_env.kernels.sorting import sort_rows
-from jaspa_env.kernels.step.cells import band_of
 from jaspa_env.kernels.step.hearing import HEARD, RESIDUE
 from jaspa_env.kernels.types import REACHABLE, Game
 
@@ -47,12 +46,12 @@ def _water(heard: np.ndarray, b: int, lowest: Lanes, heights: np.ndarray, pairs:
 
 
 @inline
-def fill_band(e: int, game: Game, ap: int, i: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """Users i to i + 7 water-fill against Scratch.heard. Products over the band leave one logarithm to take for each.
+def fill_band(e: int, game: Game, first: int, b: int, i: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """Users i to i + 7 water-fill b channels against Scratch.heard. Products leave one logarithm to take for each.
 
     Returns 1 / the water level; 2**-offered, as a factor and a power of two; and 2**harm in the same form.
     """
-    (first, b), heard, inverse = band_of(e, game, ap), game.scratch.heard, game.state.inverse_snr[e, i // WIDTH]
+    heard, inverse = game.scratch.heard, game.state.inverse_snr[e, i // WIDTH]
     lowest, least = splat(1e100), 1.0 / (1.0 + game.rules.max_sinr)
     for k in range(b):
         floor = load(heard, 3 * k + HEARD, 0) * load(inverse, first + k, 0)
