@@ -21,10 +21,12 @@ from jaspa_env.model.search import climb, in_band_order, strongest_aps
 from jaspa_env.model.solve import _own_channels, make_air, solve_power
 from jaspa_env.model.spectrum import check_levels
 from jaspa_env.support.arrays import check_shape, index_array
+from jaspa_env.support.streams import Streams
 from jaspa_env.support.threads import run_shared
 
 NO_LIMIT = 2**62
 WIDTH, STARTS = 16, 3  # On `office`, trying all 45 actions gains nothing measurable.
+KICKED = 0.25  # of the users. On `office`, both 0.12 and 0.4 find less.
 MARGIN = 1e-3  # bit/s/Hz of sum rate, or of the sum of logs: above what the tolerance of water-filling leaves open
 
 
@@ -91,6 +93,23 @@ def search_afresh(
     best = np.argmax([worth for _, worth in each], axis=0), np.arange(len(aps))
     action, share = np.array([end.action for end, _ in each]), np.array([end.share for end, _ in each])
     return positions._replace(action=action[best], share=share[best])
+
+
+def search_further(
+    best: Positions, goal: Goal, effort: Effort, movable: np.ndarray, kicks: int, rng: Streams, threads: int = 1
+) -> Positions:
+    """Iterated local search: `kicks` times, some users take random actions, all search again, and the better stays."""
+    n_users, n_aps = best.usable.shape[1:]
+    best, worth = improve(best, goal, effort._replace(max_turns=0), movable, threads)
+    for _ in range(kicks):
+        level, ap = (rng.uniform(n_users) * len(best.levels)).astype(np.int64), rng.choice(best.usable)
+        kicked = movable & best.usable.any(-1) & (rng.uniform(n_users) < KICKED)
+        action, share = np.where(kicked, level * n_aps + ap, best.action), best.share * ~kicked[..., None]
+        found, reached = improve(best._replace(action=action, share=share), goal, effort, movable, threads)
+        better = reached > worth + MARGIN
+        for ours, theirs in (best.action, found.action), (best.share, found.share), (worth, reached):
+            ours[better] = theirs[better]
+    return best
 
 
 def local_search(

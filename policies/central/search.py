@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from jaspa_env import Network, local_search
 from jaspa_env.engine.credit import goal_of, positions_of
 from jaspa_env.errors import check_choice, check_integer
 from jaspa_env.kernels.climb import Effort
@@ -20,15 +19,10 @@ from jaspa_env.model.local_search import (
     gains_of,
     improve,
     search_afresh,
+    search_further,
     strongest_in_reach,
 )
 from policies.base import Policy
-
-
-def same_network(network: Network, other: Network | None) -> bool:
-    return other is not None and all(
-        np.array_equal(getattr(network, name), getattr(other, name)) for name in ("gains", "reachable")
-    )
 
 
 def _some(positions: Positions, members: np.ndarray) -> Positions:
@@ -36,17 +30,16 @@ def _some(positions: Positions, members: np.ndarray) -> Positions:
 
 
 class CentralSearch(Policy):
-    """`jaspa_env.local_search`: first from the strongest APs, then from its last plan until nothing improves.
-
-    With levels or on shared spectrum it judges from the powers being played, and takes these options too.
+    """`jaspa_env.local_search`: first from the strongest APs, then from the powers being played until nothing improves.
 
     Args:
         objective: "sum-rate" or "fair". By default "fair" if that is the scenario's reward.
         width: the actions of a user that get a full trial.
         starts: the first search runs from this many levels.
+        kicks: it then starts again this many times, with a quarter of the users at random, and keeps the best plan.
         turns, memory, moves: where the gains change, they will have changed again before a move counts. So `turns`
-            users a step propose a move, each is tried on the last `memory` instants, and the best `moves` are made,
-            if they gain on average.
+            users a step propose a move, each is tried on the fading of the last `memory` instants, and the best `moves`
+            are made, if they gain on average.
     """
 
     name = "central-search"
@@ -62,43 +55,35 @@ class CentralSearch(Policy):
         turns: int = 15,
         memory: int = 16,
         moves: int = 3,
+        kicks: int = 0,
     ) -> None:
         super().__init__(env, seed)
         self.objective = objective if objective is None else check_choice("objective", objective, ("sum-rate", "fair"))
         self.width, self.starts = check_integer("width", width, 1, NO_LIMIT), check_integer("starts", starts)
         self.turns, self.memory = check_integer("turns", turns, 1, NO_LIMIT), check_integer("memory", memory, 1, 1000)
-        self.moves = check_integer("moves", moves)
+        self.moves, self.kicks = check_integer("moves", moves), check_integer("kicks", kicks, 0)
 
     def start(self, observations: np.ndarray) -> None:
-        self._searched: list[Network | None] = [None] * len(observations)
         self._plans = np.zeros(observations.shape[:2], np.int64)
         self._past: deque[Positions] = deque(maxlen=self.memory)  # the newest last
+        self._mean_gains: deque[np.ndarray] = deque(maxlen=self.memory)  # (E, N, K) of the same instants
         self._content = np.zeros(len(observations), bool)
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
-        fair = (self.objective or self.played_batch().scenario.reward) == "fair"
-        if self.layout.priced:
-            return self._plan_actions(fair)
-        exclusive = self.played_batch().power_rule == "exclusive"
-        goal: dict[str, Any] = {"objective": "fair", "rate_scale": self.layout.rate_scale} if fair else {}
-        for member, (network, searched) in enumerate(zip(self.networks, self._searched, strict=True)):
-            if not same_network(network, searched):
-                start = None if searched is None else self._plans[member]
-                self._plans[member] = local_search(network, start, exclusive=exclusive, **goal).association
-                self._searched[member] = network
-        allowed = np.take_along_axis(self.action_mask(observations), self._plans[..., None], -1)[..., 0]
-        return np.where(allowed, self._plans, self.serving(observations).argmax(-1))
-
-    def _plan_actions(self, fair: bool) -> np.ndarray:
         batch = self.played_batch()
+        fair = (self.objective or batch.scenario.reward) == "fair"
         now, goal, movable = positions_of(batch), goal_of(batch, fair), ~batch.episode.users.interrupted
         thorough, seen = Effort(self.width, MARGIN, 0, NO_LIMIT, NO_LIMIT), self._past[-1] if self._past else None
         open_aps = now.usable & movable[..., None]
         self._past.append(
             now._replace(snr=now.snr.copy(), usable=open_aps, action=now.action.copy(), share=now.share.copy())
         )
+        source = batch.episode.world.source
+        owners = np.take_along_axis(source.channel_ap, source.order, 1)
+        self._mean_gains.append(np.take_along_axis(source.path_gain, owners[:, None], 2))
         if seen is None:
-            self._plans = search_afresh(now, goal, thorough, movable, self.starts, batch.threads).action
+            found = search_afresh(now, goal, thorough, movable, self.starts, batch.threads)
+            self._plans = search_further(found, goal, thorough, movable, self.kicks, self.rng, batch.threads).action
             return self._plans.copy()
         fading = (now.snr != seen.snr).any((1, 2))
         self._content &= ~fading & (open_aps == seen.usable).all((1, 2)) & (now.action == self._plans).all(1)
@@ -125,9 +110,11 @@ class CentralSearch(Policy):
         quick = Effort(self.width, MARGIN, batch.episode.t * self.turns % batch.n_users, self.turns, NO_LIMIT)
         proposed = improve(now, goal, quick, movable, batch.threads)[0].action
         users, gains = np.broadcast_to(np.arange(batch.n_users), proposed.shape), np.zeros(proposed.shape)
-        for past in self._past:
+        for past, mean_gain in zip(self._past, self._mean_gains, strict=True):
+            snr, means = past.snr[members], (self._mean_gains[-1][members], mean_gain[members])
+            snr[..., : batch.n_channels] *= np.divide(*means, np.ones(means[0].shape), where=means[1] > 0)
             share = past.share[members] * (past.action[members] % batch.n_aps == now.action % batch.n_aps)[..., None]
-            then = now._replace(snr=past.snr[members], share=share)
+            then = now._replace(snr=snr, share=share)
             then = improve(then, goal, quick._replace(max_turns=0), movable, batch.threads)[0]
             past.share[members], past.action[members] = then.share, then.action
             gains += gains_of(then, goal, users, proposed[..., None], batch.threads)[..., 0]

@@ -1,5 +1,7 @@
 """Policies that read the true networks."""
 
+import itertools
+
 import gymnasium
 import numpy as np
 import pytest
@@ -96,3 +98,22 @@ def test_a_central_policy_plays_the_other_users_and_is_never_refused():
     for _ in range(20):
         env.step(0)
         assert not env.unwrapped.batch.info()["refused"][0, 1:].any()
+
+
+def test_kicks_close_most_of_the_gap_to_the_enumerated_best():
+    sizes = {"n_users": 6, "n_aps": 3, "n_channels": 6}
+    batch = jaspa_env.BatchEnv(20, stream="evaluation", **sizes)
+    batch.reset(0)
+    every = list(itertools.product(range(3), repeat=6))
+    best = [max(jaspa_env.solve_power(batch.network(e), each).rates.sum() for each in every) for e in range(20)]
+    names = ["central-search", "central-search:kicks=60"]
+    played = policies.compare(names, episodes=20, bound=False, max_cycles=2, **sizes).rollouts
+    plain, kicked = (played[name].sum_rate[:, -1] for name in names)
+    assert (plain <= kicked + 1e-6).all() and (kicked <= np.add(best, 1e-6)).all()
+    assert (best - kicked).sum() < (best - plain).sum() / 4
+
+
+def test_under_fast_fading_the_search_does_not_lose_to_a_best_response():
+    names = ["central-search", "best-response:inertia=0.3"]
+    result = policies.compare(names, "mobile", 8, bound=False, max_cycles=50)
+    assert result[names[0]]["mean_sum_rate"] > result[names[1]]["mean_sum_rate"]
