@@ -44,7 +44,8 @@ def _check_batch(batch: BatchEnv, name: str) -> None:
         raise InputError(f"{name} values the rates of one instant, which mean little under traffic. Use the rewards.")
 
 
-def _values(batch: BatchEnv, goal: Goal, users: np.ndarray, actions: np.ndarray) -> np.ndarray:
+def values_of(batch: BatchEnv, goal: Goal, users: np.ndarray, actions: np.ndarray) -> np.ndarray:
+    """`action_values` with no checks and no masks: at an AP out of reach the user is silent."""
     values = gains_of(positions_of(batch), goal, users, actions, batch.threads)
     return values if goal.fair_floor else values * (batch.scenario.bandwidth / batch.scenario.typical_rate)
 
@@ -80,7 +81,7 @@ def action_values(
         goal = goal._replace(max_sweeps=check_integer("max_sweeps", max_sweeps, 1, 10**9))
     members = np.arange(batch.n_envs)[:, None]
     allowed = batch.action_masks()[members[..., None], users[..., None], actions]
-    return _values(batch, goal, users, np.where(allowed, actions, batch.actions[members, users][..., None]))
+    return values_of(batch, goal, users, np.where(allowed, actions, batch.actions[members, users][..., None]))
 
 
 def move_credit(batch: BatchEnv, before: np.ndarray) -> np.ndarray:
@@ -94,5 +95,5 @@ def move_credit(batch: BatchEnv, before: np.ndarray) -> np.ndarray:
     before = index_array("before", before, batch.n_actions, batch.layout.action_words)
     check_shape("before", before, (batch.n_envs, batch.n_users), meaning="environments by users")
     scenario, everyone = batch.scenario, np.broadcast_to(np.arange(batch.n_users), before.shape)
-    undoing = _values(batch, goal_of(batch, scenario.reward == "fair"), everyone, before[..., None])[..., 0]
+    undoing = values_of(batch, goal_of(batch, scenario.reward == "fair"), everyone, before[..., None])[..., 0]
     return 0.0 - undoing - batch.episode.users.moved * (scenario.switch_cost / scenario.typical_rate)

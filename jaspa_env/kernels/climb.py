@@ -58,7 +58,7 @@ def _glance(bench: Bench, positions: Positions, goal: Goal, e: int, i: int, mova
         if bench.group[group] != group:
             continue
         lay_out(bench, positions.share[e], group, i, int64(-1), np.float64(0.0))
-        without = measure_worth(air, goal)
+        without = measure_worth(bench, goal)
         for action in range(len(score)):
             seat, air.budget[i] = seat_of(positions, e, i, action)
             if group_of(bench, seat) == group and action != now and (movable or seat == now % n_aps):
@@ -69,7 +69,7 @@ def _glance(bench: Bench, positions: Positions, goal: Goal, e: int, i: int, mova
                 reply(air, i)
                 for k in range(0, air.bands[seat + 1] - air.bands[seat], WIDTH):
                     store(air.share, i, k, load(air.floor, 0, k))
-                score[action] = measure_worth(air, goal) - without
+                score[action] = measure_worth(bench, goal) - without
 
 
 @inline

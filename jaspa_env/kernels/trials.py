@@ -51,6 +51,7 @@ class Bench(NamedTuple):
     worth: np.ndarray  # (W,) each group's, as it stands
     seat: np.ndarray  # (N,) the AP that each user sends to, or -1
     budget: np.ndarray  # (N,)
+    bits: np.ndarray  # (N,) of the users on the air, as last measured
 
 
 def make_bench(positions: Positions) -> Bench:
@@ -59,7 +60,7 @@ def make_bench(positions: Positions) -> Bench:
         positions.snr[0].copy(), positions.bands[0].copy(), positions.plan[0].copy(), np.zeros(n, np.int64),
         np.zeros(n), np.zeros((n, b)), np.zeros(n), np.zeros(k), np.zeros(padded(b)), np.zeros(n + k, np.int64),
     )  # fmt: skip
-    return Bench(air, make_cell(n, b), np.zeros(w, np.int64), np.zeros(w), np.zeros(n, np.int64), np.zeros(n))
+    return Bench(air, make_cell(n, b), np.zeros(w, np.int64), np.zeros(w), np.zeros(n, np.int64), *np.zeros((2, n)))
 
 
 @inline
@@ -134,10 +135,10 @@ def _sinr(air: Air, i: int, own: float, cap: float) -> float:
 
 
 @stage
-def measure_worth(air: Air, goal: Goal) -> float:
+def measure_worth(bench: Bench, goal: Goal) -> float:
     """The worth of the users on the air."""
+    air, worth = bench.air, 0.0
     add_up(air)
-    worth = 0.0
     for i in range(len(air.ap)):
         ap = air.ap[i]
         if ap >= 0:
@@ -147,7 +148,7 @@ def measure_worth(air: Air, goal: Goal) -> float:
                 air.ap[i] = ap
                 _sinr(air, i, 0.0, goal.max_sinr)
                 radiate(air, i, air.share, i, air.budget[i], 1)
-            bits = band_nats(air.floor, air.bands[ap + 1] - air.bands[ap]) * (1.0 / LN2)
+            bits = bench.bits[i] = band_nats(air.floor, air.bands[ap + 1] - air.bands[ap]) * (1.0 / LN2)
             worth += math.log1p(bits / goal.fair_floor) if goal.fair_floor > 0.0 else bits
     return worth
 
@@ -179,7 +180,7 @@ def settle(bench: Bench, goal: Goal, group: int, tolerance: float, max_sweeps: i
         left = water_fill_in_turn(bench.air, tolerance, max_sweeps)[0]
     else:
         _solve_cell(bench.air, bench.cell, group, goal.exclusive)
-    return measure_worth(bench.air, goal), left
+    return measure_worth(bench, goal), left
 
 
 @stage

@@ -17,6 +17,12 @@ class Encoder:
         self._shortlist = Shortlist(layout, inputs.shortlist, inputs.without) if inputs.shortlist else None
         self.n_rows = layout.n_aps if self._shortlist is None else self._shortlist.n_listed * layout.n_levels
 
+    @property
+    def steady(self) -> np.ndarray:
+        """(U,) with a shortlist: whether a user's gains have kept their first values."""
+        assert self._shortlist is not None
+        return self._shortlist.steady
+
     def __call__(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """From each step's observations (U, D): the inputs (U, n_rows, count), and the rows' actions (U, n_rows)."""
         layout = self.layout

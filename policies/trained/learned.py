@@ -57,15 +57,17 @@ class Learned(Policy):
     def decide(self, observations: np.ndarray) -> np.ndarray:
         return self._draw(self._score(encode(observations, self.layout, self.trained.inputs)))
 
-    def _draw(self, scores: np.ndarray) -> np.ndarray:
+    def _draw(self, scores: np.ndarray, warm: np.ndarray | float = 1.0) -> np.ndarray:
         temperature, self._t = self.temperature * 0.5 ** (self._t / self.half_life), self._t + 1
-        return (scores - temperature * np.log(self.rng.exponential(*scores.shape[1:]))).argmax(-1)
+        return (scores - warm * temperature * np.log(self.rng.exponential(*scores.shape[1:]))).argmax(-1)
 
 
 class LearnedShortlist(Learned):
     """The same for a policy that scores the levels at a few APs.
 
-    The temperature starts at 1.5 by default, but at 0 under traffic, where a needless handover costs airtime.
+    By default the temperature starts at 3.5 and halves every 40 steps with power levels or on shared spectrum, and else
+    at 1 and every 12. It is 0 under traffic, where a needless handover costs airtime; and for a user that has seen its
+    gains change, since fading shakes the association enough. At the first step that is not yet known, so it is 0 too.
     """
 
     def __init__(
@@ -75,11 +77,13 @@ class LearnedShortlist(Learned):
         *,
         path: str | os.PathLike[str] | Trained,
         temperature: float | None = None,
-        half_life: float = 12.0,
+        half_life: float | None = None,
     ) -> None:
-        super().__init__(env, seed, path=path, temperature=temperature or 0.0, half_life=half_life)
-        if temperature is None and not self.trained.inputs.traffic:
-            self.temperature = 1.5
+        super().__init__(env, seed, path=path)
+        start, halving = (3.5, 40.0) if self.layout.priced else (1.0, 12.0)
+        self._by_default, start = temperature is None, start * (not self.trained.inputs.traffic)
+        self.temperature = check_number("temperature", start if temperature is None else temperature, 0, 100)
+        self.half_life = check_number("half_life", halving if half_life is None else half_life, positive=True)
 
     def start(self, observations: np.ndarray) -> None:
         super().start(observations)
@@ -88,7 +92,8 @@ class LearnedShortlist(Learned):
     def decide(self, observations: np.ndarray) -> np.ndarray:
         rows, actions = self._encoder(observations.reshape(-1, observations.shape[-1]))
         networks = rows.reshape(*observations.shape[:2], *rows.shape[1:])
-        picked = self._draw(self._score(networks))
+        steady = self._encoder.steady.reshape(*observations.shape[:2], 1) & (self._t > 0)
+        picked = self._draw(self._score(networks), steady if self._by_default else 1.0)
         return np.take_along_axis(actions, picked.reshape(-1, 1), 1).reshape(picked.shape)
 
 

@@ -2,17 +2,20 @@
 
 With power levels a user has dozens or hundreds of actions, and nearly all are hopeless. So it lists its own AP and the
 most promising others, which makes the cost of a decision the same in a network of any size. Some inputs are moving
-averages of the user's own observations, since fading and late reports make any one of them noisy.
+averages of the user's own observations, since fading and late reports make any one of them noisy; others recall what
+an action gave when it was last played.
 """
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 
 from jaspa_env import Layout
 from jaspa_env.kernels.types import FAIR_FLOOR
 
-N_ACTION_INPUTS = 27
+N_ACTION_INPUTS = 37
 READ = (
     "offered",
     "harm",
@@ -27,7 +30,7 @@ READ = (
     "fair_harm",
 )
 READ_QUEUE = ("queue", "age", "arrived", "arrivals")
-FAST, SLOW = np.float32(0.3), np.float32(0.1)  # the weight of the newest step in the averages of offers, and of gains
+FAST, SLOW = np.float32(0.3), np.float32(0.06)  # the weight of the newest step in a moving average
 _NATS = np.float32(4 * np.log(2))  # The features of traffic are log2(1 + x) / 4.
 _SEPARATE = {"action_offered": "offered", "action_harm": "harm", "fair_harm": "harm"}  # without levels or sharing
 
@@ -35,6 +38,26 @@ _SEPARATE = {"action_offered": "offered", "action_harm": "harm", "fair_harm": "h
 def _squash(values: np.ndarray) -> np.ndarray:
     """Linear near zero, and a square root beyond."""
     return values / np.sqrt(1 + np.abs(values))
+
+
+class _Trials:
+    """What each action gave when the user last held it. The features of any other are only a forecast."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.tried, self.worth, self.price = np.zeros((3, *shape), np.float32)  # `tried` is 1, and then fades
+        self.novelty = np.zeros(shape[-1], np.float32)  # likewise, since the user last changed its action
+        self._held: tuple[Any, ...] | None = None
+
+    def update(self, held: tuple[Any, ...], in_reach: np.ndarray, worth: np.ndarray, price: np.ndarray) -> None:
+        """`held` indexes each user's present action in arrays (L, W, U)."""
+        if self._held is not None:
+            same = (held[0] == self._held[0]) & (held[1] == self._held[1])
+            self.novelty = np.where(same, self.novelty * np.float32(0.6), 1)
+        self.tried *= np.float32(0.97)
+        weight = (1 - self.tried[held] / 2) * in_reach
+        for mean, value in (self.worth, worth), (self.price, price):
+            mean[held] += weight * (value[held] - mean[held])
+        self.tried[held], self._held = 1, held
 
 
 class Shortlist:
@@ -47,6 +70,8 @@ class Shortlist:
         self.layout, self.n_listed, self.without = layout, min(n_listed, layout.n_aps), without
         self.decibels = np.maximum(layout.power_levels_db, -80).astype(np.float32)[:, None, None]
         self._t = 0
+        self._trials: _Trials
+        self.steady: np.ndarray
 
     def _read(self, features: np.ndarray, name: str) -> np.ndarray:
         """(L, W, U), with an axis of one where the feature does not vary. What is absent or left out is 0."""
@@ -61,7 +86,7 @@ class Shortlist:
         """Out of reach a feature is 0 and says nothing, so its average waits; it starts at the first real value."""
         if self._t == 0:
             self._means, self._seen = [each.copy() for each in values], np.zeros_like(reachable)
-        for mean, value, weight in zip(self._means, values, (FAST, FAST, SLOW), strict=True):
+        for mean, value, weight in zip(self._means, values, (FAST, FAST, SLOW, SLOW, SLOW, SLOW), strict=True):
             mean += (value - mean) * (reachable * (1 - self._seen * (1 - max(weight, np.float32(1 / (self._t + 1))))))
         self._seen = np.maximum(self._seen, reachable)
         return self._means
@@ -78,7 +103,10 @@ class Shortlist:
         worth = np.broadcast_to(np.log(read("action_offered") + np.float32(FAIR_FLOOR)), shape)
         price = np.broadcast_to(np.log(1 + read("fair_harm")), shape)
         gain = np.broadcast_to(read("gain") * np.float32(100 * np.log10(2)), reachable.shape)  # the mean SNR in dB
-        mean_worth, mean_price, mean_gain = self._average(reachable, worth, price, gain)
+        others = np.maximum(read("load") * np.float32(layout.n_users / layout.n_aps) - serving, 0)
+        means = self._average(reachable, worth, price, gain, worth, price, others)
+        mean_worth, mean_price, mean_gain, slow_worth, slow_price, slow_others = means
+        self.steady = (self.steady if self._t else True) & ~(reachable * (gain - mean_gain)).any((0, 1))
         promise = ((mean_worth - mean_price).max(0) + mean_gain / 30 + 100 * reachable + 1000 * serving)[0]
         aps = np.empty((self.n_listed, count), np.int64)
         for row in aps:
@@ -88,6 +116,8 @@ class Shortlist:
             np.arange(layout.n_levels)[:, None, None],
             layout.level(observations) if "level" not in self.without else 0,
         )
+        trials = self._trials = self._trials if self._t else _Trials(shape)
+        trials.update((level, aps[0], users), reachable[0, aps[0], users], worth, price)
         places = (aps * count + users).ravel()
 
         def listed(values: np.ndarray) -> np.ndarray:
@@ -102,7 +132,8 @@ class Shortlist:
             listed, (serving, reachable, worth, price, gain, mean_worth, mean_price, mean_gain)
         )
         offered, harm, leakage = (listed(read(name)) for name in ("action_offered", "action_harm", "leakage"))
-        others = np.maximum(listed(read("load")) * np.float32(layout.n_users / layout.n_aps) - serving, 0)
+        others, slow_worth, slow_price, slow_others = map(listed, (others, slow_worth, slow_price, slow_others))
+        tried, held_worth, held_price = map(listed, (trials.tried, trials.worth, trials.price))
         queue, age, arrived, arrivals = map(read, READ_QUEUE)
         backlog = np.log(
             np.exp(_NATS * queue) + np.exp(_NATS * arrived) - np.float32(1.9)
@@ -130,6 +161,16 @@ class Shortlist:
             np.log(read("rate") + np.float32(FAIR_FLOOR)) / 2,
             2 * read("stay") - 1,
             np.float32(np.exp(-self._t / 5)),
+            _squash(3 * change(slow_worth)) / 2,
+            _squash(3 * change(slow_price)) / 2,
+            slow_worth / 2,
+            slow_price - 1,
+            np.log(1 + slow_others) - 1,
+            reachable * (gain - mean_gain) / 3,
+            tried,
+            tried * _squash(3 * change(held_worth)) / 2,
+            tried * _squash(3 * change(held_price)) / 2,
+            trials.novelty,
             2 * queue,
             2 * age,
             2 * arrived,

@@ -19,7 +19,7 @@ from jaspa_env.errors import require
 from jaspa_env.files import decode_text
 from jaspa_env.scenario.toml_file import scenario_text
 from policies import make
-from policies.evaluation.folder import Folder
+from policies.evaluation.folder import Folder, earlier_runs
 from policies.evaluation.limits import check_results
 from policies.evaluation.settings import differences, scenario_settings
 from policies.running.functions import Functions
@@ -40,6 +40,15 @@ def _names_reward(parameters: dict[str, Any]) -> bool:
     return parameters["reward"] is not None or any(
         re.search(r"(?m)^\s*reward\s*=", s) for s in (text, *parameters["sets"])
     )
+
+
+def _began_without_shortlist(out: str | None, scenario: Scenario) -> bool:
+    """Whether the run to resume is from a release that had none, whatever the number of APs."""
+    for _, record in reversed(earlier_runs("train", out)):
+        first = (record.settings.get("scenarios") or [{}])[0]
+        if out is not None or (isinstance(first, dict) and first.get("name") == scenario.name):
+            return "shortlist" not in record.settings
+    return False
 
 
 def _further_scenario(text: str, main: Scenario) -> Scenario:
@@ -129,11 +138,11 @@ class Training:
 @click.option(
     "--shortlist", default=Recipe.shortlist, help="The APs whose levels a user chooses among; 0 for every AP."
 )
-@click.option("--discount", default=Recipe.discount, help="Above 0, a critic values what follows each step.")
+@click.option("--discount", default=Recipe.discount, help="The weight of each later step.")
 @click.option(
     "--gae-lambda", default=Recipe.gae_lambda, help="With a discount: how far to trust rewards over the critic."
 )
-@click.option("--patience", default=Recipe.patience, help="Under team-delay: the price of a bit that a user holds up.")
+@click.option("--patience", default=Recipe.patience, help="Under team-delay: the price of a bit left in a queue.")
 @click.option("--imitate", metavar="POLICY", help="Copy this policy first, such as central-search; or none.")
 @click.option("--imitation-samples", default=Recipe.imitation_samples, help="How many of --samples go to that.")
 @click.option("--threads", type=click.IntRange(1, 256), default=1, help="For torch. The weights depend on it.")
@@ -145,18 +154,21 @@ def command(scenario: Scenario, also: tuple[str, ...], threads: int, seeds: str 
     """Train one policy that all users share, with Stable-Baselines3 PPO, and keep the best.
 
     The reward is the team's sum rate, unless --reward or the scenario says otherwise. Scenarios with shared spectrum,
-    power levels or traffic have defaults of their own: see docs/training.md.
+    power levels, traffic or many APs have defaults of their own: see docs/training.md.
     """
     context, where = click.get_current_context(), {key: rest.pop(key) for key in ("out", "overwrite", "resume")}
     given = {key for key in rest if context.get_parameter_source(key) is not ParameterSource.DEFAULT}
     rest["imitate"] = None if rest["imitate"] == "none" else rest["imitate"]
-    recipe = Recipe.of(scenario, **{key: rest[key] for key in given})
+    reward = scenario.reward if scenario.reward != Scenario.reward or _names_reward(context.params) else "sum-rate"
+    settings = {key: rest[key] for key in given}
+    if where["resume"] and _began_without_shortlist(where["out"], scenario):
+        settings.setdefault("shortlist", 0)
+    recipe = Recipe.of(scenario.replace(reward=reward), **settings)
     if seeds is not None and "seed" in given:
         raise InputError("--seed and --seeds both choose the seeds. Leave one out.")
     several = [] if seeds is None else [replace(recipe, seed=seed).seed for seed in parse_seeds(seeds)]
     if scenario.observation != "features":
         raise InputError("jaspa train learns from observation=features. For raw ones, see docs/integrations.md.")
-    reward = scenario.reward if scenario.reward != Scenario.reward or _names_reward(context.params) else "sum-rate"
     saved = scenario.replace(reward=reward)  # It names no power rule unless the user did, so baselines keep their own.
     scenario = saved.replace(power=saved.power or "equilibrium")
     scenarios = [scenario, *(_further_scenario(text, scenario) for text in also)]

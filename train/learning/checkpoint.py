@@ -27,7 +27,8 @@ def save_checkpoint(path: Path, policy: ScorerPolicy, progress: Progress) -> Non
     arrays = {}
     for name, parameter in policy.named_parameters():
         arrays[name] = parameter.detach().numpy()
-        arrays |= {f"{name}:{key}": policy.optimizer.state[parameter][key].numpy() for key in _ADAM}
+        if parameter.requires_grad:
+            arrays |= {f"{name}:{key}": policy.optimizer.state[parameter][key].numpy() for key in _ADAM}
     write_atomically(path, pack({"format": FORMAT, "version": FORMAT_VERSION, "progress": asdict(progress)}, arrays))
 
 
@@ -37,7 +38,8 @@ def load_checkpoint(path: Path, policy: ScorerPolicy) -> Progress:
     try:
         for name, parameter in policy.named_parameters():
             parameter.data.copy_(torch.tensor(arrays[name]))
-            policy.optimizer.state[parameter] = {key: torch.tensor(arrays[f"{name}:{key}"]) for key in _ADAM}
+            if parameter.requires_grad:
+                policy.optimizer.state[parameter] = {key: torch.tensor(arrays[f"{name}:{key}"]) for key in _ADAM}
         return Progress(**header["progress"])
     except (KeyError, TypeError, RuntimeError) as error:
         raise InputError(f"{path} is damaged, or from another run ({error}). Start again with --overwrite.") from None

@@ -9,11 +9,12 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
-from jaspa_env import Scenario
+from jaspa_env import BatchEnv, Scenario
 from jaspa_env.adapters.sb3 import SharedPolicyVecEnv
 from policies import make
 from policies.trained.encoder import Encoder
-from train.learning.credit import credit
+from train.learning.credit import EveryAction, credit
+from train.learning.hindsight import Hindsight
 from train.learning.recipe import Recipe
 from train.learning.scales import measure_scales
 
@@ -29,6 +30,8 @@ class Practice(VecEnvWrapper):
         self.recipe, self.round = recipe, 0
         self.inputs, self._reward_scales = measure_scales(scenarios, recipe)
         self.lessons: list[np.ndarray] = []  # the teacher's rows in each step of this round
+        self.judged = all(recipe.values_every_action(scenario) for scenario in scenarios)
+        self.judges: list[EveryAction | Hindsight] = []  # one for each batch, in the rounds that learn from them
         parts = []
         for scenario in scenarios:
             count = max(1, round(recipe.users_per_round / len(scenarios) / scenario.n_users))
@@ -50,7 +53,19 @@ class Practice(VecEnvWrapper):
         self._teachers = [
             make(self.recipe.imitate, each, first) for each in self.batches if self.recipe.imitate and teaching
         ]
+        self.judges = [self._judge(batch) for batch in self.batches if self.judged and not self._teachers]
         return self._inputs([batch.reset(first + at)[0] for batch, at in zip(self.batches, self._starts, strict=False)])
+
+    def _judge(self, batch: BatchEnv) -> EveryAction | Hindsight:
+        recipe = self.recipe
+        return Hindsight(batch, recipe.patience, recipe.discount) if batch.layout.traffic else EveryAction(batch)
+
+    def values(self) -> np.ndarray:
+        """(samples, rows): the value of each row, step after step, for as many steps as all the judges give."""
+        found = [judge.values() for judge in self.judges]
+        steps = min(map(len, found))
+        padded = [np.pad(each[:steps], ((0, 0), (0, 0), (0, self.n_rows - each.shape[2]))) for each in found]
+        return np.concatenate(padded, 1, dtype=np.float32).reshape(-1, self.n_rows)
 
     def step_async(self, actions: np.ndarray) -> None:
         if self._teachers:
@@ -62,11 +77,15 @@ class Practice(VecEnvWrapper):
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         observations, rewards = [], []
-        for batch, actions, scale in zip(self.batches, self._picked, self._reward_scales, strict=True):
+        for part, (batch, scale) in enumerate(zip(self.batches, self._reward_scales, strict=True)):
             before = batch.actions
-            observed, reward, *_ = batch.step(actions.reshape(before.shape))
+            observed, paid, *_ = batch.step(self._picked[part].reshape(before.shape))
+            if self.judges:
+                listed = self._actions[slice(*self._starts[part : part + 2]), : self._encoders[part].n_rows]
+                self.judges[part].record(listed.reshape(*before.shape, -1), before)
+            elif not self.judged:
+                paid = credit(batch, before) if scale is None else (paid - scale[0]) / scale[1]
             observations.append(observed)
-            paid = credit(batch, before, self.recipe.patience) if scale is None else (reward - scale[0]) / scale[1]
             rewards.append(paid.ravel())
         running = np.zeros(self.num_envs, bool)
         return self._inputs(observations), np.concatenate(rewards, dtype=np.float32), running, self._no_infos

@@ -11,12 +11,19 @@ from jaspa_env.support.user_code import function_name
 
 POLICY, CHECKPOINT, CURVE, TENSORBOARD = "policy.npz", "checkpoint.npz", "curve.csv", "tensorboard"  # in a run's folder
 
-_FOR_LEVELS: dict[str, Any] = {
-    "samples": 3_000_000, "shortlist": 4, "width": 32, "users_per_round": 1280, "entropy": 0.3, "evaluations": 6,
+MANY_APS = 20  # Beyond this, a user is better off with a shortlist.
+_TRAFFIC_TEAMS = ("team-delay", "team-throughput")
+_FOR_LISTS: dict[str, Any] = {
+    "samples": 1_500_000, "shortlist": 4, "width": 32, "users_per_round": 1280, "entropy": 0.5, "evaluations": 6,
 }  # fmt: skip
-_FOR_TRAFFIC: dict[str, Any] = _FOR_LEVELS | {
-    "shortlist": 3, "users_per_round": 640, "entropy": 0.05, "learning_rate": 2e-3, "episode_steps": 48,
-    "discount": 0.88, "imitate": "backlog",
+_FOR_MANY_APS = _FOR_LISTS | {"samples": 2_000_000, "shortlist": 10}
+_FOR_TEAM_TRAFFIC = _FOR_LISTS | {
+    "samples": 3_000_000, "shortlist": 3, "users_per_round": 300, "entropy": 0.06, "episode_steps": 96,
+    "discount": 0.92,
+}  # fmt: skip
+_FOR_OTHER_TRAFFIC = _FOR_TEAM_TRAFFIC | {
+    "users_per_round": 640, "entropy": 0.05, "learning_rate": 2e-3, "episode_steps": 48, "discount": 0.88,
+    "imitate": "backlog",
 }  # fmt: skip
 
 
@@ -40,10 +47,9 @@ class Recipe:
     evaluations: int = 20
     validation_episodes: int | None = None
     shortlist: int = 0  # the APs whose levels a user chooses among; 0 for every AP, at full power
-    discount: float = 0.0  # Above 0, the critic is a network of its own.
+    discount: float = 0.0
     gae_lambda: float = 0.5
-    # Under "team-delay", a bit that is held up costs this many steps, times the root of its queue's age.
-    patience: float = 5.0
+    patience: float = 3.0  # Under "team-delay", the steps that a bit left in an empty queue is taken to wait.
     imitate: str | None = None  # a policy to copy first
     imitation_samples: int = 600_000  # of `samples`
 
@@ -51,8 +57,16 @@ class Recipe:
     def of(cls, scenario: Scenario, **given: Any) -> Recipe:
         """The defaults that suit the scenario's kind of task, unless a setting is given."""
         if scenario.traffic is not None:
-            return cls(**_FOR_TRAFFIC | given)
-        return cls(**_FOR_LEVELS | given if Layout.of(scenario).priced else given)
+            return cls(**(_FOR_TEAM_TRAFFIC if scenario.reward in _TRAFFIC_TEAMS else _FOR_OTHER_TRAFFIC) | given)
+        if Layout.of(scenario).priced:
+            return cls(**_FOR_LISTS | given)
+        return cls(**_FOR_MANY_APS | given if scenario.n_aps > MANY_APS and given.get("shortlist") != 0 else given)
+
+    def values_every_action(self, scenario: Scenario) -> bool:
+        """Whether it learns from the value of every action in a user's list, and not from the one played alone."""
+        if scenario.traffic is not None:
+            return scenario.reward in _TRAFFIC_TEAMS
+        return scenario.team_reward and self.shortlist > 0 and not self.discount
 
     def __post_init__(self) -> None:
         for name in ("samples", "users_per_round", "epochs", "evaluations", "imitation_samples"):

@@ -1,16 +1,16 @@
 """Training with power levels, and with queues."""
 
+import json
+
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 
 import policies
-from jaspa_env import BatchEnv, InputError, Now
+from jaspa_env import BatchEnv, InputError
 from policies.trained.shortlist import Shortlist
 from policies.trained.weights import load_policy
-from tests.twins import shared
 from train.cli import run
-from train.learning.credit import bits_held_up
 
 pytest.importorskip("stable_baselines3", reason="needs the train extra")
 pytest.importorskip("tensorboard", reason="needs the train extra")
@@ -38,20 +38,6 @@ def test_a_shortlist_starts_at_the_users_own_ap_and_allows_what_the_mask_does(sc
         observations, *_, info = batch.step(rng.integers(batch.n_actions, size=(2, 7)))
 
 
-@pytest.mark.parametrize("scenario", ["office-traffic", "paper-traffic"])
-def test_held_up_bits_are_what_the_others_would_have_sent(scenario):
-    batch = BatchEnv(2, scenario)
-    batch.reset(0)
-    for _ in range(8):
-        info = batch.step(batch.actions)[-1]
-    weights = np.random.default_rng(0).random(info["queue"].shape)
-    net, power, users = batch.network(1), batch.power[1], np.arange(batch.n_users)
-    gained = np.array([shared.rates(net, power * (users != i)[:, None]) - info["rate"][1] for i in users])
-    expected = np.clip(gained * batch.scenario.step_seconds, 0, info["queue"][1]) @ weights[1]
-    assert expected.any()
-    assert_allclose(bits_held_up(batch, Now(batch.episode), weights)[1], expected, rtol=1e-6, atol=1e-6)
-
-
 def test_a_policy_with_levels_plays_any_size_and_the_same_in_any_batch(tmp_path):
     assert train(tmp_path / "run", "office") == 0
     assert load_policy(tmp_path / "run" / "policy.npz").training["reward"] == "fair"
@@ -64,8 +50,9 @@ def test_a_policy_with_levels_plays_any_size_and_the_same_in_any_batch(tmp_path)
     assert_array_equal(three.rollouts["it"].sum_rate[2:], last.rollouts["it"].sum_rate)
 
 
-def test_a_run_with_a_teacher_and_a_critic_resumes_to_the_same_weights(tmp_path, monkeypatch):
-    flags = ["office-traffic", "--imitate", "backlog", "--imitation-samples", "1200"]
+@pytest.mark.parametrize("reward", ["delay", "team-delay"])
+def test_a_run_with_a_teacher_resumes_to_the_same_weights(tmp_path, monkeypatch, reward):
+    flags = ["office-traffic", "--reward", reward, "--imitate", "backlog", "--imitation-samples", "1200"]
     assert train(tmp_path / "whole", *flags) == 0
     learn = Trainer._learn
 
@@ -79,7 +66,7 @@ def test_a_run_with_a_teacher_and_a_critic_resumes_to_the_same_weights(tmp_path,
         assert train(tmp_path / "cut", *flags) == 130
     assert train(tmp_path / "cut", *flags, "--resume") == 0
     with np.load(tmp_path / "whole" / "checkpoint.npz") as whole, np.load(tmp_path / "cut" / "checkpoint.npz") as cut:
-        assert any("critic" in name for name in whole.files)
+        assert any("critic" in name for name in whole.files) == (reward == "delay")
         for name in set(whole.files) - {"header"}:
             assert_array_equal(whole[name], cut[name])
     with pytest.raises(InputError, match="trained with traffic"):
@@ -89,3 +76,45 @@ def test_a_run_with_a_teacher_and_a_critic_resumes_to_the_same_weights(tmp_path,
 def test_an_unknown_teacher_is_refused_before_a_folder_is_made(tmp_path):
     assert train(tmp_path / "run", "office", "--imitate", "bakclog") == 1
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "office --also office-mobile:n_aps=2 --also paper-8x4",
+        "office --discount 0.5",
+        "office --reward difference",
+        "office-traffic --shortlist 0 --also paper-traffic",
+        "paper-traffic --reward team-throughput --discount 0 --switch-cost 1",
+    ],
+)
+def test_each_way_of_learning_gives_a_policy_that_plays(tmp_path, flags):
+    assert train(tmp_path / "run", *flags.split(), "--samples", "900") == 0
+    played = policies.compare([tmp_path / "run"], flags.split()[0], 1, bound=False, max_cycles=5)
+    assert np.isfinite(next(iter(played.rollouts.values())).sum_rate).all()
+
+
+def test_a_short_run_from_the_values_of_all_actions_passes_jaspas_fair_rate(tmp_path):
+    flags = "train --scenario office --samples 60000 --users-per-round 240 --evaluations 1 --validation-episodes 4"
+    assert run([*flags.split(), "--learning-rate", "0.01", "--out", str(tmp_path / "run")]) == 0
+    assert np.genfromtxt(tmp_path / "run" / "curve.csv", delimiter=",", names=True)["fair_vs_jaspa"] > 1.1
+
+
+def test_many_aps_get_a_shortlist_unless_the_run_began_before_there_was_one(tmp_path):
+    flags = ["paper-20x4", "--aps", "24", "--samples", "900"]
+    assert train(tmp_path / "new", *flags) == 0
+    assert load_policy(tmp_path / "new" / "policy.npz").inputs.shortlist == 10
+    assert train(tmp_path / "old", *flags, "--shortlist", "0") == 0
+    record = json.loads((tmp_path / "old" / "run.json").read_text())
+    for name in ("shortlist", "discount", "gae_lambda", "patience", "imitate", "imitation_samples"):
+        del record["settings"][name]
+    (tmp_path / "old" / "run.json").write_text(json.dumps(record))
+    assert train(tmp_path / "old", *flags, "--resume") == 0
+    assert load_policy(tmp_path / "old" / "policy.npz").inputs.shortlist == 0
+
+
+def test_users_draw_their_actions_by_default_only_while_their_gains_stand_still():
+    for scenario, draws in (("office", True), ("office-mobile", False)):
+        names = ["learned-office", "learned-office:temperature=0"]
+        warm, cold = policies.compare(names, scenario, 1, bound=False, max_cycles=8).rollouts.values()
+        assert (warm.sum_rate != cold.sum_rate).any() == draws

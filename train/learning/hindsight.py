@@ -1,0 +1,62 @@
+"""Under traffic: the value of each action that a user had, once the round has shown what came next.
+
+A critic's error grows with a queue, and drowns what one handover gains. So each user's queue is replayed at each AP,
+with the same arrivals, fading and other users. What is left between the replays is the action's own effect.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from jaspa_env import BatchEnv
+from jaspa_env.engine.credit import goal_of, positions_of
+from jaspa_env.kernels.hindsight import Prices, level_costs, probe_actions, replay_queues
+from jaspa_env.kernels.trials import make_bench
+
+GROWTH = 0.5  # Under `backlog` on `office-traffic`, a bit's wait grows about as the root of its queue.
+# A replay holds its AP, though the user could also move later and know more. So a move counts half, less a margin.
+MOVE_WEIGHT, MOVE_MARGIN = 0.5, 0.2
+SMALL_VALUE = 5.0  # Values count by their logarithm beyond about this, so that a few long queues do not drown all else.
+
+
+class Hindsight:
+    """One round of a batch whose reward is "team-delay" or "team-throughput". Bits are in steps of `rate_scale`."""
+
+    def __init__(self, batch: BatchEnv, patience: float, discount: float) -> None:
+        self.batch, delay = batch, batch.scenario.reward == "team-delay"
+        self.prices = Prices(*map(float, (patience, GROWTH, 1, 0, discount) if delay else (1, 0, 0, 1, discount)))
+        self._links = np.zeros((batch.n_envs, batch.n_users, batch.n_actions, 2), np.float32)
+        self._steps: list[tuple[np.ndarray, ...]] = []
+
+    def record(self, listed: np.ndarray, before: np.ndarray) -> None:
+        """After a step: the actions (E, N, C) that were open to each user, and `batch.actions` from before it."""
+        batch, layout, users = self.batch, self.batch.layout, self.batch.episode.users
+        info, unit = batch.episode.extra_info(), layout.rate_scale * batch.scenario.step_seconds
+        need, arrived = (info["queue"] + info["delivered"]) / unit, info["arrived"] / unit
+        now, sending = positions_of(batch), batch.episode.state.sending[:, 0, : batch.n_users] >= 0
+        now = now._replace(levels=np.append(now.levels, 0.0), action=np.where(sending, now.action, batch.n_actions))
+        goal = goal_of(batch, False)._replace(tolerance=1e-2, max_sweeps=20)
+        self._links = self._links.copy()  # An AP that leaves the list keeps its last figures.
+        bits = layout.channel_bandwidth / layout.rate_scale
+        probe_actions(make_bench(now), now, goal, self.prices, need, bits, np.ascontiguousarray(listed), self._links)
+        queues = np.where(need > arrived + 1e-9, need - arrived, 0.0)
+        step = self._links, listed, before % batch.n_aps, queues, arrived, users.interrupted & ~users.moved
+        self._steps.append(tuple(each.reshape(need.size, *each.shape[2:]) for each in step))
+
+    def values(self) -> np.ndarray:
+        """(T, E * N, C), for all but the last sixth of the round, which has too little future."""
+        links, listed, home, queues, arrived, interrupted = map(np.stack, zip(*self._steps, strict=True))
+        scenario, n_aps = self.batch.scenario, self.batch.n_aps
+        aps = np.ascontiguousarray(listed[..., listed[0, 0] < n_aps])  # Rows run over these, level by level.
+        away, steps = aps != home[..., None], getattr(scenario.parts().get("interruption"), "steps", 0)
+        costs = np.empty(aps.shape)
+        replay_queues(links, arrived, queues, aps, away * int(steps), n_aps, self.prices, costs)
+        moves = (costs * ~away).sum(-1, keepdims=True) - costs - away * (scenario.switch_cost / scenario.typical_rate)
+
+        need, levels = queues + arrived, np.empty(listed.shape)
+        level_costs(links, need, listed, self.prices, levels)
+        sends = ((need > 0) & ~interrupted)[..., None] & ~(away & (steps > 0))
+        levels = levels.reshape(*need.shape, -1, aps.shape[-1]) * sends[:, :, None]
+        values = MOVE_WEIGHT * moves[:, :, None] + levels.min(2, keepdims=True) - levels
+        values = values / np.sqrt(1 + need)[..., None, None] - MOVE_MARGIN * away[:, :, None]
+        return SMALL_VALUE * np.arcsinh(values.reshape(listed.shape) / SMALL_VALUE)[: len(need) - len(need) // 6]
