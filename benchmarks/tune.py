@@ -27,6 +27,13 @@ from policies.experiments.defaults import TUNED
 Ranges = Mapping[str, tuple[float, float]]
 RANGES: dict[str, Ranges] = {  # what is searched without --search
     "best-response": {"inertia": (0, 0.8), "cost": (0, 2)},
+    "backlog": {
+        "snr": (20, 50), "urgent_snr": (0, 20), "shared_snr": (-3, 10), "ending_snr": (-15, 5), "leakage": (0, 4),
+        "fair_harm": (0, 2), "urgency": (0, 2.5), "headroom": (0.1, 2), "pull": (0, 5), "enough": (0.3, 2.5),
+        "ap_price": (0, 2), "ap_pull": (0, 0.5), "crowding": (-0.3, 1.5), "smoothing": (0.03, 1), "signal": (0, 0.4),
+        "margin": (0, 4), "impatience": (0, 1.5), "rate_margin": (0, 0.8), "restlessness": (-0.3, 0.8),
+        "idle_crowding": (-0.3, 1.5), "idle_smoothing": (0.03, 1), "idle_signal": (0, 0.4), "idle_margin": (0, 4),
+    },
     "boosted": {
         "boost": (0.5, 2.5),
         "harm": (-0.5, 1.5),
@@ -46,7 +53,7 @@ RANGES: dict[str, Ranges] = {  # what is searched without --search
         "forget": (0, 0.8),
         "first_gain": (0, 20),
     },
-}
+}  # fmt: skip
 FINAL_BATCHES = 4  # The last choice is made on this many generations' worth of fresh networks.
 
 

@@ -93,11 +93,11 @@ class Policy:
         """Called with an episode's first observations (E, N, D), before `decide`."""
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
-        """The APs (E, N) for observations (E, N, D)."""
+        """The actions (E, N) for observations (E, N, D): APs, or with power levels `level * W + ap`."""
         raise NotImplementedError(f"{type(self).__name__} must define decide(self, observations).")
 
     def act(self, observations: Any) -> Any:
-        """A dict of APs for a dict of agents' observations; an array (...) for an array (..., D).
+        """A dict of actions for a dict of agents' observations; an array (...) for an array (..., D).
 
         Call it once a step with all the users that it plays: a policy with memory knows them by their place.
         """

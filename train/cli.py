@@ -16,6 +16,7 @@ import click
 from jaspa_env import JaspaError, __version__
 from jaspa_env.errors import unknown
 from jaspa_env.kernels.jit import on_compile
+from jaspa_env.scenario.scenario import SETTINGS
 from policies.blame import PolicyError, describe_fault
 from train.commands.options import TRACEBACK, TYPED
 from train.console import note
@@ -55,6 +56,8 @@ def _explain(error: BaseException) -> tuple[str, int]:
     """The line and the exit status of a user's error."""
     if isinstance(error, KeyboardInterrupt | click.Abort):
         return f"Interrupted. {error}", 130
+    if isinstance(error, click.NoSuchOption) and (key := error.option_name.lstrip("-").replace("-", "_")) in SETTINGS:
+        return f"Error: No such option {error.option_name}. A scenario takes it as --set {key}=VALUE.", error.exit_code
     if isinstance(error, click.ClickException):
         return f"Error: {error.format_message()}", error.exit_code
     if isinstance(error, OSError) and error.strerror:

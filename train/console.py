@@ -64,6 +64,6 @@ def console_runner(jobs: int, ray: str | None) -> Runner:
     def watch(total: int, done: int) -> contextlib.AbstractContextManager[Callable[[], None]]:
         if done:
             say(f"Resuming: {done} of {total} batches are done.")
-        return progress_bar("Playing", total, done)
+        return progress_bar("Playing batches", total, done)
 
     return Runner(jobs, ray, watch)

@@ -157,6 +157,9 @@ class Layout:
         if name not in self.places:
             if name in self.without:
                 raise InputError(f"The feature {name!r} is left out of this observation, by without_features.")
+            if name in (*ACTION_FEATURES, "level", *TRAFFIC_FEATURES) and self.observation != "raw":
+                needed = "traffic" if name in TRAFFIC_FEATURES else "shared spectrum or power levels"
+                raise InputError(f"The feature {name!r} needs {needed}, which this scenario does not have.")
             raise unknown(f"feature of the {self.observation!r} observation:", name, self.places)
         return self.places[name]
 

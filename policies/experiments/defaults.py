@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 
 from jaspa_env import BatchEnv, InputError, Scenario
@@ -47,3 +48,15 @@ def tuned_for(name: str, scenario: Scenario) -> str:
 def default_lineup(scenario: Scenario) -> dict[str, str]:
     """By label."""
     return {name: tuned_for(name, scenario) for name in default_policies(scenario)}
+
+
+def rivals_of_trained(scenario: Scenario) -> list[str]:
+    """What a policy that was trained on the scenario should be set against, as --policies takes them."""
+    plain = "priced" if scenario.shared or scenario.power_levels_db is not None else "best-response"
+    names = ("jaspa", plain if scenario.traffic is None else "backlog")
+    return [name if (tuned := tuned_for(name, scenario)) == name else f"{name}={tuned}" for name in names]
+
+
+def untuned(names: Iterable[str], scenario: Scenario) -> list[str]:
+    """The tuned forms of those policies that were named without options, and have some for this scenario."""
+    return [tuned for name in names if (tuned := tuned_for(name, scenario)) != name]

@@ -127,5 +127,7 @@ class OwnPolicy(Policy):
                 raise InputError(f"{self.name}.act() gave no action for {missing[0]}.")
             answer = [answer[agent] for agent in agents]
         name, shape = f"{self.name}.act(...)", (len(agents),)
-        actions = index_array(name, answer, self.layout.n_actions)
-        return check_shape(name, actions, shape, (1, *shape), meaning="one AP for each user").reshape(shape)
+        actions = index_array(name, answer, self.layout.n_actions, self.layout.action_words)
+        return check_shape(
+            name, actions, shape, (1, *shape), meaning=f"for each user, {self.layout.action_words}"
+        ).reshape(shape)

@@ -87,12 +87,14 @@ def _rate_by_step(summary: Summary, name: str, bounded: bool) -> Figure:
 
 
 def sum_rate(summary: Summary) -> Figure:
-    """Sum rate by step, with 95% bands. Step 0 is the random start. Below, the paired difference from the reference."""
+    """Sum rate by step, with 95% bands. Step 0 is the random start. Below, the paired difference from the reference,
+    on a scale that fits the second half."""
     return _rate_by_step(summary, "sum_rate", bool(summary.notes) and not summary.outline.shared)
 
 
 def fair_rate(summary: Summary) -> Figure:
-    """The fair rate of each step, with 95% bands. Below, the paired difference from the reference."""
+    """The fair rate of each step, with 95% bands. Below, the paired difference from the reference, on a scale that
+    fits the second half."""
     return _rate_by_step(summary, "fair_rate", False)
 
 

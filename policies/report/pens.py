@@ -33,6 +33,7 @@ BUILT_IN = {
     "learned": ("#d55e00", SOLID, "*"),
     "learned-fair": ("#a04000", SOLID, "H"),
     "learned-office": ("#e8743b", SOLID, "X"),
+    "learned-office-mobile": ("#b5651d", SOLID, "p"),
     "learned-traffic": ("#c43d3d", SOLID, "d"),
 }
 _OWN_COLOURS = ("#b2182b", "#1b5e20", "#4a148c", "#006064", "#ad7a00", "#d81b8c", "#283593", "#5d4037")

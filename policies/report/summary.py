@@ -22,7 +22,7 @@ FEW_EPISODES = 30  # Below this, a percentile bootstrap is clearly too narrow.
 FEW_SEEDS = 5  # Below this, so is an interval over training seeds.
 CONVERGED = 0.95  # A reference has converged when this share of its episodes has.
 CENTRAL = "* Central: it sees the whole network, which no user can."
-_NO_THEOREM = "On shared spectrum it may never converge."
+_NO_THEOREM = "On shared spectrum it may never converge, and a policy that turns its power down is not meant to."
 # The figures of a comparison in their order, each with the metric without which it has no meaning.
 FIGURE_NEEDS = {
     "fair_rate": "fair_rate",
@@ -82,10 +82,10 @@ def warnings_on(results: Results) -> list[str]:
     outline, share = results.outline, _unconverged(results)
     if share is None:
         return doubts_on(outline)
-    advice = "Unless the network keeps changing, more steps (--steps) show its converged result."
+    advice = "Unless the network keeps changing, more steps (--steps, or max_cycles) show its converged result."
     return [
-        f"The reference, {outline.reference}, has not converged: {math.floor(100 * share + 1e-9)}% of its episodes end "
-        f"at an equilibrium. Margins over it hold for {counted(outline.steps, 'step')} only. "
+        f"The reference, {outline.reference}, has not converged: {min(share, CONVERGED - 0.01):.0%} of its episodes "
+        f"end at an equilibrium. Margins over it hold for {counted(outline.steps, 'step')} only. "
         + (_NO_THEOREM if outline.shared else advice),
         *doubts_on(outline),
     ]
@@ -181,7 +181,8 @@ class Summary:
         if self.outline.shared:
             return [
                 "The bound is on the sum rate at the last step, had no cell disturbed another. On shared spectrum it "
-                "is loose, and no optimum is known."
+                "is loose, and no optimum is known. Regret is what a user would gain selfishly, so it stays high for a "
+                "policy that turns its power down."
             ]
         proved, episodes = int(self.results.proved.sum()), self.outline.episodes
         notes = ["The bound is the largest sum capacity of the network at the last step."]

@@ -63,9 +63,11 @@ def task_table(standings: Standings, task: str, brief: bool = False) -> Table:
     def cell(key: str, interval: bool) -> Callable[[Row], str]:
         return lambda row: _text(_interval(row, key)) if interval else number(row[key], ".3f")
 
+    def played(label: str) -> str:
+        return split_options(as_typed(summary.outline.entry(label).runs[0]))[0]
+
     def name(row: Row) -> str:
-        played = split_options(as_typed(summary.outline.entry(row["policy"]).runs[0]))[0]
-        return shown(row) + f" ({played})" * (row["policy"] in (SCRIPT, CENTRAL) and not brief)
+        return shown(row) + f" ({played(row['policy'])})" * (row["policy"] in (SCRIPT, CENTRAL) and not brief)
 
     header = "Sum rate" if objective.key in SUM_RATES else objective.header
     columns: dict[str, Callable[[Row], str]] = {header: lambda row: units.show(objective, row[objective.key])}
@@ -76,6 +78,7 @@ def task_table(standings: Standings, task: str, brief: bool = False) -> Table:
     columns |= {} if brief else {"/ central": cell("central_ratio", False)}
     columns["Score"] = cell("score", False)
     title = f"{task}: {objective.title} in {units.name(objective)}{'; lower is better' * (objective.better == LOWER)}"
+    title += f"; the best script is {played(SCRIPT)}" * brief
     cells = [[name(row), *(each(row) for each in columns.values())] for row in rows]
     return Table(title, ["Policy", *columns], cells, 1, _best(rows, objective.key, 1, objective.better))
 

@@ -131,3 +131,13 @@ def test_a_task_that_kills_every_worker_ends_the_run(quick, inputs, monkeypatch)
     monkeypatch.setattr("policies.running.local.ATTEMPTS", 1)
     Path("trap").write_text("9 always")
     assert "died on policy2-50+10" in quick(f"{OWN} --jobs 2").error
+
+
+def test_a_baseline_that_plays_untuned_is_pointed_out(quick):
+    out = quick("bench --scenario office-traffic --policies jaspa,strongest --episodes 1 --steps 2").out
+    assert out.count("plays with its defaults") == 1 and "Tuned for office-traffic, it is jaspa:" in out
+
+
+def test_a_scenarios_keyword_as_a_flag_points_to_set(quick):
+    status, _, err = quick("bench --channels-per-ap 3")
+    assert status == 2 and "--set channels_per_ap=VALUE" in err

@@ -13,7 +13,7 @@ from jaspa_env.errors import check_integer
 from policies.evaluation.folder import earlier_runs
 from policies.evaluation.limits import MAX_EPISODES
 from policies.experiments.comparison import run_comparison
-from policies.experiments.defaults import default_lineup
+from policies.experiments.defaults import default_lineup, untuned
 from policies.experiments.lineup import Lineup
 from policies.experiments.plan import Plan
 from policies.experiments.stored import as_typed
@@ -21,7 +21,7 @@ from policies.experiments.sweeps import plan_sweep, run_sweep
 from policies.suite.benchmark import plan_suite, run_suite
 from policies.suite.tasks import SUITES
 from train.commands.options import Command, command_line, keywords_set, runner_options, scenario_options, swept_values
-from train.console import console_runner
+from train.console import console_runner, say
 from train.results import print_results
 
 _WITH_SUITE = ("suite", "tasks", "policies", "episodes", "jobs", "ray", "out", "overwrite", "resume", "traceback")
@@ -110,6 +110,8 @@ def command(
     if twice := [key for key in over if key in keywords_set()]:
         raise InputError(f"{twice[0]} is both swept and set. Leave one out.")
     lineup, runner = Lineup(default_lineup(scenario) if policies is None else policies), console_runner(jobs, ray)
+    for tuned in untuned((policies or "").split(","), scenario):
+        say(f"{tuned.partition(':')[0]} plays with its defaults. Tuned for {scenario.name}, it is {tuned}")
     request = episodes, seed, not no_bound, reference, traces
     if over:
         print_results(*run_sweep(plan_sweep(lineup, scenario, over, *request), runner, command_line(), **where))

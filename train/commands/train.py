@@ -22,6 +22,7 @@ from policies import make
 from policies.evaluation.folder import Folder, earlier_runs
 from policies.evaluation.limits import check_results
 from policies.evaluation.settings import differences, scenario_settings
+from policies.experiments.defaults import rivals_of_trained, tuned_for
 from policies.running.functions import Functions
 from policies.running.local import MAX_JOBS
 from policies.running.runner import Runner
@@ -85,7 +86,8 @@ class Training:
     def announced(self, folder: Folder) -> Iterator[None]:
         main = self.scenarios[0]
         say(f"Training on the {reward_name(main)} reward with {main.power} power, in {folder.path}.")
-        say("Figures are ratios to JASPA.")
+        tuned = tuned_for("jaspa", main)
+        say(f"Figures are ratios to JASPA{f' as {tuned}' * (tuned != 'jaspa')}.")
         try:
             yield
         except KeyboardInterrupt:
@@ -181,6 +183,6 @@ def command(scenario: Scenario, also: tuple[str, ...], threads: int, seeds: str 
         require(module, "train")
     training = Training(saved, scenarios, recipe, threads)
     folder, policy = training.several(several, jobs, **where) if several else training.one(**where)
-    flags = ["--scenario", str(folder / "scenario.toml"), "--policies", f"jaspa,best-response,{policy}"]
+    flags = ["--scenario", str(folder / "scenario.toml"), "--policies", ",".join([*rivals_of_trained(saved), policy])]
     flags += Functions.of(saved).flags() or []
     say(shlex.join(["jaspa", "bench", *flags]))

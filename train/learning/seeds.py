@@ -81,6 +81,8 @@ def train_run(run: Run, watch: Callable | None = None, *, threads: int | None) -
     if watch is None:
         trainer.run(lambda: None, run.show)
     else:
-        with watch("Training", trainer.rounds, trainer.progress.rounds) as advance:
+        if trainer.progress.rounds:
+            say(f"Resuming: {trainer.progress.rounds} of {trainer.rounds} rounds are done.")
+        with watch("Training rounds", trainer.rounds, trainer.progress.rounds) as advance:
             trainer.run(advance, run.show)
     return {"samples": np.array(max(trainer.progress.history, key=lambda row: row["score"])["samples"])}

@@ -11,6 +11,7 @@ from jaspa_env import BatchEnv, Layout, Scenario
 from jaspa_env.kernels.types import FAIR_FLOOR
 from policies.evaluation.metrics import fifth_percentile
 from policies.evaluation.rollout import play
+from policies.experiments.defaults import tuned_for
 from policies.trained.learned import learned_class
 from policies.trained.weights import Trained
 
@@ -22,11 +23,11 @@ def validation_episodes(scenario: Scenario, scenarios: int, asked: int | None) -
 
 
 class Validation:
-    """JASPA runs under the same power rule as the policy."""
+    """JASPA runs under the same power rule as the policy, with the options tuned for the scenario if it has any."""
 
     def __init__(self, scenarios: Sequence[Scenario], episodes: int | None = None) -> None:
         self.cases = [(each, validation_episodes(each, len(scenarios), episodes)) for each in scenarios]
-        self.jaspa = [self._measure("jaspa", *case) for case in self.cases]
+        self.jaspa = [self._measure(tuned_for("jaspa", case[0]), *case) for case in self.cases]
 
     @staticmethod
     def _measure(policy: Any, scenario: Scenario, episodes: int) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Training with power levels, and with queues."""
 
 import json
+import shlex
 
 import numpy as np
 import pytest
@@ -118,3 +119,29 @@ def test_users_draw_their_actions_by_default_only_while_their_gains_stand_still(
         names = ["learned-office", "learned-office:temperature=0"]
         warm, cold = policies.compare(names, scenario, 1, bound=False, max_cycles=8).rollouts.values()
         assert (warm.sum_rate != cold.sum_rate).any() == draws
+
+
+@pytest.mark.parametrize(("scenario", "rivals"), [("office", "jaspa,priced,"), ("office-traffic", "=100e6,backlog,")])
+def test_training_suggests_the_tuned_rivals_and_that_command_runs(tmp_path, capsys, scenario, rivals):
+    flags = TINY.replace("--users 6 ", "").split()
+    assert run([*flags, "--scenario", scenario, "--samples", "400", "--out", str(tmp_path / "run")]) == 0
+    suggested = capsys.readouterr().out.splitlines()[-1]
+    assert rivals in suggested
+    assert run([*shlex.split(suggested)[1:], "--episodes", "1", "--no-bound", "--out", str(tmp_path / "bench")]) == 0
+    assert "plays with its defaults" not in capsys.readouterr().out
+
+
+def test_mistakes_about_levels_name_their_cause():
+    class Past:
+        takes = "array"
+
+        def reset(self):
+            pass
+
+        def act(self, observations):
+            return np.full(len(observations), 45)
+
+    with pytest.raises(InputError, match=r"level \* 9 \+ AP"):
+        policies.compare([Past], "office", 1, bound=False)
+    with pytest.raises(InputError, match="needs shared spectrum or power levels"):
+        BatchEnv(1).layout["leakage"]
