@@ -45,11 +45,12 @@ class Metric:
 
 def fifth_percentile(rates: np.ndarray) -> float:
     """Of the rates that are not NaN. A bootstrap calls this thousands of times, and np.percentile is slow to start."""
-    known = np.sort(rates[~np.isnan(rates)])
+    known = rates[~np.isnan(rates)]
     if not known.size:
         return np.nan
     below, share = divmod(0.05 * (known.size - 1), 1)
-    low, high = known[int(below)], known[min(int(below) + 1, known.size - 1)]
+    known.partition(above := min(int(below) + 1, known.size - 1))
+    low, high = known[: int(below) + 1].max(), known[above]
     return float(low + share * (high - low))
 
 
