@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jaspa_env.errors import check_choice
 from policies.report.column import WIDTH, ColumnFigure, curve, in_column_style, with_legend
@@ -35,6 +35,7 @@ def profiles(standings: Standings) -> Figure:
     for index, label in enumerate(standings.complete):
         curve(axes, thresholds, *standings.profile(label, thresholds), by_label[label], index / len(by_label))
     axes.set(xlabel="Score", ylabel="Runs above it", xlim=thresholds[[0, -1]], ylim=(-0.03, 1.03))
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     return figure
 
