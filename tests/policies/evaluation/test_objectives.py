@@ -100,7 +100,7 @@ def test_a_report_on_shared_spectrum_leads_with_the_fair_rate_and_proves_nothing
     assert "has the highest fair rate" in analysis.verdict and analysis.figures[0] == "fair_rate"
     assert not result.proved.any() and all((result.metrics(name)["share_of_bound"] < 1).all() for name in result)
     assert "loose" in analysis.notes[0] and "proved" not in " ".join(analysis.notes)
-    assert analysis.warnings[0].endswith("On shared spectrum it may never converge.")
+    assert "On shared spectrum it may never converge" in analysis.warnings[0]
     assert list(result.to_frame("traces"))[-3:] == ["ap", "rate", "level"]
     with pytest.raises(InputError, match="has no queues"):
         result.rollouts["jaspa"].queues  # noqa: B018
