@@ -10,16 +10,21 @@ from numba import types
 from jaspa_env.kernels.jit import inline, kernel, stage
 from jaspa_env.kernels.sets import local_array
 
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _stretch = local_array(types.float32, 512)
+
+
+@inline
+def _mix(z: np.uint64) -> np.uint64:
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
 
 
 @inline
 def bits(key: np.uint64, counter: int) -> np.uint64:
     """Output number `counter` of the SplitMix64 generator that starts at `key`."""
-    z = key + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return z ^ (z >> np.uint64(31))
+    return _mix(key + np.uint64(counter + 1) * _STRIDE)
 
 
 @inline
@@ -33,7 +38,7 @@ def _radius(u: np.float32) -> np.float32:
     """sqrt(-2 ln u)"""
     real, whole = np.float32, np.int32
     pattern = real(u).view(np.int32)
-    exponent = whole((pattern - 0x3F3504F3) >> 23)
+    exponent = whole(whole(pattern - 0x3F3504F3) >> 23)  # Numba widens each result, which would halve the vectors.
     mantissa = whole(pattern - (exponent << 23)).view(np.float32)
     z = (mantissa - real(1)) / (mantissa + real(1))
     s = z * z
@@ -60,8 +65,10 @@ def normal_pairs(key: np.uint64, counter: int, count: int, first: np.ndarray, se
     In one loop, the chain from a hash to its normals would be too long for the processor to overlap with the next.
     """
     real, whole = np.float32, np.int32
+    state = key + np.uint64(counter) * _STRIDE
     for j in range(count):
-        word = bits(key, counter + j)
+        state += _STRIDE  # This is `bits` with one product fewer. AVX2 builds each from three.
+        word = _mix(state)
         first[j] = (real(whole(word >> np.uint64(33))) + real(0.5)) * real(2.0**-31)
         second[j] = real(whole(word)) * real(math.pi * 2.0**-33)
     for j in range(count):

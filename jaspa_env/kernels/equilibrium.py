@@ -10,7 +10,7 @@ from jaspa_env.kernels.cell import LN2, NEGLIGIBLE_SNR, Cell, band_nats, clear_r
 from jaspa_env.kernels.forest import exact
 from jaspa_env.kernels.iterative import averaged, sequential
 from jaspa_env.kernels.jit import inline, int64, kernel, stage
-from jaspa_env.kernels.lanes import WIDTH, load, maximum, minimum, splat, store, where_less
+from jaspa_env.kernels.lanes import WIDTH, load, maximum, minimum, prefetch, splat, store, where_less
 
 METHODS = ("exact", "s-iwf", "a-iwf")
 EXACT, S_IWF, A_IWF = range(3)
@@ -62,6 +62,37 @@ def _measure(cell: Cell, n: int, b: int, members: np.ndarray, unit: float, rates
     return band_nats(cell.received, b) * unit
 
 
+@inline
+def _in_vectors(channels: np.ndarray) -> int:
+    """How many of a band's channels can be read as whole vectors: none, unless they lie side by side."""
+    return len(channels) & -WIDTH if int64(channels[-1] - channels[0]) == len(channels) - 1 else 0
+
+
+@inline
+def _take_user(
+    cell: Cell, j: int, channels: np.ndarray, gains: np.ndarray, budget: float, noise: np.ndarray, start: np.ndarray
+) -> None:
+    """Fill row j from a user's gains (K,) and its shares (K,)."""
+    clear_row(cell, j, len(channels))
+    whole = _in_vectors(channels)
+    for k in range(0, whole, WIDTH):
+        snr = load(gains, 0, channels[k]) * budget / load(noise, 0, channels[k])
+        store(cell.snr, j, k, where_less(NEGLIGIBLE_SNR, snr, snr, 0.0))
+        store(cell.share, j, k, load(start, 0, channels[k]))
+    for k in range(whole, len(channels)):
+        value = gains[channels[k]] * budget / noise[channels[k]]
+        cell.snr[j, k], cell.share[j, k] = value if value > NEGLIGIBLE_SNR else 0.0, start[channels[k]]
+
+
+@inline
+def _give_power(cell: Cell, j: int, channels: np.ndarray, budget: float, power: np.ndarray) -> None:
+    whole = _in_vectors(channels)
+    for k in range(0, whole, WIDTH):
+        store(power, 0, channels[k], load(cell.share, j, k) * budget)
+    for k in range(whole, len(channels)):
+        power[channels[k]] = cell.share[j, k] * budget
+
+
 @kernel
 def solve_network(
     gains: np.ndarray,
@@ -84,25 +115,22 @@ def solve_network(
     Returns the potential, the gap, and the iterations of the slowest cell: -1 if `association` names no AP.
     """
     potential, gap, iterations, n_aps = 0.0, 0.0, 0, len(bands) - 1
-    for ap in association:
+    for i, ap in enumerate(association):
         if not 0 <= ap < n_aps:
             return 0.0, 0.0, -1
+        for place in (bands[ap], (bands[ap] + bands[ap + 1]) >> 1, bands[ap + 1] - 1):
+            prefetch(gains, i, order[place])
     for ap in range(n_aps):
         channels, n = order[bands[ap] : bands[ap + 1]].view(np.uint64), int64(0)  # Unsigned indices are quicker.
         b = len(channels)
         for i in range(len(association)):
             # Users out of reach stay out of the cell, as in the engine, so that both pick the same of tied equilibria.
             if association[i] == ap and reachable[i, ap]:
-                clear_row(cell, n, b)
-                for k in range(b):
-                    snr = gains[i, channels[k]] * max_power[i] / noise[channels[k]]
-                    cell.snr[n, k], cell.share[n, k] = snr if snr > NEGLIGIBLE_SNR else 0.0, power[i, channels[k]]
+                _take_user(cell, n, channels, gains[i], max_power[i], noise, power[i])
                 members[n], n = i, n + 1
         cell_gap, count = solve_cell(cell, n, b, solver, n_aps, warm)
         gap, iterations = gap + cell_gap, max(iterations, count)
         for j in range(n):
-            row, budget = power[members[j]], max_power[members[j]]
-            for k in range(b):
-                row[channels[k]] = cell.share[j, k] * budget
+            _give_power(cell, j, channels, max_power[members[j]], power[members[j]])
         potential += _measure(cell, n, b, members, bandwidth / LN2, rates)
     return potential, gap, iterations

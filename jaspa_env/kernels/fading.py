@@ -6,7 +6,7 @@ import numpy as np
 
 from jaspa_env.kernels.draws import normal_pairs
 from jaspa_env.kernels.jit import inline, kernel
-from jaspa_env.kernels.lanes import WIDTH, Lanes, load_column, load_narrow, narrow, sqrt, store, store_rows
+from jaspa_env.kernels.lanes import WIDTH, Lanes, load_column, load_narrow, narrow, prefetch, sqrt, store, store_rows
 from jaspa_env.kernels.queue import claim
 
 
@@ -39,8 +39,11 @@ def advance_fading(
         e = claim(queue)
         if e >= len(keys):
             break
-        for start in range(0, n_users * n_channels, 1024):  # A stretch stays in the nearest cache.
-            count = min(1024, n_users * n_channels - start)
+        for start in range(0, n_users * n_channels, 128):  # A stretch stays in the nearest cache.
+            count = min(128, n_users * n_channels - start)
+            for line in range(start, start + count, WIDTH):
+                prefetch(taps[e, 0], line // WIDTH, 0)
+                prefetch(out[e], 0, line)
             normal_pairs(keys[e], counter + start, count, fresh[0, start:], fresh[1, start:])
         for i in range(0, n_users, WIDTH):
             kept = load_column(memory[e], i, 0)

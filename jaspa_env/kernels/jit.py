@@ -51,6 +51,12 @@ def inline(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, pipeline_class=PartCompiler, **_OPTIONS)(function))
 
 
+@inline
+def natural(index: int) -> int:
+    """An index that is not negative, in a form that shows it. Numba tests any other for that at each use."""
+    return index & 2**62 - 1
+
+
 class Shortcut:
     """Calls a kernel whose argument types do not change, and checks them only on the first call.
 

@@ -184,11 +184,17 @@ def store_strided(typing: Any, array: Any, start: Any, stride: Any, count: Any, 
 
     def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         first = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
-        for lane in map(values[1].type, range(WIDTH)):
-            with builder.if_then(builder.icmp_signed("<", lane, values[3])):
-                builder.store(
-                    builder.extract_element(values[4], lane), builder.gep(first, [builder.mul(lane, values[2])])
-                )
+        word, done = values[1].type, builder.append_basic_block()
+        writers = [builder.append_basic_block() for _ in range(WIDTH)]
+        jump = builder.switch(values[3], writers[-1])  # Each lane's block runs on into that of the lane below.
+        for count, block in enumerate([done, *writers[:-1]]):
+            jump.add_case(word(count), block)
+        for lane, (block, after) in enumerate(zip(writers, [done, *writers], strict=False)):
+            builder.position_at_end(block)
+            place = builder.gep(first, [builder.mul(word(lane), values[2])])
+            builder.store(builder.extract_element(values[4], word(lane)), place)
+            builder.branch(after)
+        builder.position_at_end(done)
 
     return types.none(array, types.intp, types.intp, types.intp, value), codegen
 

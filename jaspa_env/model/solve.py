@@ -41,7 +41,7 @@ _solve_network, _solve_single_links = Shortcut(solve_network), Shortcut(wmmse_li
 _INT64 = np.dtype(np.int64)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class PowerSolution:
     """The powers of one association."""
 
@@ -53,6 +53,14 @@ class PowerSolution:
     gap: float
     converged: bool  # whether gap is within the tolerance
     iterations: int  # sweeps in the slowest cell
+
+    def __init__(
+        self, power: np.ndarray, rates: np.ndarray, potential: float, gap: float, converged: bool, iterations: int
+    ) -> None:
+        # What a frozen dataclass writes for itself takes a tenth as long as a whole solve.
+        fields = self.__dict__
+        fields["power"], fields["rates"], fields["potential"] = power, rates, potential
+        fields["gap"], fields["converged"], fields["iterations"] = gap, converged, iterations
 
 
 def make_solver(method: str, tolerance: float, max_iterations: int, step_exponent: float, exclusive: bool) -> Solver:

@@ -8,9 +8,10 @@ from __future__ import annotations
 
 import functools
 import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from queue import SimpleQueue
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,10 +22,41 @@ MAX_THREADS = 256
 _GAINS_PER_THREAD = 16_384  # With less work than this, waking a thread costs more than it saves.
 
 
+class _Job:
+    """One call of `run_shared`, as its helpers see it."""
+
+    def __init__(self, work: Callable[[np.ndarray, int], Any], queue: np.ndarray, threads: int) -> None:
+        self.work, self.queue = work, queue
+        self.free = list(range(1, threads))  # the threads' numbers that none has taken
+        self.outcomes: SimpleQueue[Any] = SimpleQueue()
+
+    def take_number(self) -> int:
+        """0 once all are taken."""
+        try:
+            return self.free.pop()
+        except IndexError:
+            return 0
+
+    def join_in(self) -> None:
+        if thread := self.take_number():
+            try:
+                self.outcomes.put(self.work(self.queue, thread))
+            except BaseException as error:
+                self.outcomes.put(error)
+
+
+def _help(jobs: SimpleQueue[_Job]) -> None:
+    while True:
+        jobs.get().join_in()
+
+
 @functools.cache
-def _pool(workers: int) -> ThreadPoolExecutor:
-    """One pool for each size. A larger one would start a new thread whenever a worker was slow to wake."""
-    return ThreadPoolExecutor(workers, "jaspa")
+def _pool(helpers: int) -> SimpleQueue[_Job]:
+    """One pool for each size. The futures of a `ThreadPoolExecutor` cost a twentieth of a step."""
+    jobs: SimpleQueue[_Job] = SimpleQueue()
+    for _ in range(helpers):
+        threading.Thread(target=_help, args=(jobs,), name="jaspa", daemon=True).start()
+    return jobs
 
 
 if hasattr(os, "register_at_fork"):
@@ -44,16 +76,17 @@ def run_shared(work: Callable[[np.ndarray, int], Result], threads: int) -> list[
     queue = np.zeros(1, np.int64)
     if threads == 1:
         return [work(queue, 0)]
-    others = []
-    try:
-        for thread in range(1, threads):
-            others.append(_pool(threads - 1).submit(work, queue, thread))
-    except RuntimeError as error:
-        # The pool closes when the main thread ends, though a user's threads may run on. They then do without it.
-        if not str(error).startswith("cannot schedule"):
-            raise
+    job, jobs = _Job(work, queue, threads), _pool(threads - 1)
+    for _ in range(1, threads):
+        jobs.put(job)
     try:
         first = work(queue, 0)
     finally:
-        started = [future.result() for future in others if not future.cancel()]
-    return [first, *started]
+        started = threads - 1
+        while job.take_number():  # A helper that has not begun is not waited for.
+            started -= 1
+        others = [job.outcomes.get() for _ in range(started)]
+    for outcome in others:
+        if isinstance(outcome, BaseException):
+            raise outcome
+    return [first, *others]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from jaspa_env.kernels.cell import Cell
-from jaspa_env.kernels.jit import inline
+from jaspa_env.kernels.jit import inline, natural
 from jaspa_env.kernels.lanes import WIDTH, first_lanes, load, store
 from jaspa_env.kernels.types import Game
 
@@ -13,7 +13,8 @@ from jaspa_env.kernels.types import Game
 @inline
 def band_of(e: int, game: Game, ap: int) -> tuple[int, int]:
     """An AP's first channel, and how many it has."""
-    return game.state.bands[e, ap], game.state.bands[e, ap + 1] - game.state.bands[e, ap]
+    first = natural(game.state.bands[e, ap])
+    return first, natural(game.state.bands[e, ap + 1] - first)
 
 
 @inline
@@ -28,7 +29,7 @@ def load_cell(e: int, game: Game, cell: Cell, ap: int) -> bool:
     """Fill `cell` with the AP's users at their levels. Newcomers have no shares. Returns whether any user stayed."""
     state, (members, first, b), warm = game.state, cell_of(e, game, ap), False
     for j in range(len(members)):
-        user = members[j]
+        user = natural(members[j])
         stayed = game.scratch.before[user] == ap
         warm |= stayed
         for k in range(0, b, WIDTH):

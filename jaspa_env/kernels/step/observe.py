@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from jaspa_env.kernels.elementary import narrow_log2
-from jaspa_env.kernels.jit import inline, int64, kernel
+from jaspa_env.kernels.jit import inline, kernel
 from jaspa_env.kernels.lanes import (
     WIDTH,
     Lanes,
@@ -17,8 +17,8 @@ from jaspa_env.kernels.lanes import (
     where_equal,
 )
 from jaspa_env.kernels.step.cells import band_of
-from jaspa_env.kernels.step.hearing import HEARD, RESIDUE, WEIGHT, hear, hear_cell, hear_truth
-from jaspa_env.kernels.step.offers import fill_band, offered_bits
+from jaspa_env.kernels.step.hearing import HEARD, RESIDUE, WEIGHT, hear, hear_truth
+from jaspa_env.kernels.step.offers import NARROW_BAND, fill_band, fill_narrow_band, offered_bits
 from jaspa_env.kernels.types import (
     AP_WIDTH,
     BITS_SCALE,
@@ -30,8 +30,6 @@ from jaspa_env.kernels.types import (
     REACHABLE,
     Game,
 )
-
-NARROW_BAND = 4  # On so few channels the loops cost as much as their work, so this width has code without them.
 
 
 @inline
@@ -78,8 +76,7 @@ def observe_aps(e: int, game: Game) -> None:
         for ap in range(n_aps):
             first, b = band_of(e, game, ap)
             if b == NARROW_BAND and not game.rules.coupled and not len(game.now.reports.load):
-                hear_cell(e, game, ap, first, int64(NARROW_BAND), i, game.scratch.heard)
-                found = fill_band(e, game, first, int64(NARROW_BAND), i)
+                found = fill_narrow_band(e, game, ap, first, i)
             else:
                 hear(e, game, ap, i, game.scratch.heard)
                 found = fill_band(e, game, first, b, i)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+from numba import types
 
 from jaspa_env.kernels.cell import LN2
-from jaspa_env.kernels.jit import inline
+from jaspa_env.kernels.jit import inline, int64, natural
 from jaspa_env.kernels.lanes import (
     WIDTH,
     Lanes,
@@ -21,11 +22,16 @@ from jaspa_env.kernels.lanes import (
     store,
     where_less,
 )
+from jaspa_env.kernels.sets import local_array
 from jaspa_env.kernels.sorting import sort_rows
-from jaspa_env.kernels.step.hearing import HEARD, RESIDUE
+from jaspa_env.kernels.step.hearing import HEARD, RESIDUE, hear_cell
 from jaspa_env.kernels.types import REACHABLE, Game
 
 FLOOR = 2  # The rows of weights, which offers do not need, take the floors.
+NO_GAIN = 1e100  # the lowest floor of a user that has no gain on a band
+NARROW_BAND = 4  # On so few channels the loops cost as much as their work, so this width has code without them.
+Filled = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
+_narrow_rows = local_array(types.float64, 3 * NARROW_BAND, WIDTH)
 
 
 @inline
@@ -46,20 +52,38 @@ def _water(heard: np.ndarray, b: int, lowest: Lanes, heights: np.ndarray, pairs:
 
 
 @inline
-def fill_band(e: int, game: Game, first: int, b: int, i: int) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
-    """Users i to i + 7 water-fill b channels against Scratch.heard. Products leave one logarithm to take for each.
+def _in_order(one: Lanes, other: Lanes) -> tuple[Lanes, Lanes]:
+    return minimum(one, other), maximum(one, other)
 
-    Returns 1 / the water level; 2**-offered, as a factor and a power of two; and 2**harm in the same form.
-    """
-    heard, inverse = game.scratch.heard, game.state.inverse_snr[e, i // WIDTH]
-    lowest, least = splat(1e100), 1.0 / (1.0 + game.rules.max_sinr)
+
+@inline
+def _narrow_water(heard: np.ndarray) -> tuple[Lanes, Lanes]:
+    """For NARROW_BAND channels: the lowest floor, and how far above it the water stands."""
+    a, b = _in_order(load(heard, FLOOR, 0), load(heard, 3 + FLOOR, 0))
+    c, d = _in_order(load(heard, 6 + FLOOR, 0), load(heard, 9 + FLOOR, 0))
+    (a, c), (b, d) = _in_order(a, c), _in_order(b, d)
+    (b, c), lowest = _in_order(b, c), minimum(a, NO_GAIN)
+    two = b - lowest + 1.0
+    three = c - lowest + two
+    four = d - lowest + three
+    return lowest, minimum(minimum(two * (1 / 2), 1.0), minimum(three * (1 / 3), four * (1 / 4)))
+
+
+@inline
+def _set_floors(e: int, game: Game, heard: np.ndarray, first: int, b: int, i: int) -> Lanes:
+    """Returns the lowest."""
+    inverse, lowest = game.state.inverse_snr[e, natural(i) // WIDTH], splat(NO_GAIN)
     for k in range(b):
         floor = load(heard, 3 * k + HEARD, 0) * load(inverse, first + k, 0)
         store(heard, 3 * k + FLOOR, 0, floor)
         lowest = minimum(floor, lowest)
-    water, wet = _water(heard, b, lowest, game.scratch.heights, game.scratch.pairs)
-    unit = 1.0 / fma(lowest, wet, water)
-    inverse_level, depth = wet * unit, water * unit
+    return lowest
+
+
+@inline
+def _products(game: Game, heard: np.ndarray, b: int, lowest: Lanes, inverse_level: Lanes, depth: Lanes) -> Filled:
+    """`depth` is the water above the lowest floor, over the level."""
+    least = 1.0 / (1.0 + game.rules.max_sinr)
     kept = after = before = splat(1.0)
     kept_bits = taken_bits = splat(0.0)
     for k in range(b):
@@ -74,8 +98,35 @@ def fill_band(e: int, game: Game, first: int, b: int, i: int) -> tuple[Lanes, La
 
 
 @inline
+def fill_band(e: int, game: Game, first: int, b: int, i: int) -> Filled:
+    """Users i to i + 7 water-fill b channels against Scratch.heard. Products leave one logarithm to take for each.
+
+    Returns 1 / the water level; 2**-offered, as a factor and a power of two; and 2**harm in the same form.
+    """
+    heard = game.scratch.heard
+    lowest = _set_floors(e, game, heard, first, b, i)
+    water, wet = _water(heard, b, lowest, game.scratch.heights, game.scratch.pairs)
+    unit = 1.0 / fma(lowest, wet, water)
+    return _products(game, heard, b, lowest, wet * unit, water * unit)
+
+
+@inline
+def fill_narrow_band(e: int, game: Game, ap: int, first: int, i: int) -> Filled:
+    """The same against the truth of a separate cell of NARROW_BAND channels, with no loop and no scratch."""
+    heard, b = _narrow_rows(), int64(NARROW_BAND)
+    hear_cell(e, game, ap, first, b, i, heard)
+    _set_floors(e, game, heard, first, b, i)
+    lowest, depth = _narrow_water(heard)
+    inverse_level = 1.0 / (lowest + depth)
+    return _products(game, heard, b, lowest, inverse_level, depth * inverse_level)
+
+
+@inline
 def offered_bits(e: int, game: Game, ap: int, i: int, inverse_level: Lanes, kept: Lanes, kept_bits: Lanes) -> Lanes:
     """From the first three results of `fill_band`. It counts for an interrupted user too, which forgoes it."""
-    # At a tiny SINR `kept` rounds to 1, and the rate is linear in the power. A user with no gain has 1e-100 here.
-    linear, in_range = maximum(inverse_level - 2e-100, 0.0) * (1.0 / LN2), load(game.state.links[e, REACHABLE], ap, i)
+    # At a tiny SINR `kept` rounds to 1, and the rate is linear in the power.
+    linear, in_range = (
+        maximum(inverse_level - 2 / NO_GAIN, 0.0) * (1.0 / LN2),
+        load(game.state.links[e, REACHABLE], ap, i),
+    )
     return where_less(inverse_level, 1e-8, linear, 0.0 - kept_bits - log2(kept)) * (in_range * in_range)

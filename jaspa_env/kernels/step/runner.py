@@ -18,14 +18,16 @@ from jaspa_env.kernels.jit import intrinsic, kernel
 from jaspa_env.kernels.queue import claim
 from jaspa_env.kernels.types import Instant
 
+_MEMBER = types.uint32  # Numba tests a signed index for being negative, wherever it is used.
+
 
 @functools.cache
 def addresses(stages: tuple[Any, ...], game: Any) -> np.ndarray:
     """Where each stage's machine code is, compiled for a `Game` of this type."""
     found = []
     for stage in stages:
-        stage.compile((types.int64, game))
-        compiled = stage.overloads[types.int64, game]
+        stage.compile((_MEMBER, game))
+        compiled = stage.overloads[_MEMBER, game]
         assert compiled.signature.return_type == types.none, f"The stage {stage.__name__} must return nothing."
         found.append(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
     return np.array(found, np.int64)
@@ -34,12 +36,12 @@ def addresses(stages: tuple[Any, ...], game: Any) -> np.ndarray:
 @intrinsic
 def _call(typing: Any, address: Any, member: Any, game: Any) -> Any:
     def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kinds = (types.int64, types.voidptr)
+        kinds = (_MEMBER, types.voidptr)
         function = builder.inttoptr(values[0], context.call_conv.get_function_type(types.none, kinds).as_pointer())
         words = builder.bitcast(context.make_array(game)(context, builder, values[2]).data, cgutils.voidptr_t)
         context.call_conv.call_function(builder, function, types.none, kinds, (values[1], words))
 
-    return types.none(types.int64, types.int64, game), codegen
+    return types.none(types.int64, _MEMBER, game), codegen
 
 
 @intrinsic
