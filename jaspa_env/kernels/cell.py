@@ -131,9 +131,8 @@ def blend(cell: Cell, i: int, b: int, step: float) -> None:
 
 
 @inline
-def certificate(cell: Cell, n: int, b: int) -> float:
-    """How far the potential can be below its maximum, in bits. Also refreshes `received`."""
-    add_up(cell, n, b)
+def gap_of(cell: Cell, n: int, b: int) -> float:
+    """How far the potential can be below its maximum, in bits, from `received`."""
     for k in range(0, b, WIDTH):
         store(cell.floor, 0, k, 1.0 / load(cell.received, 0, k))
     gap = 0.0
@@ -144,6 +143,13 @@ def certificate(cell: Cell, n: int, b: int) -> float:
             best, used = maximum(slope, best), used + slope * load(cell.share, i, k)
         gap += highest(best) - total(used)
     return abs(gap) / LN2  # Rounding can leave it just below zero.
+
+
+@inline
+def certificate(cell: Cell, n: int, b: int) -> float:
+    """The same, once it has refreshed `received`."""
+    add_up(cell, n, b)
+    return gap_of(cell, n, b)
 
 
 @inline

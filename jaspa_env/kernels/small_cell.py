@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numba import types
 
-from jaspa_env.kernels.cell import Cell, certificate
+from jaspa_env.kernels.cell import Cell, add_up, gap_of
 from jaspa_env.kernels.jit import inline, stage
 from jaspa_env.kernels.lanes import (
     WIDTH,
@@ -154,9 +154,9 @@ def solve_small(cell: Cell, n: int, b: int) -> float:
             low, high = load_narrow(guess, i, SHARE), load_narrow(guess, i, SHARE + WIDTH)
             uses[i] = which_less(0.0, low) | which_less(0.0, high) << WIDTH
         if _solve_trees(cell, n, b, inverse, uses, level):
-            gap = certificate(cell, n, b)
+            add_up(cell, n, b)
             if _is_strict(cell, n, b, uses, level):
-                return gap
+                return gap_of(cell, n, b)
     for i in range(n):
         for k in range(0, b, WIDTH):
             store(cell.share, i, k, minimum(maximum(load(guess, i, SHARE + k), 0.0), 1.0))

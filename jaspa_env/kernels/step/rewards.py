@@ -94,12 +94,14 @@ def earn_delay(e: int, game: Game) -> None:
 @kernel
 def pay(e: int, game: Game) -> None:
     """Charge for handovers, and share the earnings out if the reward is the team's. An absent user gets 0."""
-    rewards, rules, team = game.now.rewards[e], game.rules, 0.0
+    rewards, rules, present, team = game.now.rewards[e], game.rules, game.users.present[e], 0.0
+    charge, moved = rules.switch_cost / rules.rate_scale, game.users.moved[e]
     for i in range(len(rewards)):
-        rewards[i] -= game.users.moved[e, i] * rules.switch_cost / rules.rate_scale if game.users.present[e, i] else 0.0
+        rewards[i] -= (moved[i] & present[i]) * charge
         team += rewards[i]
+    team /= len(rewards)
     for i in range(len(rewards)):
-        rewards[i] = 0.0 if not game.users.present[e, i] else team / len(rewards) if rules.team else rewards[i]
+        rewards[i] = 0.0 if not present[i] else team if rules.team else rewards[i]
 
 
 class Reward(NamedTuple):
