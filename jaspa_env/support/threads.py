@@ -51,12 +51,15 @@ def _help(jobs: SimpleQueue[_Job]) -> None:
 
 
 @functools.cache
-def _pool(helpers: int) -> SimpleQueue[_Job]:
-    """One pool for each size. The futures of a `ThreadPoolExecutor` cost a twentieth of a step."""
+def _pool(size: int) -> tuple[SimpleQueue[_Job], int]:
+    """One pool for each size, and the helpers that it got. A `ThreadPoolExecutor` costs a twentieth of a step."""
     jobs: SimpleQueue[_Job] = SimpleQueue()
-    for _ in range(helpers):
-        threading.Thread(target=_help, args=(jobs,), name="jaspa", daemon=True).start()
-    return jobs
+    for helpers in range(size):
+        try:
+            threading.Thread(target=_help, args=(jobs,), name="jaspa", daemon=True).start()
+        except RuntimeError:  # The system has no more threads, or the main one has ended. Fewer can do the same work.
+            return jobs, helpers
+    return jobs, size
 
 
 if hasattr(os, "register_at_fork"):
@@ -76,8 +79,8 @@ def run_shared(work: Callable[[np.ndarray, int], Result], threads: int) -> list[
     queue = np.zeros(1, np.int64)
     if threads == 1:
         return [work(queue, 0)]
-    job, jobs = _Job(work, queue, threads), _pool(threads - 1)
-    for _ in range(1, threads):
+    job, (jobs, helpers) = _Job(work, queue, threads), _pool(threads - 1)
+    for _ in range(helpers):
         jobs.put(job)
     try:
         first = work(queue, 0)

@@ -58,6 +58,18 @@ def test_scaling_gains_and_noise_changes_no_rate(method):
     assert_allclose(*(solve_power(each, association, method).rates for each in (net, scaled)), rtol=1e-9)
 
 
+@pytest.mark.parametrize("width", [1, 7, 8, 9, 16, 21])
+def test_neither_the_order_of_the_channels_nor_that_of_the_memory_changes_a_power(width):
+    rng, association = np.random.default_rng(width), np.arange(9) % 3
+    noise, budgets = rng.uniform(0.01, 0.1, 3 * width), rng.uniform(0.5, 2, 9)
+    net = paper_network(width, 9, 3, 3 * width, noise=noise, max_power=budgets)
+    for order in (np.arange(3 * width), np.arange(3 * width)[::-1], rng.permutation(3 * width)):
+        gains, spaced = np.asfortranarray(net.gains[:, order]), np.repeat(noise[order], 2)[::2]
+        power = solve_power(Network(gains, net.channel_ap[order], spaced, budgets), association).power
+        assert_allclose(power, solve_power(net, association).power[:, order], atol=1e-9)
+        assert paper.certificate(net, association, power[:, np.argsort(order)]) < 1e-9
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_certificate_budgets_and_warm_start_on_many_networks(kind):
     for seed in range(400):
