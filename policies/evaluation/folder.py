@@ -34,7 +34,7 @@ _ALSO_OURS = (f"parts/*{_PART}", "tensorboard/events.out.tfevents.*")  # beside 
 _NO_ROOM = {getattr(errno, name, None) for name in ("ENOSPC", "EDQUOT", "EFBIG")} - {None}
 
 
-def earlier_runs(kind: str, out: PathLike | None) -> list[tuple[Path, Record]]:
+def _earlier_runs(kind: str, out: PathLike | None) -> list[tuple[Path, Record]]:
     """The runs that --resume could mean, the latest last."""
     numbered = (path for path in Path("results").glob(f"{kind}-*") if path.name[len(kind) + 1 :].isdecimal())
     paths = [Path("results", kind), *sorted(numbered, key=lambda path: (len(path.name), path.name))]
@@ -46,12 +46,20 @@ def earlier_runs(kind: str, out: PathLike | None) -> list[tuple[Path, Record]]:
     ]
 
 
+def runs_to_resume(kind: str, out: PathLike | None, scenario_name: str) -> Iterator[Record]:
+    """Those in `out`, or else those of this scenario, the latest first."""
+    for _, record in reversed(_earlier_runs(kind, out)):
+        first = (record.settings.get("scenarios") or [record.settings])[0]
+        if out is not None or (isinstance(first, dict) and first.get("name") == scenario_name):
+            yield record
+
+
 def _default_path(kind: str, changed: Callable[[Record], list[str]], overwrite: bool, resume: bool) -> Path:
     """results/KIND, then results/KIND-2 and so on. To resume, the latest one with these settings."""
     paths = (Path("results", kind if number == 1 else f"{kind}-{number}") for number in itertools.count(1))
     if overwrite:
         return next(paths)
-    if resume and (runs := earlier_runs(kind, None)):
+    if resume and (runs := _earlier_runs(kind, None)):
         return ([run for run in runs if not changed(run[1])] or runs)[-1][0]
     Path("results").mkdir(exist_ok=True)
     while True:

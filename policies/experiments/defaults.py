@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from jaspa_env import BatchEnv, InputError, Scenario
 from policies.evaluation.rollout import scenario_for
@@ -38,10 +40,15 @@ def default_policies(scenario: Scenario) -> list[str]:
     return [*_PLAIN, *(name for name in rivals if _fits(name, scenario))]
 
 
+@functools.lru_cache(1)
+def _parsed(text: str) -> dict[str, Any]:
+    return tomllib.loads(text)
+
+
 def tuned_for(name: str, scenario: Scenario) -> str:
     """A baseline with the options that were tuned for this named scenario or survey and its objective, if any were."""
     objective = "mean_delay" if scenario.traffic else "fair_rate" if scenario.reward == "fair" else "mean_sum_rate"
-    entries = tomllib.loads(TUNED.read_text(encoding="utf-8")).get(scenario.name, {})
+    entries = _parsed(TUNED.read_text(encoding="utf-8")).get(scenario.name, {})
     return entries.get(f"{name} {objective}", {}).get("policy", name)
 
 

@@ -10,7 +10,7 @@ from click.core import ParameterSource
 
 from jaspa_env import InputError, Scenario
 from jaspa_env.errors import check_integer
-from policies.evaluation.folder import earlier_runs
+from policies.evaluation.folder import runs_to_resume
 from policies.evaluation.limits import MAX_EPISODES
 from policies.experiments.comparison import run_comparison
 from policies.experiments.defaults import default_lineup, untuned
@@ -56,11 +56,9 @@ def _or_suite(comparing: Command) -> Command:
 
 def _earlier_defaults(kind: str, out: str | None, scenario: Scenario) -> str | None:
     """The policies of the run to resume, if it named none either. The release that began it may have had others."""
-    for _, record in reversed(earlier_runs(kind, out)):
-        names, first = record.settings.get("policies"), (record.settings.get("scenarios") or [record.settings])[0]
+    for record in runs_to_resume(kind, out, scenario.name):
         by_default = record.command.startswith("jaspa ") and "--policies" not in record.command
-        meant = out is not None or (isinstance(first, dict) and first.get("name") == scenario.name)
-        if by_default and meant and isinstance(names, list):
+        if by_default and isinstance(names := record.settings.get("policies"), list):
             same = names == list(default_lineup(scenario).values())
             return None if same else ",".join(as_typed(str(name)) for name in names)
     return None

@@ -19,7 +19,7 @@ from jaspa_env.errors import require
 from jaspa_env.files import decode_text
 from jaspa_env.scenario.toml_file import scenario_text
 from policies import make
-from policies.evaluation.folder import Folder, earlier_runs
+from policies.evaluation.folder import Folder, runs_to_resume
 from policies.evaluation.limits import check_results
 from policies.evaluation.settings import differences, scenario_settings
 from policies.experiments.defaults import rivals_of_trained, tuned_for
@@ -45,11 +45,8 @@ def _names_reward(parameters: dict[str, Any]) -> bool:
 
 def _began_without_shortlist(out: str | None, scenario: Scenario) -> bool:
     """Whether the run to resume is from a release that had none, whatever the number of APs."""
-    for _, record in reversed(earlier_runs("train", out)):
-        first = (record.settings.get("scenarios") or [{}])[0]
-        if out is not None or (isinstance(first, dict) and first.get("name") == scenario.name):
-            return "shortlist" not in record.settings
-    return False
+    record = next(runs_to_resume("train", out, scenario.name), None)
+    return record is not None and "shortlist" not in record.settings
 
 
 def _further_scenario(text: str, main: Scenario) -> Scenario:
