@@ -148,4 +148,6 @@ class Policy:
     def action_mask(self, observations: np.ndarray) -> np.ndarray:
         """(E, N, W) bool: the APs in reach, or the serving AP if there are none. It holds at every power level."""
         reachable = self.layout.read(observations, "reachable") > 0
+        if reachable.all():
+            return reachable
         return np.where(reachable.any(-1, keepdims=True), reachable, self.serving(observations))

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from jaspa_env.errors import InputError, check_integer, check_number
 
 RESAMPLES = 2000
+Counted = Callable[[np.ndarray], np.ndarray]  # from how often (R, E) each episode counts, to R values of a figure
 
 
 class Interval(NamedTuple):
@@ -36,6 +37,12 @@ def _draws(count: int, resamples: int, seed: int) -> Iterator[np.ndarray]:
     )
     block = max(1, 20_000 // count)
     return (rng.integers(count, size=(min(block, resamples - done), count)) for done in range(0, resamples, block))
+
+
+def _counts(drawn: np.ndarray) -> np.ndarray:
+    """How often each resample of a block holds each episode."""
+    places = drawn + drawn.shape[1] * np.arange(len(drawn))[:, None]
+    return np.bincount(places.ravel(), minlength=drawn.size).reshape(drawn.shape)
 
 
 def _tail(confidence: float) -> float:
@@ -148,18 +155,20 @@ class Estimate:
 
     @classmethod
     def of(
-        cls, statistic: Callable[[np.ndarray], float], sample: np.ndarray, *, resamples: int = RESAMPLES
+        cls, statistic: Callable[[np.ndarray], Counted], sample: np.ndarray, *, resamples: int = RESAMPLES
     ) -> Estimate:
-        """Any `statistic` of all the rows of (S, E, ...). It counts the seeds' noise twice, and so errs wide."""
+        """A figure of all of (S, E, ...), which `statistic` prepares from (E, S, ...).
 
-        def pooled(rows: np.ndarray) -> float:
-            return statistic(rows.reshape(-1, *sample.shape[2:]))
-
+        It counts the seeds' noise twice, and so errs wide.
+        """
         seeds, episodes = sample.shape[:2]
-        resampled = [pooled(sample[:, drawn]) for block in _draws(episodes, resamples, 0) for drawn in block]
-        own = [statistic(rows) for rows in sample]
-        spreads = [_SeedSpread(np.var(own, ddof=1) / seeds, 0.0, seeds)] if seeds > 1 else []
-        return cls(pooled(sample), np.array(resampled), episodes, spreads)
+        pooled, once = statistic(sample.swapaxes(0, 1)), np.ones((1, episodes), int)
+        resampled = np.concatenate([pooled(_counts(drawn)) for drawn in _draws(episodes, resamples, 0)])
+        spreads = []
+        if seeds > 1:
+            own = [statistic(rows[:, None])(once) for rows in sample]
+            spreads.append(_SeedSpread(np.var(own, ddof=1) / seeds, 0.0, seeds))
+        return cls(float(pooled(once)[0]), resampled, episodes, spreads)
 
     def _paired(self, other: Estimate, combine: Callable[[Any, Any], Any], slopes: Any) -> Estimate:
         if other.episodes != self.episodes:

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaspa_env import Scenario
 from jaspa_env.engine.delays import Delays, delay_steps
+from policies.statistics import Counted
 
 EQUILIBRIUM_REGRET = 1e-3  # A profile is at equilibrium if no user's regret passes this share of the mean rate.
 PAPER_MEMORY = 10  # Step 6 of JASPA stops after M steps without a handover. This is M for a policy that has none.
@@ -34,7 +35,7 @@ class Metric:
     needs: tuple[str, ...] = ()  # the optional arrays that it reads. It is left out where they were not recorded.
     applies: Callable[[Scenario], bool] = lambda scenario: True  # It is left out where it has no meaning.
     weight: Callable[[Played], np.ndarray] | None = None  # (E,), of the episodes in its mean
-    pooled: tuple[str, Callable[[np.ndarray], float]] | None = None  # in place of a mean: a function of a whole array
+    pooled: tuple[str, Callable[[np.ndarray], Counted]] | None = None  # in place of a mean; see `Estimate.of`
     compared_as: str | None = None  # It is always set against the reference, in the columns that start with this.
 
     @property
@@ -44,14 +45,25 @@ class Metric:
 
 
 def fifth_percentile(rates: np.ndarray) -> float:
-    """Of the rates that are not NaN. A bootstrap calls this thousands of times, and np.percentile is slow to start."""
-    known = rates[~np.isnan(rates)]
-    if not known.size:
-        return np.nan
-    below, share = divmod(0.05 * (known.size - 1), 1)
-    known.partition(above := min(int(below) + 1, known.size - 1))
-    low, high = known[: int(below) + 1].max(), known[above]
-    return float(low + share * (high - low))
+    """Of the rates that are not NaN."""
+    return float(pooled_fifth_percentile(rates.reshape(1, -1))(np.ones((1, 1), int))[0])
+
+
+def pooled_fifth_percentile(rates: np.ndarray) -> Counted:
+    """For rates (E, ...). They are sorted once, and a resample only counts its way up from the lowest."""
+    order, known = np.argsort(rates, None), (~np.isnan(rates)).reshape(len(rates), -1).sum(1)  # NaN comes last.
+    ordered, episode = rates.ravel()[order], order // rates[0].size
+
+    def percentiles(counts: np.ndarray) -> np.ndarray:
+        last = counts @ known - 1
+        below, share = np.divmod(0.05 * last, 1)
+        above, depth = np.minimum(below + 1, last), known.sum() // 12 + 2
+        while ((reached := counts[:, episode[:depth]].cumsum(1))[:, -1] <= above).any():
+            depth *= 2
+        low, high = (ordered[(reached <= rank[:, None]).sum(1)] for rank in (below, above))
+        return np.where(last < 0, np.nan, low + share * (high - low))
+
+    return percentiles
 
 
 def _jain(played: Played) -> np.ndarray:
@@ -86,6 +98,11 @@ def _delay_tail(bits: np.ndarray) -> np.ndarray:
     return Delays(np.empty(0), delay_steps(bits.shape[1]), bits).percentile(95)
 
 
+def _pooled_delay_tail(bits: np.ndarray) -> Counted:
+    by_episode = bits.sum(1)  # over the training seeds
+    return lambda counts: _delay_tail(counts @ by_episode)
+
+
 def _total(name: str) -> Callable[[Played], np.ndarray]:
     return lambda played: played[name].sum(1)
 
@@ -103,7 +120,7 @@ _ALL = (
     Metric("jain", "Jain's index", "Jain", _jain, "", HIGHER, "users"),
     Metric("p5_rate", "5th-percentile rate", "5th pct",
            lambda played: np.array([fifth_percentile(row) for row in played["final_rates"]]),
-           RATE, HIGHER, "users", pooled=("final_rates", fifth_percentile), compared_as="p5"),
+           RATE, HIGHER, "users", pooled=("final_rates", pooled_fifth_percentile), compared_as="p5"),
     Metric("silent_users", "silent users", "Silent", lambda played: (played["final_rates"] == 0).sum(1),
            "", LOWER, "users", digits=2),
     Metric("handovers", "handovers", "Handovers", _total("handovers"), "", LOWER, "convergence"),
@@ -133,7 +150,7 @@ _ALL = (
            RATE, HIGHER, "rates", digits=4, needs=("delivered",), compared_as="throughput"),
     Metric("p95_delay", "95th-percentile delay", "95th pct delay", lambda played: _delay_tail(played["delay_bits"]),
            STEPS, LOWER, "queues", digits=1, needs=("delay_bits",),
-           pooled=("delay_bits", lambda bits: float(_delay_tail(bits.sum(0, keepdims=True))[0]))),
+           pooled=("delay_bits", _pooled_delay_tail)),
     Metric("dropped", "dropped bits", "Dropped", _ratio_of_totals("dropped", "arrived"),
            SHARE, LOWER, "queues", digits=4, needs=("dropped",), weight=_total("arrived")),
     Metric("energy_per_bit", "energy for each bit", "Energy", _ratio_of_totals("energy", "delivered"),

@@ -3,7 +3,9 @@ import pytest
 from scipy import stats
 
 from jaspa_env import InputError
+from policies.evaluation.metrics import pooled_fifth_percentile
 from policies.statistics import (
+    Estimate,
     band,
     bootstrap,
     mean_interval,
@@ -98,3 +100,18 @@ def test_one_seed_gives_the_bootstrap():
     assert pooled_ratio(ours, theirs) == pytest.approx(paired_ratio(ours[0], theirs))
     with pytest.raises(InputError, match="same episodes"):
         pooled_ratio(ours, theirs[1:])
+
+
+@pytest.mark.filterwarnings("ignore:All-NaN")
+@pytest.mark.parametrize("shape", [(1, 1, 1), (1, 2, 1), (1, 30, 8), (3, 7, 50)])
+@pytest.mark.parametrize("absent", [0, 0.5, 1])
+def test_the_pooled_percentile_is_numpys_on_every_resample(shape, absent):
+    rng = np.random.default_rng(0)
+    rates = (rng.exponential(size=shape) * 10 ** rng.uniform(0, 3, (shape[1], 1))).round(1)  # with ties
+    rates[rng.random(shape) < absent] = np.nan
+    found = Estimate.of(pooled_fifth_percentile, rates, resamples=200)
+    draws = np.random.default_rng(0).integers(shape[1], size=(200, shape[1]))
+    np.testing.assert_allclose(found.resampled, [np.nanpercentile(rates[:, drawn], 5) for drawn in draws])
+    np.testing.assert_allclose(found.value, np.nanpercentile(rates, 5))
+    between = [np.var(np.nanpercentile(rates, 5, (1, 2)), ddof=1) / 3] if shape[0] > 1 else []
+    np.testing.assert_allclose([each.between for each in found.spreads], between)
