@@ -121,7 +121,7 @@ def bench(run: Run) -> Iterator[Row]:
     """A run of one episode first compiles whatever is missing."""
     for contender in (run.ours, run.release):
         contender.command("bench", "--policies", RELEASED_POLICIES, "--episodes", "1")[0]()
-    ours, old = run.race(_bench(run, run.ours), _bench(run, run.release), rounds=1)
+    ours, old = run.race(_bench(run, run.ours), _bench(run, run.release), rounds=5)
     yield _faster("`jaspa bench`, compiled", ours, RELEASE, old, 2)
 
 

@@ -19,6 +19,7 @@ from jaspa_env.errors import check_integer
 
 Result = TypeVar("Result")
 MAX_THREADS = 256
+HELPER = "jaspa"  # the name of our threads
 _GAINS_PER_THREAD = 16_384  # With less work than this, waking a thread costs more than it saves.
 
 
@@ -56,7 +57,7 @@ def _pool(size: int) -> tuple[SimpleQueue[_Job], int]:
     jobs: SimpleQueue[_Job] = SimpleQueue()
     for helpers in range(size):
         try:
-            threading.Thread(target=_help, args=(jobs,), name="jaspa", daemon=True).start()
+            threading.Thread(target=_help, args=(jobs,), name=HELPER, daemon=True).start()
         except RuntimeError:  # The system has no more threads, or the main one has ended. Fewer can do the same work.
             return jobs, helpers
     return jobs, size
@@ -66,11 +67,15 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)  # A child inherits the pools but none of their threads.
 
 
+def count_cores() -> int:
+    """Those that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def count_threads(threads: int | None, n_envs: int, gains_per_env: int) -> int:
     """The threads that a batch uses: those asked for, or else every core that it can keep busy."""
     if threads is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        threads = min(cores, MAX_THREADS, max(1, n_envs * gains_per_env // _GAINS_PER_THREAD))
+        threads = min(count_cores(), MAX_THREADS, max(1, n_envs * gains_per_env // _GAINS_PER_THREAD))
     return min(check_integer("threads", threads, 1, MAX_THREADS), n_envs)
 
 

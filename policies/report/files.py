@@ -6,7 +6,7 @@ import csv
 import gzip
 import io
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 
@@ -19,12 +19,10 @@ from policies.evaluation.results import Results
 from policies.report import tables
 from policies.report.formats import Table, as_csv, as_html, as_markdown, markdown_text
 from policies.report.latex import as_latex, latex_text
-from policies.report.page import facts, heading, page, paragraph, picture, verdict
+from policies.report.page import facts, heading, page, paragraph, verdict
+from policies.report.pictures import Picture, write_pictures
 from policies.report.summary import Summary, SweepSummary
 from policies.report.units import capital
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 TRACES = "traces.csv.gz"
 # Each section of the page: its tables, then its figures. A figure is left out with its section's tables.
@@ -108,27 +106,18 @@ def write_tables(folder: Folder, by_name: Mapping[str, Table], about: str) -> No
         folder.write(f"table-{name}.tex", f"{preamble}\n{text}")
 
 
-def write_figure(folder: Folder, figure: Figure, caption: str, *files: str) -> str:
-    """Returns it as HTML."""
-    from policies.report.style import encode
-
-    for name in files:
-        folder.write(name, encode(figure, name.rpartition(".")[2]))
-    return picture(encode(figure, "svg"), caption, column=True)
-
-
-def _picture(folder: Folder, summary: Summary, name: str) -> str:
+def _picture(summary: Summary, name: str) -> Picture:
     from policies.report.figures import FIGURES, draw
 
     files = [f"{name}.pdf", *[f"{name}.png"] * (name in _ALSO_PNG)]
-    return write_figure(folder, draw(name, summary), FIGURES[name].__doc__ or name, *files)
+    return Picture(partial(draw, name, summary), FIGURES[name].__doc__ or name, files)
 
 
-def _sweep_picture(folder: Folder, sweep: SweepSummary, key: str) -> str:
+def _sweep_picture(sweep: SweepSummary, key: str) -> Picture:
     from policies.report.sweep_figure import caption, draw
 
     files = [f"sweep-{key}.pdf", *["sweep.png"] * (key == sweep.lead[0].key)]
-    return write_figure(folder, draw(sweep, METRICS[key]), caption(sweep, METRICS[key]), *files)
+    return Picture(partial(draw, sweep, METRICS[key]), caption(sweep, METRICS[key]), files)
 
 
 def _method(report: Summary | SweepSummary) -> str:
@@ -160,12 +149,14 @@ def write_report(folder: Folder, summary: Summary, commands: Mapping[str, str]) 
     explained = _EXPLAINED | {"rates": " ".join([_method(summary), *summary.notes])}
     blocks = [verdict(summary.verdict, summary.warnings)]
     blocks.append(paragraph(*filter(None, [outline.question, *description, summary.size])))
-    for title, (names, figures) in _SECTIONS.items():
-        if shown := [name for name in names if name in by_name]:
-            blocks.append(heading(title))
-            for name in shown:
-                blocks += [as_html(by_name[name]), *([paragraph(explained[name])] if name in explained else [])]
-            blocks += [_picture(folder, summary, name) for name in figures if name in summary.figures]
+    sections = {title: section for title, section in _SECTIONS.items() if by_name.keys() & section[0]}
+    drawn = [name for _, figures in sections.values() for name in figures if name in summary.figures]
+    pictures = write_pictures(folder, {name: _picture(summary, name) for name in drawn})
+    for title, (names, figures) in sections.items():
+        blocks.append(heading(title))
+        for name in filter(by_name.__contains__, names):
+            blocks += [as_html(by_name[name]), *([paragraph(explained[name])] if name in explained else [])]
+        blocks += [pictures[name] for name in figures if name in pictures]
     folder.write("report.html", page(f"Policies on {outline.name}", [*blocks, *_this_run(outline, commands)]))
 
 
@@ -174,9 +165,10 @@ def write_sweep_report(folder: Folder, sweep: SweepSummary, commands: Mapping[st
     folder.write("sweep.csv", as_csv(sweep.rows))
     write_tables(folder, by_name, " ".join([sweep.about, *sweep.warnings]))
     blocks = [verdict(sweep.verdict, sweep.warnings), paragraph(sweep.about, _method(sweep))]
+    pictures = write_pictures(folder, {name: _sweep_picture(sweep, name) for name in by_name if name in METRICS})
     for name, table in by_name.items():
-        if name in METRICS:
-            blocks += [heading(capital(METRICS[name].title)), _sweep_picture(folder, sweep, name)]
+        if name in pictures:
+            blocks += [heading(capital(METRICS[name].title)), pictures[name]]
         blocks.append(as_html(table))
     title = f"Policies on {sweep.outline.name}, by {' and '.join(sweep.keys)}"
     folder.write("report.html", page(title, [*blocks, *_this_run(sweep.outline, commands)]))

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable
+from functools import partial
 
 from policies.evaluation.folder import Folder
-from policies.report.files import table_files, write_figure, write_tables
+from policies.report.files import table_files, write_tables
 from policies.report.formats import as_csv, as_html
 from policies.report.page import facts, heading, page, paragraph, verdict
+from policies.report.pictures import Picture, write_pictures
 from policies.suite.marl_eval import as_marl_eval
 from policies.suite.standings import SCORE, Standings
 from policies.suite.tables import suite_tables
@@ -27,11 +29,11 @@ def suite_files(tasks: Iterable[str]) -> list[str]:
     return [*data, *table_files(["suite", *tasks]), "profiles.png", *(f"{name}.pdf" for name in _FIGURES)]
 
 
-def _picture(folder: Folder, standings: Standings, name: str) -> str:
+def _picture(standings: Standings, name: str) -> Picture:
     from policies.suite.figures import FIGURES, draw
 
     files = [f"{name}.pdf", *[f"{name}.png"] * (name == "profiles")]
-    return write_figure(folder, draw(name, standings), FIGURES[name].__doc__ or name, *files)
+    return Picture(partial(draw, name, standings), FIGURES[name].__doc__ or name, files)
 
 
 def _this_run(standings: Standings, command: str) -> dict[str, str]:
@@ -54,7 +56,7 @@ def write_suite_report(folder: Folder, standings: Standings, command: str) -> No
     write_tables(folder, tables, " ".join([standings.about, SCORE, *standings.warnings]))
     blocks = [verdict(standings.verdict, standings.warnings), paragraph(standings.about), heading("Standings")]
     blocks += [as_html(tables["suite"]), paragraph(f"{SCORE} {METHOD}")]
-    blocks += [_picture(folder, standings, name) for name in _FIGURES]
+    blocks += write_pictures(folder, {name: _picture(standings, name) for name in _FIGURES}).values()
     for task, summary in standings.summaries.items():
         about = filter(None, [summary.outline.question, summary.outline.description, summary.size])
         blocks += [heading(task), paragraph(*about), as_html(tables[task])]

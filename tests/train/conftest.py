@@ -62,8 +62,7 @@ def jaspa(tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def quick(jaspa, monkeypatch):
     """The same, with no figures: they take most of a small run's time."""
-    monkeypatch.setattr("policies.report.files._picture", lambda *_: "")
-    monkeypatch.setattr("policies.report.files._sweep_picture", lambda *_: "")
+    monkeypatch.setattr("policies.report.files.write_pictures", lambda *_: {})
     return jaspa
 
 

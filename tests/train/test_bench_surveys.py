@@ -11,7 +11,7 @@ DATA = Path(__file__).parents[3] / "shared" / "data"
 def test_bench_with_reuse_and_levels(name, jaspa, read_csv, monkeypatch):
     if not (DATA / name).exists():
         pytest.skip("the measured surveys are not in ../shared/data")
-    monkeypatch.setattr("policies.report.files._picture", lambda *_, **__: "")  # Figures would take most of the time.
+    monkeypatch.setattr("policies.report.files.write_pictures", lambda *_: {})  # Figures would take most of the time.
     settings = "--set reuse=3 --set channels_per_ap=8 --set power_levels_db=[0,-10,-20] --reward fair"
     names = "strongest,power-control,load-aware,priced,central-search"
     status, _, err = jaspa(

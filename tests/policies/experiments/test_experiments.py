@@ -25,8 +25,7 @@ SEEDS = [f"best-response:inertia=0.{tenths}" for tenths in (1, 5, 9)]
 @pytest.fixture(autouse=True)
 def no_figures(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name in ("_picture", "_sweep_picture"):
-        monkeypatch.setattr(f"policies.report.files.{name}", lambda *_: "")
+    monkeypatch.setattr("policies.report.files.write_pictures", lambda *_: {})
 
 
 def test_a_class_goes_by_its_name_and_is_still_found_as_it_was_typed():

@@ -60,7 +60,7 @@ def test_a_policy_far_behind_does_not_flatten_the_others(better):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_the_tables_compile_with_any_name(tmp_path, monkeypatch):
-    monkeypatch.setattr("policies.report.files._picture", lambda *_: "")
+    monkeypatch.setattr("policies.report.files.write_pictures", lambda *_: {})
     names = ["\u03c0", "\u03a9\u0391_\u03bb\u00b5", "G\u00f6del-\u00f1\u010d", "\u7b56\u7565 \u0416", "[x]%#&$"]
     policies.compare(dict(zip(names, policies.NAMES, strict=False)), out=tmp_path, **TINY)
     tables = sorted(path.stem.removeprefix("table-") for path in tmp_path.glob("table-*.tex"))
