@@ -10,7 +10,7 @@ from numba import types
 from jaspa_env.kernels.draws import fill_normal_row
 from jaspa_env.kernels.elementary import exp2, narrow_exp2
 from jaspa_env.kernels.jit import kernel
-from jaspa_env.kernels.lanes import WIDTH, load, load_column, load_narrow, log2, store, store_strided
+from jaspa_env.kernels.lanes import WIDTH, load, load_column, load_narrow, log2, prefetch, store, store_strided
 from jaspa_env.kernels.queue import claim
 from jaspa_env.kernels.sets import local_array
 
@@ -63,6 +63,8 @@ def disturb(
             size = min(len(normal), count - start)
             fill_normal_row(key, counter + start // 2, normal[: (size + WIDTH - 1) & -WIDTH])
             for j in range(0, size, WIDTH):
+                prefetch(given, 0, start + j)
+                prefetch(row, 0, start + j)
                 store(normal, 0, j, narrow_exp2(load_narrow(normal, 0, j) * scale))
             for j in range(size):
                 row[np.uint64(start + j)] = given[np.uint64(start + j)] * normal[j]

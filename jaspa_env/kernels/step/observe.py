@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from jaspa_env.kernels.elementary import narrow_log2
-from jaspa_env.kernels.jit import inline, kernel
+from jaspa_env.kernels.jit import inline, int64, kernel
 from jaspa_env.kernels.lanes import (
     WIDTH,
     Lanes,
@@ -17,7 +19,7 @@ from jaspa_env.kernels.lanes import (
     where_equal,
 )
 from jaspa_env.kernels.step.cells import band_of
-from jaspa_env.kernels.step.hearing import HEARD, RESIDUE, WEIGHT, hear, hear_truth
+from jaspa_env.kernels.step.hearing import HEARD, RESIDUE, WEIGHT, fetch_next_reports, hear, hear_truth
 from jaspa_env.kernels.step.offers import NARROW_BAND, fill_band, fill_narrow_band, offered_bits
 from jaspa_env.kernels.types import (
     AP_WIDTH,
@@ -115,19 +117,26 @@ def observe_channels(e: int, game: Game) -> None:
 
 
 @inline
+def _write_plane(heard: np.ndarray, plane: int, less: float, channels: np.ndarray, out: np.ndarray, i: int) -> None:
+    """One of HEARD, RESIDUE and WEIGHT, to out (N, K). Channels that lie side by side go four at a time."""
+    whole = len(channels) & -4 if channels[-1] - channels[0] == len(channels) - 1 else 0
+    for k in range(0, whole, 4):
+        a, b = load(heard, 3 * k + plane, 0) - less, load(heard, 3 * k + 3 + plane, 0) - less
+        c, d = load(heard, 3 * k + 6 + plane, 0) - less, load(heard, 3 * k + 9 + plane, 0) - less
+        store_rows(out, i, channels[k], (a, b, c, d))
+    for k in range(whole, len(channels)):
+        store_rows(out, i, channels[k], (load(heard, 3 * k + plane, 0) - less,))
+
+
+@inline
 def _report(e: int, game: Game, ap: int, i: int) -> None:
-    out, order, heard, (first, b) = (
-        game.now.reports,
-        game.now.channel.order[e],
-        game.scratch.heard,
-        band_of(e, game, ap),
-    )
-    out.load[e, ap] = game.state.load[e, ap]
-    for k in range(b):
-        store_rows(out.interference[e], i, order[first + k], (load(heard, 3 * k + HEARD, 0) - 1.0,))
-        store_rows(out.residue[e], i, order[first + k], (load(heard, 3 * k + RESIDUE, 0),))
-    for k in range(b if len(out.weight) else 0):
-        store_rows(out.weight[e], i, order[first + k], (load(heard, 3 * k + WEIGHT, 0),))
+    out, heard, (first, b) = game.now.reports, game.scratch.heard, band_of(e, game, ap)
+    out.load[e, ap], channels = game.state.load[e, ap], game.now.channel.order[e, first : first + b]
+    fetch_next_reports(e, game, ap, i)
+    _write_plane(heard, int64(HEARD), 1.0, channels, out.interference[e], i)
+    _write_plane(heard, int64(RESIDUE), 0.0, channels, out.residue[e], i)
+    if len(out.weight):
+        _write_plane(heard, int64(WEIGHT), 0.0, channels, out.weight[e], i)
 
 
 @kernel

@@ -253,8 +253,9 @@ def test_absent_users_have_no_rate_and_no_reward():
 
 @pytest.mark.parametrize("observation", ["features", "raw"])
 def test_prompt_exact_reports_give_the_true_observations(observation):
-    for seed in range(18):
-        net, rng = awkward_network(seed), np.random.default_rng(seed)
+    side_by_side = [paper_network(count, 11, 3, count) for count in (11, 17, 27)]
+    for seed, net in enumerate([*map(awkward_network, range(18)), *side_by_side]):
+        rng = np.random.default_rng(seed)
         feedbacks = None, {"type": "feedback", "delay": 0, "noise_db": 0.0}
         true, told = (BatchEnv(1, net, power="averaged", observation=observation, feedback=each) for each in feedbacks)
         true.reset(seed), told.reset(seed)
