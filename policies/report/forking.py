@@ -31,7 +31,7 @@ def _answer(calls: Sequence[Callable[[], Any]], ours: Connection, parents: Conne
 def _start(calls: Sequence[Callable[[], Any]], stack: contextlib.ExitStack) -> Connection | None:
     """Where the results will arrive, or None if the system has no room for a process."""
     with contextlib.suppress(OSError), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".* is multi-threaded", DeprecationWarning)
+        warnings.filterwarnings("ignore", ".* is multi-?threaded")  # Python and JAX count threads that we never use.
         ours, theirs = multiprocessing.Pipe(duplex=False)
         stack.enter_context(ours)
         with theirs:
