@@ -5,12 +5,14 @@ A round is a number of nodes, not a time, so the result is the same on one threa
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from jaspa_env.kernels.branch import BRANCH, PROGRESS, Search, explore
 from jaspa_env.kernels.cell import Cell, make_cell
 from jaspa_env.kernels.lanes import WIDTH
-from jaspa_env.support.threads import count_threads, run_shared
+from jaspa_env.support.threads import count_threads, run_each
 
 SEARCHERS = 2
 _ALONE = 500  # A search of fewer nodes is over before a second searcher has paid for itself.
@@ -57,13 +59,9 @@ class Searchers:
         if self.nodes >= _ALONE and most >= SEARCHERS:
             self._share_out()
         busy = [pair for pair in self._all if pair[0].progress["depth"][0]][:most]
-        budget, waiting = min(1 + _ROUND // self.first.snr.size, most // len(busy), _ALONE), iter(busy)
-
-        def work(queue: np.ndarray, thread: int) -> None:
-            for search, cell in waiting:
-                explore(search, cell, self._tolerance, budget)
-
-        run_shared(work, count_threads(None, len(busy), _ROUND))
+        budget = min(1 + _ROUND // self.first.snr.size, most // len(busy), _ALONE)
+        rounds = [functools.partial(explore, search, cell, self._tolerance, budget) for search, cell in busy]
+        run_each(rounds, count_threads(None, len(busy), _ROUND))
         best = self._all[int(np.argmax(self._each("best")))][0]
         for search, _ in self._all:
             search.best[:], search.progress["best"] = best.best, best.progress["best"]

@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -98,3 +98,9 @@ def run_shared(work: Callable[[np.ndarray, int], Result], threads: int) -> list[
         if isinstance(outcome, BaseException):
             raise outcome
     return [first, *others]
+
+
+def run_each(calls: Sequence[Callable[[], Result]], threads: int) -> list[Result]:
+    """Make each call once, in whichever thread is free. The results are in no order."""
+    waiting = iter(calls)
+    return [result for some in run_shared(lambda *_: [call() for call in waiting], threads) for result in some]

@@ -11,6 +11,7 @@ from jaspa_env.files import Gains, Survey
 from jaspa_env.kernels.motion import measure_squares
 from jaspa_env.model.network import Network, sort_bands
 from jaspa_env.support.streams import Streams
+from jaspa_env.support.threads import run_each
 from jaspa_env.world.running_models import Cast
 
 
@@ -90,13 +91,24 @@ class Geometry(Source):
             np.sqrt(scene.distance, out=scene.distance)  # A user's few APs are too short a loop for vectors.
             scene.travelled = travelled if scene.t else scene.travelled
             self.distance = scene.distance / (scene.distance + self.scenario.area / 2)
-        slow = cast.run("path_loss") | cast.run("shadowing")
-        if slow:
+        # Path loss is NumPy on one thread, so the others work on the fading meanwhile. But a user's own model may not
+        # be safe on another thread, and the first step imports and compiles.
+        together = scene.threads > 1 and scene.t > 1 and scene.travelled is not None and cast.built_in
+        changed = run_each((self._step_fast, self._step_slow), 2 if together else 1)
+        return any(changed) or scene.travelled is not None
+
+    def _step_slow(self) -> bool:
+        cast = self.cast
+        changed = cast.run("path_loss") | cast.run("shadowing")
+        if changed:
             self.path_gain = cast.values["path_loss"] * cast.values.get("shadowing", 1.0)
             self.heard[...] = self._in_range(self.path_gain)
-        fast = cast.run("fading")
-        self.fading = cast.values["fading"]
-        return slow or fast or scene.travelled is not None
+        return changed
+
+    def _step_fast(self) -> bool:
+        changed = self.cast.run("fading")
+        self.fading = self.cast.values["fading"]
+        return changed
 
     def positions(self, member: int) -> tuple[Any, Any]:
         return self.cast.scene.user_positions[member], self.cast.scene.ap_positions[member]

@@ -1,5 +1,7 @@
 """A user's own class in each role."""
 
+import threading
+
 import numpy as np
 import pytest
 
@@ -139,3 +141,20 @@ def test_what_is_not_a_part_for_the_role_is_refused(keywords, message):
 def test_a_path_loss_without_its_formula_says_what_to_define():
     with pytest.raises(NotImplementedError, match="Empty must define loss_db"):
         start(path_loss=type("Empty", (PathLoss,), {})())
+
+
+def test_own_models_run_on_the_callers_thread():
+    seen = []
+
+    class Notes(Part):
+        def reset(self, scene, rng):
+            seen.append(threading.get_ident())
+            return np.ones(scene.distance.shape)
+
+        step = reset
+
+    batch = jaspa_env.BatchEnv(64, "mobile", shadowing=Notes(), threads=2)
+    actions = batch.reset(0)[1]["ap"]
+    for _ in range(30):
+        batch.step(actions)
+    assert seen == [threading.get_ident()] * 31

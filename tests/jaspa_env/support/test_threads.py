@@ -3,7 +3,7 @@ import threading
 import pytest
 
 from jaspa_env.support import threads
-from jaspa_env.support.threads import run_shared
+from jaspa_env.support.threads import run_each, run_shared
 
 
 def meeting(count, then):
@@ -38,6 +38,12 @@ def test_an_error_in_any_thread_reaches_the_caller_once_all_have_ended(failing):
         run_shared(meeting(3, then), 3)
     assert len(ended) == 2
     assert sorted(run_shared(meeting(3, int), 3)) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_each_call_is_made_once_and_may_share_its_own_work(count):
+    calls = [lambda n=n: n + run_shared(lambda queue, thread: thread, 3)[0] for n in range(50)]
+    assert sorted(run_each(calls, count)) == list(range(50))
 
 
 def test_the_caller_works_alone_where_no_thread_can_start(monkeypatch):
