@@ -12,6 +12,7 @@ from jaspa_env import InputError, Scenario
 from jaspa_env.errors import check_integer
 from policies.evaluation.folder import runs_to_resume
 from policies.evaluation.limits import MAX_EPISODES
+from policies.evaluation.metrics import METRICS
 from policies.experiments.comparison import run_comparison
 from policies.experiments.defaults import default_lineup, untuned
 from policies.experiments.lineup import Lineup
@@ -21,6 +22,7 @@ from policies.experiments.sweeps import plan_sweep, run_sweep
 from policies.suite.benchmark import plan_suite, run_suite
 from policies.suite.tasks import SUITES
 from train.commands.options import Command, command_line, keywords_set, runner_options, scenario_options, swept_values
+from train.compiling import compiling_the_optimum
 from train.console import console_runner, say
 from train.results import print_results
 
@@ -111,7 +113,8 @@ def command(
     for tuned in untuned((policies or "").split(","), scenario):
         say(f"{tuned.partition(':')[0]} plays with its defaults. Tuned for {scenario.name}, it is {tuned}")
     request = episodes, seed, not no_bound, reference, traces
-    if over:
-        print_results(*run_sweep(plan_sweep(lineup, scenario, over, *request), runner, command_line(), **where))
-    else:
-        print_results(*run_comparison(Plan(lineup, scenario, *request), runner, command_line(), **where))
+    with compiling_the_optimum(jobs == 1 and ray is None and not no_bound and METRICS["bound"].applies(scenario)):
+        if over:
+            print_results(*run_sweep(plan_sweep(lineup, scenario, over, *request), runner, command_line(), **where))
+        else:
+            print_results(*run_comparison(Plan(lineup, scenario, *request), runner, command_line(), **where))
