@@ -93,9 +93,11 @@ class Geometry(Source):
             self.distance = scene.distance / (scene.distance + self.scenario.area / 2)
         # Path loss is NumPy on one thread, so the others work on the fading meanwhile. But a user's own model may not
         # be safe on another thread, and the first step imports and compiles.
-        together = scene.threads > 1 and scene.t > 1 and scene.travelled is not None and cast.built_in
-        changed = run_each((self._step_fast, self._step_slow), 2 if together else 1)
-        return any(changed) or scene.travelled is not None
+        moved = scene.travelled is not None
+        if moved and scene.threads > 1 and scene.t > 1 and cast.built_in:
+            run_each((self._step_fast, self._step_slow), 2)
+            return True
+        return self._step_slow() | self._step_fast() | moved
 
     def _step_slow(self) -> bool:
         cast = self.cast

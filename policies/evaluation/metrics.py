@@ -46,7 +46,7 @@ class Metric:
 
 def fifth_percentile(rates: np.ndarray) -> float:
     """Of the rates that are not NaN."""
-    return float(pooled_fifth_percentile(rates.reshape(1, -1))(np.ones((1, 1), int))[0])
+    return float(pooled_fifth_percentile(rates.reshape(1, -1))(np.ones((1, 1), int))[0]) if rates.size else np.nan
 
 
 def pooled_fifth_percentile(rates: np.ndarray) -> Counted:

@@ -143,18 +143,15 @@ def test_a_path_loss_without_its_formula_says_what_to_define():
         start(path_loss=type("Empty", (PathLoss,), {})())
 
 
-def test_own_models_run_on_the_callers_thread():
+def test_own_models_run_in_order_on_the_callers_thread():
     seen = []
 
-    class Notes(Part):
-        def reset(self, scene, rng):
-            seen.append(threading.get_ident())
-            return np.ones(scene.distance.shape)
+    def noting(role, width):
+        return Returns(lambda scene: seen.append((role, threading.get_ident())) or np.ones((64, 20, width)))
 
-        step = reset
-
-    batch = jaspa_env.BatchEnv(64, "mobile", shadowing=Notes(), threads=2)
+    parts = {role: noting(role, width) for role, width in (("path_loss", 4), ("shadowing", 4), ("fading", 64))}
+    batch = BatchEnv(64, "mobile", threads=2, **parts)
     actions = batch.reset(0)[1]["ap"]
-    for _ in range(30):
+    for _ in range(10):
         batch.step(actions)
-    assert seen == [threading.get_ident()] * 31
+    assert seen == [(role, threading.get_ident()) for role in parts] * 11
