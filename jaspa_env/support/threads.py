@@ -29,7 +29,8 @@ class _Job:
     def __init__(self, work: Callable[[np.ndarray, int], Any], queue: np.ndarray, threads: int) -> None:
         self.work, self.queue = work, queue
         self.free = list(range(1, threads))  # the threads' numbers that none has taken
-        self.outcomes: SimpleQueue[Any] = SimpleQueue()
+        self.outcomes: list[Any] = []
+        self._ended: SimpleQueue[None] = SimpleQueue()
 
     def take_number(self) -> int:
         """0 once all are taken."""
@@ -41,9 +42,18 @@ class _Job:
     def join_in(self) -> None:
         if thread := self.take_number():
             try:
-                self.outcomes.put(self.work(self.queue, thread))
+                self.outcomes.append(self.work(self.queue, thread))
             except BaseException as error:
-                self.outcomes.put(error)
+                self.outcomes.append(error)
+            self._ended.put(None)
+
+    def wait_for(self, helpers: int) -> None:
+        try:
+            while len(self.outcomes) < helpers:
+                self._ended.get()
+        finally:  # After Ctrl-C too, or Python would exit and free the code that a helper is running.
+            while len(self.outcomes) < helpers:
+                self._ended.get()
 
 
 def _help(jobs: SimpleQueue[_Job]) -> None:
@@ -93,11 +103,11 @@ def run_shared(work: Callable[[np.ndarray, int], Result], threads: int) -> list[
         started = threads - 1
         while job.take_number():  # A helper that has not begun is not waited for.
             started -= 1
-        others = [job.outcomes.get() for _ in range(started)]
-    for outcome in others:
+        job.wait_for(started)
+    for outcome in job.outcomes:
         if isinstance(outcome, BaseException):
             raise outcome
-    return [first, *others]
+    return [first, *job.outcomes]
 
 
 def run_each(calls: Sequence[Callable[[], Result]], threads: int) -> list[Result]:

@@ -1,4 +1,6 @@
+import signal
 import threading
+import time
 
 import pytest
 
@@ -44,6 +46,22 @@ def test_an_error_in_any_thread_reaches_the_caller_once_all_have_ended(failing):
 def test_each_call_is_made_once_and_may_share_its_own_work(count):
     calls = [lambda n=n: n + run_shared(lambda queue, thread: thread, 3)[0] for n in range(50)]
     assert sorted(run_each(calls, count)) == list(range(50))
+
+
+def test_ctrl_c_waits_for_the_helpers():
+    ended, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def then(thread):
+        if thread:
+            time.sleep(0.05)  # The caller is waiting by now, and would be gone after the next pause.
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            time.sleep(0.05)
+            ended.append(thread)
+
+    with pytest.raises(KeyboardInterrupt):
+        run_shared(meeting(2, then), 2)
+    signal.signal(signal.SIGINT, before)
+    assert ended == [1]
 
 
 def test_the_caller_works_alone_where_no_thread_can_start(monkeypatch):
