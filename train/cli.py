@@ -20,6 +20,7 @@ from jaspa_env.scenario.scenario import SETTINGS
 from policies.blame import PolicyError, describe_fault
 from train.commands.options import TRACEBACK, TYPED
 from train.console import note
+from train.interrupts import interrupt_between_passes
 
 # The summaries are here so that --help imports no command.
 COMMANDS = {
@@ -110,6 +111,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # Names from files may not fit the terminal's encoding.
     # Numba and Matplotlib hold many objects, which the collector would walk again and again, and once more at the exit.
     gc.set_threshold(100_000)
+    interrupt_between_passes()
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

@@ -228,6 +228,8 @@ class Folder:
             raise OSError(error.errno, advice, error.filename or str(self.path)) from error
         except MemoryError:
             raise
+        except KeyboardInterrupt as interrupt:
+            raise KeyboardInterrupt(str(interrupt) or f"What is done is kept in {self.path}; {self.advice}.") from None
         except Exception:
             with contextlib.suppress(OSError):
                 self._fail()

@@ -137,21 +137,22 @@ def _this_run(outline: Outline, commands: Mapping[str, str]) -> list[str]:
 
 def write_report(folder: Folder, summary: Summary, commands: Mapping[str, str]) -> None:
     results, outline, by_name = summary.results, summary.outline, tables.report_tables(summary)
+    # The slow parts come first, so that Ctrl-C does not leave new tables beside an old page.
+    if outline.traces:
+        write_traces(folder, TRACES, results)
+    sections = {title: section for title, section in _SECTIONS.items() if by_name.keys() & section[0]}
+    drawn = [name for _, figures in sections.values() for name in figures if name in summary.figures]
+    pictures = write_pictures(folder, {name: _picture(summary, name) for name in drawn})
     folder.write("summary.csv", as_csv(summary.rows))
     folder.write("episodes.csv", as_csv(results.episodes))
     times = [{"policy": policy, "decision_seconds": summary.decision_seconds(policy)} for policy in results]
     folder.write("timing.csv", as_csv(times))
-    if outline.traces:
-        write_traces(folder, TRACES, results)
     description = outline.description.splitlines()
     write_tables(folder, by_name, " ".join([f"{description[0]}; {summary.size}.", *summary.warnings, *summary.notes]))
 
     explained = _EXPLAINED | {"rates": " ".join([_method(summary), *summary.notes])}
     blocks = [verdict(summary.verdict, summary.warnings)]
     blocks.append(paragraph(*filter(None, [outline.question, *description, summary.size])))
-    sections = {title: section for title, section in _SECTIONS.items() if by_name.keys() & section[0]}
-    drawn = [name for _, figures in sections.values() for name in figures if name in summary.figures]
-    pictures = write_pictures(folder, {name: _picture(summary, name) for name in drawn})
     for title, (names, figures) in sections.items():
         blocks.append(heading(title))
         for name in filter(by_name.__contains__, names):
@@ -162,10 +163,10 @@ def write_report(folder: Folder, summary: Summary, commands: Mapping[str, str]) 
 
 def write_sweep_report(folder: Folder, sweep: SweepSummary, commands: Mapping[str, str]) -> None:
     by_name = tables.sweep_tables(sweep)
+    pictures = write_pictures(folder, {name: _sweep_picture(sweep, name) for name in by_name if name in METRICS})
     folder.write("sweep.csv", as_csv(sweep.rows))
     write_tables(folder, by_name, " ".join([sweep.about, *sweep.warnings]))
     blocks = [verdict(sweep.verdict, sweep.warnings), paragraph(sweep.about, _method(sweep))]
-    pictures = write_pictures(folder, {name: _sweep_picture(sweep, name) for name in by_name if name in METRICS})
     for name, table in by_name.items():
         if name in pictures:
             blocks += [heading(capital(METRICS[name].title)), pictures[name]]

@@ -48,6 +48,7 @@ def _this_run(standings: Standings, command: str) -> dict[str, str]:
 
 def write_suite_report(folder: Folder, standings: Standings, command: str) -> None:
     tables = suite_tables(standings)
+    pictures = write_pictures(folder, {name: _picture(standings, name) for name in _FIGURES})
     episodes = [{"task": task} | row for task, each in standings.summaries.items() for row in each.results.episodes]
     data = {"suite": standings.rows, "tasks": standings.task_rows, "improvement": standings.improvements}
     for name, rows in (data | {"episodes": episodes}).items():
@@ -56,7 +57,7 @@ def write_suite_report(folder: Folder, standings: Standings, command: str) -> No
     write_tables(folder, tables, " ".join([standings.about, SCORE, *standings.warnings]))
     blocks = [verdict(standings.verdict, standings.warnings), paragraph(standings.about), heading("Standings")]
     blocks += [as_html(tables["suite"]), paragraph(f"{SCORE} {METHOD}")]
-    blocks += write_pictures(folder, {name: _picture(standings, name) for name in _FIGURES}).values()
+    blocks += pictures.values()
     for task, summary in standings.summaries.items():
         about = filter(None, [summary.outline.question, summary.outline.description, summary.size])
         blocks += [heading(task), paragraph(*about), as_html(tables[task])]
