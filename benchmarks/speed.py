@@ -64,7 +64,7 @@ def steps(run: Run) -> Iterator[Row]:
     vmas = _warm(rivals.vmas_spread(run.size(8192, 256), run.size(20, 2)))
     ours, old, agent = run.race(*run.both("batched", "paper-20x4", 256, length), vmas)
     yield _faster("Batch of 256, `paper-20x4`", ours, RELEASE, old, 2)
-    yield _faster("The same, for one agent", ours / 20, "VMAS `simple_spread`, 8,192 copies", agent, 1)
+    yield _faster("The same, per agent-step", ours / 20, "VMAS `simple_spread`, 8,192 copies", agent, 1)
     ours, old = run.race(*run.both("batched", "mobile", 256, length))
     yield _faster("Batch of 256, `mobile`", ours, RELEASE, old, 2)
     office, large = run.ours.work("batched", "office", 256, length), _warm(rivals.mobile_env_large(run.size(30, 2)))
