@@ -10,7 +10,7 @@ from jaspa_env.kernels.cell import LN2, NEGLIGIBLE_SNR, Cell, band_nats, clear_r
 from jaspa_env.kernels.forest import exact
 from jaspa_env.kernels.iterative import averaged, sequential
 from jaspa_env.kernels.jit import inline, int64, kernel, stage
-from jaspa_env.kernels.lanes import WIDTH, load, maximum, minimum, prefetch, splat, store, where_less
+from jaspa_env.kernels.lanes import WIDTH, in_whole_runs, load, maximum, minimum, prefetch, splat, store, where_less
 
 METHODS = ("exact", "s-iwf", "a-iwf")
 EXACT, S_IWF, A_IWF = range(3)
@@ -63,18 +63,12 @@ def _measure(cell: Cell, n: int, b: int, members: np.ndarray, unit: float, rates
 
 
 @inline
-def _in_vectors(channels: np.ndarray) -> int:
-    """How many of a band's channels can be read as whole vectors: none, unless they lie side by side."""
-    return len(channels) & -WIDTH if int64(channels[-1] - channels[0]) == len(channels) - 1 else 0
-
-
-@inline
 def _take_user(
     cell: Cell, j: int, channels: np.ndarray, gains: np.ndarray, budget: float, noise: np.ndarray, start: np.ndarray
 ) -> None:
     """Fill row j from a user's gains (K,) and its shares (K,)."""
     clear_row(cell, j, len(channels))
-    whole = _in_vectors(channels)
+    whole = in_whole_runs(channels, int64(WIDTH))
     for k in range(0, whole, WIDTH):
         snr = load(gains, 0, channels[k]) * budget / load(noise, 0, channels[k])
         store(cell.snr, j, k, where_less(NEGLIGIBLE_SNR, snr, snr, 0.0))
@@ -86,7 +80,7 @@ def _take_user(
 
 @inline
 def _give_power(cell: Cell, j: int, channels: np.ndarray, budget: float, power: np.ndarray) -> None:
-    whole = _in_vectors(channels)
+    whole = in_whole_runs(channels, int64(WIDTH))
     for k in range(0, whole, WIDTH):
         store(power, 0, channels[k], load(cell.share, j, k) * budget)
     for k in range(whole, len(channels)):

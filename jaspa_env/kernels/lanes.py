@@ -20,7 +20,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from jaspa_env.kernels.jit import inline, intrinsic
+from jaspa_env.kernels.jit import inline, int64, intrinsic
 
 WIDTH = 8
 Lanes = Any
@@ -58,6 +58,12 @@ def aligned(shape: tuple[int, ...], dtype: Any = np.float64, fill: float = 0.0) 
 def padded(count: int) -> int:
     """Round `count` up to whole vectors."""
     return -(-count // WIDTH) * WIDTH
+
+
+@inline
+def in_whole_runs(channels: np.ndarray, width: int) -> int:
+    """How many of these rising indices can go `width` at a time, a power of two: none, unless they lie side by side."""
+    return len(channels) & -width if int64(channels[-1] - channels[0]) == len(channels) - 1 else 0
 
 
 def _pick(builder: Any, first: Any, second: Any, indices: list[int]) -> Any:

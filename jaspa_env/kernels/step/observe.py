@@ -9,6 +9,7 @@ from jaspa_env.kernels.jit import inline, int64, kernel
 from jaspa_env.kernels.lanes import (
     WIDTH,
     Lanes,
+    in_whole_runs,
     load,
     load_narrow,
     maximum,
@@ -119,7 +120,7 @@ def observe_channels(e: int, game: Game) -> None:
 @inline
 def _write_plane(heard: np.ndarray, plane: int, less: float, channels: np.ndarray, out: np.ndarray, i: int) -> None:
     """One of HEARD, RESIDUE and WEIGHT, to out (N, K). Channels that lie side by side go four at a time."""
-    whole = len(channels) & -4 if channels[-1] - channels[0] == len(channels) - 1 else 0
+    whole = in_whole_runs(channels, int64(4))
     for k in range(0, whole, 4):
         a, b = load(heard, 3 * k + plane, 0) - less, load(heard, 3 * k + 3 + plane, 0) - less
         c, d = load(heard, 3 * k + 6 + plane, 0) - less, load(heard, 3 * k + 9 + plane, 0) - less
