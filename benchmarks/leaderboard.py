@@ -1,4 +1,4 @@
-"""Makes docs/leaderboard.md from the entries in benchmarks/leaderboard.toml. Run it from the repository's root.
+"""Makes docs/results/leaderboard.md from the entries in benchmarks/leaderboard.toml. Run it from the repository's root.
 
 The run is kept in results/leaderboard, so the next one plays only the entries that are new or have changed.
 """
@@ -107,7 +107,8 @@ def page_text(result: policies.Benchmark, entries: dict[str, dict[str, Any]], pi
     versions = next(iter(result.tasks.values())).outline.versions
     blocks = [
         "# Leaderboard",
-        f"{standings.about} [The benchmark](benchmark.md) defines the tasks, and says how to add an entry. "
+        f"{standings.about} [The benchmark](../reference/benchmark.md) defines the tasks, "
+        "and says how to add an entry. "
         f"`{COMMAND}` made this page, with {versions}.",
         "## Standings",
         as_markdown(suite),
@@ -125,7 +126,7 @@ def page_text(result: policies.Benchmark, entries: dict[str, dict[str, Any]], pi
 def main(words: list[str]) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--entries", type=Path, default=Path(__file__).with_suffix(".toml"))
-    parser.add_argument("--page", type=Path, default=Path("docs/leaderboard.md"))
+    parser.add_argument("--page", type=Path, default=Path("docs/results/leaderboard.md"))
     parser.add_argument("--out", default="results/leaderboard", help="the folder that keeps the run")
     parser.add_argument("--overwrite", action="store_true", help="play everything again, as after a change to the code")
     parser.add_argument("--episodes", type=int, help="fewer networks, for a trial")

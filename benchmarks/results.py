@@ -1,4 +1,4 @@
-"""The figures of docs/results.md: `learned` against the baselines, on 200 evaluation networks."""
+"""The figures of docs/results/results.md: `learned` against the baselines, on 200 evaluation networks."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The figures of docs/spectrum.md, on evaluation networks. `tune` searches the scripts' options on validation ones."""
+"""The figures of docs/results/spectrum.md. `tune` searches the heuristics' options on validation networks."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The figures of docs/surveys.md: learned policies on measured surveys, each on 200 evaluation networks.
+"""The figures of docs/results/surveys.md: learned policies on measured surveys, each on 200 evaluation networks.
 
 python benchmarks/surveys.py shared SURVEY SURVEY    # learned-office, with no training on them
 python benchmarks/surveys.py held-out SURVEY         # `jaspa train` on half of the places; needs the package cma

@@ -1,4 +1,4 @@
-"""The tables and the picture of docs/traffic.md.
+"""The tables and the picture of docs/results/traffic.md.
 
     python benchmarks/traffic.py tune table stability load --scenario office-traffic
 
@@ -158,7 +158,7 @@ def load(name: str, episodes: int) -> None:
     axes.yaxis.set_major_formatter("{x:g}")
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right center", frameon=False)
-    figure.savefig(ROOT / "docs" / "images" / f"traffic-{name.partition('-')[0]}.png", dpi=130)
+    figure.savefig(ROOT / "docs" / "results" / "images" / f"traffic-{name.partition('-')[0]}.png", dpi=130)
 
 
 # Each job, with its networks on each scenario.

@@ -19,5 +19,7 @@ def on_files(files: Any, config: Any) -> Any:
     return files
 
 
-def on_page_markdown(markdown: str, **_: Any) -> str:
-    return markdown.replace("](../README.md", "](index.md").replace("](../", "](")
+def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
+    """Links that leave docs/ need one step less in the site, which has the repository's files at its top."""
+    to_top = "](" + "../" * page.file.src_uri.count("/")
+    return markdown.replace(f"{to_top}../README.md", f"{to_top}index.md").replace(f"{to_top}../", to_top)

@@ -13,7 +13,7 @@ import policies
 from train.cli import group
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -66,6 +66,6 @@ def test_commands_use_real_flags(page):
 
 
 def test_the_reference_has_every_public_class_and_function():
-    listed = set(re.findall(r"^::: (\S+)", (ROOT / "docs" / "reference.md").read_text(encoding="utf-8"), re.M))
+    listed = set(re.findall(r"^::: (\S+)", (ROOT / "docs/reference/api.md").read_text(encoding="utf-8"), re.M))
     for package in (jaspa_env, policies):
         assert {f"{package.__name__}.{name}" for name in package.__all__ if not name.isupper()} <= listed

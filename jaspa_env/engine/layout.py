@@ -54,7 +54,7 @@ class Layout:
     user's `extra_features` come last.
 
     `layout["offered"]` is a slice or an index: `obs[..., layout["offered"]]` has one value for each AP.
-    docs/environment.md defines the features. Rates are in units of `rate_scale` bit/s.
+    docs/reference/environment.md defines the features. Rates are in units of `rate_scale` bit/s.
     """
 
     observation: str

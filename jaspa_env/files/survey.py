@@ -57,7 +57,8 @@ def read_survey(path: FilePath, /, *, ap_columns: Any = None, not_heard: Any = N
         not_heard: Numbers or words that mean "not heard", beside an empty cell, NaN and 100. By default a floor
             value is looked for; "none" says that there is none.
         **options: `unsigned`; for a log, `strength_columns`, `transmitter_columns`, `place_columns`, `place_step` and
-            `keep_aps`; and `encoding`, `delimiter`, `decimal`, `sheet`, `header` and `skip_rows`. See docs/data.md.
+            `keep_aps`; and `encoding`, `delimiter`, `decimal`, `sheet`, `header` and `skip_rows`.
+            See docs/how-to/data.md.
     """
     check_options(options, SURVEY_OPTIONS, f"{file_name(path)}, which is read as a survey")
     table = read_table(path, **table_options(options))

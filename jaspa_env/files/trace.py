@@ -80,7 +80,7 @@ def read_trace(path: FilePath, /, *, time_unit: Any = None, size_unit: Any = Non
         size_unit: "bytes", "bits", "kbytes", "kbits", "mbytes", "mbits", "kib" or "mib". By default the title's
             unit, or bytes.
         **options: `time_column`, `user_column` and `size_column`, each a name or a number from 1; and `encoding`,
-            `delimiter`, `decimal`, `sheet`, `header` and `skip_rows`. See docs/data.md.
+            `delimiter`, `decimal`, `sheet`, `header` and `skip_rows`. See docs/how-to/data.md.
     """
     check_options(options, TRACE_OPTIONS, f"{file_name(path)}, which is read as a traffic trace")
     table = read_table(path, **table_options(options))

@@ -42,7 +42,7 @@ from jaspa_env.support.limits import MAX_APS, MAX_CHANNELS, MAX_USERS, check_mem
 
 @dataclass(frozen=True, eq=False)
 class Scenario(Game):
-    """The keywords of every environment; docs/scenarios.md explains each. None leaves a setting to its default.
+    """The keywords of every environment (docs/reference/scenarios.md). None leaves a setting to its default.
 
     Networks come from one of three sources: positions and path loss, a `file` (a survey or gains), or one `network`.
     The settings are grouped by concern in its bases: `Sizes`, `Radio`, `Site`, `Models` and `Game`. This class holds

@@ -1,4 +1,4 @@
-"""The strongest script that we have for traffic. docs/traffic.md describes it."""
+"""The strongest script that we have for traffic. docs/reference/traffic.md describes it."""
 
 from __future__ import annotations
 

@@ -30,12 +30,12 @@ def test_the_page_has_the_measured_figures_and_the_recorded_cost(script, tmp_pat
     Path("entries.toml").write_text(ENTRIES)
     words = ["--entries", "entries.toml", "--tasks", "paper-20x4", "--episodes", "3"]
     script("leaderboard").main(words)
-    page = Path("docs/leaderboard.md").read_text()
+    page = Path("docs/results/leaderboard.md").read_text()
     rate = policies.compare(["learned"], episodes=3, bound=False)["learned"]["mean_sum_rate"]
     assert f"{rate:.1f}" in page.rpartition("| Ours |")[2].splitlines()[0] and "cannot be compared" in page
     assert "| Ours | all | Its own observation | 1 | 36 million samples; and a search |" in page
     script("leaderboard").main(words)
-    assert "Resuming: 4 of 4" in capsys.readouterr().out and Path("docs/leaderboard.md").read_text() == page
+    assert "Resuming: 4 of 4" in capsys.readouterr().out and Path("docs/results/leaderboard.md").read_text() == page
     Path("entries.toml").write_text(ENTRIES.replace("information", "sees"))
     with pytest.raises(InputError, match="needs its information"):
         script("leaderboard").main(words)

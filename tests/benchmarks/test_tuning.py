@@ -1,4 +1,4 @@
-"""The tuner, and the long runs behind docs/results.md."""
+"""The tuner, and the long runs behind docs/results/results.md."""
 
 import importlib
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Runs the examples and the code of docs/integrations.md."""
+"""Runs the examples and the code of docs/how-to/integrations.md."""
 
 import re
 import runpy
@@ -83,7 +83,7 @@ def run_docs(comparisons):
     """Runs the code under one heading of the page, with its long runs cut short, and returns its variables."""
 
     def run(heading):
-        page = (ROOT / "docs" / "integrations.md").read_text()
+        page = (ROOT / "docs" / "how-to" / "integrations.md").read_text()
         section = page.split(f"\n## {heading}\n")[1].split("\n## ")[0]
         code = "\n".join(re.findall(r"```python\n(.*?)```", section, re.DOTALL))
         assert code

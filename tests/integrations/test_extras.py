@@ -63,7 +63,7 @@ def test_pettingzoo_knows_the_environments_if_it_has_a_registry(run_docs):
 
 
 def test_some_test_runs_each_example_and_each_section_with_code():
-    page = (ROOT / "docs" / "integrations.md").read_text()
+    page = (ROOT / "docs" / "how-to" / "integrations.md").read_text()
     tests = "".join(path.read_text() for path in Path(__file__).parent.glob("test_*.py"))
     for section in page.split("\n## ")[1:]:
         assert "```python" not in section or f'run_docs("{section.splitlines()[0]}")' in tests

@@ -1,4 +1,4 @@
-"""Observations and rewards, as docs/environment.md defines them."""
+"""Observations and rewards, as docs/reference/environment.md defines them."""
 
 import numpy as np
 

@@ -55,7 +55,7 @@ def offered(net, power, user, ap, level=1.0, cap=np.inf):
 
 
 def action_features(net, power, user, ap, level, scale):
-    """action_offered, action_harm, leakage and fair_harm, as docs/environment.md defines them."""
+    """action_offered, action_harm, leakage and fair_harm, as docs/reference/environment.md defines them."""
     served = net.gains * power * (np.arange(net.n_users) != user)[:, None]
     signal = served.max(0)
     weight = (signal > 0) / (rates(net, power)[served.argmax(0)] / scale + 0.01)

@@ -153,7 +153,7 @@ def command(scenario: Scenario, also: tuple[str, ...], threads: int, seeds: str 
     """Train one policy that all users share, with Stable-Baselines3 PPO, and keep the best.
 
     The reward is the team's sum rate, unless --reward or the scenario says otherwise. Scenarios with shared spectrum,
-    power levels, traffic or many APs have defaults of their own: see docs/training.md.
+    power levels, traffic or many APs have defaults of their own: see docs/how-to/training.md.
     """
     context, where = click.get_current_context(), {key: rest.pop(key) for key in ("out", "overwrite", "resume")}
     given = {key for key in rest if context.get_parameter_source(key) is not ParameterSource.DEFAULT}
@@ -167,7 +167,7 @@ def command(scenario: Scenario, also: tuple[str, ...], threads: int, seeds: str 
         raise InputError("--seed and --seeds both choose the seeds. Leave one out.")
     several = [] if seeds is None else [replace(recipe, seed=seed).seed for seed in parse_seeds(seeds)]
     if scenario.observation != "features":
-        raise InputError("jaspa train learns from observation=features. For raw ones, see docs/integrations.md.")
+        raise InputError("jaspa train learns from observation=features. For raw ones, see docs/how-to/integrations.md.")
     saved = scenario.replace(reward=reward)  # It names no power rule unless the user did, so baselines keep their own.
     scenario = saved.replace(power=saved.power or "equilibrium")
     scenarios = [scenario, *(_further_scenario(text, scenario) for text in also)]

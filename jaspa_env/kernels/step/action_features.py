@@ -1,4 +1,4 @@
-"""What each action, an AP at a level, would offer and what harm it would do. docs/environment.md has the formulas.
+"""What each action, an AP at a level, would offer and what harm it would do. docs/reference/environment.md defines it.
 
 An AP's price for a channel is the slope of its strongest user's rate in the interference (Huang, Berry and Honig, IEEE
 JSAC 24(5), 2006). A linear price overstates a strong interferer's harm by orders of magnitude, so the prices of a
