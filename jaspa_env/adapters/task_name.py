@@ -16,7 +16,8 @@ import numpy as np
 from jaspa_env.scenario.scenario import Scenario
 from jaspa_env.scenario.toml_file import SCENARIOS, load_scenario
 
-_UNPLAYED = ("name", "question", "file", "data")  # `digest` stands for a file, wherever it lies.
+# These change no episode. `digest` stands for a file, wherever it lies.
+_UNPLAYED = ("name", "question", "objective", "inherited_objective", "file", "data")
 
 
 def task_name(scenario: Scenario) -> str:

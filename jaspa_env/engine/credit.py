@@ -60,7 +60,7 @@ def action_values(
 ) -> np.ndarray:
     """(E, U, C): the change in the team's objective if one of `users` (E, U) alone took one of its `actions` (E, U, C).
 
-    The objective is the sum of ln(R / S + 0.01) under the "fair" reward, and the sum rate over S under any other, with
+    That is the sum of ln(R / S + 0.01) if the scenario's objective is the fair rate, and else the sum rate over S, with
     no switch cost. On both sides water-filling runs again from the present powers, in the network of this instant,
     with handover interruptions over. A masked action changes nothing, and so is worth 0. The batch is left as it is.
 
@@ -74,7 +74,7 @@ def action_values(
     if actions.shape[:-1] != users.shape:
         rows = ", ".join(map(str, users.shape))
         raise InputError(f"actions has shape {actions.shape}; it must be ({rows}, C): C actions for each of the users.")
-    goal = goal_of(batch, batch.scenario.reward == "fair")
+    goal = goal_of(batch, batch.scenario.proportional_fair)
     if tolerance is not None:
         goal = goal._replace(tolerance=check_number("tolerance", tolerance, positive=True))
     if max_sweeps is not None:
@@ -95,5 +95,5 @@ def move_credit(batch: BatchEnv, before: np.ndarray) -> np.ndarray:
     before = index_array("before", before, batch.n_actions, batch.layout.action_words)
     check_shape("before", before, (batch.n_envs, batch.n_users), meaning="environments by users")
     scenario, everyone = batch.scenario, np.broadcast_to(np.arange(batch.n_users), before.shape)
-    undoing = values_of(batch, goal_of(batch, scenario.reward == "fair"), everyone, before[..., None])[..., 0]
+    undoing = values_of(batch, goal_of(batch, scenario.proportional_fair), everyone, before[..., None])[..., 0]
     return 0.0 - undoing - batch.episode.users.moved * (scenario.switch_cost / scenario.typical_rate)

@@ -70,7 +70,7 @@ def _second_figure(player: Player) -> str:
     snapshot, scale = player.snapshot, player.snapshot.scenario.typical_rate
     if snapshot.queue is not None:
         return f"{bits_text(snapshot.queue.sum())} queued"
-    if snapshot.scenario.reward == "fair" and snapshot.present.any():
+    if snapshot.scenario.proportional_fair and snapshot.present.any():
         logs = np.log(snapshot.rates[snapshot.present] / scale + FAIR_FLOOR)
         return f"fair rate now {rate_text(scale * np.exp(logs.mean()))}"
     played = player.sum_rates[min(1, snapshot.step) : snapshot.step + 1]

@@ -22,7 +22,7 @@ from jaspa_env.model.spectrum import (
     closeness_by_hearing,
     is_shared,
 )
-from jaspa_env.scenario.game import GAME_SETTINGS, Game
+from jaspa_env.scenario.game import GAME_SETTINGS
 from jaspa_env.scenario.given_data import (
     SIZES,
     Origin,
@@ -34,6 +34,7 @@ from jaspa_env.scenario.given_data import (
     series_steps,
     unused_settings,
 )
+from jaspa_env.scenario.objective import Objective
 from jaspa_env.scenario.radio import PLANS, THERMAL_NOISE_DBM_PER_HZ, watts
 from jaspa_env.scenario.site import counted_positions
 from jaspa_env.support.arrays import one_each
@@ -41,12 +42,12 @@ from jaspa_env.support.limits import MAX_APS, MAX_CHANNELS, MAX_USERS, check_mem
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario(Game):
+class Scenario(Objective):
     """The keywords of every environment (docs/reference/scenarios.md). None leaves a setting to its default.
 
     Networks come from one of three sources: positions and path loss, a `file` (a survey or gains), or one `network`.
-    The settings are grouped by concern in its bases: `Sizes`, `Radio`, `Site`, `Models` and `Game`. This class holds
-    what follows from several of them.
+    The settings are grouped by concern in its bases: `Sizes`, `Radio`, `Site`, `Models`, `Game` and `Objective`.
+    This class holds what follows from several of them.
     """
 
     data: Survey | Gains | None = field(default=None, repr=False)  # `file`, once read
@@ -64,6 +65,7 @@ class Scenario(Game):
         self.noise_power, self.budget  # noqa: B018  (They check their settings.)
         self._check_site()
         self._check_game(self.shared)
+        self._check_objective()
         self._fix_steps()
         for part in self.parts().values():
             part.check(self)
@@ -127,9 +129,9 @@ class Scenario(Game):
         """A copy with some settings changed. Its name says so if the world is no longer the named one."""
         for key in changes:
             check_choice("keyword", key, SETTINGS)
-        world = [key for key in changes if key not in (*GAME_SETTINGS, "name", "question")]
+        world = [key for key in changes if key not in (*GAME_SETTINGS, "objective", "name", "question")]
         changed = {key for key in world if not self._is_set_to(key, changes[key])}
-        implied: dict[str, Any] = counted_positions(changes)
+        implied: dict[str, Any] = {"inherited_objective": self._implied_objective, **counted_positions(changes)}
         if changed & {"file", "file_options", "network"}:
             changes |= read_file(changes.get("file", self.file), changes.get("file_options", self.file_options))
             implied |= self._sizes_for(origin_of(changes.get("network", self.network), changes["data"]))
@@ -275,4 +277,4 @@ class Scenario(Game):
         return "\n".join(lines)
 
 
-SETTINGS = tuple(entry.name for entry in dataclasses.fields(Scenario) if entry.name not in ("data", "digest"))
+SETTINGS = tuple(entry.name for entry in dataclasses.fields(Scenario) if entry.repr)  # The others are no keywords.

@@ -33,7 +33,7 @@ class CentralSearch(Policy):
     """`jaspa_env.local_search`: first from the strongest APs, then from the powers being played until nothing improves.
 
     Args:
-        objective: "sum-rate" or "fair". By default "fair" if that is the scenario's reward.
+        objective: "sum-rate" or "fair". By default "fair" if the scenario's objective is the fair rate.
         width: the actions of a user that get a full trial.
         starts: the first search runs from this many levels.
         kicks: it then starts again this many times, with a quarter of the users at random, and keeps the best plan.
@@ -71,7 +71,7 @@ class CentralSearch(Policy):
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
         batch = self.played_batch()
-        fair = (self.objective or batch.scenario.reward) == "fair"
+        fair = self.objective == "fair" if self.objective else batch.scenario.proportional_fair
         now, goal, movable = positions_of(batch), goal_of(batch, fair), ~batch.episode.users.interrupted
         thorough, seen = Effort(self.width, MARGIN, 0, NO_LIMIT, NO_LIMIT), self._past[-1] if self._past else None
         open_aps = now.usable & movable[..., None]

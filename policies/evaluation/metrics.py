@@ -174,9 +174,9 @@ SUM_RATES = ("final_sum_rate", "mean_sum_rate")
 def lead_metrics(scenario: Scenario) -> tuple[str, ...]:
     """The metrics that a report on the scenario leads with. Its verdict is on the first."""
     if scenario.traffic is not None:
-        throughput_first = scenario.reward in ("throughput", "team-throughput")
+        throughput_first = scenario.objective_metric == "throughput"
         return ("throughput", "mean_delay") if throughput_first else ("mean_delay", "throughput")
-    return ("fair_rate", "mean_sum_rate") if scenario.reward == "fair" else SUM_RATES
+    return ("fair_rate", "mean_sum_rate") if scenario.objective_metric == "fair_rate" else SUM_RATES
 
 
 def measure(played: Played) -> dict[str, np.ndarray]:

@@ -27,7 +27,7 @@ def _fits(name: str, scenario: Scenario) -> bool:
 
 
 def default_policies(scenario: Scenario) -> list[str]:
-    fair, levels = scenario.reward == "fair", scenario.power_levels_db is not None
+    fair, levels = scenario.proportional_fair, scenario.power_levels_db is not None
     if scenario.traffic is not None:
         rivals = ["hysteresis", "backlog", "max-weight", *["learned-traffic"] * levels]
     elif scenario.shared or levels:
@@ -47,8 +47,9 @@ def _parsed(text: str) -> dict[str, Any]:
 
 def tuned_for(name: str, scenario: Scenario) -> str:
     """A baseline with the options that were tuned for this named scenario or survey and its objective, if any were."""
-    objective = "mean_delay" if scenario.traffic else "fair_rate" if scenario.reward == "fair" else "mean_sum_rate"
     entries = _parsed(TUNED.read_text(encoding="utf-8")).get(scenario.name, {})
+    # Under traffic the options were tuned for the delay. A scenario that asks for throughput gets them too.
+    objective = "mean_delay" if scenario.traffic else scenario.objective_metric
     return entries.get(f"{name} {objective}", {}).get("policy", name)
 
 

@@ -56,7 +56,7 @@ class Priced(Policy):
     the present AP `ap_margin`, and all get `noise` that halves every `half_life` steps. A user holds still with
     probability `inertia`.
 
-    `objective` is "fair" or "sum-rate": by default "fair" if that is the scenario's reward, or if only a layout is
+    `objective` is "fair" or "sum-rate": by default "fair" if the scenario's objective is, or if only a layout is
     given. It sets the options' defaults, as does whether the user has seen its own gains change.
     """
 
@@ -66,7 +66,7 @@ class Priced(Policy):
         super().__init__(env, seed)
         if objective is None:
             batch = batch_of(env)
-            objective = "fair" if batch is None or batch.scenario.reward == "fair" else "sum-rate"
+            objective = "fair" if batch is None or batch.scenario.proportional_fair else "sum-rate"
         self.objective = check_choice("objective", objective, OBJECTIVES)
         for name, value in options.items():
             check_choice("option of Priced:", name, ["seed", "objective", *OPTIONS])

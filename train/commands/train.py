@@ -17,6 +17,7 @@ from click.core import ParameterSource
 from jaspa_env import BatchEnv, InputError, Scenario
 from jaspa_env.errors import require
 from jaspa_env.files import decode_text
+from jaspa_env.scenario.objective import TEAM_REWARDS
 from jaspa_env.scenario.toml_file import scenario_text
 from policies import make
 from policies.evaluation.folder import Folder, runs_to_resume
@@ -54,7 +55,7 @@ def _further_scenario(text: str, main: Scenario) -> Scenario:
     name, *pairs = re.split(r":(?=[\w.]+=)", text)
     scenario = build_scenario(name, {}, {}, dict(pair.split("=", 1) for pair in pairs))
     say(scenario.describe())
-    shared = ("power", "reward", "switch_cost", "observation", "extra_features", "without_features")
+    shared = ("power", "reward", "objective", "switch_cost", "observation", "extra_features", "without_features")
     return scenario.replace(**{key: getattr(main, key) for key in shared})
 
 
@@ -158,7 +159,8 @@ def command(scenario: Scenario, also: tuple[str, ...], threads: int, seeds: str 
     context, where = click.get_current_context(), {key: rest.pop(key) for key in ("out", "overwrite", "resume")}
     given = {key for key in rest if context.get_parameter_source(key) is not ParameterSource.DEFAULT}
     rest["imitate"] = None if rest["imitate"] == "none" else rest["imitate"]
-    reward = scenario.reward if scenario.reward != Scenario.reward or _names_reward(context.params) else "sum-rate"
+    chosen = scenario.reward != Scenario.reward or _names_reward(context.params)
+    reward = scenario.reward if chosen else TEAM_REWARDS[scenario.objective or "mean_sum_rate"]
     settings = {key: rest[key] for key in given}
     if where["resume"] and _began_without_shortlist(where["out"], scenario):
         settings.setdefault("shortlist", 0)

@@ -36,26 +36,30 @@ class Validation:
         metrics, rates = rollout.metrics(), rollout.final_rates
         if scenario.traffic is not None:
             found = {"delay": np.nanmean(metrics["mean_delay"]), "throughput": metrics["throughput"].mean()}
-            objective = 1 / (found["delay"] + 1e-3) if str(scenario.reward).endswith("delay") else found["throughput"]
+            objective = (
+                found["throughput"] if scenario.objective_metric == "throughput" else 1 / (found["delay"] + 1e-3)
+            )
         else:
             found = {"final": rollout.sum_rate[:, -1].mean(), "mean": rollout.sum_rate[:, 1:].mean()}
             found["p5"], objective = fifth_percentile(rates), found["mean"]
-            if scenario.reward == "fair" and Layout.of(scenario).priced:
+            if scenario.proportional_fair and Layout.of(scenario).priced:
                 objective = found["fair"] = np.nanmean(metrics["fair_rate"])
-            elif scenario.reward == "fair":
+            elif scenario.proportional_fair:
                 objective = np.exp(np.nanmean(np.log(rates / scenario.typical_rate + FAIR_FLOOR)))
-        return found | {"score": rollout.extra["reward"].mean() if callable(scenario.reward) else objective}
+        if callable(scenario.reward):
+            found["reward"] = rollout.extra["reward"].mean()
+        return found | {"score": objective}
 
     def __call__(self, trained: Trained) -> dict[str, float]:
         """Ratios to JASPA. `score` picks the best policy: the objective's ratio, averaged over the scenarios.
 
-        A reward function may have either sign, so there it is the difference from JASPA's mean reward.
+        A reward function may have either sign, so its mean is shown as a difference from JASPA's.
         """
         ours = [self._measure(learned_class(trained)(BatchEnv(1, case[0]), path=trained), *case) for case in self.cases]
         scores, jaspa = (np.array([each["score"] for each in side]) for side in (ours, self.jaspa))
         with np.errstate(divide="ignore", invalid="ignore"):
             shown = (key for key in ours[0] if key != "score")
             row = {f"{key}_vs_jaspa": float(np.divide(ours[0][key], self.jaspa[0][key])) for key in shown}
-            if callable(self.cases[0][0].reward):
-                return row | {"reward_vs_jaspa": float(scores[0] - jaspa[0]), "score": float((scores - jaspa).mean())}
+            if "reward" in ours[0]:
+                row["reward_vs_jaspa"] = float(ours[0]["reward"] - self.jaspa[0]["reward"])
             return row | {"score": float(np.nan_to_num(scores / jaspa, nan=1.0).mean())}
