@@ -26,14 +26,26 @@ SHOWN_IN_DOCS = {
     "policies.sb3": ["SB3Policy"],
     "policies.torchrl": ["TorchRLPolicy"],
     "policies.rllib": ["RLlibPolicy"],
+    "jaspa_env.adapters.skrl": ["SkrlEnv"],
+    "jaspa_env.adapters.tianshou": ["TianshouEnv"],
+    "jaspa_env.faces.parallel": ["JaspaParallelEnv"],
+    "jaspa_env.faces.view": ["WorldView"],
+    "jaspa_env.engine.delays": ["Delays"],
+    "policies.skrl": ["SkrlPolicy"],
+    "policies.tianshou": ["TianshouPolicy"],
     "policies.statistics": ["Interval", "bootstrap", "mean_interval", "paired_difference", "paired_ratio"],
 }
 SCENARIOS = ("paper-8x4", "paper-20x4", "paper-30x16", "mobile", "churn", "hotspot", "outage", "campus")
 POWER_RULES = ("equilibrium", "averaged", "sequential", "joint", "exclusive")
-POLICIES = (
+PAPER_POLICIES = (
     "jaspa", "se-jaspa", "si-jaspa", "j-jaspa", "closest", "strongest", "random", "best-response", "learned",
-    "learned-fair",
+    "learned-fair", "boosted", "local-greedy", "greedy",
 )  # fmt: skip
+# Each policy, and the scenario on which it is recorded.
+POLICIES = dict.fromkeys(PAPER_POLICIES, "paper-20x4")
+POLICIES |= dict.fromkeys(("power-control", "load-aware", "priced", "central-search", "learned-office"), "office")
+POLICIES |= dict.fromkeys(("wmmse", "wmmse-fair"), "office") | {"learned-office-mobile": "office-mobile"}
+POLICIES |= dict.fromkeys(("backlog", "max-weight", "learned-traffic"), "office-traffic")
 EPISODES = {f"{name} {rule}": {"scenario": name, "power": rule} for name in SCENARIOS for rule in POWER_RULES}
 EPISODES |= {f"churn {each}": {"scenario": "churn", "reward": each} for each in ("sum-rate", "fair", "difference")}
 EPISODES |= {f"{name} raw": {"scenario": name, "observation": "raw"} for name in ("paper-8x4", "outage")}
@@ -42,6 +54,16 @@ EPISODES |= {
     "late reports": {"scenario": "mobile", "feedback": {"delay": 2, "noise_db": 2.0}},
     "indoor": {"area": 50, "path_loss": "indoor-office", "shadowing": "log-normal", "min_snr_db": 40},
     "s-iwf": {"scenario": "paper-8x4", "solver": "s-iwf"},
+}
+EPISODES |= {name: {"scenario": name} for name in ("office", "office-mobile", "office-traffic", "paper-traffic")}
+EPISODES |= {f"office {rule}": {"scenario": "office", "power": rule} for rule in ("averaged", "sequential", "joint")}
+EPISODES |= {f"traffic {each}": {"scenario": "paper-traffic", "reward": each} for each in ("throughput", "delay")}
+EPISODES |= {
+    "office difference": {"scenario": "office", "reward": "difference"},
+    "office capped": {"scenario": "office", "max_spectral_efficiency": 7.4},
+    "office without harm": {"scenario": "office", "without_features": ["harm", "leakage"]},
+    "wmmse": {"scenario": "paper-8x4", "power": "wmmse"},
+    "levels": {"scenario": "churn", "power_levels_db": [0, -10]},
 }
 STEPS = 6
 
@@ -73,7 +95,10 @@ def describe(value):
 
 
 def module_names(module):
-    loaded = importlib.import_module(module)
+    try:
+        loaded = importlib.import_module(module)
+    except jaspa_env.MissingExtraError:  # The libraries do not all fit in one environment: keep the names alone.
+        return {name: {} for name in SHOWN_IN_DOCS[module]}
     return {name: describe(getattr(loaded, name)) for name in SHOWN_IN_DOCS.get(module) or loaded.__all__}
 
 
@@ -85,7 +110,8 @@ def objects():
     made |= {"layout": env.layout, "network": env.network}
     made |= {name: gymnasium.make(f"jaspa_env/{name}-v0").unwrapped for name in ("Central", "SingleUser")}
     made |= {f"{name} vector": gymnasium.make_vec(f"jaspa_env/{name}-v0", 2) for name in ("Central", "SingleUser")}
-    made |= {f"policy {name}": policies.make(name, env, 0) for name in POLICIES}
+    made |= {f"policy {name}": policies.make(name, jaspa_env.parallel_env(on), 0) for name, on in POLICIES.items()}
+    made["policy hysteresis"] = policies.make("hysteresis", env, 0)
     return made | {"comparison": policies.compare(["jaspa"], episodes=1, max_cycles=1, bound=False)}
 
 
@@ -115,7 +141,7 @@ def names():
     return {
         "modules": {module: module_names(module) for module in (*PACKAGES, *SHOWN_IN_DOCS)},
         "objects": {label: members(value) for label, value in live.items()},
-        "policy options": {name: parameters(type(live[f"policy {name}"])) for name in POLICIES},
+        "policy options": {name: parameters(type(live[f"policy {name}"])) for name in (*POLICIES, "hysteresis")},
         "keys": keys(live),
         "flags": flags(),
     }
@@ -127,14 +153,14 @@ def episode(settings):
     observations, info = batch.reset(seed=7)
     users, instants = np.arange(batch.n_users), []
     for t in range(STEPS):
-        actions = np.where((users + t) % 3 == 0, (users * 7 + t * 5) % batch.n_aps, info["ap"])
+        actions = np.where((users + t) % 3 == 0, (users * 7 + t * 5) % batch.n_actions, info["ap"])
         observations, rewards, _, _, info = batch.step(actions)
         instants.append((info["ap"][0], info["rate"][0], rewards[0], observations[0, :: 1 + batch.n_users // 4]))
     return dict(zip(("ap", "rate", "reward", "observation"), map(np.array, zip(*instants, strict=True)), strict=True))
 
 
 def policy_curves(name):
-    result = policies.compare([name], scenario="paper-20x4", episodes=2, max_cycles=12, bound=False)
+    result = policies.compare([name], scenario=POLICIES[name], episodes=2, max_cycles=12, bound=False)
     return result.rollouts[name].sum_rate
 
 

@@ -11,8 +11,9 @@ import pytest
 import jaspa_env
 from tests.released import record
 
-RELEASE = Path(__file__).parent / "6e8e70f"
-NAMES = json.loads((RELEASE / "names.json").read_text())
+RELEASES = ("6e8e70f", "f3e130f")
+NAMES = {release: json.loads((Path(__file__).parent / release / "names.json").read_text()) for release in RELEASES}
+ARRAYS = {release: dict(np.load(Path(__file__).parent / release / "episodes.npz")) for release in RELEASES}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -42,50 +43,55 @@ def check_members(released, value, where):
             check_parameters(parameters, found, f"{where}.{name}")
 
 
-@pytest.mark.parametrize("module", NAMES["modules"])
-def test_released_imports_and_signatures_hold(module):
+@pytest.mark.parametrize(("release", "module"), [(each, name) for each in RELEASES for name in NAMES[each]["modules"]])
+def test_released_imports_and_signatures_hold(release, module):
     try:
         loaded = importlib.import_module(module)
     except jaspa_env.MissingExtraError as error:
         pytest.skip(str(error))
-    for name, released in NAMES["modules"][module].items():
+    for name, released in NAMES[release]["modules"][module].items():
         value = getattr(loaded, name)
         assert name in getattr(loaded, "__all__", [name])
         check_parameters(released.get("parameters", []), value, name)
         check_members(released.get("members", {}), value, name)
 
 
-def test_released_attributes_options_and_keys_hold():
-    live = record.objects()
-    for label, released in NAMES["objects"].items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_attributes_options_and_keys_hold(release):
+    live, names = record.objects(), NAMES[release]
+    for label, released in names["objects"].items():
         check_members(released, live[label], label)
-    for name, released in NAMES["policy options"].items():
+    for name, released in names["policy options"].items():
         check_parameters(released, type(live[f"policy {name}"]), name)
     for label, keys in record.keys(live).items():
-        assert set(NAMES["keys"][label]) <= set(keys), label
+        assert set(names["keys"][label]) <= set(keys), label
 
 
-def test_released_flags_hold():
+@pytest.mark.parametrize("release", RELEASES)
+def test_released_flags_hold(release):
     now = record.flags()
-    for command, flags in NAMES["flags"].items():
+    for command, flags in NAMES[release]["flags"].items():
         assert flags.items() <= now[command].items(), command
 
 
-@pytest.fixture(scope="module")
-def recorded():
-    with np.load(RELEASE / "episodes.npz") as arrays:
-        return dict(arrays)
+def recorded(key):
+    """What each release that had this episode or policy gave."""
+    found = [arrays[key] for arrays in ARRAYS.values() if key in arrays]
+    assert found, key
+    return found
 
 
 @pytest.mark.parametrize("label", record.EPISODES)
-def test_recorded_episodes_hold_to_rounding(label, recorded):
+def test_recorded_episodes_hold_to_rounding(label):
     for key, values in record.episode(record.EPISODES[label]).items():
         # Observations are float32, and so is the fading that changes in time.
-        scale = np.abs(recorded[f"{label}: {key}"]).max()
         tolerance = {"ap": 0, "observation": 2e-5}.get(key, 1e-6)
-        np.testing.assert_allclose(values, recorded[f"{label}: {key}"], tolerance, tolerance * scale, err_msg=key)
+        for released in recorded(f"{label}: {key}"):
+            np.testing.assert_allclose(values, released, tolerance, tolerance * np.abs(released).max(), err_msg=key)
 
 
 @pytest.mark.parametrize("name", record.POLICIES)
-def test_released_policies_play_as_they_did(name, recorded):
-    np.testing.assert_allclose(record.policy_curves(name), recorded[f"policy {name}"], 1e-9)
+def test_released_policies_play_as_they_did(name):
+    curves, tolerance = record.policy_curves(name), 1e-9 if name in record.PAPER_POLICIES else 1e-6
+    for released in recorded(f"policy {name}"):
+        np.testing.assert_allclose(curves, released, tolerance)

@@ -1,0 +1,2 @@
+def reward(now):
+    return now.rates / now.layout.rate_scale
