@@ -15,7 +15,9 @@ from typing import Any
 from timing import Work
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "6e8e70f"
+RELEASE = "f3e130f"
+# That release ignores these limits, so they would slow one side alone.
+THREAD_LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
 def unpack_release() -> Path:
@@ -32,10 +34,11 @@ def unpack_release() -> Path:
 
 
 class Contender:
-    """Runs the functions of `workloads`, and the `jaspa` command, on the source in `folder`."""
+    """Runs batches, and the `jaspa` command, on the source in `folder`."""
 
     def __init__(self, folder: Path) -> None:
-        self._environment = os.environ | {"PYTHONPATH": str(folder)}
+        self._environment = {name: value for name, value in os.environ.items() if name not in THREAD_LIMITS}
+        self._environment["PYTHONPATH"] = str(folder)
         command, pipe = [sys.executable, str(ROOT / "benchmarks" / "workloads.py")], subprocess.PIPE
         self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=self._environment)
         if not Path(found := self._answer()).resolve().is_relative_to(folder.resolve() / "jaspa_env"):
@@ -47,22 +50,22 @@ class Contender:
             raise RuntimeError("A contender's process ended. Its error is above.")
         return json.loads(line)
 
-    def ask(self, name: str, *arguments: Any, **keywords: Any) -> Any:
-        print(json.dumps([name, arguments, keywords]), file=self._process.stdin, flush=True)
-        return self._answer()
+    def batched(self, scenario: str, n_envs: int, steps: int) -> Work:
+        """`workloads.batched`, in this release's process."""
 
-    def work(self, name: str, *arguments: Any, **keywords: Any) -> Work:
-        """This runs the work once, which compiles it."""
-        return lambda: self.ask(name, *arguments, **keywords), self.ask(name, *arguments, **keywords)
+        def run() -> None:
+            print(json.dumps([scenario, n_envs, steps]), file=self._process.stdin, flush=True)
+            self._answer()
 
-    def command(self, *arguments: str, cache: str | None = None) -> Work:
-        """A whole run of `jaspa`, in an empty folder. `cache` is a folder for its compiled kernels."""
-        environment = self._environment | ({"NUMBA_CACHE_DIR": cache} if cache else {})
+        return run, steps * n_envs
+
+    def command(self, *arguments: str) -> Work:
+        """A whole run of `jaspa`, in an empty folder."""
 
         def run() -> None:
             with tempfile.TemporaryDirectory() as folder:
                 command = [sys.executable, "-m", "jaspa_env", *arguments]
-                done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+                done = subprocess.run(command, cwd=folder, env=self._environment, capture_output=True, text=True)
             if done.returncode:
                 raise RuntimeError(done.stderr)
 

@@ -8,36 +8,45 @@ from __future__ import annotations
 import argparse
 import csv
 import json
-import shutil
 import sys
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from markdown_tables import show
+
 import policies
-from jaspa_env import InputError, JaspaError
+from jaspa_env import InputError, JaspaError, Scenario
 from jaspa_env.errors import check_choice
 from jaspa_env.files import load_arrays
+from policies.evaluation.metrics import LOWER
 from policies.experiments.stored import as_typed
 from policies.report.formats import Table, as_markdown, markdown_text
+from policies.report.summary import Row
 from policies.specs import split_options
+from policies.statistics import Interval
 from policies.suite.benchmark import plan_suite, run_suite
-from policies.suite.files import METHOD
-from policies.suite.standings import SCORE
-from policies.suite.tables import suite_tables
+from policies.suite.standings import Standings
 from policies.suite.tasks import CENTRAL, JASPA, SCRIPT
 from policies.trained.learned import SHIPPED
 from policies.trained.weights import MAX_FILE_BYTES
 from train.console import console_runner
+from train.learning.recipe import Recipe
 
 COMMAND = "python benchmarks/leaderboard.py"
 KEYS = ("information", "policies", "cost")
-TUNED = "Options tuned on validation networks"
+DIGITS = 3  # of ratios and scores
 REFERENCES = {
-    JASPA: {"information": "Its own gains, and each AP's interference"},
-    SCRIPT: {"information": "Its own observation, with the APs' broadcasts of harm and prices", "cost": TUNED},
-    CENTRAL: {"information": "The whole network, and every queue"},
+    JASPA: {"information": "Gains, interference", "cost": "Tuned for office-traffic alone"},
+    SCRIPT: {"information": "Its observation", "cost": "Tuned"},
+    CENTRAL: {"information": "The whole network"},
 }
+METHOD = (
+    "Parentheses hold 95% bootstrap intervals over networks and training seeds, and ratios are paired. "
+    f'The "{SCRIPT}" is the best tuned heuristic. The {CENTRAL} (\\*) sees the whole network, and does not compete. '
+    "The best value is bold only if the interval of its lead, as printed, excludes the runner-up."
+)
 
 
 def read_entries(path: Path) -> tuple[str, dict[str, dict[str, Any]]]:
@@ -56,14 +65,19 @@ def read_entries(path: Path) -> tuple[str, dict[str, dict[str, Any]]]:
     return table.get("suite", "v1"), entries
 
 
-def training_cost(run: str) -> dict[str, float]:
-    """What a run's weights record, by unit. A training counts whole, wherever its best policy was."""
+def training_record(run: str) -> tuple[Path, dict[str, Any]]:
+    """A run's weights, and what they record of their training: nothing, for a heuristic."""
     target, options = split_options(as_typed(run))
     path = SHIPPED.get(target, Path(options.get("weights", target)))
     path = path / "policy.npz" if path.is_dir() else path
     if path.suffix != ".npz" or "header" not in (arrays := load_arrays(path, MAX_FILE_BYTES)):
-        return {}
-    record = json.loads(arrays["header"].tobytes()).get("training", {})
+        return path, {}
+    return path, json.loads(arrays["header"].tobytes()).get("training", {})
+
+
+def training_cost(run: str) -> dict[str, float]:
+    """What a run's weights record, by unit. A training counts whole, wherever its best policy was."""
+    path, record = training_record(run)
     if "samples" not in record:
         return {}
     cost = {"million samples": max(record["samples"], record.get("recipe", {}).get("samples", 0)) / 1e6}
@@ -76,11 +90,24 @@ def training_cost(run: str) -> dict[str, float]:
     return cost
 
 
-def cost_text(runs: list[str]) -> str:
+def actions_valued(run: str, scenario: Scenario) -> int:
+    """The most actions that the simulator valued for one training sample, if the run was trained on `scenario`."""
+    record = training_record(run)[1]
+    if not record.get("command", "").startswith("jaspa train"):
+        return 1
+    recipe, scenario = Recipe(**record["recipe"]), scenario.replace(reward=record["reward"])
+    if recipe.values_every_action(scenario):
+        return min(recipe.shortlist or scenario.n_aps, scenario.n_aps) * len(scenario.power_levels_db or [0])
+    return 2 if scenario.team_reward and scenario.traffic is None else 1  # A move is set against staying.
+
+
+def cost_text(runs: list[str], scenario: Scenario) -> str:
     """For one seed: the mean over the runs, in each unit that all of them have."""
     costs = [training_cost(run) for run in runs]
     units = [unit for unit in costs[0] if all(unit in cost for cost in costs)]
-    return ", ".join(f"{sum(cost[unit] for cost in costs) / len(costs):,.4g} {unit}" for unit in units)
+    text = ", ".join(f"{sum(cost[unit] for cost in costs) / len(costs):,.1f} {unit}" for unit in units)
+    actions = max(actions_valued(run, scenario) for run in runs)
+    return text + f", each valuing up to {actions} actions" * (actions > 1)
 
 
 def entries_table(result: policies.Benchmark, entries: dict[str, dict[str, Any]]) -> Table:
@@ -90,37 +117,88 @@ def entries_table(result: policies.Benchmark, entries: dict[str, dict[str, Any]]
         tasks: dict[tuple[str, str], list[str]] = {}
         for task, comparison in result.tasks.items():
             for runs in (list(each.runs) for each in comparison.outline.entries if each.label == label):
-                recorded = cost_text(runs)
+                recorded = cost_text(runs, comparison.scenario)
                 seeds = str(len(runs)) if recorded or len(runs) > 1 else "-"
                 cost = "; ".join(filter(None, [recorded, entry.get("cost")])) or "-"
                 tasks.setdefault((seeds, cost), []).append(task)
         for (seeds, cost), names in tasks.items():
             where = "all" if len(names) == len(result.tasks) else ", ".join(names)
             rows.append([label, where, str(entry["information"]), seeds, cost])
-    header = ["Entry", "Tasks", "What a user sees", "Training seeds", "Training cost of a seed"]
-    return Table("A sample is one step of one user.", header, rows, len(header))
+    title = (
+        "A sample is one step of one user. Samples are not equal work: our trainer has the simulator value several "
+        "actions for each, whereas IPPO and MAPPO see the reward of one. An observation includes the APs' broadcasts "
+        "of harms and prices."
+    )
+    header = ["Entry", "Tasks", "A user sees", "Seeds", "Training cost of a seed"]
+    return Table(title, header, rows, len(header))
 
 
-def page_text(result: policies.Benchmark, entries: dict[str, dict[str, Any]], picture: str) -> str:
+def excludes(interval: Interval, value: float) -> bool:
+    """Whether the interval, as it is printed, lies to one side of `value`. A missing interval excludes nothing."""
+    low, high, value = (round(each, DIGITS) for each in (interval.low, interval.high, value))
+    return value < low or value > high
+
+
+def interval_of(row: Row, key: str) -> Interval:
+    return Interval(*(row[key + end] for end in ("", "_low", "_high")))
+
+
+def cell(interval: Interval) -> str:
+    return show(interval, DIGITS) if interval.low < interval.high else f"{interval.value:.{DIGITS}f}"
+
+
+def ranking(title: str, rows: list[Row], columns: dict[str, list[str]], leads: Callable[[Row, Row], bool]) -> Table:
+    """`rows` are in order, best first. The best that is not central is bold if it `leads` the next, and else ties."""
+    names = [row["policy"] + "*" * row["central"] for row in rows]
+    cells = list(zip(names, *columns.values(), strict=True))
+    best, second, *_ = (index for index, row in enumerate(rows) if not row["central"])
+    if leads(rows[best], rows[second]):
+        return Table(title, ["Policy", *columns], cells, 1, frozenset({(best, 1)}))
+    return Table(f"{title} A tie between {names[best]} and {names[second]}.", ["Policy", *columns], cells, 1)
+
+
+def standings_table(standings: Standings) -> Table:
+    def leads(best: Row, second: Row) -> bool:
+        return excludes(interval_of(best, "iqm"), second["iqm"]) and excludes(interval_of(second, "iqm"), best["iqm"])
+
+    rows = sorted(standings.rows, key=lambda row: -row["iqm"])
+    title = "The interquartile mean (IQM) of the tasks' scores. JASPA scores 0, and the central reference 1."
+    return ranking(title, rows, {"IQM": [cell(interval_of(row, "iqm")) for row in rows]}, leads)
+
+
+def task_table(standings: Standings, task: str) -> Table:
+    summary = standings.summaries[task]
+    objective, units = summary.lead[0], summary.units
+
+    def ratio(row: Row, other: str) -> Interval:
+        return (summary.estimate(row["policy"], objective) / summary.estimate(other, objective)).interval()
+
+    rows = sorted(standings.by_task[task], key=lambda row: -objective.better * row[objective.key])
+    columns = {objective.title.capitalize(): [units.show(objective, row[objective.key]) for row in rows]}
+    columns[f"/ {SCRIPT}"] = [cell(ratio(row, SCRIPT)) for row in rows]
+    heuristic = split_options(as_typed(summary.outline.entry(SCRIPT).runs[0]))[0]
+    title = (
+        f"In {units.name(objective)}{'; lower is better' * (objective.better == LOWER)}. The {SCRIPT} is {heuristic}."
+    )
+    return ranking(title, rows, columns, lambda best, second: excludes(ratio(best, second["policy"]), 1))
+
+
+def page_text(result: policies.Benchmark, entries: dict[str, dict[str, Any]]) -> str:
     standings = result.analysis
-    suite, *tasks = suite_tables(standings).values()
-    versions = next(iter(result.tasks.values())).outline.versions
     blocks = [
         "# Leaderboard",
-        f"{standings.about} [The benchmark](../reference/benchmark.md) defines the tasks, "
-        "and says how to add an entry. "
-        f"`{COMMAND}` made this page, with {versions}.",
+        f"{standings.about} [The benchmark](../reference/benchmark.md) defines the tasks and the scores. "
+        f"`{COMMAND}` writes this page.",
+        METHOD,
+        "Read the office tasks with [their limits](spectrum.md#limits).",
         "## Standings",
-        as_markdown(suite),
-        f"{SCORE} {METHOD}",
-        *(f"- {markdown_text(warning)}" for warning in standings.warnings),
-        f"![Performance profiles: the share of the runs that score above a threshold]({picture})",
+        as_markdown(standings_table(standings)),
+        "\n".join(f"- {markdown_text(warning)}" for warning in standings.warnings),
+        *(f"## {task}\n\n{as_markdown(task_table(standings, task))}" for task in result.tasks),
         "## Entries",
         as_markdown(entries_table(result, entries)),
-        "## Tasks",
-        *map(as_markdown, tasks),
     ]
-    return "\n\n".join(block.strip() for block in blocks) + "\n"
+    return "\n\n".join(block.strip() for block in blocks if block) + "\n"
 
 
 def main(words: list[str]) -> None:
@@ -139,11 +217,9 @@ def main(words: list[str]) -> None:
     where = {"out": given.out, "overwrite": given.overwrite, "resume": not given.overwrite}
     planned, runner = plan_suite(lineup, suite, given.tasks, given.episodes), console_runner(given.jobs, given.ray)
     result, _ = run_suite(*planned, runner, COMMAND, **where)
-    picture = Path("images", f"{given.page.stem}.png")
-    (given.page.parent / "images").mkdir(parents=True, exist_ok=True)
-    shutil.copyfile(Path(given.out, "profiles.png"), given.page.parent / picture)
-    given.page.write_text(page_text(result, entries, picture.as_posix()), encoding="utf-8")
-    print(f"{result.analysis.verdict}\nPage: {given.page}")
+    given.page.parent.mkdir(parents=True, exist_ok=True)
+    given.page.write_text(page_text(result, entries), encoding="utf-8")
+    print(f"Page: {given.page}")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@
 
 The losses are TorchRL's IPPOLoss and MAPPOLoss with their defaults. The other settings are PPO's own (Schulman et al.,
 2017), with frames for its steps. Each round's rewards are standardised, and the last policy is the one that is saved.
+The saved actor takes its most likely action, without torch.
 """
 
 from __future__ import annotations

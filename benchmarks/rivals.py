@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 
 import numba
@@ -87,7 +86,6 @@ def fast_siwf(networks: list[list[np.ndarray]], tolerance: float) -> Work:
 
 
 def cell_by_cell(solve: Callable[..., object], networks: list[list[np.ndarray]], tolerance: float) -> Work:
-    solve(networks[0][0], tolerance)  # This imports its library.
     return lambda: [solve(cell, tolerance) for cells in networks for cell in cells], len(networks)
 
 
@@ -119,17 +117,6 @@ def mobile_env_large(steps: int) -> Work:
             env.step(action)
 
     return work, steps
-
-
-def vmas_spread(copies: int, steps: int) -> Work:
-    """`simple_spread` on the CPU, under random actions, with no resets. A unit is one step of one agent."""
-    import torch
-    import vmas
-
-    torch.set_num_threads(os.cpu_count() or 1)  # It gets every core, as we do.
-    env = vmas.make_env("simple_spread", num_envs=copies, device="cpu", seed=0)
-    actions = [env.get_random_actions() for _ in range(steps)]
-    return lambda: [env.step(action) for action in actions], steps * copies * env.n_agents
 
 
 def convex_solver(snr: np.ndarray, tolerance: float) -> np.ndarray:

@@ -12,8 +12,8 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from results import EPISODES, FINAL, MEAN, SIX_CONSTANTS, mean, ratio
-from timing import table
+from markdown_tables import table
+from results import EPISODES, FINAL, MEAN, mean, ratio
 from tune import RANGES, tune, with_options
 
 import jaspa_env
@@ -22,7 +22,11 @@ from jaspa_env.files import read_survey
 
 SHARED = {"reuse": 3, "channels_per_ap": 8, "power_levels_db": (0, -10, -20, -30, -40), "reward": "fair"}
 # As a start for tuning, this `boosted` is a plain best response, which suits any unit.
-PLAIN = with_options(SIX_CONSTANTS, {"boost": 1, "harm": 0, "own_harm": 0, "noise": 0, "inertia": 0.35})
+_UNUSED_TERMS = (
+    "harm", "own_harm", "noise", "rate_noise", "margin", "gain", "own_gain", "alone", "own_alone", "dwell", "trust",
+    "first_gain",
+)  # fmt: skip
+PLAIN = with_options("boosted:boost=1:exponent=1:half_life=15:inertia=0.35", dict.fromkeys(_UNUSED_TERMS, 0))
 NEAR_PLAIN = RANGES["boosted"] | {
     "noise": (0, 0.05), "rate_noise": (0, 0.1), "boost": (0.5, 1.5), "first_gain": (0, 50),
 }  # fmt: skip
@@ -51,7 +55,7 @@ def split(survey: Path, out: Path) -> tuple[Path, Path]:
 
 
 def held_out(survey: Path, out: Path, jobs: int) -> None:
-    """The scripts are tuned on the training half too."""
+    """The heuristics are tuned on the training half too."""
     training, rest = split(survey, out)
     command = ["train", "--scenario", str(training), "--out", str(out / "run"), *["--resume"] * (out / "run").exists()]
     subprocess.run([sys.executable, "-m", "jaspa_env", *command], check=True)

@@ -9,9 +9,11 @@ from __future__ import annotations
 
 import argparse
 import functools
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from markdown_tables import show, table
 from matplotlib.figure import Figure
 from tune import score, with_options
 
@@ -35,7 +37,6 @@ ONE_STEP = {
     "local greedy, silence counted": f"{LOCAL}:counts_silence=true",
     "local greedy, silence counted, good start": f"{LOCAL}:counts_silence=true:attach=true",
     "local greedy, silence ignored": LOCAL,
-    "best response, no cost": "best-response",
 }
 RIVALS = {name: name for name in NAMED} | ONE_STEP
 # The one-step choices' options. Those of the named rivals ship with them, in policies/experiments/tuned.toml.
@@ -54,11 +55,6 @@ TUNED = {
     },
 }
 LOADS = {OFFICE: [15e6, 20e6, 25e6, 30e6, 35e6], PAPER: [1.0, 2.0, 3.0, 4.0]}
-# Each column's key, header, factor and format.
-COLUMNS = {
-    OFFICE: (("throughput", "Throughput, Mbit/s", 1e-6, ".0f"), ("energy_per_bit", "Energy, pJ/bit", 1e12, ".0f")),
-    PAPER: (("throughput", "Throughput, bit/s", 1, ".1f"), ("energy_per_bit", "Energy a bit", 1, ".2f")),
-}
 
 
 def tuned(scenario: str) -> dict[str, str]:
@@ -83,11 +79,13 @@ def grids(scenario: jaspa_env.Scenario) -> dict[str, dict[str, list]]:
     }
 
 
-def tune(name: str, episodes: int) -> None:
+def tune(name: str, episodes: int, labels: Sequence[str]) -> None:
     """One option at a time, in two rounds, on validation networks."""
     scenario = jaspa_env.load_scenario(name)
     delay = functools.cache(lambda spec: score(spec, scenario, "mean_delay", 0, episodes))
     for label, grid in grids(scenario).items():
+        if label not in labels:
+            continue
         best = {option: values[0] for option, values in grid.items()}
         for option in [*reversed(grid)] * 2:
             tried = {each: delay(with_options(RIVALS[label], best | {option: each})) for each in grid[option]}
@@ -95,53 +93,47 @@ def tune(name: str, episodes: int) -> None:
         print(f'"{label}": "{with_options("", best)[1:]}",  # {min(tried.values()):.3g} steps', flush=True)
 
 
-def _shown(values: tuple[float, ...], form: str) -> str:
-    return "{:{f}} [{:{f}}, {:{f}}]".format(*values, f=form)
+def baselines(name: str, episodes: int, labels: Sequence[str]) -> None:
+    """The delays of the named baselines, and then the one-step choices as ratios to those that plan."""
+    specs = tuned(name)
+    result = policies.compare({label: specs[label] for label in labels}, name, episodes)
+    rows = []
+    for label in (each for each in labels if each in NAMED):
+        row = result[label]
+        delay = show([row[f"mean_delay{end}"] for end in ("", "_low", "_high")], 2)
+        rows.append((f"`{label}`", delay, f"{row['p95_delay']:.0f}", f"{row['dropped']:.1%}"))
+    table(f"{name}, {episodes} networks", ("Policy", "Mean delay", "95th percentile", "Dropped"), rows)
+    delays = {label: result.metrics(label)["mean_delay"] for label in labels}
+    planners = [label for label in ("backlog", "max-weight") if label in labels]
+    rows = [
+        (label, *(show(paired_ratio(delays[label], delays[other]), 2) for other in planners))
+        for label in labels
+        if label in ONE_STEP or label in planners
+    ]
+    if rows:
+        table("Ratios of the mean delay", ("Policy", *(f"/ `{label}`" for label in planners)), rows)
 
 
-def table(name: str, episodes: int) -> None:
-    result = policies.compare(tuned(name), name, episodes, reference="backlog")
-    columns = (
-        *(("mean_delay", "Mean delay", 1, ".2f"), ("p95_delay", "95th percentile", 1, ".0f")),
-        *(("dropped", "Dropped, %", 100, ".2f"), *COLUMNS[name], ("ping_pongs", "Ping-pongs", 1, ".0f")),
-    )
-    print("| Policy |", " | ".join(header for _, header, *_ in columns), "|\n|" + " --- |" * (1 + len(columns)))
-    for label, row in zip(RIVALS, result.analysis.rows, strict=True):
-        cells = (_shown([row[key + end] * by for end in ("", "_low", "_high")], form) for key, _, by, form in columns)
-        print(f"| {f'`{label}`' if label in NAMED else label} |", " | ".join(cells), "|")
-    print("\n| One-step choice | Over `backlog` | Over `max-weight` |\n| --- | --- | --- |")
-    delays = {label: result.metrics(label)["mean_delay"] for label in RIVALS}
-    for label in ONE_STEP:
-        ratios = (_shown(paired_ratio(delays[label], delays[other]), ".2f") for other in ("backlog", "max-weight"))
-        print(f"| {label} |", " | ".join(ratios), "|")
-    print("\nmax-weight over backlog:", _shown(paired_ratio(delays["max-weight"], delays["backlog"]), ".2f"))
-
-
-def stability(
-    name: str, episodes: int, labels: tuple[str, ...] = ("backlog", "hysteresis"), parts: int = 4, steps: int = 1500
-) -> None:
+def stability(name: str, episodes: int, labels: Sequence[str], parts: int = 4, steps: int = 1500) -> None:
     """Queues over a long episode, with no limit on the buffer, so that drops cannot hide their growth."""
     scenario = jaspa_env.load_scenario(name)
     traffic = scenario.parts()["traffic"]
     endless = {"type": "on-off", "rate": traffic.rate, "mean_on": traffic.mean_on, "mean_off": traffic.mean_off}
     batch = jaspa_env.BatchEnv(episodes, scenario, stream="evaluation", traffic=endless, max_cycles=parts * steps)
+    rows = []
     for label in labels:
         policy, (observations, _) = policies.make(tuned(name)[label], batch, 0), batch.reset(0)
-        queues, largest, distances = np.zeros((parts, episodes)), 0.0, []
+        queues = np.zeros((parts, episodes))
         for step in range(parts * steps):
-            if step % steps == 0:
-                places = np.array([batch.network(member).user_positions for member in range(episodes)])
-                distances.append(np.linalg.norm(places - scenario.area / 2, axis=-1).mean())
             observations, *_, info = batch.step(policy.act(observations))
             queues[step // steps] += info["queue"].mean(1) / (steps * traffic.rate * scenario.step_seconds)
-            largest = max(largest, info["queue"].max() / traffic.buffer_bits)
-        cells = (_shown(mean_interval(each), ".1f") for each in queues)
-        print(f"| `{name}` | `{label}` |", " | ".join(cells), f"| {largest:.0%} |")
-    print("Metres from the centre as each part starts:", *(f"{each:.1f}" for each in distances))
+        rows.append((f"`{label}`", *(show(mean_interval(each), 1) for each in queues)))
+    header = ("Policy", *(f"To step {(part + 1) * steps:,}" for part in range(parts)))
+    table(f"{name}: the mean queue, in steps of the mean load", header, rows)
 
 
-def load(name: str, episodes: int) -> None:
-    shown = {label: spec for label, spec in tuned(name).items() if label in NAMED}
+def load(name: str, episodes: int, labels: Sequence[str]) -> None:
+    shown = {label: spec for label, spec in tuned(name).items() if label in labels}
     rows = policies.sweep(shown, {"traffic.rate": LOADS[name]}, name, episodes).rows
     unit, by = ("Mbit/s", 1e6) if name == OFFICE else ("bit/s", 1)
     figure = Figure(figsize=(6.4, 3.6), layout="constrained")
@@ -161,13 +153,13 @@ def load(name: str, episodes: int) -> None:
     figure.savefig(ROOT / "docs" / "results" / "images" / f"traffic-{name.partition('-')[0]}.png", dpi=130)
 
 
-# Each job, with its networks on each scenario.
+# Each job, with its networks on each scenario and its policies.
 JOBS = {
-    "tune": (tune, {OFFICE: 8, PAPER: 32}),
-    "table": (table, {OFFICE: 60, PAPER: 60}),
-    "stability": (stability, {OFFICE: 8, PAPER: 32}),
-    "settling": (functools.partial(stability, labels=("backlog",), parts=6, steps=4000), {OFFICE: 8, PAPER: 8}),
-    "load": (load, {OFFICE: 10, PAPER: 16}),
+    "tune": (tune, {OFFICE: 8, PAPER: 32}, tuple(RIVALS)),
+    "table": (baselines, {OFFICE: 60, PAPER: 60}, tuple(RIVALS)),
+    "stability": (stability, {OFFICE: 8, PAPER: 32}, ("backlog", "hysteresis")),
+    "settling": (functools.partial(stability, parts=6, steps=4000), {OFFICE: 8, PAPER: 8}, ("backlog",)),
+    "load": (load, {OFFICE: 10, PAPER: 16}, NAMED),
 }
 
 if __name__ == "__main__":
@@ -175,7 +167,8 @@ if __name__ == "__main__":
     parser.add_argument("jobs", nargs="+", choices=JOBS)
     parser.add_argument("--scenario", nargs="+", choices=(OFFICE, PAPER), default=(OFFICE, PAPER))
     parser.add_argument("--episodes", type=int, help="the networks, in place of each job's own number")
+    parser.add_argument("--policies", nargs="+", choices=RIVALS, metavar="NAME", help="in place of each job's own")
     given = parser.parse_args()
-    for job, counts in map(JOBS.get, given.jobs):
+    for job, counts, labels in map(JOBS.get, given.jobs):
         for each in given.scenario:
-            job(each, given.episodes or counts[each])
+            job(each, given.episodes or counts[each], given.policies or labels)

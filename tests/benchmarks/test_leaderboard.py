@@ -8,7 +8,9 @@ import pytest
 
 import policies
 from jaspa_env import BatchEnv, InputError, load_scenario
+from policies.experiments.defaults import tuned_for
 from policies.suite.benchmark import plan_suite
+from policies.suite.tasks import Suite
 
 ROOT = Path(__file__).parents[2]
 ENTRIES = """
@@ -32,8 +34,9 @@ def test_the_page_has_the_measured_figures_and_the_recorded_cost(script, tmp_pat
     script("leaderboard").main(words)
     page = Path("docs/results/leaderboard.md").read_text()
     rate = policies.compare(["learned"], episodes=3, bound=False)["learned"]["mean_sum_rate"]
-    assert f"{rate:.1f}" in page.rpartition("| Ours |")[2].splitlines()[0] and "cannot be compared" in page
-    assert "| Ours | all | Its own observation | 1 | 36 million samples; and a search |" in page
+    assert f"{rate:.1f}" in page.partition("## paper-20x4")[2].partition("| Ours |")[2].splitlines()[0]
+    assert "cannot be compared" in page
+    assert "| Ours | all | Its own observation | 1 | 36.0 million samples, each valuing up to 2 actions; and a" in page
     script("leaderboard").main(words)
     assert "Resuming: 4 of 4" in capsys.readouterr().out and Path("docs/results/leaderboard.md").read_text() == page
     Path("entries.toml").write_text(ENTRIES.replace("information", "sees"))
@@ -47,6 +50,26 @@ def test_every_entry_of_the_leaderboard_can_play_its_tasks(script, monkeypatch):
     contents, _ = plan_suite({label: entry["policies"] for label, entry in entries.items()}, suite)
     assert not contents.caveats
     assert entries.keys() <= {entry.label for outline in contents.outlines.values() for entry in outline.entries}
+
+
+def test_the_baselines_of_office_traffic_have_their_tuned_options(script):
+    suite, entries = script("leaderboard").read_entries(ROOT / "benchmarks/leaderboard.toml")
+    task = Suite.named(suite).tasks["office-traffic"]
+    assert entries["best-response"]["policies"][task.name] == tuned_for("best-response", task.scenario)
+    assert task.jaspa == tuned_for("jaspa", task.scenario)
+
+
+@pytest.mark.parametrize(
+    ("run", "task", "actions"),
+    [
+        ("learned-office", "office", 4 * 5),
+        ("learned-traffic", "office-traffic", 3 * 5),
+        ("benchmarks/marl_baselines.py:Actor:weights=benchmarks/entries/ippo-office.npz", "office", 1),
+    ],
+)
+def test_a_sample_counts_the_actions_that_the_simulator_valued(script, monkeypatch, run, task, actions):
+    monkeypatch.chdir(ROOT)
+    assert script("leaderboard").actions_valued(run, load_scenario(task)) == actions
 
 
 @pytest.mark.integration

@@ -77,4 +77,6 @@ def test_the_long_horizon_gives_j_jaspa_its_whole_memory_and_counts_who_converge
     cells = capsys.readouterr().out.splitlines()[-1].strip("| ").split(" | ")
     late = policies.compare(["j-jaspa"], episodes=6, bound=False, max_cycles=900, ap_memory=10_000)["j-jaspa"]
     assert cells[1] == "0.0%"
-    assert cells[4:7] == ["900", f"{late['at_equilibrium']:.1%}", f"{late['final_sum_rate']:.1f}"]
+    assert cells[2:4] == ["900", f"{late['at_equilibrium']:.1%}"]
+    ours = policies.compare(["learned"], episodes=6, bound=False)["learned"]
+    assert cells[4].startswith(f"{ours['final_sum_rate'] / late['final_sum_rate']:.3f} (")
