@@ -16,7 +16,7 @@ from jaspa_env.model.solve import PowerSolution, solve_all_aps, solve_power, wat
 from jaspa_env.scenario.scenario import Scenario
 from jaspa_env.scenario.toml_file import SCENARIOS, load_scenario, save_scenario
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "SCENARIOS",
     "BatchEnv",

@@ -51,7 +51,8 @@ def test_the_wheel_carries_weights_scenarios_and_type_markers(wheel):
 
 
 def test_the_version_is_the_same_everywhere():
-    assert tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"] == jaspa_env.__version__
+    assert tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dynamic"] == ["version"]
+    assert jaspa_env.__version__ != "0.1.0"  # Two releases have that one.
     assert f"\nversion: {jaspa_env.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 

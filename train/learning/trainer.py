@@ -10,11 +10,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 
-import torch
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.utils import set_random_seed
 
-from jaspa_env import Scenario
+from jaspa_env import Scenario, __version__
 from policies.evaluation.folder import Folder
 from policies.trained.weights import Trained, save_policy
 from train.learning.algorithm import Learner
@@ -105,8 +104,7 @@ class Trainer:
             "reward": reward_name(main),
             "recipe": asdict(self.recipe),
             "samples": samples,
-            "versions": {name: version(name) for name in ("jaspa-env", "stable-baselines3")}
-            | {"torch": str(torch.__version__)},
+            "versions": {"jaspa-env": __version__} | {name: version(name) for name in ("stable-baselines3", "torch")},
         }
         trained = Trained(self.policy.mlp_extractor.export(), str(main.power), record, self.env.inputs)
         ratios = validate(trained)
