@@ -48,6 +48,7 @@ class Critic(DeterministicMixin, Model):
 
 
 config = {"rollouts": 8, "learning_epochs": 4, "mini_batches": 10, "discount_factor": 0.3, "learning_rate": 2e-3}
+config["time_limit_bootstrap"] = True  # Episodes are truncated, and never terminate.
 config["experiment"] = {"write_interval": 0, "checkpoint_interval": 0}
 memory = RandomMemory(memory_size=8, num_envs=env.num_envs, device=env.device)
 agent = PPO(models={"policy": Actor(), "value": Critic()}, memory=memory, cfg=config, **shared)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,24 @@ from skrl import config  # noqa: E402
 from skrl.envs.wrappers.torch import Wrapper  # noqa: E402
 
 
+class _AwaitingReset(int):
+    """The number of slots once their episodes have ended.
+
+    skrl has no place for a final observation. Its agents bootstrap from the one that `step` returns, and its trainers
+    act on that same one if `env.num_envs > 1`. Otherwise they reset the environment first, which is what we need.
+    """
+
+    def __gt__(self, other: int) -> bool:
+        return other != 1 and int(self) > other
+
+
 class SkrlEnv(Wrapper):
     """What skrl's trainers take. Each user of each network is one environment: slot e * N + i is user i of network e.
 
-    All slots are truncated together, and that step returns the first observations of the next episodes.
+    All slots are truncated together, and that step returns the episodes' last observations. skrl's trainers then call
+    `reset`, and so must a loop of your own. Give PPO and A2C `time_limit_bootstrap=True`: by default they carry
+    returns on into the next episode.
+
     `info` holds an array for each key of `BatchEnv.info`, with a row for each slot.
 
     Args:
@@ -47,10 +62,12 @@ class SkrlEnv(Wrapper):
         self._next_seed: int | None = config.torch.key if seed is None else check_integer("seed", seed, 0)
         box = labelled_space(batch.layout)
         self._observation_space = masked_space(box, batch.n_actions) if dict_observation else box
+        self._ended = False
 
     @property
     def num_envs(self) -> int:
-        return self.batch.n_envs * self.batch.n_users
+        count = self.batch.n_envs * self.batch.n_users
+        return _AwaitingReset(count) if self._ended else count
 
     @property
     def observation_space(self) -> spaces.Space:
@@ -65,13 +82,15 @@ class SkrlEnv(Wrapper):
 
     def reset(self) -> tuple[torch.Tensor, dict[str, Any]]:
         observations, info = self.batch.reset(self._next_seed)
-        self._next_seed = None
+        self._next_seed, self._ended = None, False
         return self._observe(observations), self._info(info)
 
     def step(self, actions: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor, torch.Tensor, Any]:
+        if self._ended:
+            warnings.warn("Call reset() after a truncation. These actions answer the last episode.", stacklevel=2)
+            self.reset()
         observations, rewards, *ends, info = self.batch.step(slot_actions(self.batch, actions.numpy(force=True)))
-        if self.batch.done:  # The trainers leave resetting to an environment with many slots.
-            observations, _ = self.batch.reset()
+        self._ended = self.batch.done
         terminated, truncated = map(self._tensor, ends)
         reward = self._tensor(rewards.astype(np.float32))
         return self._observe(observations), reward, terminated, truncated, self._info(info)

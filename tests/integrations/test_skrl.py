@@ -10,6 +10,7 @@ pytest.importorskip("skrl", reason="needs the skrl extra")
 import torch
 from skrl.agents.torch.ppo import PPO
 from skrl.resources.preprocessors.torch import RunningStandardScaler
+from skrl.trainers.torch import SequentialTrainer, StepTrainer
 from skrl.utils.model_instantiators.torch import categorical_model
 from skrl.utils.spaces.torch import unflatten_tensorized_space
 
@@ -40,7 +41,37 @@ def test_it_plays_the_same_game_as_the_batch():
         assert_array_equal(infos["rate"], info["rate"].ravel())
         assert infos.keys() == info.keys() and not terminated.any() and truncated.tolist() == [[batch.done]] * 16
         if batch.done:
+            assert_array_equal(flat[:, 4:], observations.reshape(16, -1))
+            (flat, _), (observations, _) = env.reset(), batch.reset()
+
+
+@pytest.mark.parametrize("trainer", [SequentialTrainer, StepTrainer])
+def test_an_agent_bootstraps_from_the_last_observation_and_acts_on_the_first(trainer):
+    traffic = {"scenario": "paper-traffic", "max_cycles": 3}
+    env, batch, steps = SkrlEnv(2, seed=0, **traffic), BatchEnv(2, **traffic), []
+    agent = make_agent(env, experiment={"write_interval": 0, "checkpoint_interval": 0}, rollouts=100)
+    agent.value = agent.policy  # Nothing is learned here.
+    agent.record_transition = lambda **transition: steps.append(transition)
+    running = trainer(env=env, agents=agent, cfg={"timesteps": 7, "close_environment_at_exit": False})
+    for _ in range(7 if trainer is StepTrainer else 1):
+        running.train()
+    observations, _ = batch.reset(seed=0)
+    for step in steps:
+        assert_array_equal(step["observations"], observations.reshape(40, -1))
+        observations = batch.step(step["actions"].numpy().reshape(2, 20))[0]
+        assert_array_equal(step["next_observations"], observations.reshape(40, -1))
+        if batch.done:
+            assert batch.layout.read(observations, "queue").any()
             observations, _ = batch.reset()
+    assert [bool(step["truncated"].all()) for step in steps] == [False, False, True] * 2 + [False]
+
+
+def test_a_loop_that_does_not_reset_goes_on_with_a_warning():
+    env, actions = SkrlEnv(2, seed=0, **SMALL), torch.zeros(16, 1, dtype=torch.int64)
+    env.reset()
+    with pytest.warns(UserWarning, match=r"Call reset\(\)"):
+        assert [bool(env.step(actions)[3].all()) for _ in range(4)] == [False, True] * 2
+    assert env.num_envs == 16
 
 
 def test_the_preprocessor_comes_along():
