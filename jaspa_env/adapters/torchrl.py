@@ -27,6 +27,7 @@ class TorchRLEnv(EnvBase):
 
     In the group: "observation" (E, N, D), "action_mask" (E, N, A), "action" (E, N), "reward" (E, N, 1), and
     ("info", key) (E, N, 1) in true units. At the root: "state" (E, S), and "done", "terminated", "truncated" (E, 1).
+    Real numbers are float32, or float64 if that is torch's default dtype when the environment is made.
 
         env = TorchRLEnv(n_envs=64, scenario="paper-20x4", seed=0)
         steps = env.rollout(100)
@@ -36,6 +37,8 @@ class TorchRLEnv(EnvBase):
         seed: network e is seeded with seed + e at the first reset.
         device: where the tensors go. The game runs on the CPU.
     """
+
+    _real: Any = np.float32  # for a pickle that has none of its own
 
     def __init__(
         self,
@@ -52,15 +55,20 @@ class TorchRLEnv(EnvBase):
         self.group_map = {GROUP: [f"user_{user}" for user in range(batch.n_users)]}
         self.info_keys = [key for key in info_keys_of(batch) if key != "action_mask"]
         self._set_seed(seed)
+        double = torch.get_default_dtype() == torch.float64
+        real, self._real = (torch.float64, np.float64) if double else (torch.float32, np.float32)
         envs, users = (batch.n_envs,), (batch.n_envs, batch.n_users)
         group = {
-            "observation": _box(batch.observation_space, users),
+            "observation": _box(batch.observation_space, users, real),
             "action_mask": Categorical(2, (*users, batch.n_actions), dtype=torch.bool),
-            "info": _composite({key: Unbounded((*users, 1)) for key in self.info_keys}, users),
+            "info": _composite({key: Unbounded((*users, 1), dtype=real) for key in self.info_keys}, users),
         }
-        state = _box(batch.state_space, envs)
+        state = _box(batch.state_space, envs, real)
         self.observation_spec = _composite({GROUP: _composite(group, users), "state": state}, envs)
-        actions, rewards = {"action": Categorical(batch.n_actions, users)}, {"reward": Unbounded((*users, 1))}
+        actions, rewards = (
+            {"action": Categorical(batch.n_actions, users)},
+            {"reward": Unbounded((*users, 1), dtype=real)},
+        )
         self.action_spec = _composite({GROUP: _composite(actions, users)}, envs)
         self.reward_spec = _composite({GROUP: _composite(rewards, users)}, envs)
         self.done_spec = _composite({key: Categorical(2, (*envs, 1), dtype=torch.bool) for key in _ENDS}, envs)
@@ -82,18 +90,19 @@ class TorchRLEnv(EnvBase):
 
     def _step(self, tensordict: TensorDictBase) -> TensorDictBase:
         observations, rewards, _, _, info = self.batch.step(tensordict[GROUP, "action"].numpy(force=True))
-        return self._pack(observations, info, {"reward": rewards[..., None].astype(np.float32)})
+        return self._pack(observations, info, {"reward": rewards[..., None].astype(self._real)})
 
     def _pack(self, observations: np.ndarray, info: Info, more: dict[str, np.ndarray]) -> TensorDictBase:
         users, done = observations.shape[:2], np.full((self.batch.n_envs, 1), self.batch.done)
         columns = {key: np.broadcast_to(info[key].reshape(users[0], -1, 1), (*users, 1)) for key in self.info_keys}
         group = more | {
-            "observation": observations,
+            "observation": observations.astype(self._real, copy=False),
             "action_mask": info["action_mask"].astype(bool),
-            "info": {key: column.astype(np.float32) for key, column in columns.items()},
+            "info": {key: column.astype(self._real) for key, column in columns.items()},
         }
         ends = {"done": done, "terminated": np.zeros_like(done), "truncated": done.copy()}
-        root: dict[Any, Any] = {GROUP: TensorDict(group, users), "state": self.batch.state(), **ends}
+        state = self.batch.state().astype(self._real, copy=False)
+        root: dict[Any, Any] = {GROUP: TensorDict(group, users), "state": state, **ends}
         return TensorDict(root, self.batch_size, device=self.device)
 
 
@@ -101,5 +110,6 @@ def _composite(specs: dict[str, Any], shape: tuple[int, ...]) -> Composite:
     return Composite(specs, shape=torch.Size(shape))
 
 
-def _box(space: spaces.Box, shape: tuple[int, ...]) -> Bounded:
-    return Bounded(torch.tensor(space.low), torch.tensor(space.high), space.shape).expand(*shape, *space.shape)
+def _box(space: spaces.Box, shape: tuple[int, ...], dtype: torch.dtype) -> Bounded:
+    low, high = (torch.tensor(bound, dtype=dtype) for bound in (space.low, space.high))
+    return Bounded(low, high, space.shape, dtype=dtype).expand(*shape, *space.shape)

@@ -225,3 +225,15 @@ def test_the_example_learns(run_example):
 def test_the_example_through_the_wrapper(run_example):
     variables, rates = run_example("torchrl_mappo.py", 1, "wrapper")
     assert isinstance(variables["env"], PettingZooWrapper) and "mappo" in rates
+
+
+def test_the_tensors_follow_a_default_dtype_of_float64():
+    torch.set_default_dtype(torch.float64)
+    try:
+        env = TorchRLEnv(2, "paper-8x4", seed=0)
+        check_env_specs(env)
+        steps = env.rollout(2)
+        assert torch.nn.Linear(env.layout.size, 1)(steps["user", "observation"]).dtype == torch.float64
+        assert steps["state"].dtype == steps["next", "user", "reward"].dtype == torch.float64
+    finally:
+        torch.set_default_dtype(torch.float32)
