@@ -1,4 +1,4 @@
-"""Starts the `jaspa` command and its workers, whatever files the user's folder holds."""
+"""Finds our `policies` and `train`, and starts the `jaspa` command, whatever files the user's folder holds."""
 
 from __future__ import annotations
 
@@ -8,17 +8,43 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from jaspa_env.errors import InputError
+
+_ROOT = Path(__file__).resolve().parent.parent
+
+
+def _is_ours(name: str, file: str | None) -> bool:
+    return file is not None and Path(file).resolve() == _ROOT / name / "__init__.py"
+
+
+def _load(name: str) -> Any:
+    """Import the package beside this one. A user's train.py or policies.py may come first on the path."""
+    if not _is_ours(name, getattr(sys.modules.get(name), "__file__", None)):
+        spec = importlib.util.spec_from_file_location(name, _ROOT / name / "__init__.py")
+        assert spec is not None and spec.loader is not None
+        sys.modules[name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[name])
+    return sys.modules[name]
+
 
 def load_packages() -> None:
-    """Import the `policies` and `train` beside this package. A user's train.py may come first on the path."""
-    for name in ("policies", "train"):
-        source = Path(__file__).resolve().parent.parent / name / "__init__.py"
-        loaded = getattr(sys.modules.get(name), "__file__", None)
-        if loaded is None or Path(loaded).resolve() != source:
-            spec = importlib.util.spec_from_file_location(name, source)
-            assert spec is not None and spec.loader is not None
-            sys.modules[name] = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(sys.modules[name])
+    _load("policies")
+    _load("train")
+
+
+def make_policy(spec: Any, env: Any) -> Any:
+    """`policies.make`, in a user's program. If that has a policies.py of its own, the name stays with it."""
+    found, imported = importlib.util.find_spec("policies"), sys.modules.get("policies")
+    if found is None or _is_ours("policies", found.origin):
+        return _load("policies").make(spec, env)
+    if folders := found.submodule_search_locations:  # Its modules and ours would share their names.
+        raise InputError(f"The folder {next(iter(folders))} hides jaspa-env's package `policies`. Rename it.")
+    try:
+        return _load("policies").make(spec, env)
+    finally:
+        del sys.modules["policies"]
+        if imported is not None:
+            sys.modules["policies"] = imported
 
 
 def call(module: str, function: str, *arguments: Any) -> Any:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import pkgutil
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -12,6 +11,7 @@ from gymnasium import spaces
 from jaspa_env.engine.batch import BatchEnv, Info
 from jaspa_env.errors import ResetNeededError, check_flag, check_integer
 from jaspa_env.faces.spaces import labelled_space, masked_space
+from jaspa_env.launcher import make_policy
 from jaspa_env.support.arrays import check_shape, index_array
 
 
@@ -88,8 +88,7 @@ class SingleUser(Role):
             batch, dict_observation, labelled_space(batch.layout), spaces.Discrete(batch.n_actions), batch.n_actions
         )
         self.user = check_integer("user", user, 0, batch.n_users - 1)
-        # `policies` is built on this package, so it is looked up here, when it is needed, and never imported.
-        self._others = pkgutil.resolve_name("policies:make")(others, batch)
+        self._others = make_policy(others, batch)
 
     def reset(self, seed: int | None, options: dict[str, Any] | None) -> tuple[Any, Info]:
         result = super().reset(seed, options)
