@@ -12,7 +12,7 @@ from jaspa_env.model.solve import make_air
 from jaspa_env.model.spectrum import find_bands
 from policies.base import Policy
 from policies.central.weighing import NOWHERE, Plan, Rules, search
-from policies.scripted.hysteresis import Filter, snr_db
+from policies.scripted.hysteresis import Filter, gain_db
 from policies.scripted.queues import Demand, levels_db
 
 IDLE_PERIOD = 3  # A user with nothing to send is planned for once in this many steps, which saves half of the time.
@@ -87,7 +87,7 @@ class MaxWeight(Policy):
         ap, level = users.association.copy(), users.level.copy()
         in_reach, serving = episode.world.channel.reachable, self.serving(observations)
         allowed = in_reach & ~users.interrupted[..., None]
-        snr = self._snr.update(snr_db(layout, seen), allowed).astype(float)
+        snr = self._snr.update(gain_db(layout, seen), allowed).astype(float)
 
         stranded = allowed.any(-1) & ~(in_reach & serving).any(-1)
         ap[stranded] = np.where(allowed, snr, -np.inf).argmax(-1)[stranded]

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaspa_env.errors import check_number
 from policies.base import Policy
-from policies.scripted.hysteresis import Filter, snr_db
+from policies.scripted.hysteresis import Filter, gain_db
 from policies.scripted.queues import Demand, by_action, levels_db
 
 LARGE = 1e6  # the bound of an option, which keeps every score finite
@@ -16,6 +16,8 @@ LARGE = 1e6  # the bound of an option, which keeps every score finite
 
 class Backlog(Policy):
     """Hysteresis on what each AP is worth, with the power level set by SNR and queue. Rates are over `rate_scale`.
+
+    Its options were tuned with each SNR in dB read as 10 log10(1 + SNR), and it reads them so.
 
     A user's urgency u is log2(1 + its queue in bursts), where a burst is what arrives in a step in which any does.
     Its SNR target in dB is `snr` + `urgent_snr` * u, plus `shared_snr` for each other sender at the AP, plus
@@ -99,7 +101,8 @@ class Backlog(Policy):
     def decide(self, observations: np.ndarray) -> np.ndarray:
         """Arrays are (E, N, L, W), or (E, N, 1, W) for each AP, or (E, N, 1, 1) for each user."""
         layout, serving = self.layout, self.serving(observations)[:, :, None]
-        in_reach, snr = layout.read(observations, "reachable")[:, :, None] > 0, snr_db(layout, observations)[:, :, None]
+        in_reach = layout.read(observations, "reachable")[:, :, None] > 0
+        snr = gain_db(layout, observations)[:, :, None]
         queue, arrived, burst = (each[..., None, None] for each in self._demand.update(observations))
         rate, busy = layout.read(observations, "rate")[..., None, None], queue + arrived > 0
         others = layout.read(observations, "load")[:, :, None] * (layout.n_users / layout.n_aps) - (

@@ -13,9 +13,19 @@ from jaspa_env.kernels.types import BITS_SCALE
 from policies.base import Policy
 
 
-def snr_db(layout: Layout, observations: np.ndarray) -> np.ndarray:
-    """(E, N, W): 1 + the mean SNR at each AP at full power, in dB. It is 0 out of reach."""
+def gain_db(layout: Layout, observations: np.ndarray) -> np.ndarray:
+    """(E, N, W): 10 log10(1 + SNR). It is the SNR in dB only well above 0 dB, and is 0 out of reach."""
     return layout.read(observations, "gain") * (BITS_SCALE * 10 * math.log10(2))
+
+
+def mean_snr(layout: Layout, observations: np.ndarray) -> np.ndarray:
+    """(E, N, W): the mean SNR at each AP at full power, linear. It is 0 out of reach."""
+    return np.expm1(layout.read(observations, "gain").astype(float) * (BITS_SCALE * math.log(2)))
+
+
+def snr_db(layout: Layout, observations: np.ndarray) -> np.ndarray:
+    """(E, N, W): the same in dB, and at least -300."""
+    return 10 * np.log10(np.maximum(mean_snr(layout, observations), 1e-30))
 
 
 class Filter:

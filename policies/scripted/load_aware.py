@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import check_number
-from jaspa_env.kernels.types import BITS_SCALE
 from policies.base import Policy
-from policies.scripted.hysteresis import Filter
+from policies.scripted.hysteresis import Filter, mean_snr
 
 
 class LoadAware(Policy):
@@ -56,7 +55,7 @@ class LoadAware(Policy):
         if self._t:  # The first loads are those of a random association.
             excess = layout.read(observations, "load") - np.minimum(np.exp(self._price), layout.n_aps)
             self._price += in_reach * excess * (self.step / math.sqrt(self._t))
-        snr = np.expm1(layout.read(observations, "gain").astype(float) * (BITS_SCALE * math.log(2)))
+        snr = mean_snr(layout, observations)
         worth = self._worth.update(np.log(np.log1p(snr / 10 ** (self.interference / 10)) + 1e-300), in_reach)
         best = np.where(allowed, worth - self._price + serving * (self.margin if self._t else 0), -np.inf).argmax(-1)
         acting = self.rng.uniform(observations.shape[1]) >= (self.inertia if self._t else 0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaspa_env.errors import check_choice, check_number
 from policies.base import Policy, batch_of
-from policies.scripted.hysteresis import snr_db
+from policies.scripted.hysteresis import gain_db
 from policies.scripted.power_control import nearest_level
 from policies.scripted.queues import by_action
 
@@ -57,7 +57,8 @@ class Priced(Policy):
     probability `inertia`.
 
     `objective` is "fair" or "sum-rate": by default "fair" if the scenario's objective is, or if only a layout is
-    given. It sets the options' defaults, as does whether the user has seen its own gains change.
+    given. It sets the options' defaults, as does whether the user has seen its own gains change. They were tuned
+    with each SNR in dB read as 10 log10(1 + SNR), and it reads them so.
     """
 
     name = "priced"
@@ -78,7 +79,7 @@ class Priced(Policy):
         vars(self).update(self._steady)  # The tuner reads its start from these.
 
     def start(self, observations: np.ndarray) -> None:
-        self._t, self._snr = 0, snr_db(self.layout, observations)
+        self._t, self._snr = 0, gain_db(self.layout, observations)
         self._changed, self._heard = np.zeros(observations.shape[:2], bool), np.zeros(self._snr.shape, np.float32)
         self._scores = np.zeros((*observations.shape[:2], self.layout.n_levels, self.layout.n_aps), np.float32)
 
@@ -112,7 +113,7 @@ class Priced(Policy):
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
         layout, serving, allowed = self.layout, self.serving(observations), self.action_mask(observations)
-        snr, in_reach = snr_db(layout, observations), layout.read(observations, "reachable") > 0
+        snr, in_reach = gain_db(layout, observations), layout.read(observations, "reachable") > 0
         of, self._t = self._settings(snr), self._t + 1
         if self._t == 1:  # The first reports are those of a random association at full power.
             level = nearest_level(layout, of["alpha"] * (of["snr"] - snr.max(-1)))

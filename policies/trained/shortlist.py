@@ -102,7 +102,7 @@ class Shortlist:
         serving, reachable = read("serving"), read("reachable")
         worth = np.broadcast_to(np.log(read("action_offered") + np.float32(FAIR_FLOOR)), shape)
         price = np.broadcast_to(np.log(1 + read("fair_harm")), shape)
-        gain = np.broadcast_to(read("gain") * np.float32(100 * np.log10(2)), reachable.shape)  # the mean SNR in dB
+        gain = np.broadcast_to(read("gain") * np.float32(100 * np.log10(2)), reachable.shape)  # 10 log10(1 + SNR)
         others = np.maximum(read("load") * np.float32(layout.n_users / layout.n_aps) - serving, 0)
         means = self._average(reachable, worth, price, gain, worth, price, others)
         mean_worth, mean_price, mean_gain, slow_worth, slow_price, slow_others = means

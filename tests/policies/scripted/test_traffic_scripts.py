@@ -1,7 +1,5 @@
 """`hysteresis`, `backlog` and the greedy choice from the observation."""
 
-import math
-
 import numpy as np
 import pytest
 
@@ -16,7 +14,7 @@ def follow(policy, layout, signals_db, reachable=None):
     ap, chosen = 0, []
     for step, signal in enumerate(signals_db):
         observation = np.zeros((1, 1, layout.size), np.float32)
-        observation[..., layout["gain"]] = np.array(signal) / (100 * math.log10(2))
+        observation[..., layout["gain"]] = np.log2(1 + 10 ** (np.array(signal) / 10)) / 10
         observation[..., layout["reachable"]] = 1 if reachable is None else reachable[step]
         observation[..., layout["serving"]] = np.arange(layout.n_aps) == ap
         chosen.append(ap := int(policy.act(observation)[0, 0]))
@@ -33,9 +31,16 @@ def follow(policy, layout, signals_db, reachable=None):
     ],
     ids=["margin", "time to trigger", "filter", "first AP"],
 )
-def test_hysteresis_follows_event_a3(options, neighbour, expected):
-    layout = BatchEnv(1, n_users=1, n_aps=2).layout
-    assert follow(policies.make(f"hysteresis:{options}", layout), layout, [[20, db] for db in neighbour]) == expected
+@pytest.mark.parametrize("shift_db", [0, -20, -45])
+def test_hysteresis_follows_event_a3_at_any_snr(options, neighbour, expected, shift_db):
+    layout, signals = BatchEnv(1, n_users=1, n_aps=2).layout, np.array([[20, db] for db in neighbour]) + shift_db
+    assert follow(policies.make(f"hysteresis:{options}", layout), layout, signals) == expected
+
+
+def test_power_control_meets_a_low_snr_target():
+    layout = BatchEnv(1, n_users=1, n_aps=1, power_levels_db=(0, -5, -10, -15)).layout
+    policy = policies.make("power-control:snr=-10:alpha=1", layout)
+    assert follow(policy, layout, [[-10], [-5], [0], [5]]) == [0, 1, 2, 3]
 
 
 def test_hysteresis_leaves_a_lost_ap_at_once_and_waits_out_an_interruption():
