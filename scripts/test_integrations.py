@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -37,12 +38,14 @@ TESTS = {
 class Venv:
     extras: tuple[str, ...]
     pins: tuple[str, ...] = (TORCH,)
-    lowest: bool = False  # whether to install each lower bound of pyproject.toml exactly, and run the core tests too
+    lowest: bool = False  # whether to install each lower bound of pyproject.toml exactly
+    python: str | None = None  # a version such as "3.12"; by default, the one that runs this script
     also: tuple[str, ...] = ()  # the tests of libraries that no extra names
 
     def tests(self) -> list[str]:
         names = [*EVERYWHERE, *self.also, *(name for extra in self.extras for name in TESTS[extra])]
-        return [*(f"tests/integrations/test_{name}.py" for name in names), *(CORE_TESTS if self.lowest else ())]
+        core = CORE_TESTS if self.lowest or self.python else ()
+        return [*(f"tests/integrations/test_{name}.py" for name in names), *core]
 
     def requirements(self) -> list[str]:
         extras = PROJECT["optional-dependencies"]
@@ -58,6 +61,8 @@ VENVS = {
     "tianshou": Venv(("tianshou",)),  # It needs pandas 2.
     "rliable": Venv((), ("rliable", "pandas<3"), also=("rliable",)),  # Its arch 7 fails with pandas 3.
     "benchmarl": Venv(("benchmarl", "torchrl"), ("torch==2.14.1", "torchvision==0.29.1")),
+    "python3.12": Venv(("train",), (TORCH, "cvxpy", "pandas"), python="3.12"),
+    "python3.13": Venv(("train",), (TORCH, "cvxpy", "pandas"), python="3.13"),
     # The newest PyArrow, which Ray would take, installs beside NumPy 1 and then refuses to run.
     "lowest": Venv(
         ("train", "sb3-contrib", "supersuit", "torchrl", "rllib", "ray"), (TORCH, "pyarrow<22"), lowest=True
@@ -65,12 +70,25 @@ VENVS = {
 }
 
 
+def find_python(version: str) -> str:
+    """On PATH, or among pyenv's versions: its shims are on PATH, and run only the selected ones."""
+    candidates = [shutil.which(f"python{version}")]
+    if pyenv := shutil.which("pyenv"):
+        found = subprocess.run([pyenv, "whence", "--path", f"python{version}"], capture_output=True, text=True)
+        candidates += reversed(found.stdout.splitlines())
+    for python in filter(None, candidates):
+        if subprocess.run([python, "--version"], capture_output=True).returncode == 0:
+            return python
+    raise FileNotFoundError(f"Python {version} is neither on PATH nor in pyenv. Install it.")
+
+
 def install(folder: Path, venv: Venv) -> Path:
     """Make the environment, unless it was made from the same requirements, and return its Python."""
     python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
     record, wanted = folder / "requirements.txt", "\n".join(venv.requirements())
     if not record.is_file() or record.read_text() != wanted:
-        subprocess.run([sys.executable, "-m", "venv", "--clear", folder], check=True)
+        base = sys.executable if venv.python is None else find_python(venv.python)
+        subprocess.run([base, "-m", "venv", "--clear", folder], check=True)
         pip = [str(python), "-m", "pip", "install", "--quiet", "--no-compile"]
         subprocess.run([*pip, *venv.requirements(), "--editable", str(ROOT)], check=True)
         record.write_text(wanted)
@@ -96,7 +114,8 @@ def passes(name: str, *, install_only: bool) -> bool:
             return True
         pytest = [str(python), "-m", "pytest", "-q", f"--junitxml={report}"]
         subprocess.run([*pytest, *venv.tests()], cwd=ROOT, env=variables, check=True)
-    except subprocess.CalledProcessError:
+    except (subprocess.CalledProcessError, FileNotFoundError) as error:
+        print(error)
         return False
     if skipped := skipped_libraries(report):
         print(f"These must run here, and were skipped: {', '.join(skipped)}")
