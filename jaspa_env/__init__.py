@@ -5,7 +5,14 @@ from jaspa_env.engine.batch import BatchEnv
 from jaspa_env.engine.credit import action_values, move_credit
 from jaspa_env.engine.hooks import Now
 from jaspa_env.engine.layout import Layout
-from jaspa_env.errors import ConvergenceWarning, InputError, JaspaError, MissingExtraError, ResetNeededError
+from jaspa_env.errors import (
+    ConvergenceWarning,
+    InputError,
+    JaspaError,
+    MissingExtraError,
+    ResetNeededError,
+    ScenarioWarning,
+)
 from jaspa_env.faces.parallel import env, parallel_env
 from jaspa_env.faces.registry import register_environments
 from jaspa_env.model.local_search import LocalOptimum, local_search
@@ -32,6 +39,7 @@ __all__ = [
     "PowerSolution",
     "ResetNeededError",
     "Scenario",
+    "ScenarioWarning",
     "action_values",
     "dynamics",
     "enumerate_optimum",

@@ -27,6 +27,10 @@ class ConvergenceWarning(RuntimeWarning):
     """A power solver did not reach its tolerance."""
 
 
+class ScenarioWarning(UserWarning):
+    """A setting has no effect, or asks for what no policy can do."""
+
+
 class MissingExtraError(JaspaError, ImportError):
     """An optional library is not installed."""
 

@@ -14,15 +14,16 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.scenario.scenario import Scenario
-from jaspa_env.scenario.toml_file import SCENARIOS, load_scenario
+from jaspa_env.scenario.sizes import MODIFIED, SCENARIOS
+from jaspa_env.scenario.toml_file import load_scenario
 
 # These change no episode. `digest` stands for a file, wherever it lies.
-_UNPLAYED = ("name", "question", "objective", "inherited_objective", "file", "data")
+_UNPLAYED = ("name", "question", "objective", "inherited_objective", "changes", "file", "data")
 
 
 def task_name(scenario: Scenario) -> str:
     """A named scenario's own name. Any other scenario's is followed by a digest of its settings."""
-    stem, digest = scenario.name.removesuffix(" (modified)"), _digest(scenario)
+    stem, digest = scenario.name.removesuffix(MODIFIED), _digest(scenario)
     if stem in SCENARIOS and digest == _digest(load_scenario(stem)):
         return stem
     return re.sub(r"[^\w.-]+", "_", f"{stem}_{digest}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.dynamics import ROLES, InverseSquare, Part, Rayleigh, TraceTraffic, Uniform
-from jaspa_env.errors import InputError, check_choice, check_integer
+from jaspa_env.errors import InputError, ScenarioWarning, check_choice, check_integer
 from jaspa_env.files import Gains, Survey
 from jaspa_env.files.escaping import counted
 from jaspa_env.model.network import split_channels
@@ -22,6 +23,7 @@ from jaspa_env.model.spectrum import (
     closeness_by_hearing,
     is_shared,
 )
+from jaspa_env.scenario import cautions
 from jaspa_env.scenario.game import GAME_SETTINGS
 from jaspa_env.scenario.given_data import (
     SIZES,
@@ -40,6 +42,8 @@ from jaspa_env.scenario.site import counted_positions
 from jaspa_env.support.arrays import one_each
 from jaspa_env.support.limits import MAX_APS, MAX_CHANNELS, MAX_USERS, check_memory
 
+_NOT_THE_WORLD = (*GAME_SETTINGS, "objective", "name", "question")
+
 
 @dataclass(frozen=True, eq=False)
 class Scenario(Objective):
@@ -52,6 +56,7 @@ class Scenario(Objective):
 
     data: Survey | Gains | None = field(default=None, repr=False)  # `file`, once read
     digest: str | None = field(default=None, repr=False)  # its SHA-256 at that time
+    changes: frozenset[str] | None = field(default=None, repr=False, kw_only=True)  # if `replace` made it
 
     def __post_init__(self) -> None:
         self._check_names()
@@ -69,6 +74,15 @@ class Scenario(Objective):
         self._fix_steps()
         for part in self.parts().values():
             part.check(self)
+        self._warn(frozenset(SETTINGS) if self.changes is None else self.changes)
+
+    def _warn(self, given: frozenset[str]) -> None:
+        """A copy warns only of what it changed."""
+        lines = list(cautions.unused_settings(self, given))
+        if self.traffic is not None and given.difference(_NOT_THE_WORLD):
+            lines += cautions.impossible_load(self)
+        for line in lines:
+            warnings.warn(line, ScenarioWarning, stacklevel=2)
 
     @property
     def origin(self) -> Origin:
@@ -126,19 +140,20 @@ class Scenario(Objective):
             )
 
     def replace(self, **changes: Any) -> Scenario:
-        """A copy with some settings changed. Its name says so if the world is no longer the named one."""
+        """A copy with some settings changed. Its name and question follow, unless they are among them."""
         for key in changes:
             check_choice("keyword", key, SETTINGS)
-        world = [key for key in changes if key not in (*GAME_SETTINGS, "objective", "name", "question")]
-        changed = {key for key in world if not self._is_set_to(key, changes[key])}
+        different = frozenset(key for key, value in changes.items() if not self._is_set_to(key, value))
+        changed = set(different.difference(_NOT_THE_WORLD))
         implied: dict[str, Any] = {"inherited_objective": self._implied_objective, **counted_positions(changes)}
         if changed & {"file", "file_options", "network"}:
             changes |= read_file(changes.get("file", self.file), changes.get("file_options", self.file_options))
             implied |= self._sizes_for(origin_of(changes.get("network", self.network), changes["data"]))
         implied |= self._giving_way(changes, changed | implied.keys())
-        if changed and not self.name.endswith(" (modified)"):
-            implied["name"] = f"{self.name} (modified)"
-        return dataclasses.replace(self, **implied | changes)
+        copy = dataclasses.replace(self, **implied | changes, changes=different)
+        naming = self._naming_after(changed, copy.objective_metric != self.objective_metric)
+        vars(copy).update({key: text for key, text in naming.items() if key not in changes})
+        return copy
 
     def _giving_way(self, changes: dict[str, Any], changed: set[str]) -> dict[str, None]:
         """The settings that would contradict these changes, and so go back to their defaults."""

@@ -7,6 +7,22 @@ from typing import Any
 
 from jaspa_env.errors import InputError, check_number
 
+SCENARIOS = (
+    "paper-8x4",
+    "paper-20x4",
+    "paper-30x16",
+    "mobile",
+    "churn",
+    "hotspot",
+    "outage",
+    "campus",
+    "office",
+    "office-mobile",
+    "office-traffic",
+    "paper-traffic",
+)
+DEFAULT_SCENARIO = "paper-20x4"
+MODIFIED = " (modified)"
 DERIVED: Any = None  # The default of a setting that the others decide. A made scenario has a value there.
 
 
@@ -33,3 +49,12 @@ class Sizes:
         for name in ("name", "question"):
             if not isinstance(getattr(self, name), str):
                 raise InputError(f"{name} must be text, not {getattr(self, name)!r}.")
+
+    def _naming_after(self, changed: set[str], new_objective: bool) -> dict[str, str]:
+        """The name and question of a copy whose world differs in the `changed` settings. They claim only what holds."""
+        stem, resized = self.name.removesuffix(MODIFIED), changed <= {"n_users", "n_aps", "n_channels"}
+        # Keywords alone start from the default scenario, which is nothing but its sizes and the default models.
+        if stem == DEFAULT_SCENARIO and (not resized or changed >= {"n_users", "n_aps"}):
+            return {"name": Sizes.name, "question": ""}
+        naming = {"name": stem + MODIFIED} if changed and stem != Sizes.name else {}
+        return naming | {"question": ""} if stem in SCENARIOS and (new_objective or not resized) else naming

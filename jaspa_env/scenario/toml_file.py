@@ -20,25 +20,12 @@ from jaspa_env.files.escaping import printable
 from jaspa_env.files.text import decode_noting, read_bytes
 from jaspa_env.model.network import NETWORK_KEYS, Network
 from jaspa_env.scenario.scenario import SETTINGS, Scenario
+from jaspa_env.scenario.sizes import DEFAULT_SCENARIO as DEFAULT_SCENARIO
+from jaspa_env.scenario.sizes import SCENARIOS as SCENARIOS
 from jaspa_env.support.user_code import describe_function
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 32 * 2**20
-SCENARIOS = (
-    "paper-8x4",
-    "paper-20x4",
-    "paper-30x16",
-    "mobile",
-    "churn",
-    "hotspot",
-    "outage",
-    "campus",
-    "office",
-    "office-mobile",
-    "office-traffic",
-    "paper-traffic",
-)
-DEFAULT_SCENARIO = "paper-20x4"
 # Python's TOML reader needs memory by the square of a dotted key's length, and some hundred bytes for each key.
 MAX_KEY_PARTS, MAX_KEYS = 4, 1000
 _TEXT = re.compile(r'''"""(?:\\.|[^\\])*?"""|\'{3}.*?\'{3}|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+'|#[^\n]*+''', re.S)

@@ -10,7 +10,6 @@ from click.core import ParameterSource
 
 from jaspa_env import InputError, Scenario
 from jaspa_env.errors import check_integer
-from policies.evaluation.folder import runs_to_resume
 from policies.evaluation.limits import MAX_EPISODES
 from policies.evaluation.metrics import METRICS
 from policies.experiments.comparison import run_comparison
@@ -21,7 +20,15 @@ from policies.experiments.stored import as_typed
 from policies.experiments.sweeps import plan_sweep, run_sweep
 from policies.suite.benchmark import plan_suite, run_suite
 from policies.suite.tasks import SUITES
-from train.commands.options import Command, command_line, keywords_set, runner_options, scenario_options, swept_values
+from train.commands.options import (
+    Command,
+    command_line,
+    keywords_set,
+    runner_options,
+    runs_of,
+    scenario_options,
+    swept_values,
+)
 from train.compiling import compiling_the_optimum
 from train.console import console_runner, say
 from train.results import print_results
@@ -58,7 +65,7 @@ def _or_suite(comparing: Command) -> Command:
 
 def _earlier_defaults(kind: str, out: str | None, scenario: Scenario) -> str | None:
     """The policies of the run to resume, if it named none either. The release that began it may have had others."""
-    for record in runs_to_resume(kind, out, scenario.name):
+    for record in runs_of(kind, out, scenario):
         by_default = record.command.startswith("jaspa ") and "--policies" not in record.command
         if by_default and isinstance(names := record.settings.get("policies"), list):
             same = names == list(default_lineup(scenario).values())

@@ -17,9 +17,11 @@ from jaspa_env.kernels.step.power import POWER_RULES
 from jaspa_env.kernels.step.rewards import REWARDS
 from jaspa_env.scenario.game import OBSERVATIONS
 from jaspa_env.scenario.scenario import SETTINGS
-from jaspa_env.scenario.toml_file import DEFAULT_SCENARIO
+from jaspa_env.scenario.sizes import DEFAULT_SCENARIO, MODIFIED
 from jaspa_env.support.user_code import UserFunction
+from policies.evaluation.folder import runs_to_resume
 from policies.evaluation.limits import check_steps
+from policies.evaluation.record import Record
 from policies.experiments.plan import with_changes
 from policies.running.local import MAX_JOBS
 from policies.running.scripts import running_script
@@ -115,6 +117,12 @@ def keywords_set() -> set[str]:
     """The scenario keywords that this command's flags set."""
     given = click.get_current_context().params
     return {key for key, *_ in _KEYWORDS.values() if given[key] is not None} | set(_pairs("--set", given["sets"]))
+
+
+def runs_of(kind: str, out: str | None, scenario: Scenario) -> list[Record]:
+    """Those that --resume could mean. Version 0.1.0 named a scenario from keywords after the default one."""
+    names = [scenario.name, *[DEFAULT_SCENARIO + MODIFIED] * (scenario.name == Scenario.name)]
+    return [record for name in names for record in runs_to_resume(kind, out, name)]
 
 
 def build_scenario(name: str, keywords: dict[str, Any], file_options: dict[str, str], sets: dict[str, str]) -> Scenario:

@@ -20,7 +20,7 @@ from jaspa_env.files import decode_text
 from jaspa_env.scenario.objective import TEAM_REWARDS
 from jaspa_env.scenario.toml_file import scenario_text
 from policies import make
-from policies.evaluation.folder import Folder, runs_to_resume
+from policies.evaluation.folder import Folder
 from policies.evaluation.limits import check_results
 from policies.evaluation.settings import differences, scenario_settings
 from policies.experiments.defaults import rivals_of_trained, tuned_for
@@ -28,7 +28,7 @@ from policies.running.functions import Functions
 from policies.running.local import MAX_JOBS
 from policies.running.runner import Runner
 from policies.running.task import Task
-from train.commands.options import build_scenario, command_line, scenario_options
+from train.commands.options import build_scenario, command_line, runs_of, scenario_options
 from train.console import progress_bar, say
 from train.learning.recipe import CHECKPOINT, CURVE, POLICY, Recipe, reward_name
 from train.learning.seeds import LEARNING_FILES, Run, parse_seeds, seed_folders, train_run, write_learning_curves
@@ -46,7 +46,7 @@ def _names_reward(parameters: dict[str, Any]) -> bool:
 
 def _began_without_shortlist(out: str | None, scenario: Scenario) -> bool:
     """Whether the run to resume is from a release that had none, whatever the number of APs."""
-    record = next(runs_to_resume("train", out, scenario.name), None)
+    record = next(iter(runs_of("train", out, scenario)), None)
     return record is not None and "shortlist" not in record.settings
 
 

@@ -113,6 +113,7 @@ def refused_or_finite(keywords):
     with contextlib.suppress(InputError), warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.simplefilter("ignore", jaspa_env.ScenarioWarning)
         batch = BatchEnv(1, "mobile", **{"n_users": 3, "n_aps": 2, "n_channels": 4} | keywords)
         batch.reset(0)
         for ap in (0, 1):

@@ -1,0 +1,80 @@
+"""Warnings for a scenario that is valid, but probably not what its author meant."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from jaspa_env.dynamics import CorrelatedRayleigh, TraceTraffic
+from jaspa_env.dynamics.roles import is_built_in
+
+MAX_EFFICIENCY = 30.0  # bit/s/Hz, which takes an SINR of 90 dB
+
+
+def _needs(scenario: Any) -> dict[str, tuple[bool, str]]:
+    """For each setting that can go unused: whether it is used here, and what would use it."""
+    parts = scenario.parts()
+    own_code = not all(map(is_built_in, parts.values())) or callable(scenario.reward) or bool(scenario.extra_features)
+    survey, doppler = scenario.physical and scenario.data is not None, isinstance(scenario.fading, CorrelatedRayleigh)
+    loss_by_carrier = (
+        scenario.physical and not survey and getattr(scenario.path_loss, "reference_loss_db", None) is None
+    )
+
+    def under(*rules: str) -> bool:
+        return scenario.power in (None, *rules)  # With None, each policy of a comparison brings its own rule.
+
+    return {
+        "ap_power_dbm": (survey, "a survey"),
+        "noise_figure_db": (scenario.physical and scenario.noise is None, "thermal noise, in physical units"),
+        "area": (own_code or scenario.data is None, "positions, and a file has none"),
+        "carrier_hz": (own_code or doppler or loss_by_carrier, "correlated fading, or a path loss that depends on it"),
+        "step_seconds": (
+            own_code or doppler or "mobility" in parts or "traffic" in parts,
+            "mobility, correlated fading and traffic",
+        ),
+        "ap_memory": (under("joint"), 'power="joint"'),
+        "solver": (under("equilibrium", "exclusive") and not scenario.shared, "the equilibrium on separate bands"),
+        "step_exponent": (under("averaged", "joint") or scenario.solver == "a-iwf", "averaged water-filling"),
+        "max_sweeps": (
+            under("wmmse", "wmmse-fair") or (scenario.shared and under("equilibrium")),
+            "WMMSE, and the equilibrium on shared spectrum",
+        ),
+    }
+
+
+def unused_settings(scenario: Any, given: frozenset[str]) -> Iterator[str]:
+    """A line for each of the `given` settings that is off its default and has no effect."""
+    for name, (used, purpose) in _needs(scenario).items():
+        if name in given and not used and (value := getattr(scenario, name)) != getattr(type(scenario), name):
+            yield f"{name}={value!r} has no effect in this scenario. It applies only to {purpose}."
+    if "objective" in given and scenario.objective not in (None, scenario.objective_metric):
+        yield f"Under traffic a report cannot lead with {scenario.objective}. It leads with the mean delay."
+
+
+def _mean_loads(scenario: Any) -> np.ndarray:
+    """(N,) bit/s; 0 for a user's own model, whose load is not known."""
+    traffic = scenario.traffic
+    if isinstance(traffic, TraceTraffic):
+        seconds = max(traffic.trace.time[-1], scenario.max_cycles * scenario.step_seconds)
+        return np.bincount(traffic.trace.user, traffic.trace.bits) / seconds
+    return np.broadcast_to(traffic.rate if is_built_in(traffic) else 0.0, scenario.n_users)
+
+
+def impossible_load(scenario: Any) -> Iterator[str]:
+    """A line if the traffic exceeds what the channels would carry, whatever the gains and the policy."""
+    loads = _mean_loads(scenario)
+    # A cap holds for each link. The weaker links of a channel add at most 2 bit/s/Hz to the strongest.
+    channel = scenario.bandwidth * min(MAX_EFFICIENCY, (scenario.max_spectral_efficiency or np.inf) + 2)
+    limits = {
+        "The users'": (loads.sum(), channel * scenario.n_channels),
+        "One user's": (loads.max(), channel * np.bincount(scenario.channel_ap).max()),
+    }
+    for whose, (load, most) in limits.items():
+        if load > most:
+            yield (
+                f"{whose} traffic is {load:.3g} bit/s, and channels of {scenario.bandwidth:,.10g} Hz carry "
+                f"under {most:.3g} bit/s of it. No policy can keep up. Lower the traffic, or raise channel_bandwidth."
+            )
+            return
