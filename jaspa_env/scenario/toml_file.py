@@ -61,7 +61,7 @@ def load_scenario(scenario: ScenarioLike = DEFAULT_SCENARIO, **overrides: Any) -
 
 
 def _load_toml(path: Path, overrides: dict[str, Any]) -> Scenario:
-    settings = _read_settings(path)
+    settings = read_settings(path)
     digest = settings.pop("file_sha256", None)
     # A user's own part cannot come from a file, and a data file may have moved. So the keywords that supply these
     # take their place before the checks.
@@ -105,7 +105,8 @@ def _parse(text: str, name: str) -> dict[str, Any]:
         raise InputError(f"{name} is not valid TOML: {error}.{hint}{shown}") from None
 
 
-def _read_settings(path: Path) -> dict[str, Any]:
+def read_settings(path: Path) -> dict[str, Any]:
+    """What a scenario file states."""
     text, guessed = decode_noting(read_bytes(path, MAX_FILE_BYTES), path.name)
     if guessed:
         warnings.warn(f"{path.name} is not UTF-8, so names in it may be misread. Save it as UTF-8.", stacklevel=4)

@@ -16,9 +16,8 @@ from click.core import ParameterSource
 
 from jaspa_env import BatchEnv, InputError, Scenario
 from jaspa_env.errors import require
-from jaspa_env.files import decode_text
 from jaspa_env.scenario.objective import TEAM_REWARDS
-from jaspa_env.scenario.toml_file import scenario_text
+from jaspa_env.scenario.toml_file import read_settings, scenario_text
 from policies import make
 from policies.evaluation.folder import Folder
 from policies.evaluation.limits import check_results
@@ -28,26 +27,26 @@ from policies.running.functions import Functions
 from policies.running.local import MAX_JOBS
 from policies.running.runner import Runner
 from policies.running.task import Task
-from train.commands.options import build_scenario, command_line, runs_of, scenario_options
+from train.commands.options import build_scenario, command_line, keywords_set, runs_of, scenario_options
 from train.console import progress_bar, say
-from train.learning.recipe import CHECKPOINT, CURVE, POLICY, Recipe, reward_name
+from train.learning.recipe import CHECKPOINT, CURVE, FORMER_SETTINGS, POLICY, Recipe, reward_name
 from train.learning.seeds import LEARNING_FILES, Run, parse_seeds, seed_folders, train_run, write_learning_curves
 from train.learning.validation import validation_episodes
 
-
-def _names_reward(parameters: dict[str, Any]) -> bool:
-    """Whether the user chose a reward, by a flag or in a scenario file."""
-    file = Path(parameters["scenario"])
-    text = decode_text(file.read_bytes(), file.name) if file.suffix.lower() == ".toml" else ""
-    return parameters["reward"] is not None or any(
-        re.search(r"(?m)^\s*reward\s*=", s) for s in (text, *parameters["sets"])
-    )
+_UNRECORDED = asdict(Recipe(**FORMER_SETTINGS))  # what a run had, where its record is silent
 
 
-def _began_without_shortlist(out: str | None, scenario: Scenario) -> bool:
-    """Whether the run to resume is from a release that had none, whatever the number of APs."""
-    record = next(iter(runs_of("train", out, scenario)), None)
-    return record is not None and "shortlist" not in record.settings
+def _training_reward(scenario: Scenario, source: str) -> Any:
+    """The reward that the user chose, by a flag or in the scenario file `source`; or else the objective's."""
+    in_file = read_settings(Path(source)) if Path(source).suffix.lower() == ".toml" else {}
+    chosen = scenario.reward != Scenario.reward or "reward" in {*keywords_set(), *in_file}
+    return scenario.reward if chosen else TEAM_REWARDS[scenario.objective or "mean_sum_rate"]
+
+
+def _as_it_began(out: str | None, scenario: Scenario) -> dict[str, Any]:
+    """The settings that the run to resume had no choice in, because its release did not have them."""
+    runs = runs_of("train", out, scenario)
+    return {key: value for key, value in FORMER_SETTINGS.items() if runs and key not in runs[0].settings}
 
 
 def _further_scenario(text: str, main: Scenario) -> Scenario:
@@ -71,7 +70,7 @@ class Training:
         """The folder of one seed, or with None that of several."""
         settings = {"scenarios": [*map(scenario_settings, self.scenarios)], **asdict(self.recipe), "seed": seed}
         settings |= Functions.of(self.saved).settings()
-        return Folder.claim("train", settings, files, command_line(), defaults=asdict(Recipe()), **where)
+        return Folder.claim("train", settings, files, command_line(), defaults=_UNRECORDED, **where)
 
     @contextlib.contextmanager
     def run_of(self, seed: int, named: bool, **where: Any) -> Iterator[Run]:
@@ -94,7 +93,7 @@ class Training:
     @staticmethod
     def _differs(run: Path, parent: Folder) -> bool:
         theirs = Folder.read(run).record.settings | {"seed": None}
-        return bool(differences(theirs, parent.record.settings, asdict(Recipe())))
+        return bool(differences(theirs, parent.record.settings, _UNRECORDED))
 
     def one(self, **where: Any) -> tuple[Path, str]:
         """Train the recipe's seed. Returns the run's folder, and its policy as --policies takes it."""
@@ -159,20 +158,19 @@ def command(scenario: Scenario, also: tuple[str, ...], threads: int, seeds: str 
     context, where = click.get_current_context(), {key: rest.pop(key) for key in ("out", "overwrite", "resume")}
     given = {key for key in rest if context.get_parameter_source(key) is not ParameterSource.DEFAULT}
     rest["imitate"] = None if rest["imitate"] == "none" else rest["imitate"]
-    chosen = scenario.reward != Scenario.reward or _names_reward(context.params)
-    reward = scenario.reward if chosen else TEAM_REWARDS[scenario.objective or "mean_sum_rate"]
-    settings = {key: rest[key] for key in given}
-    if where["resume"] and _began_without_shortlist(where["out"], scenario):
-        settings.setdefault("shortlist", 0)
-    recipe = Recipe.of(scenario.replace(reward=reward), **settings)
+    # It names no power rule unless the user did, so that baselines keep their own.
+    saved = scenario.replace(reward=_training_reward(scenario, context.params["scenario"]))
+    former = _as_it_began(where["out"], scenario) if where["resume"] else {}
+    recipe = Recipe.of(saved, **former | {key: rest[key] for key in given})
     if seeds is not None and "seed" in given:
         raise InputError("--seed and --seeds both choose the seeds. Leave one out.")
     several = [] if seeds is None else [replace(recipe, seed=seed).seed for seed in parse_seeds(seeds)]
     if scenario.observation != "features":
         raise InputError("jaspa train learns from observation=features. For raw ones, see docs/how-to/integrations.md.")
-    saved = scenario.replace(reward=reward)  # It names no power rule unless the user did, so baselines keep their own.
     scenario = saved.replace(power=saved.power or "equilibrium")
     scenarios = [scenario, *(_further_scenario(text, scenario) for text in also)]
+    if recipe.best_by == "reward":  # Such a run knew no objective beside its reward.
+        scenarios = [replace(each, inherited_objective=None, changes=frozenset()) for each in scenarios]
     for each in scenarios:
         batch = BatchEnv(1, each)  # A wrong feature or teacher fails before a folder is made.
         if recipe.imitate is not None:

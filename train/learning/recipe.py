@@ -11,6 +11,7 @@ from jaspa_env.support.user_code import function_name
 
 POLICY, CHECKPOINT, CURVE, TENSORBOARD = "policy.npz", "checkpoint.npz", "curve.csv", "tensorboard"  # in a run's folder
 
+FORMER_SETTINGS: dict[str, Any] = {"shortlist": 0, "best_by": "reward"}  # in the releases that lacked them
 MANY_APS = 20  # Beyond this, a user is better off with a shortlist.
 _TRAFFIC_TEAMS = ("team-delay", "team-throughput")
 _FOR_LISTS: dict[str, Any] = {
@@ -52,6 +53,7 @@ class Recipe:
     patience: float = 3.0  # Under "team-delay", the steps that a bit left in an empty queue is taken to wait.
     imitate: str | None = None  # a policy to copy first
     imitation_samples: int = 600_000  # of `samples`
+    best_by: str = "objective"  # what picks the policy to keep; "reward" in a run that version 0.1.0 began
 
     @classmethod
     def of(cls, scenario: Scenario, **given: Any) -> Recipe:

@@ -65,7 +65,7 @@ class Trainer:
     def run(self, on_round: Callable[[], None], on_evaluation: Callable[[dict[str, float]], None]) -> None:
         progress, saved = self.progress, time.monotonic()
         started = saved - progress.seconds
-        validate = Validation(self.scenarios, self.recipe.validation_episodes)
+        validate = Validation(self.scenarios, self.recipe.validation_episodes, self.recipe.best_by == "reward")
         self.model.set_logger(configure(str(self.folder.work / TENSORBOARD), ["tensorboard"]))
         try:
             while progress.rounds < self.rounds:

@@ -25,20 +25,21 @@ def validation_episodes(scenario: Scenario, scenarios: int, asked: int | None) -
 class Validation:
     """JASPA runs under the same power rule as the policy, with the options tuned for the scenario if it has any."""
 
-    def __init__(self, scenarios: Sequence[Scenario], episodes: int | None = None) -> None:
+    def __init__(self, scenarios: Sequence[Scenario], episodes: int | None = None, by_reward: bool = False) -> None:
+        self.by_reward = by_reward
         self.cases = [(each, validation_episodes(each, len(scenarios), episodes)) for each in scenarios]
         self.jaspa = [self._measure(tuned_for("jaspa", case[0]), *case) for case in self.cases]
 
-    @staticmethod
-    def _measure(policy: Any, scenario: Scenario, episodes: int) -> dict[str, float]:
+    def _measure(self, policy: Any, scenario: Scenario, episodes: int) -> dict[str, float]:
         """The figures that a run's curve shows, and "score", which is the scenario's objective."""
         rollout = play(policy, scenario, 0, episodes, stream="validation")
         metrics, rates = rollout.metrics(), rollout.final_rates
         if scenario.traffic is not None:
             found = {"delay": np.nanmean(metrics["mean_delay"]), "throughput": metrics["throughput"].mean()}
-            objective = (
-                found["throughput"] if scenario.objective_metric == "throughput" else 1 / (found["delay"] + 1e-3)
+            delay = (
+                str(scenario.reward).endswith("delay") if self.by_reward else scenario.objective_metric == "mean_delay"
             )
+            objective = 1 / (found["delay"] + 1e-3) if delay else found["throughput"]
         else:
             found = {"final": rollout.sum_rate[:, -1].mean(), "mean": rollout.sum_rate[:, 1:].mean()}
             found["p5"], objective = fifth_percentile(rates), found["mean"]
@@ -61,5 +62,8 @@ class Validation:
             shown = (key for key in ours[0] if key != "score")
             row = {f"{key}_vs_jaspa": float(np.divide(ours[0][key], self.jaspa[0][key])) for key in shown}
             if "reward" in ours[0]:
-                row["reward_vs_jaspa"] = float(ours[0]["reward"] - self.jaspa[0]["reward"])
+                gains = [own["reward"] - rival["reward"] for own, rival in zip(ours, self.jaspa, strict=True)]
+                row["reward_vs_jaspa"] = float(gains[0])
+                if self.by_reward:
+                    return row | {"score": float(np.mean(gains))}
             return row | {"score": float(np.nan_to_num(scores / jaspa, nan=1.0).mean())}
