@@ -18,7 +18,7 @@ from jaspa_env.errors import unknown
 from jaspa_env.kernels.jit import on_compile
 from jaspa_env.scenario.scenario import SETTINGS
 from policies.blame import PolicyError, describe_fault
-from train.commands.options import TRACEBACK, TYPED
+from train.commands.options import TRACEBACK, TYPED, Count
 from train.console import note
 from train.interrupts import interrupt_between_passes
 
@@ -40,7 +40,11 @@ class LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command:
         if cmd_name not in COMMANDS:
             raise click.UsageError(str(unknown("command", cmd_name, COMMANDS)))
-        return importlib.import_module(f"train.commands.{cmd_name}").command
+        command = importlib.import_module(f"train.commands.{cmd_name}").command
+        for option in command.params:
+            if option.type is click.INT:
+                option.type = Count()
+        return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from jaspa_env import load_scenario
+from jaspa_env import InputError, load_scenario
 from policies.trained.learned import SHIPPED
 from policies.trained.weights import load_policy
+from train.commands.options import swept_values
 from train.commands.train import Training
 from train.learning.validation import Validation
 
@@ -57,3 +58,31 @@ def test_a_run_of_an_earlier_release_goes_on_judging_by_its_reward(planned):
         Path("run/run.json").write_text(json.dumps(record | {"settings": record["settings"] | more}))
         training = planned(flags)
         assert (training.recipe.best_by, training.scenarios[0].objective_metric) == expected
+
+
+def test_a_count_may_have_an_exponent(planned, jaspa):
+    training = planned("--samples 1e5 --imitation-samples 2.5E3 --users 1e1 --set max_cycles=2e1")
+    assert (training.recipe.samples, training.recipe.imitation_samples) == (100_000, 2500)
+    assert (training.saved.n_users, training.saved.max_cycles) == (10, 20)
+    for wrong in ("1e-1", "1.25e1", "1e999999999", "inf"):
+        assert f"'{wrong}' is not a valid integer" in jaspa(f"bench --episodes {wrong}").error
+
+
+@pytest.mark.parametrize(
+    ("item", "values"),
+    [
+        ("n_users=10:50:10", [10, 20, 30, 40, 50]),
+        ("n_users=5,10:35:10,1e2", [5, 10, 20, 30, 100]),
+        ("switch_cost=0.1:0.3:0.1", [0.1, 0.2, 0.3]),
+        ("max_power_dbm=10:-10:-10", [10, 0, -10]),
+        ("traffic.rate=1e6:3e6:1e6", [1e6, 2e6, 3e6]),
+    ],
+)
+def test_a_sweep_takes_a_range(item, values):
+    assert list(swept_values([item]).values()) == [values]
+
+
+@pytest.mark.parametrize("text", ["10:50", "10:10:50", "10:50:0", "50:10:10", "1:1e9:1", "1:2:3:4"])
+def test_a_wrong_range_is_explained(text):
+    with pytest.raises(InputError, match="FIRST:LAST:STEP"):
+        swept_values([f"n_users={text}"])

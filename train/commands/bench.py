@@ -85,7 +85,9 @@ def _earlier_defaults(kind: str, out: str | None, scenario: Scenario) -> str | N
 @click.option("--seed", default=0, help="Episode e has seed + e, in a stream that training cannot draw.")
 @click.option("--reference", metavar="POLICY", help="What the others are set against. By default jaspa, or the first.")
 @click.option("--no-bound", is_flag=True, help="Skip the search for each network's optimum.")
-@click.option("--sweep", multiple=True, metavar="KEY=A,B,C", help="Compare at each value of a keyword. Repeatable.")
+@click.option(
+    "--sweep", multiple=True, metavar="KEY=A,B,C", help="Compare at each value, or over 10:50:10. Repeatable."
+)
 @click.option("--traces", is_flag=True, help="Also store each user's AP, rate, level and queue at every step.")
 @click.option("--suite", metavar="NAME", help=f"Play the frozen tasks of a benchmark suite: {', '.join(SUITES)}.")
 @click.option("--tasks", metavar="A,B", help="With --suite, play only these of its tasks.")

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import functools
+import re
 import shlex
 import sys
 import tomllib
 from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
 from typing import Any
 
 import click
@@ -44,6 +46,23 @@ _KEYWORDS = {  # flag: the keyword of Scenario, its type and its help
     "--without-features": ("without_features", str, "Built-in features to leave out, such as harm,load."),
 }
 
+_COUNTS = ("n_users", "n_aps", "n_channels", "channels_per_ap", "reuse", "max_cycles", "max_sweeps", "ap_memory")
+_NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*"
+MAX_RANGE = 1000  # values
+
+
+def written_out(text: Any) -> Any:
+    """A whole number such as "1e5" or "2.5e6" in plain digits. Anything else is returned as it is."""
+    if isinstance(text, str) and re.fullmatch(_NUMBER, text) and "e" in text.lower():
+        number = Decimal(text)
+        return str(int(number)) if number == int(number) else text
+    return text
+
+
+class Count(click.types.IntParamType):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return super().convert(written_out(value), param, ctx)
+
 
 def command_line() -> str:
     """The command as it was typed, starting with "jaspa"."""
@@ -63,6 +82,8 @@ def _pairs(flag: str, items: Iterable[str]) -> dict[str, str]:
 
 def _value(text: str) -> Any:
     """A value as TOML writes it, or "none", or bare text."""
+    if re.match(r"\s*\d+:", text):  # TOML would read a time of day.
+        return text
     readers: tuple[Callable[[str], Any], ...] = (lambda text: tomllib.loads(f"value = {text}")["value"], float)
     for read in readers:
         try:
@@ -92,6 +113,8 @@ def _keyword_value(key: str, text: str) -> Any:
         check_choice("keyword", key, SETTINGS)
     if key == "reward" and ".py" in text:
         return _function(text)
+    if key in _COUNTS:
+        return _value(written_out(text))
     # None would mean the default fading, so "none" stays text, and is refused with the right name.
     return text if key in ("name", "question", "file") or (key, text.lower()) == ("fading", "none") else _value(text)
 
@@ -105,12 +128,25 @@ def _between_commas(text: str) -> list[str]:
     return [piece.strip() for piece in pieces if piece.strip()]
 
 
+def _expanded(text: str) -> list[str]:
+    """The values of FIRST:LAST:STEP, which takes in LAST if a step lands on it. Any other text is one value."""
+    if not re.fullmatch(rf"{_NUMBER}(:{_NUMBER})+", text):
+        return [text]
+    first, last, *steps = map(Decimal, text.split(":"))
+    if len(steps) != 1 or not steps[0] or not 1 <= (last - first) / steps[0] < MAX_RANGE:
+        raise InputError(f"A range is FIRST:LAST:STEP, as in 10:50:10, with 2 to {MAX_RANGE:,} values; not {text}.")
+    return [f"{first + index * steps[0]:f}" for index in range(int((last - first) / steps[0]) + 1)]
+
+
 def swept_values(items: Sequence[str]) -> dict[str, list[Any]]:
-    """Read each --sweep KEY=A,B,C."""
+    """Read each --sweep KEY=A,B,C, where a value may be a range."""
     pairs = _pairs("--sweep", items)
     if len(pairs) < len(items):
         raise InputError("--sweep names one keyword twice. List all its values in one, between commas.")
-    return {key: [_keyword_value(key, each) for each in _between_commas(text)] for key, text in pairs.items()}
+    return {
+        key: [_keyword_value(key, each) for piece in _between_commas(text) for each in _expanded(piece)]
+        for key, text in pairs.items()
+    }
 
 
 def keywords_set() -> set[str]:
