@@ -2,10 +2,11 @@
 
 from jaspa_env.files.arrays import load_arrays
 from jaspa_env.files.escaping import csv_text
-from jaspa_env.files.gains import Gains, is_gains_file, read_gains
-from jaspa_env.files.survey import Survey, read_survey
+from jaspa_env.files.gains.power_gains import Gains
+from jaspa_env.files.gains.reader import is_gains_file, read_gains
+from jaspa_env.files.surveys.survey import Survey, read_survey
 from jaspa_env.files.text import decode_text, read_bytes
-from jaspa_env.files.trace import Trace, read_trace
+from jaspa_env.files.traces.trace import Trace, read_trace
 
 __all__ = [
     "Gains",

@@ -9,7 +9,8 @@ import openpyxl
 import pytest
 from numpy.testing import assert_array_equal
 
-from jaspa_env.files import read_survey, table
+from jaspa_env.files import read_survey
+from jaspa_env.files.tables import table
 
 HEADER = "place,AP1,AP2,Café\n"
 BODY = "hall,-48.5,-71,-80.25\nlab,-63.5,-55,-82.75\nyard,-77.25,-67,-51.5\n"

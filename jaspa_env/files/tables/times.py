@@ -9,7 +9,7 @@ from decimal import Decimal
 import numpy as np
 
 from jaspa_env.errors import InputError
-from jaspa_env.files.table import Column, Table
+from jaspa_env.files.tables.table import Column, Table
 
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _LONGEST = 1e8  # seconds, or three years: a later time counts from an epoch, not from the start of a recording

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import InputError
-from jaspa_env.files import titles
 from jaspa_env.files.escaping import counted, listing
-from jaspa_env.files.log_columns import Log
-from jaspa_env.files.log_groups import FEW, combine, place_labels, transmitter_labels, value_labels
 from jaspa_env.files.options import as_positive
-from jaspa_env.files.table import MAX_CELLS, Column, Table
-from jaspa_env.files.times import read_seconds
+from jaspa_env.files.surveys import titles
+from jaspa_env.files.surveys.log_columns import LogColumns
+from jaspa_env.files.surveys.log_groups import MIN_CHOICE_SHARE, combine, place_labels, transmitter_labels, value_labels
+from jaspa_env.files.tables.table import MAX_CELLS, Column, Table
+from jaspa_env.files.tables.times import read_seconds
 from jaspa_env.support.limits import MAX_APS
 
 
-def arrange(
-    table: Table, log: Log, readings: np.ndarray, place_step: Any, keep_aps: Any
+def average_readings(
+    table: Table, log: LogColumns, readings: np.ndarray, place_step: Any, keep_aps: Any
 ) -> tuple[np.ndarray, list[str], list[str]]:
     """Return the (places, APs) strengths, the APs' names, and notes. `readings` is (rows, strength columns), in dBm."""
     aps, names = transmitter_labels(log.transmitters)
@@ -85,12 +85,12 @@ def _mean_dbm(dbm: np.ndarray, link: np.ndarray) -> np.ndarray:
     return strongest + 10 * np.log10(np.bincount(link, 10 ** ((dbm - strongest[link]) / 10)) / np.bincount(link))
 
 
-def _places(table: Table, log: Log, step: float | None) -> np.ndarray:
+def _places(table: Table, log: LogColumns, step: float | None) -> np.ndarray:
     """Return each row's place, in the order of the file, or -1 if it has none."""
     rows, labels = len(table.row_numbers), []
     for column in log.places:
         _check_places(table, column)
-        is_name = titles.is_titled(column, titles.STOREY, titles.CARRIER, titles.RECEIVER, "date")
+        is_name = titles.is_titled(column, titles.STOREY, titles.DEVICE, titles.RECEIVER, "date")
         is_time = titles.is_titled(column, titles.TIME)
         if step is None or is_name or (column.is_text.any() and not is_time):
             labels.append(place_labels(column))
@@ -109,7 +109,7 @@ def _check_places(table: Table, column: Column) -> None:
         np.isinf(column.values)
         | np.array([text[:1] + text[-1:] in ("#!", "#?") for text in column.texts])[column.codes]
     )
-    has_names = titles.is_titled(column, titles.POINT, titles.AREA, titles.STOREY, titles.CARRIER, titles.RECEIVER)
+    has_names = titles.is_titled(column, titles.POINT, titles.AREA, titles.STOREY, titles.DEVICE, titles.RECEIVER)
     if not has_names and column.is_text.mean() < 0.1:
         wrong |= column.is_text
     for row in np.flatnonzero(wrong)[:1]:
@@ -127,9 +127,9 @@ def _not_wifi(table: Table) -> np.ndarray:
     return np.zeros(len(table.row_numbers), bool)
 
 
-def _check_choice(table: Table, log: Log, heard: np.ndarray, readings: int, aps: int) -> None:
+def _check_choice(table: Table, log: LogColumns, heard: np.ndarray, readings: int, aps: int) -> None:
     """Refuse a log that leaves its users no AP to choose. `heard` counts the APs at each place."""
-    if (heard > 1).mean() >= FEW:
+    if (heard > 1).mean() >= MIN_CHOICE_SHARE:
         return
     noun = "cell" if titles.is_titled(log.transmitters[0][-1], *titles.TRANSMITTERS[2:5]) else "AP"
     each = "Nearly each" if (heard > 1).any() else "Each"

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import InputError
-from jaspa_env.files.cells import is_missing, words
 from jaspa_env.files.escaping import counted, listing
-from jaspa_env.files.power_gains import Gains, check_size, to_power
-from jaspa_env.files.table import Column, Table
+from jaspa_env.files.gains.power_gains import Gains, check_size, to_power
+from jaspa_env.files.tables.cells import is_missing, words
+from jaspa_env.files.tables.table import Column, Table
 
 _INDEX = "(id|index|idx|no|number|name)?"
 _ROLES = {  # matched with the title's letters and digits, in lower case

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from jaspa_env.errors import InputError
-from jaspa_env.files.cells import is_number, tidy
+from jaspa_env.files.tables.cells import clean_cell, is_number
 
 Row = tuple[int, list[str]]  # the row's number as an editor shows it, and its cells
 
@@ -67,6 +67,6 @@ def _find_delimiter(text: str, name: str) -> str:
 
     def numbers(mark: str) -> int:
         rows = (next(csv.reader([line], delimiter=mark, skipinitialspace=True)) for line in sample)
-        return sum(is_number(tidy(cell)) for row in rows for cell in row)
+        return sum(is_number(clean_cell(cell)) for row in rows for cell in row)
 
     return max(marks, key=numbers)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaspa_env.errors import InputError
-from jaspa_env.files.cells import words
 from jaspa_env.files.escaping import counted
+from jaspa_env.files.tables.cells import words
 
 MAX_GAINS = 2**26  # 512 MiB as float64
 UNITS = {

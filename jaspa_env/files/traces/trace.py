@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import InputError, check_choice
-from jaspa_env.files.cells import is_number, parse_number, words
-from jaspa_env.files.columns import named_column, number_labels
 from jaspa_env.files.escaping import counted, listing
 from jaspa_env.files.options import TRACE_OPTIONS, check_options, table_options
-from jaspa_env.files.table import Column, Table, read_table
+from jaspa_env.files.tables.cells import is_number, parse_number, words
+from jaspa_env.files.tables.columns import named_column, number_labels
+from jaspa_env.files.tables.table import Column, Table, read_table
+from jaspa_env.files.tables.times import PER_SECOND, read_seconds
 from jaspa_env.files.text import FilePath, file_name
-from jaspa_env.files.times import PER_SECOND, read_seconds
 
 _BITS = {"bytes": 8, "bits": 1, "kbytes": 8e3, "kbits": 1e3, "mbytes": 8e6, "mbits": 1e6, "kib": 2**13, "mib": 2**23}
 _MAX_BITS = 2.0**53  # above this, a float no longer counts single bits

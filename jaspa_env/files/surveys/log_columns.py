@@ -10,13 +10,19 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import InputError
-from jaspa_env.files import titles
-from jaspa_env.files.ap_columns import holds_dbm, is_ap_name, looks_like_signal
-from jaspa_env.files.columns import named_columns, number_labels
-from jaspa_env.files.layout import TIMESTAMP
-from jaspa_env.files.log_groups import FEW, choice_share, group_rows, runs, transmitter_labels
-from jaspa_env.files.table import Column, Table
-from jaspa_env.files.titles import is_titled, letters, slot, strength_rank
+from jaspa_env.files.surveys import titles
+from jaspa_env.files.surveys.ap_columns import holds_dbm, is_ap_name, looks_like_signal
+from jaspa_env.files.surveys.log_groups import (
+    MIN_CHOICE_SHARE,
+    change_share,
+    choice_share,
+    group_rows,
+    transmitter_labels,
+)
+from jaspa_env.files.surveys.titles import is_titled, letters, split_reading, strength_rank
+from jaspa_env.files.tables.columns import named_columns, number_labels
+from jaspa_env.files.tables.header import TIMESTAMP
+from jaspa_env.files.tables.table import Column, Table
 
 _AP_LABEL = re.compile(r"(?i)[0-9a-f]{2}([:-]?[0-9a-f]{2}){5}|(w?ap|beacon|router|bs|gw|anchor)[ _-]?\w{1,4}")
 _NO_TRANSMITTER = (titles.COORDINATE, titles.POINT, titles.AREA, titles.STOREY, titles.SCAN, titles.TIME, titles.OTHER)
@@ -24,7 +30,7 @@ _MAX_GUESSED = 40  # columns; each pair of them may be tried
 
 
 @dataclass(frozen=True, eq=False)
-class Log:
+class LogColumns:
     """The layout of a table whose rows are readings."""
 
     strengths: list[Column]  # one, or one for each reading in a row
@@ -45,7 +51,7 @@ class Log:
 
 def find_log(
     table: Table, unheard: dict[int, np.ndarray], taken: list[Column], options: Mapping[str, Any]
-) -> Log | None:
+) -> LogColumns | None:
     """Return the layout of a log, or None for a table with a column for each AP, which would be those `taken`."""
     strengths, named, places = given = [
         [] if options.get(key) is None else named_columns(table, key, options[key])
@@ -57,13 +63,17 @@ def find_log(
     signals = [c for c in free if not titles.is_quality(c) and holds_dbm(c, unheard[c.number])]
     taken = [c for c in taken if c in set(free) and not unheard[c.number].all()]
 
-    slots = {} if strengths or named else _slots(free, signals)
-    neighbours = [] if strengths else [c for c in signals if slot(c)[1][:1] == "n" and _is_strength(slot(c)[0])]
+    pairs = {} if strengths or named else _reading_pairs(free, signals)
+    neighbours = (
+        []
+        if strengths
+        else [c for c in signals if split_reading(c)[1][:1] == "n" and _is_strength(split_reading(c)[0])]
+    )
     doubtful: list[Column] = []
     if not strengths:
         strengths, doubtful = _strength(signals, [c for c in taken if c not in neighbours], unheard, any(given))
-    if len(slots) > 1 and not neighbours:
-        strengths, transmitters = list(slots), [[column] for column in slots.values()]
+    if len(pairs) > 1 and not neighbours:
+        strengths, transmitters = list(pairs), [[column] for column in pairs.values()]
     elif not strengths:
         if any(given):
             raise InputError(f"{table.name}: it is not clear which column holds the strength. Set strength_columns=.")
@@ -84,15 +94,15 @@ def find_log(
         return log
     serving = [letters(column) for column in transmitters[0]]
     for column in list(neighbours):
-        if column in slots and [slot(slots[column])[0]] == serving:  # numbered as the serving cell is
+        if column in pairs and [split_reading(pairs[column])[0]] == serving:  # numbered as the serving cell is
             neighbours.remove(column)
-            strengths, transmitters = [*strengths, column], [*transmitters, [slots[column]]]
+            strengths, transmitters = [*strengths, column], [*transmitters, [pairs[column]]]
     if places:
-        return Log(strengths, transmitters, places, neighbours=neighbours)
+        return LogColumns(strengths, transmitters, places, neighbours=neighbours)
     places, guessed = _places(free, transmitters, binned=options.get("place_step") is not None)
     if not any(given) and not _is_strength(letters(strengths[0])) and set(doubtful) - set(strengths):
         return None  # a title would have said so if the other columns in the range of dBm were coordinates
-    return Log(strengths, transmitters, places, guessed, neighbours)
+    return LogColumns(strengths, transmitters, places, guessed, neighbours)
 
 
 def _is_strength(title: str) -> bool:
@@ -103,16 +113,20 @@ def _varies(column: Column) -> bool:
     return len(number_labels(column)[1]) > 1
 
 
-def _slots(free: list[Column], signals: list[Column]) -> dict[Column, Column]:
+def _reading_pairs(free: list[Column], signals: list[Column]) -> dict[Column, Column]:
     """Pair "rssi2" with "bssid2". If no such column names more than one transmitter, the strengths are plain APs."""
-    numbered = {column: slot(column)[1] for column in signals if slot(column)[1] and _is_strength(slot(column)[0])}
+    numbered = {
+        column: split_reading(column)[1]
+        for column in signals
+        if split_reading(column)[1] and _is_strength(split_reading(column)[0])
+    }
     names: dict[str, Column] = {}
     for pattern in titles.TRANSMITTERS if numbered else ():
-        fits = [c for c in free if c not in set(signals) and re.fullmatch(pattern, slot(c)[0])]
-        for column in sorted(fits, key=lambda column: -len(slot(column)[0])):
+        fits = [c for c in free if c not in set(signals) and re.fullmatch(pattern, split_reading(c)[0])]
+        for column in sorted(fits, key=lambda column: -len(split_reading(column)[0])):
             # A bare "AP3" of numbers is an AP's strength, however wrong its values.
-            if column.is_text.any() or not re.fullmatch("w?ap|mac|beacon|router", slot(column)[0]):
-                names.setdefault(slot(column)[1], column)
+            if column.is_text.any() or not re.fullmatch("w?ap|mac|beacon|router", split_reading(column)[0]):
+                names.setdefault(split_reading(column)[1], column)
     pairs = {column: names[whose] for column, whose in numbered.items() if whose in names}
     return pairs if any(whose[0] == "n" for whose in numbered.values()) or any(map(_varies, pairs.values())) else {}
 
@@ -133,7 +147,10 @@ def _strength(
     steady = [
         c
         for c in others
-        if not is_ap_name(c) and runs(c.codes) <= 0.6 and not unheard[c.number].any() and np.median(c.values) > -95
+        if not is_ap_name(c)
+        and change_share(c.codes) <= 0.6
+        and not unheard[c.number].any()
+        and np.median(c.values) > -95
     ]
     if len(others) == 1 or len(others) - len(steady) == 1:
         moving = [c for c in taken if np.ptp(np.nan_to_num(c.values[~unheard[c.number]], neginf=0)) >= 1]
@@ -144,14 +161,14 @@ def _strength(
 def _titled_transmitter(table: Table, free: list[Column], heard: np.ndarray) -> list[Column]:
     """Return the columns whose titles say that they name the transmitter, or none."""
 
-    def telling(pattern: str) -> list[Column]:
+    def label_columns(pattern: str) -> list[Column]:
         return [c for c in free if is_titled(c, pattern) and _varies(c) and np.nan_to_num(c.values).min() > -10]
 
-    found = [column for pattern in titles.TRANSMITTERS for column in telling(pattern)]
+    found = [column for pattern in titles.TRANSMITTERS for column in label_columns(pattern)]
     named = [(transmitter_labels([[column]])[0][heard] >= 0).mean() for column in found]
     # Phones often know only the PCI of a neighbour, so a column that names nearly every row wins.
     best = [column for column, share in zip(found, named, strict=True) if share >= 0.9 * max(named)][:1]
-    rivals = [*best, *telling(titles.RECEIVER)[:1]]
+    rivals = [*best, *label_columns(titles.RECEIVER)[:1]]
     if len(rivals) > 1:
         raise InputError(
             f"{table.name} has a row for each reading, and the APs may be in {rivals[0].place} or in "
@@ -159,7 +176,7 @@ def _titled_transmitter(table: Table, free: list[Column], heard: np.ndarray) -> 
         )
     if rivals and is_titled(rivals[0], *titles.TRANSMITTERS[3:5]):
         labels = transmitter_labels([rivals])[0][:, 0]
-        for column in (c for c in free if is_titled(c, titles.WITHIN)):
+        for column in (c for c in free if is_titled(c, titles.CELL_SCOPE)):
             finer = transmitter_labels([[column, *rivals]])[0][:, 0]
             if np.array_equal(finer < 0, labels < 0) and finer.max() > labels.max():
                 rivals, labels = [column, *rivals], finer
@@ -174,20 +191,20 @@ def _places(free: list[Column], transmitters: list[list[Column]], binned: bool) 
 
     aps = transmitter_labels(transmitters)[0]
     coordinates, times, storeys = titled(titles.COORDINATE), titled(titles.TIME), titled(titles.STOREY)
-    carriers = titled(titles.CARRIER, titles.RECEIVER)  # at one time, two phones are in two places
+    devices = titled(titles.DEVICE, titles.RECEIVER)  # at one time, two phones are in two places
     if is_titled(transmitters[0][-1], titles.RECEIVER):
-        carriers += titled(*titles.TRANSMITTERS[:2])
+        devices += titled(*titles.TRANSMITTERS[:2])
     # Beside coordinates, "Location" may only say whether they came from GPS.
     keys = [coordinates, titled(titles.POINT), [] if coordinates else titled(titles.AREA)]
     keys = [[*storeys, *key] for key in keys if key]
     if coordinates and (areas := titled(titles.AREA)):  # coordinates may start anew in each room
         keys.insert(0, [*areas, *keys[0]])
-    keys += [[*carriers, *key] for key in (titled(titles.SCAN), times) if key]
-    keys += [[*carriers, column] for column in times[:1] if len(times) > 1 and not is_titled(column, "date")]
+    keys += [[*devices, *key] for key in (titled(titles.SCAN), times) if key]
+    keys += [[*devices, column] for column in times[:1] if len(times) > 1 and not is_titled(column, "date")]
     if binned and (coordinates or times):
-        return [*storeys, *coordinates] if coordinates else [*carriers, *times], False
+        return [*storeys, *coordinates] if coordinates else [*devices, *times], False
     if keys or len(transmitters) > 1:
-        fits = (key for key in keys if choice_share(group_rows(key, len(aps)), aps) >= FEW)
+        fits = (key for key in keys if choice_share(group_rows(key, len(aps)), aps) >= MIN_CHOICE_SHARE)
         return next(fits, keys[0] if keys else []), False
     if guessed := _guess_places(free, aps):
         return guessed, True
@@ -199,24 +216,24 @@ def _guess_places(free: list[Column], aps: np.ndarray) -> list[Column]:
     key: list[Column] = []
     rows = len(aps)
     usable = [c for c in free if not is_titled(c, titles.OTHER) and not titles.is_quality(c) and _varies(c)]
-    for column in sorted(usable[:_MAX_GUESSED], key=lambda column: runs(column.codes)):
+    for column in sorted(usable[:_MAX_GUESSED], key=lambda column: change_share(column.codes)):
         places = group_rows([*key, column], rows)
         # A channel or a network's name belongs to the transmitter, and splits the transmitters among its values.
-        of_the_ap = _pairs(column.codes, aps) == aps.max() + 1 <= rows / 2
+        of_the_ap = _count_links(column.codes, aps) == aps.max() + 1 <= rows / 2
         if not of_the_ap and choice_share(places, aps) >= 0.7:
             key.append(column)
     places = group_rows(key, rows)
-    in_order = runs(places) <= 0.6 or _pairs(places, aps) == rows
+    in_order = change_share(places) <= 0.6 or _count_links(places, aps) == rows
     return sorted(key, key=lambda column: column.number) if in_order else []
 
 
-def _pairs(labels: np.ndarray, aps: np.ndarray) -> int:
+def _count_links(labels: np.ndarray, aps: np.ndarray) -> int:
     return len(np.unique((labels.astype(np.int64) + 1) * (aps.max() + 2) + aps[:, 0]))
 
 
 def _guess(
     table: Table, strength: Column, free: list[Column], places: list[Column], doubtful: list[Column]
-) -> Log | None:
+) -> LogColumns | None:
     """Find the transmitter by its values. Only names are trusted: a grid's x and y also pair up as place and AP."""
     logs = []
     for column in free[:_MAX_GUESSED]:
@@ -228,7 +245,7 @@ def _guess(
         key = places or _places([c for c in free if c is not column], [[column]], binned=False)[0]
         aps = transmitter_labels([[column]])[0]
         if _names_aps(column) or choice_share(group_rows(key, len(aps)), aps) >= 0.5:
-            logs.append(Log([strength], [[column]], key, guessed=True))
+            logs.append(LogColumns([strength], [[column]], key, guessed=True))
     named = [log for log in logs if _names_aps(log.transmitters[0][0])]
     if doubtful := [column for column in doubtful if column is not strength]:
         logs = named = [log for log in named if set(doubtful) <= set(log.places)]
@@ -237,12 +254,12 @@ def _guess(
         return named[0]
     if len(worded) == 1:
         [column], key = worded[0].transmitters[0], worded[0].places
-        in_scans = runs(column.codes) > runs(group_rows(key, len(column.codes)))
-        if in_scans and not is_titled(column, titles.CARRIER):
+        in_scans = change_share(column.codes) > change_share(group_rows(key, len(column.codes)))
+        if in_scans and not is_titled(column, titles.DEVICE):
             return worded[0]
     if not logs:
         return None
-    likeliest = max(named or worded or logs, key=lambda log: runs(log.transmitters[0][0].codes))
+    likeliest = max(named or worded or logs, key=lambda log: change_share(log.transmitters[0][0].codes))
     raise InputError(
         f"{table.name} seems to have a row for each reading, with the strength in {strength.place} and the AP in "
         f"{likeliest.transmitters[0][0].place}. If so, set {likeliest.options()}. If it has a column for each AP, set "
@@ -255,4 +272,4 @@ def _names_aps(column: Column) -> bool:
     names = number_labels(column)[1]
     hexadecimal = any(not name.isdecimal() or name[0] == "0" for name in names)
     fitting = sum(bool(_AP_LABEL.fullmatch(name)) for name in names)
-    return hexadecimal and fitting >= 0.8 * len(names) and not is_titled(column, titles.CARRIER)
+    return hexadecimal and fitting >= 0.8 * len(names) and not is_titled(column, titles.DEVICE)

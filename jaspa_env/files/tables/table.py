@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import InputError
-from jaspa_env.files import layout
-from jaspa_env.files.cells import is_missing, is_number, parse_number, tidy
-from jaspa_env.files.delimited import Row, split_text
 from jaspa_env.files.escaping import counted, listing, quoted
 from jaspa_env.files.options import as_list, as_span
+from jaspa_env.files.tables.cells import clean_cell, is_missing, is_number, parse_number
+from jaspa_env.files.tables.delimited import Row, split_text
+from jaspa_env.files.tables.header import find_header, is_comment, is_data, is_summary, is_units, uncomment
+from jaspa_env.files.tables.workbook import sheet_rows
 from jaspa_env.files.text import MIB, FilePath, decode_noting, file_name, read_bytes
-from jaspa_env.files.workbook import sheet_rows
 
 MAX_TABLE_BYTES = 64 * MIB
 MAX_CELLS = 20_000_000
@@ -98,10 +98,10 @@ def read_table(
             raise _too_large(name)
     notes = [note] if note else []
     rows = _filled_rows(source, name, skip_rows)
-    top = [(number, [tidy(cell) for cell in cells]) for number, cells in itertools.islice(rows, _TOP_ROWS)]
+    top = [(number, [clean_cell(cell) for cell in cells]) for number, cells in itertools.islice(rows, _TOP_ROWS)]
     titles, units, start = _read_top(top, name, header, delimiter)
     skipped = [number for number, _ in top[: start - bool(titles) - bool(units)]]
-    body = (row for row in itertools.chain(top[start:], () if top_only else rows) if not layout.is_comment(row[1]))
+    body = (row for row in itertools.chain(top[start:], () if top_only else rows) if not is_comment(row[1]))
     texts, codes, numbers, lengths = _gather(body, name, len(titles))
     end = _end_of_data(texts, codes)
     skipped += numbers[end:].tolist()
@@ -131,7 +131,7 @@ def _filled_rows(source: Iterator[Row], name: str, skip_rows: Any) -> Iterator[R
         total += len(cells)
         if total > MAX_CELLS or len(cells) > MAX_COLUMNS:
             raise _too_large(name)
-        if any(map(tidy, cells)) and not any(span and number in span for span in spans):
+        if any(map(clean_cell, cells)) and not any(span and number in span for span in spans):
             yield number, cells
 
 
@@ -141,11 +141,11 @@ def _read_top(top: list[Row], name: str, header: Any, delimiter: str | None) -> 
         raise InputError(f"{name} is empty.")
     choice, numbers = str(header).lower(), [str(number) for number, _ in top]
     if header is None or choice == "auto":
-        index = layout.find_header(top)
+        index = find_header(top)
     elif choice in ("false", "no", "none", "0"):
         index = None
     elif choice in ("true", "yes"):
-        index = layout.find_header(top) or 0
+        index = find_header(top) or 0
     elif choice in numbers:
         index = numbers.index(choice)
     else:
@@ -153,16 +153,16 @@ def _read_top(top: list[Row], name: str, header: Any, delimiter: str | None) -> 
             f"header must be false or the number of one of the first {_TOP_ROWS} filled rows of {name}, not {header!r}."
         )
     if index is None:
-        data = (i for i, (_, cells) in enumerate(top) if layout.is_data(cells))
+        data = (i for i, (_, cells) in enumerate(top) if is_data(cells))
         return [], [], next(data, 0)
-    titles = layout.uncomment(top[index][1])
+    titles = uncomment(top[index][1])
     below = [cells for _, cells in top[index + 1 :]]
     if delimiter == " " and titles[0] == "#" and len(titles) > len(below[-1] if below else ()):
         titles = titles[1:]
     above = top[index - 1][1] if index else []
     if sum(map(bool, above)) > 1 and len(above) == len(titles):  # a title merged over two header rows
         titles = [title or upper for title, upper in zip(titles, above, strict=True)]
-    units = below[0] if below and layout.is_units(below[0]) else []
+    units = below[0] if below and is_units(below[0]) else []
     return titles, units, index + 1 + bool(units)
 
 
@@ -179,7 +179,7 @@ def _gather(rows: Iterator[Row], name: str, width: int) -> tuple[list[str], np.n
     width = max(width, max(lengths))
     if len(numbers) * width > MAX_CELLS:
         raise _too_large(name)
-    texts = [tidy(text) for text in code_of]
+    texts = [clean_cell(text) for text in code_of]
     codes = np.zeros((len(numbers), width), np.int32)
     codes[np.arange(width) < np.array(lengths)[:, None]] = flat
     codes[np.array([not text for text in texts])[codes]] = 0
@@ -189,7 +189,7 @@ def _gather(rows: Iterator[Row], name: str, width: int) -> tuple[list[str], np.n
 def _end_of_data(texts: list[str], codes: np.ndarray) -> int:
     """Return the number of rows above the totals. "Max" is a name, not a total, if it also starts a row of data."""
     end = len(codes)
-    while end > 1 and layout.is_summary([texts[code] for code in codes[end - 1]]):
+    while end > 1 and is_summary([texts[code] for code in codes[end - 1]]):
         end -= 1
     above = codes[:end, 0]
     while end < len(codes) and texts[codes[end, 0]].lower() in ("max", "min") and codes[end, 0] in above:

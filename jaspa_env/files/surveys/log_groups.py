@@ -6,11 +6,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from jaspa_env.files.cells import is_missing
-from jaspa_env.files.columns import number_labels, number_texts
-from jaspa_env.files.table import Column
+from jaspa_env.files.tables.cells import is_missing
+from jaspa_env.files.tables.columns import number_labels, number_texts
+from jaspa_env.files.tables.table import Column
 
-FEW = 0.1  # if a smaller share of the places hear two APs, those are only where a phone was handed over
+MIN_CHOICE_SHARE = 0.1  # if a smaller share of the places hear two APs, those are only where a phone was handed over
 _UNKNOWN = ("-1", "2147483647", "9223372036854775807", "268435455", "00:00:00:00:00:00")  # as phones write it
 
 
@@ -61,6 +61,6 @@ def choice_share(places: np.ndarray, aps: np.ndarray) -> float:
     return float((np.unique(links // width, return_counts=True)[1] > 1).mean()) if len(links) else 0.0
 
 
-def runs(labels: np.ndarray) -> float:
+def change_share(labels: np.ndarray) -> float:
     """Return the share of the rows that differ from the row above."""
     return (1 + np.count_nonzero(np.diff(labels))) / len(labels)

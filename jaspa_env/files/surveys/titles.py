@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from jaspa_env.files.cells import words
-from jaspa_env.files.table import Column
+from jaspa_env.files.tables.cells import words
+from jaspa_env.files.tables.table import Column
 
 # Patterns are matched with a title's letters and digits, in lower case.
 _ID = "(id|identity|identifier|index|idx|no|nr|num|number|name|label|code)?"
@@ -41,10 +41,10 @@ TRANSMITTERS = (
 )
 # Fixed receivers that hear a moving tag are the APs, as a link has one gain in both directions.
 RECEIVER = rf"(receiver|rx|gateway|gw|anchor|sensor|scanner|sniffer|reader|locator)({_ID}|{_MAC})"
-WITHIN = (
+CELL_SCOPE = (
     rf"(node|[eg]nb|[eg]nodeb|rnc|lac|tac|mnc|operator|n?r?e?arfcn|major){_ID}"  # a cell's number is unique in these
 )
-CARRIER = rf"(user|ue|phone|device|client|tag|imei|imsi|trace|track|run|session)({_ID}|{_MAC})"
+DEVICE = rf"(user|ue|phone|device|client|tag|imei|imsi|trace|track|run|session)({_ID}|{_MAC})"
 COORDINATE = (
     r"(current|gps|pos|position|loc|location|coord|coordinate|ref|true|real|user|ue|rx|tag|point|grid|utm)?"
     r"([xyz]|lat(itude)?|lon(g|gitude)?|lng|(east|north)(ing)?|[en](?=coord))"
@@ -82,7 +82,7 @@ def strength_rank(title: str) -> int | None:
     return rank if rank is None or not re.search("max|min|best|strongest", title) else rank + len(_STRENGTHS)
 
 
-def slot(column: Column) -> tuple[str, str]:
+def split_reading(column: Column) -> tuple[str, str]:
     """Split a title such as "NRxLev2" into what it holds and whose that is: "rxlev" and "n2"."""
     title = letters(column)
     neighbour = _NEIGHBOUR.match(title)

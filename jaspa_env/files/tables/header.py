@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from jaspa_env.files.cells import is_missing, is_number, is_word
-from jaspa_env.files.delimited import Row
+from jaspa_env.files.tables.cells import is_missing, is_number, is_word
+from jaspa_env.files.tables.delimited import Row
 
 TIMESTAMP = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T_])?\d\d?([:.])\d\d(:\d\d|\2\d\d(?<=_.{8}))[\d.,:+ A-Z-]*")
 _UNIT = re.compile(r"(?i)[(\[]?(dbm?|[mck]?m|ft|m?s|[kmg]?hz|deg|°|%|-|lin(ear)?|units?:?)[)\]]?")

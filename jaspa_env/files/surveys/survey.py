@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import InputError
-from jaspa_env.files.ap_columns import (
+from jaspa_env.files.escaping import counted, listing
+from jaspa_env.files.options import LOG_OPTIONS, SURVEY_OPTIONS, as_flag, as_list, check_options, table_options
+from jaspa_env.files.surveys.ap_columns import (
     UNSIGNED_HINT,
     WEAKEST_DBM,
     check_not_coordinates,
@@ -19,13 +21,11 @@ from jaspa_env.files.ap_columns import (
     lacks_sign,
     no_column_error,
 )
-from jaspa_env.files.cells import parse_number, tidy
-from jaspa_env.files.columns import named_columns, spans
-from jaspa_env.files.escaping import counted, listing
-from jaspa_env.files.log_columns import Log, find_log
-from jaspa_env.files.log_readings import arrange
-from jaspa_env.files.options import LOG_OPTIONS, SURVEY_OPTIONS, as_flag, as_list, check_options, table_options
-from jaspa_env.files.table import Column, Table, read_table
+from jaspa_env.files.surveys.log_columns import LogColumns, find_log
+from jaspa_env.files.surveys.log_readings import average_readings
+from jaspa_env.files.tables.cells import clean_cell, parse_number
+from jaspa_env.files.tables.columns import named_columns, spans
+from jaspa_env.files.tables.table import Column, Table, read_table
 from jaspa_env.files.text import FilePath, file_name
 
 _UNAVAILABLE = (127, 2**31 - 1)  # what Bluetooth and Android log in place of a strength
@@ -62,16 +62,16 @@ def read_survey(path: FilePath, /, *, ap_columns: Any = None, not_heard: Any = N
     """
     check_options(options, SURVEY_OPTIONS, f"{file_name(path)}, which is read as a survey")
     table = read_table(path, **table_options(options))
-    marks = [tidy(mark).lower() for mark in as_list(not_heard)]
+    marks = [clean_cell(mark).lower() for mark in as_list(not_heard)]
     unheard = {column.number: _unheard(column, marks) for column in table.columns}
     if as_flag("unsigned", options.get("unsigned")):
         table = _with_signs(table, options | {"ap_columns": ap_columns})
         unheard = {column.number: unheard[column.number] | _unheard(column, marks) for column in table.columns}
     if ap_columns is None:
         taken, reasons = find_columns(table, unheard)
-        unlogged = {c.number: unheard[c.number] | np.isin(c.values, _UNAVAILABLE) for c in table.columns}
-        if log := find_log(table, unlogged, taken, options):
-            return _from_log(table, log, unlogged, marks, options)
+        no_reading = {c.number: unheard[c.number] | np.isin(c.values, _UNAVAILABLE) for c in table.columns}
+        if log := find_log(table, no_reading, taken, options):
+            return _from_log(table, log, no_reading, marks, options)
         if not taken:
             raise no_column_error(table, unheard, reasons)
     else:
@@ -113,13 +113,13 @@ def _from_columns(
 
 
 def _from_log(
-    table: Table, log: Log, unheard: dict[int, np.ndarray], marks: list[str], options: dict[str, Any]
+    table: Table, log: LogColumns, unheard: dict[int, np.ndarray], marks: list[str], options: dict[str, Any]
 ) -> Survey:
     """Return the survey of a table whose rows are readings."""
     for column in log.strengths:
         check_strengths(table, [column])
     readings, unheard_notes = _strengths(table, log.strengths, unheard, marks)
-    strength, names, notes = arrange(table, log, readings, options.get("place_step"), options.get("keep_aps"))
+    strength, names, notes = average_readings(table, log, readings, options.get("place_step"), options.get("keep_aps"))
     used = {*log.strengths, *log.places, *(column for group in log.transmitters for column in group)}
     left_out, left_out_notes = _left_out(table, {c.number: "not needed" for c in table.columns if c not in used})
     return Survey(strength, tuple(names), left_out, (*notes, *left_out_notes, *unheard_notes, *table.notes))
@@ -179,17 +179,17 @@ def _find_floor(table: Table, taken: list[Column], strength: np.ndarray) -> tupl
     lowest, count = float(values[0]), int(counts[0])
     gap = values[1] - lowest if len(values) > 1 else 0
 
-    def towers(index: int) -> bool:
+    def is_peak(index: int) -> bool:
         near = np.r_[counts[max(index - 5, 0) : index], counts[index + 1 : index + 6]]
         return len(near) > 0 and counts[index] >= 5 * near.max()
 
     if lowest <= WEAKEST_DBM:
         return (lowest if count > 1 or lowest in (-200, -255, -999, -1000, -9999) else None), []
     apart = count > 1 and (gap >= 5 or (count > 2 and 5 * count >= counts.sum()))
-    if lowest % 1 == 0 and ((lowest <= -95 and towers(0)) or (lowest <= -100 and apart)):  # not a longitude
+    if lowest % 1 == 0 and ((lowest <= -95 and is_peak(0)) or (lowest <= -100 and apart)):  # not a longitude
         return lowest, []
     pile = int(np.argmax(counts * (values <= -85)))
-    if values[pile] <= -85 and counts[pile] >= 20 and towers(pile) and values[pile] % 5 == 0:
+    if values[pile] <= -85 and counts[pile] >= 20 and is_peak(pile) and values[pile] % 5 == 0:
         row, index = np.argwhere(strength == values[pile])[0]
         raise table.error(
             row,
@@ -197,7 +197,7 @@ def _find_floor(table: Table, taken: list[Column], strength: np.ndarray) -> tupl
             f"fills {counts[pile]:,} cells, far more than the values near it. Set not_heard={values[pile]:g} "
             "if it means not heard, or not_heard='none' if it is a reading.",
         )
-    if (lowest <= -100 and (gap >= 5 or lowest % 5 == 0)) or (lowest <= -85 and towers(0)):
+    if (lowest <= -100 and (gap >= 5 or lowest % 5 == 0)) or (lowest <= -85 and is_peak(0)):
         return None, [f"The weakest value is taken as a reading; if it means not heard, set not_heard={lowest:g}."]
     return None, []
 

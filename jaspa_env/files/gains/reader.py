@@ -11,8 +11,9 @@ import numpy as np
 from jaspa_env.errors import InputError, check_choice, unknown
 from jaspa_env.files.arrays import NPY_MAGIC, npz_members, parse_npy
 from jaspa_env.files.escaping import listing, quoted
-from jaspa_env.files.long_table import has_gains_header, role_of, table_gains
-from jaspa_env.files.matlab import parse_mat
+from jaspa_env.files.gains.long_table import has_gains_header, role_of, table_gains
+from jaspa_env.files.gains.matlab import parse_mat
+from jaspa_env.files.gains.power_gains import UNITS, Gains, check_size, to_power
 from jaspa_env.files.options import (
     ALL_OPTIONS,
     ARRAY_OPTIONS,
@@ -21,8 +22,7 @@ from jaspa_env.files.options import (
     check_options,
     table_options,
 )
-from jaspa_env.files.power_gains import UNITS, Gains, check_size, to_power
-from jaspa_env.files.table import read_table
+from jaspa_env.files.tables.table import read_table
 from jaspa_env.files.text import MIB, FilePath, file_name, read_bytes
 
 MAX_ARRAY_BYTES = 512 * MIB

@@ -21,7 +21,7 @@ _NUMBER = {
 }
 
 
-def tidy(text: str) -> str:
+def clean_cell(text: str) -> str:
     """Return a cell without padding, control characters and typographic forms."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_DASHES | _INVISIBLE)
@@ -29,12 +29,12 @@ def tidy(text: str) -> str:
 
 
 def is_missing(text: str) -> bool:
-    """Tell whether a tidy cell is one of the usual ways to write "no value"."""
+    """Tell whether a clean cell is one of the usual ways to write "no value"."""
     return text.lower() in _MISSING
 
 
 def parse_number(text: str, decimal: str) -> float | None:
-    """Return the number in a tidy cell, which may have thousands marks and end in dB or dBm, or None."""
+    """Return the number in a clean cell, which may have thousands marks and end in dB or dBm, or None."""
     if len(text) > 64:
         return None
     text = _UNIT.sub("", text.lower()).replace("- ", "-").lstrip("'")
@@ -47,12 +47,12 @@ def parse_number(text: str, decimal: str) -> float | None:
 
 @functools.lru_cache(maxsize=1024)
 def is_number(text: str) -> bool:
-    """Tell whether a tidy cell is a number with either decimal mark."""
+    """Tell whether a clean cell is a number with either decimal mark."""
     return parse_number(text, ".") is not None or parse_number(text, ",") is not None
 
 
 def is_word(text: str) -> bool:
-    """Tell whether a tidy cell holds something other than a number or a missing value."""
+    """Tell whether a clean cell holds something other than a number or a missing value."""
     return not is_missing(text) and not is_number(text)
 
 

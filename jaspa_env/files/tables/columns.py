@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import InputError, unknown
-from jaspa_env.files.cells import is_missing, tidy
 from jaspa_env.files.escaping import listing
 from jaspa_env.files.options import as_list, as_span
-from jaspa_env.files.table import Column, Table
+from jaspa_env.files.tables.cells import clean_cell, is_missing
+from jaspa_env.files.tables.table import Column, Table
 
 
 def named_columns(table: Table, option: str, value: Any) -> list[Column]:
@@ -19,10 +19,10 @@ def named_columns(table: Table, option: str, value: Any) -> list[Column]:
     by_name: dict[str, list[int]] = {}
     for column in table.columns:
         by_name.setdefault(column.name.casefold(), []).append(column.number)
-    whole = isinstance(value, str) and tidy(value).casefold() in by_name
+    whole = isinstance(value, str) and clean_cell(value).casefold() in by_name
     numbers: list[int] = []
     for item in [value] if whole else as_list(value):
-        span, found = as_span(item), by_name.get(tidy(item).casefold(), [])
+        span, found = as_span(item), by_name.get(clean_cell(item).casefold(), [])
         if span and span[0] >= 1 and span[-1] <= len(table.columns):
             numbers += span
         elif len(found) == 1:

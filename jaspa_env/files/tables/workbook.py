@@ -12,9 +12,9 @@ from typing import Any
 
 from jaspa_env.errors import InputError, unknown
 from jaspa_env.files.archive import unzip
-from jaspa_env.files.cells import is_number, tidy
-from jaspa_env.files.delimited import Row
 from jaspa_env.files.escaping import listing, quoted
+from jaspa_env.files.tables.cells import clean_cell, is_number
+from jaspa_env.files.tables.delimited import Row
 
 # A formula with no saved result would read as an empty cell, and so as "not heard".
 _EMPTY_FORMULA = re.compile(
@@ -84,7 +84,9 @@ def _rows(page: Any, name: str) -> Iterator[Row]:
 
 
 def _has_numbers(page: Any, name: str) -> bool:
-    return sum(is_number(tidy(cell)) for _, cells in itertools.islice(_rows(page, name), 60) for cell in cells) > 1
+    return (
+        sum(is_number(clean_cell(cell)) for _, cells in itertools.islice(_rows(page, name), 60) for cell in cells) > 1
+    )
 
 
 def _damaged(name: str) -> InputError:

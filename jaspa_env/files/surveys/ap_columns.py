@@ -7,11 +7,11 @@ import re
 import numpy as np
 
 from jaspa_env.errors import InputError
-from jaspa_env.files import titles
-from jaspa_env.files.cells import words
-from jaspa_env.files.columns import spans
 from jaspa_env.files.escaping import quoted
-from jaspa_env.files.table import Column, Table
+from jaspa_env.files.surveys import titles
+from jaspa_env.files.tables.cells import words
+from jaspa_env.files.tables.columns import spans
+from jaspa_env.files.tables.table import Column, Table
 
 WEAKEST_DBM = -200.0  # readings lie above this and below 0
 LOG_HINT = "If each row is one reading, set strength_columns=, transmitter_columns= and place_columns= instead."
@@ -62,7 +62,15 @@ def no_column_error(table: Table, unheard: dict[int, np.ndarray], reasons: dict[
 def lacks_sign(column: Column) -> bool:
     """Tell whether a column may hold strengths without their minus signs."""
     values = column.values[~np.isnan(column.values) & ~np.isin(column.values, [0, 100])]
-    known = (*titles.TRANSMITTERS, titles.RECEIVER, titles.WITHIN, titles.POINT, titles.SCAN, titles.TIME, titles.OTHER)
+    known = (
+        *titles.TRANSMITTERS,
+        titles.RECEIVER,
+        titles.CELL_SCOPE,
+        titles.POINT,
+        titles.SCAN,
+        titles.TIME,
+        titles.OTHER,
+    )
     is_strength = titles.strength_rank(titles.letters(column)) is not None
     if "%" in column.title + column.unit or (
         not is_strength and (_name_reason(column) or titles.is_titled(column, *known))
@@ -108,7 +116,7 @@ def check_not_coordinates(table: Table, taken: list[Column], strength: np.ndarra
     named = [is_ap_name(column) for column in taken]
     fractional = (np.nan_to_num(strength) % 1 != 0).any(axis=0)
     complete = np.isnan(strength).mean(axis=0) <= 0.1
-    telling = (~np.isnan(strength)).sum(axis=0) >= 4
+    well_sampled = (~np.isnan(strength)).sum(axis=0) >= 4
     doubts = {}
     for index in range(len(taken)):
         alike = fractional == fractional[index]
@@ -118,9 +126,9 @@ def check_not_coordinates(table: Table, taken: list[Column], strength: np.ndarra
             doubts[index] = "it is not named like the APs"
         elif not complete[index]:  # every place has coordinates
             continue
-        elif doubt := _doubt(strength[~np.isnan(strength[:, index]), index]):
+        elif doubt := _coordinate_sign(strength[~np.isnan(strength[:, index]), index]):
             doubts[index] = doubt
-        elif (~alike & telling).any() and alike.sum() <= 3 and (fractional[index] or (~alike).sum() > 3):
+        elif (~alike & well_sampled).any() and alike.sum() <= 3 and (fractional[index] or (~alike).sum() > 3):
             doubts[index] = f"it holds {'fractions' if fractional[index] else 'whole numbers'}, unlike the others"
     for index, doubt in doubts.items():
         others = spans([column.number for i, column in enumerate(taken) if i not in doubts])
@@ -156,7 +164,7 @@ def holds_dbm(column: Column, unheard: np.ndarray) -> bool:
 def looks_like_signal(column: Column, unheard: np.ndarray) -> bool:
     """Tell whether a column in the range of strengths is named as an AP, or has none of the signs of a coordinate."""
     values = column.values[~unheard & np.isfinite(column.values)]
-    return is_ap_name(column) or (len(values) > 0 and not _doubt(values))
+    return is_ap_name(column) or (len(values) > 0 and not _coordinate_sign(values))
 
 
 def _name_reason(column: Column) -> str:
@@ -185,7 +193,7 @@ def _value_reason(column: Column, unheard: np.ndarray) -> str:
     return "text" if 2 * column.is_text.sum() > len(numbers) else "values are not dBm"
 
 
-def _doubt(values: np.ndarray) -> str:
+def _coordinate_sign(values: np.ndarray) -> str:
     """Say what makes a column look like a coordinate, or return an empty string."""
     steps = np.unique(np.diff(values).round(6))
     if np.median(values) > -25 or values.max() > -5:

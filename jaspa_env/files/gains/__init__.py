@@ -1,0 +1,1 @@
+"""Channel gains, from arrays and from long tables."""

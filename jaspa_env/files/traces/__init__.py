@@ -1,0 +1,1 @@
+"""Traffic traces: the time, user and size of each arrival."""
