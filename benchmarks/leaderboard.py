@@ -22,7 +22,7 @@ from jaspa_env.errors import check_choice
 from jaspa_env.files import load_arrays
 from policies.evaluation.metrics import LOWER
 from policies.experiments.stored import as_typed
-from policies.report.formats import Table, as_markdown, markdown_text
+from policies.report.formats import TextTable, as_markdown, markdown_text
 from policies.report.summary import Row
 from policies.specs import split_options
 from policies.statistics import Interval
@@ -110,7 +110,7 @@ def cost_text(runs: list[str], scenario: Scenario) -> str:
     return text + f", each valuing up to {actions} actions" * (actions > 1)
 
 
-def entries_table(result: policies.Benchmark, entries: dict[str, dict[str, Any]]) -> Table:
+def entries_table(result: policies.Benchmark, entries: dict[str, dict[str, Any]]) -> TextTable:
     """A row for each entry, or for each of its policies if their seeds or costs differ by task."""
     rows = []
     for label, entry in (entries | REFERENCES).items():
@@ -130,7 +130,7 @@ def entries_table(result: policies.Benchmark, entries: dict[str, dict[str, Any]]
         "of harms and prices."
     )
     header = ["Entry", "Tasks", "A user sees", "Seeds", "Training cost of a seed"]
-    return Table(title, header, rows, len(header))
+    return TextTable(title, header, rows, len(header))
 
 
 def excludes(interval: Interval, value: float) -> bool:
@@ -147,17 +147,17 @@ def cell(interval: Interval) -> str:
     return show(interval, DIGITS) if interval.low < interval.high else f"{interval.value:.{DIGITS}f}"
 
 
-def ranking(title: str, rows: list[Row], columns: dict[str, list[str]], leads: Callable[[Row, Row], bool]) -> Table:
+def ranking(title: str, rows: list[Row], columns: dict[str, list[str]], leads: Callable[[Row, Row], bool]) -> TextTable:
     """`rows` are in order, best first. The best that is not central is bold if it `leads` the next, and else ties."""
     names = [row["policy"] + "*" * row["central"] for row in rows]
     cells = list(zip(names, *columns.values(), strict=True))
     best, second, *_ = (index for index, row in enumerate(rows) if not row["central"])
     if leads(rows[best], rows[second]):
-        return Table(title, ["Policy", *columns], cells, 1, frozenset({(best, 1)}))
-    return Table(f"{title} A tie between {names[best]} and {names[second]}.", ["Policy", *columns], cells, 1)
+        return TextTable(title, ["Policy", *columns], cells, 1, frozenset({(best, 1)}))
+    return TextTable(f"{title} A tie between {names[best]} and {names[second]}.", ["Policy", *columns], cells, 1)
 
 
-def standings_table(standings: Standings) -> Table:
+def standings_table(standings: Standings) -> TextTable:
     def leads(best: Row, second: Row) -> bool:
         return excludes(interval_of(best, "iqm"), second["iqm"]) and excludes(interval_of(second, "iqm"), best["iqm"])
 
@@ -166,7 +166,7 @@ def standings_table(standings: Standings) -> Table:
     return ranking(title, rows, {"IQM": [cell(interval_of(row, "iqm")) for row in rows]}, leads)
 
 
-def task_table(standings: Standings, task: str) -> Table:
+def task_table(standings: Standings, task: str) -> TextTable:
     summary = standings.summaries[task]
     objective, units = summary.lead[0], summary.units
 

@@ -20,7 +20,7 @@ from tune import score, with_options
 import jaspa_env
 import policies
 from policies.experiments.defaults import tuned_for
-from policies.report.pens import pens
+from policies.report.figures.line_styles import policy_styles
 from policies.statistics import mean_interval, paired_ratio
 
 ROOT = Path(__file__).parents[1]
@@ -137,7 +137,7 @@ def load(name: str, episodes: int, labels: Sequence[str]) -> None:
     rows = policies.sweep(shown, {"traffic.rate": LOADS[name]}, name, episodes).rows
     unit, by = ("Mbit/s", 1e6) if name == OFFICE else ("bit/s", 1)
     figure = Figure(figsize=(6.4, 3.6), layout="constrained")
-    axes, loads, styles = figure.subplots(), np.array(LOADS[name]) / by, pens(shown)
+    axes, loads, styles = figure.subplots(), np.array(LOADS[name]) / by, policy_styles(shown)
     for index, label in enumerate(shown):
         own = rows[index :: len(shown)]
         mean, low, high = ([row[f"mean_delay{end}"] for row in own] for end in ("", "_low", "_high"))

@@ -9,7 +9,7 @@ from jaspa_env import InputError
 from policies.evaluation.folder import Folder, PathLike
 from policies.experiments.comparison import Comparison, load_comparison
 from policies.experiments.sweeps import Sweep, load_sweep
-from policies.report.files import report_files
+from policies.report.contents import report_files
 from policies.suite.benchmark import Benchmark, load_benchmark
 from policies.suite.files import suite_files
 

@@ -17,7 +17,7 @@ from policies.evaluation.settings import Settings
 from policies.experiments import stored
 from policies.experiments.lineup import Lineup
 from policies.experiments.plan import Plan, scenario_with
-from policies.report.files import report_files, write_report
+from policies.report.contents import report_files, write_report
 from policies.report.formats import as_html, as_text, html_text
 from policies.report.summary import Summary, warnings_on
 from policies.report.tables import lead_table, overview
@@ -68,7 +68,7 @@ class Comparison(Results):
 
     def figure(self, name: str | None = None) -> Figure:
         """One of the report's figures, by the name of its file, to show or to change. By default, its first."""
-        from policies.report.figures import draw  # It loads matplotlib.
+        from policies.report.figures.comparison import draw  # It loads matplotlib.
 
         return draw(self.analysis.figures[0] if name is None else name, self.analysis)
 

@@ -41,6 +41,6 @@ def learning_curves(runs: Any) -> Figure:
     Args:
         runs: folders of `jaspa train`, labelled and grouped as for `compare`: `{"Ours": "runs/s*"}`.
     """
-    from policies.report.learning_figure import draw  # It loads matplotlib.
+    from policies.report.figures.learning import draw  # It loads matplotlib.
 
     return draw({label: [read_curve(run) for run in seeds] for label, seeds in group_runs(runs).items()})

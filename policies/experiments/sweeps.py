@@ -32,7 +32,8 @@ from policies.experiments import stored
 from policies.experiments.comparison import Comparison, Source, storing
 from policies.experiments.lineup import Lineup
 from policies.experiments.plan import Plan, scenario_with, with_changes
-from policies.report.files import sweep_files, write_sweep_report, write_traces
+from policies.report.contents import sweep_files, write_sweep_report
+from policies.report.files import write_traces
 from policies.report.formats import as_html, as_text, html_text
 from policies.report.summary import Summary, SweepSummary
 from policies.report.tables import sweep_tables, tidy_table
@@ -120,7 +121,7 @@ class Sweep:
 
     def figure(self, metric: str | None = None) -> Figure:
         """A metric against the first swept keyword, with 95% intervals. By default, the report's first."""
-        from policies.report.sweep_figure import draw  # It loads matplotlib.
+        from policies.report.figures.sweep import draw  # It loads matplotlib.
 
         known = {each.key: each for each in self.analysis.metrics}
         return draw(

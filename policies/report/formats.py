@@ -16,7 +16,7 @@ from jaspa_env.files.escaping import printable
 _PHONE_LETTERS = 48  # A table with more than this across does not fit a phone.
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -39,7 +39,7 @@ def as_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     return stream.getvalue()
 
 
-def as_text(table: Table) -> str:
+def as_text(table: TextTable) -> str:
     """Without its title."""
     rows = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -50,7 +50,7 @@ def markdown_text(text: str) -> str:
     return re.sub(r"[\\`*_\[\]<>|&~$#@]|:(?=//)", r"\\\g<0>", printable(text))
 
 
-def as_markdown(table: Table) -> str:
+def as_markdown(table: TextTable) -> str:
     rule = ["---" if index < table.text_columns else "---:" for index in range(len(table.header))]
     head, *body = ([markdown_text(cell) for cell in row] for row in (table.header, *table.rows))
     for row, column in table.bold:
@@ -63,7 +63,7 @@ def html_text(text: str) -> str:
     return html.escape(printable(text))
 
 
-def as_html(table: Table) -> str:
+def as_html(table: TextTable) -> str:
     """Each cell carries its header, so that a narrow page can stack a row's cells."""
 
     def cell(text: str, row: int | None, column: int) -> str:

@@ -6,7 +6,7 @@ import re
 import unicodedata
 
 from jaspa_env.files.escaping import printable
-from policies.report.formats import Table
+from policies.report.formats import TextTable
 
 _COLUMN_POINTS = 252  # a column of an IEEE page
 _LETTER_POINTS, _GAP_POINTS = 4.0, 4  # an average letter in \footnotesize, and the space on each side of a cell
@@ -58,7 +58,7 @@ def latex_text(text: str) -> str:
     return "".join(map(_letter, unicodedata.normalize("NFC", printable(text)))).replace("--", "-{}-")
 
 
-def as_latex(table: Table, label: str) -> str:
+def as_latex(table: TextTable, label: str) -> str:
     """A float in one column if it fits there, and else across the page."""
 
     def cell(text: str, row: int | None, column: int) -> str:

@@ -59,7 +59,7 @@ def verdict(sentence: str, warnings: Iterable[str]) -> str:
     return "\n".join([f'<p class="verdict">{html_text(sentence)}</p>', *boxes])
 
 
-def picture(svg: bytes, caption: str, column: bool = False) -> str:
+def image(svg: bytes, caption: str, column: bool = False) -> str:
     """Figures that were drawn for a `column` stand side by side where there is room."""
     source, text = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}", html_text(caption)
     opening = '<figure class="column">' if column else "<figure>"

@@ -131,6 +131,11 @@ class Summary:
         return row
 
     @property
+    def about(self) -> str:
+        scenario, *details = self.outline.description.splitlines()
+        return "\n".join([f"{scenario}; {self.size}.", *details])
+
+    @property
     def figures(self) -> list[str]:
         """The names of those that its report has. The fair rate gets one where it leads."""
         shown = {None, *(each.key for each in self.metrics if each.key != "fair_rate" or each in self.lead)}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from policies.evaluation.metrics import LOWER, METRICS, RATE, SHARE, SUM_RATES, Metric
 from policies.evaluation.outline import Entry
 from policies.evaluation.results import Results
-from policies.report.formats import Table
+from policies.report.formats import TextTable
 from policies.report.summary import CENTRAL, Row, Summary, SweepSummary, lower_is_better, marked, ranked
 from policies.report.units import Units, capital, number
 
@@ -31,7 +31,7 @@ _OVERVIEW = (
 )
 
 
-class Column(NamedTuple):
+class TableColumn(NamedTuple):
     header: str
     cell: Callable[[Row], str]
     metric: Metric | None = None  # if its best value is to be bold
@@ -48,28 +48,28 @@ def _header(lead: str, metric: Metric) -> str:
     return metric.header + " sum" * (metric.key in SUM_RATES and lead not in SUM_RATES)
 
 
-def _value(report: Summary | SweepSummary, metric: Metric, interval: bool = False) -> Column:
+def _value(report: Summary | SweepSummary, metric: Metric, interval: bool = False) -> TableColumn:
     units, header = report.units, _header(report.lead[0].key, metric)
     header = header if metric.unit in ("", RATE, SHARE) else units.titled(metric, header)
     if interval:
-        return Column(
+        return TableColumn(
             header, lambda row: _with_interval(row, metric.key, lambda each: units.show(metric, each)), metric
         )
-    return Column(header, lambda row: units.show(metric, row.get(metric.key, math.nan)), metric)
+    return TableColumn(header, lambda row: units.show(metric, row.get(metric.key, math.nan)), metric)
 
 
-def _ratio(report: Summary | SweepSummary, metric: Metric) -> Column:
+def _ratio(report: Summary | SweepSummary, metric: Metric) -> TableColumn:
     key, header = f"{metric.stem}_ratio", f"{_header(report.lead[0].key, metric)} ratio"
-    return Column(header, lambda row: _with_interval(row, key, lambda each: number(each, ".3f")))
+    return TableColumn(header, lambda row: _with_interval(row, key, lambda each: number(each, ".3f")))
 
 
-def _difference(summary: Summary, metric: Metric) -> Column:
+def _difference(summary: Summary, metric: Metric) -> TableColumn:
     units = summary.units
 
     def cell(row: Row) -> str:
         return _with_interval(row, f"{metric.stem}_difference", lambda each: units.show(metric, each, signed=True))
 
-    return Column(_value(summary, metric).header, cell)
+    return TableColumn(_value(summary, metric).header, cell)
 
 
 def _best(rows: Sequence[Row], metric: Metric | None, units: Units) -> list[int]:
@@ -84,14 +84,14 @@ def _note(entries: Sequence[Entry]) -> str:
     return CENTRAL if any(entry.central for entry in entries) else ""
 
 
-def _table(summary: Summary, title: str, columns: Sequence[Column]) -> Table:
+def _table(summary: Summary, title: str, columns: Sequence[TableColumn]) -> TextTable:
     pairs = zip(summary.entries, summary.rows, strict=True)
     rows = [[marked(entry), entry.power, *(column.cell(row) for column in columns)] for entry, row in pairs]
     bold = {
         (row, place) for place, each in enumerate(columns, 2) for row in _best(summary.rows, each.metric, summary.units)
     }
     header = ["Policy", "Power rule", *(column.header for column in columns)]
-    return Table(title, header, rows, 2, frozenset(bold), _note(summary.entries))
+    return TextTable(title, header, rows, 2, frozenset(bold), _note(summary.entries))
 
 
 def _in_unit(title: str, metrics: Sequence[Metric], units: Units) -> str:
@@ -110,8 +110,10 @@ def _lead_title(summary: Summary | SweepSummary) -> str:
     return capital(" and ".join(metric.title for metric in summary.lead).replace(" sum rate and ", " and "))
 
 
-def _lead_values(summary: Summary, intervals: bool) -> list[Column]:
-    seeds = [Column("Seeds", lambda row: str(row["seeds"]))] if any(row["seeds"] > 1 for row in summary.rows) else []
+def _lead_values(summary: Summary, intervals: bool) -> list[TableColumn]:
+    seeds = (
+        [TableColumn("Seeds", lambda row: str(row["seeds"]))] if any(row["seeds"] > 1 for row in summary.rows) else []
+    )
     columns = [_value(summary, each, intervals and "bound" in each.needs) for each in _members(summary, "rates")]
     loose = not summary.results.proved.all()
     return seeds + [
@@ -119,7 +121,7 @@ def _lead_values(summary: Summary, intervals: bool) -> list[Column]:
     ]
 
 
-def lead_table(summary: Summary) -> Table:
+def lead_table(summary: Summary) -> TextTable:
     title = _in_unit(_lead_title(summary), _members(summary, "rates"), summary.units)
     ratios = [_ratio(summary, metric) for metric in summary.lead] if len(summary.rows) > 1 else []
     title += f", and ratios to {summary.reference} with 95% intervals" if ratios else ""
@@ -128,7 +130,7 @@ def lead_table(summary: Summary) -> Table:
     )
 
 
-def _further_tables(summary: Summary) -> dict[str, Table]:
+def _further_tables(summary: Summary) -> dict[str, TextTable]:
     units, members = summary.units, {name: _members(summary, name) for name in TITLES}
     titles = dict(TITLES)
     if METRICS["fair_rate"] in members["users"]:
@@ -140,7 +142,7 @@ def _further_tables(summary: Summary) -> dict[str, Table]:
     }
 
 
-def terminal_tables(summary: Summary) -> list[Table]:
+def terminal_tables(summary: Summary) -> list[TextTable]:
     """Each fits 80 columns, with the built-in policies. The last one alone has the note."""
     title = _in_unit(_lead_title(summary), _members(summary, "rates"), summary.units)
     tables = [_table(summary, title, _lead_values(summary, False))]
@@ -151,18 +153,18 @@ def terminal_tables(summary: Summary) -> list[Table]:
     return [*(table._replace(note="") for table in tables[:-1]), tables[-1]]
 
 
-def report_tables(summary: Summary) -> dict[str, Table]:
+def report_tables(summary: Summary) -> dict[str, TextTable]:
     """By the names in `NAMES`."""
     units, tables = summary.units, {"rates": lead_table(summary)}
     if len(summary.rows) > 1:
         title = _in_unit(f"Difference from {summary.reference}, with 95% intervals", summary.compared, units)
         title += lower_is_better(summary.compared)
         tables["differences"] = _table(summary, title, [_difference(summary, each) for each in summary.compared])
-    time = Column("Microseconds", lambda row: f"{summary.decision_seconds(row['policy']) * 1e6:,.1f}")
+    time = TableColumn("Microseconds", lambda row: f"{summary.decision_seconds(row['policy']) * 1e6:,.1f}")
     return tables | _further_tables(summary) | {"time": _table(summary, "Time for one step's decisions", [time])}
 
 
-def overview(results: Results) -> Table:
+def overview(results: Results) -> TextTable:
     """The means alone, in bit/s, which take no resampling."""
     rows, entries = results.summary, results.outline.entries
     keys = [key for key in dict.fromkeys([*results.outline.lead, "mean_reward", *_OVERVIEW]) if key in rows[0]]
@@ -180,10 +182,10 @@ def overview(results: Results) -> Table:
         "Power rule",
         *(_header(keys[0], METRICS[key]) if key in METRICS else capital(key) for key in keys),
     ]
-    return Table("", header, cells, note=_note(entries))
+    return TextTable("", header, cells, note=_note(entries))
 
 
-def tidy_table(sweep: SweepSummary) -> Table:
+def tidy_table(sweep: SweepSummary) -> TextTable:
     """A row for each point and policy."""
     columns = [*(_value(sweep, metric) for metric in sweep.lead), _ratio(sweep, sweep.lead[0])]
     rows = [
@@ -194,7 +196,7 @@ def tidy_table(sweep: SweepSummary) -> Table:
     title = f"{_in_unit(_lead_title(sweep), sweep.lead, sweep.units)}, and the ratio to {sweep.reference}"
     title += lower_is_better(sweep.lead)
     header = [*sweep.keys, "Policy", "Power rule", *(column.header for column in columns)]
-    return Table(title, header, rows, len(sweep.keys) + 2, note=_note(sweep.entries))
+    return TextTable(title, header, rows, len(sweep.keys) + 2, note=_note(sweep.entries))
 
 
 def swept_metrics(sweep: SweepSummary) -> list[Metric]:
@@ -203,18 +205,18 @@ def swept_metrics(sweep: SweepSummary) -> list[Metric]:
     return [*sweep.lead, *(metric for metric in varied if metric not in sweep.lead)]
 
 
-def sweep_tables(sweep: SweepSummary) -> dict[str, Table]:
+def sweep_tables(sweep: SweepSummary) -> dict[str, TextTable]:
     """By metric, and "ratio" for that of the first. Each has a row for a point and a column for a policy."""
     units, lead, first = sweep.units, sweep.lead[0], len(sweep.keys)
     rules = "; ".join(f"{entry.label}: {entry.power}" for entry in sweep.entries if entry.power != "equilibrium")
     rules = f"Power rules other than equilibrium: {rules}." if rules and "power" not in sweep.keys else ""
 
-    def table(title: str, column: Column) -> Table:
+    def table(title: str, column: TableColumn) -> TextTable:
         rows = [[*(str(each[0][key]) for key in sweep.keys), *map(column.cell, each)] for each in sweep.by_point]
         best = ((index, _best(each, column.metric, units)) for index, each in enumerate(sweep.by_point))
         bold = frozenset((index, first + place) for index, places in best for place in places)
         header = [*sweep.keys, *map(marked, sweep.entries)]
-        return Table(title, header, rows, first, bold, f"{rules} {_note(sweep.entries)}".strip())
+        return TextTable(title, header, rows, first, bold, f"{rules} {_note(sweep.entries)}".strip())
 
     def ratio(row: Row) -> str:
         value, low, high = (row.get(f"{lead.stem}_ratio{end}", math.nan) for end in ("", "_low", "_high"))
@@ -227,5 +229,5 @@ def sweep_tables(sweep: SweepSummary) -> dict[str, Table]:
     }
     title = f"{capital(lead.title)} as a ratio to {sweep.reference}, with the wider side of its 95% interval"
     title += lower_is_better([lead])
-    ratios = {"ratio": table(title, Column("", ratio, lead))} if len(sweep.entries) > 1 else {}
+    ratios = {"ratio": table(title, TableColumn("", ratio, lead))} if len(sweep.entries) > 1 else {}
     return {lead.key: tables.pop(lead.key)} | ratios | tables

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jaspa_env.errors import check_choice
-from policies.report.column import WIDTH, ColumnFigure, curve, in_column_style, with_legend
-from policies.report.pens import DASH_DOT, DOTTED, Pen, pen_of, pens
-from policies.report.style import short
+from policies.report.figures.column import WIDTH, ColumnFigure, curve, in_column_style, with_legend
+from policies.report.figures.line_styles import DASH_DOT, DOTTED, LineStyle, line_style, policy_styles
+from policies.report.figures.style import short
 from policies.report.summary import Row
 from policies.suite.standings import Standings
 from policies.suite.tables import shown
@@ -20,14 +20,14 @@ from policies.suite.tasks import CENTRAL, SCRIPT
 _LOWEST = -1.0  # A profile starts no further left, so that a policy far behind does not flatten the others.
 
 
-def _pens(standings: Standings) -> dict[str, Pen]:
-    own = {SCRIPT: pen_of("#b03a8c", DASH_DOT, "s", "white"), CENTRAL: pen_of("#000000", DOTTED, "|", "white")}
-    return pens(label for label in standings.complete if label not in own) | own
+def _styles(standings: Standings) -> dict[str, LineStyle]:
+    own = {SCRIPT: line_style("#b03a8c", DASH_DOT, "s", "white"), CENTRAL: line_style("#000000", DOTTED, "|", "white")}
+    return policy_styles(label for label in standings.complete if label not in own) | own
 
 
 def profiles(standings: Standings) -> Figure:
     """Performance profiles: the share of the runs, over all tasks, that score above a threshold, with 95% bands."""
-    by_label = _pens(standings)
+    by_label = _styles(standings)
     scores = np.concatenate([each for label in by_label for each in standings.scores(label).values()])
     thresholds = np.linspace(max(np.nanmin([0, *scores]), _LOWEST) - 0.1, np.nanmax([1, *scores]) + 0.1, 200)
     figure = with_legend(2.1, {shown(row): by_label[row["policy"]] for row in standings.rows})
@@ -41,13 +41,13 @@ def profiles(standings: Standings) -> Figure:
 
 
 def _dots(standings: Standings, rows: Sequence[Row], key: str, label: str, line: float) -> Figure:
-    figure, by_label = ColumnFigure((WIDTH, 0.6 + 0.16 * len(rows))), _pens(standings)
+    figure, by_label = ColumnFigure((WIDTH, 0.6 + 0.16 * len(rows))), _styles(standings)
     axes, names = figure.subplots(), {row["policy"]: short(shown(row), 18) for row in standings.rows}
     axes.axvline(line, color="black", linewidth=0.6)
     for index, row in enumerate(rows):
-        pen = by_label[row["policy"]]
-        axes.plot([row[f"{key}_low"], row[f"{key}_high"]], [index, index], "|-", color=pen["color"])
-        axes.plot(row[key], index, **Pen(pen, linestyle="none"))
+        style = by_label[row["policy"]]
+        axes.plot([row[f"{key}_low"], row[f"{key}_high"]], [index, index], "|-", color=style["color"])
+        axes.plot(row[key], index, **LineStyle(style, linestyle="none"))
     axes.set_yticks(range(len(rows)), [names[row["policy"]] for row in rows])
     axes.set(xlabel=label, ylim=(len(rows) - 0.4, -0.6))
     return figure

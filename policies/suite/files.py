@@ -1,21 +1,22 @@
-"""Writes the files of a suite's report. Only drawing loads matplotlib."""
+"""What the report of a suite holds."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Iterable
 from functools import partial
+from pathlib import Path
 
 from policies.evaluation.folder import Folder
-from policies.report.files import table_files, write_tables
+from policies.report.contents import this_run
+from policies.report.files import Picture, Report, table_files
 from policies.report.formats import as_csv, as_html
-from policies.report.page import facts, heading, page, paragraph, verdict
-from policies.report.pictures import Picture, write_pictures
+from policies.report.page import heading, paragraph, verdict
 from policies.suite.marl_eval import as_marl_eval
 from policies.suite.standings import SCORE, Standings
 from policies.suite.tables import suite_tables
 
-_FIGURES = ("profiles", "iqm", "improvement")
+_FIGURES = {"profiles": ("profiles.pdf", "profiles.png"), "iqm": ("iqm.pdf",), "improvement": ("improvement.pdf",)}
 METHOD = (
     "Intervals over the suite come from a stratified bootstrap, which resamples each task's networks, alike for all "
     "policies, and each policy's training seeds. Ratios are of the objective's means, paired on the networks. The best "
@@ -26,40 +27,29 @@ METHOD = (
 def suite_files(tasks: Iterable[str]) -> list[str]:
     """All that the report may write."""
     data = ["suite.csv", "tasks.csv", "episodes.csv", "improvement.csv", "marl-eval.json"]
-    return [*data, *table_files(["suite", *tasks]), "profiles.png", *(f"{name}.pdf" for name in _FIGURES)]
+    return [*data, *table_files(["suite", *tasks]), *(file for files in _FIGURES.values() for file in files)]
 
 
-def _picture(standings: Standings, name: str) -> Picture:
+def write_suite_report(folder: Folder, standings: Standings, command: str) -> Path:
     from policies.suite.figures import FIGURES, draw
 
-    files = [f"{name}.pdf", *[f"{name}.png"] * (name == "profiles")]
-    return Picture(partial(draw, name, standings), FIGURES[name].__doc__ or name, files)
-
-
-def _this_run(standings: Standings, command: str) -> dict[str, str]:
-    record = {"Command": command}
+    tables, record, episodes = suite_tables(standings), {"Command": command}, []
+    blocks: list[str | Picture] = [verdict(standings.verdict, standings.warnings), paragraph(standings.about)]
+    blocks += [heading("Standings"), as_html(tables["suite"]), paragraph(f"{SCORE} {METHOD}")]
+    for name, files in _FIGURES.items():
+        blocks.append(Picture(partial(draw, name, standings), FIGURES[name].__doc__ or name, files))
     for task, summary in standings.summaries.items():
-        record["Versions"] = summary.outline.versions
+        opening = filter(None, [summary.outline.question, summary.outline.description, summary.size])
+        blocks += [heading(task), paragraph(*opening), as_html(tables[task])]
         record[task] = "; ".join(f"{entry.label} = {', '.join(entry.runs)}" for entry in summary.entries)
-        for run, sums in summary.outline.checksums.items():
-            record |= {f"SHA-256 of {file} ({run})": value for file, value in sums.items()}
-    return record
-
-
-def write_suite_report(folder: Folder, standings: Standings, command: str) -> None:
-    tables = suite_tables(standings)
-    pictures = write_pictures(folder, {name: _picture(standings, name) for name in _FIGURES})
-    episodes = [{"task": task} | row for task, each in standings.summaries.items() for row in each.results.episodes]
-    data = {"suite": standings.rows, "tasks": standings.task_rows, "improvement": standings.improvements}
-    for name, rows in (data | {"episodes": episodes}).items():
-        folder.write(f"{name}.csv", as_csv(rows))
-    folder.write("marl-eval.json", json.dumps(as_marl_eval(standings)) + "\n")
-    write_tables(folder, tables, " ".join([standings.about, SCORE, *standings.warnings]))
-    blocks = [verdict(standings.verdict, standings.warnings), paragraph(standings.about), heading("Standings")]
-    blocks += [as_html(tables["suite"]), paragraph(f"{SCORE} {METHOD}")]
-    blocks += pictures.values()
-    for task, summary in standings.summaries.items():
-        about = filter(None, [summary.outline.question, summary.outline.description, summary.size])
-        blocks += [heading(task), paragraph(*about), as_html(tables[task])]
-    blocks += [heading("This run"), facts(_this_run(standings, command))]
-    folder.write("report.html", page(f"Policies on suite {standings.suite}", blocks))
+        episodes += [{"task": task} | row for row in summary.results.episodes]
+    blocks += this_run(record, *(summary.outline for summary in standings.summaries.values()))
+    data = {
+        "suite.csv": as_csv(standings.rows),
+        "tasks.csv": as_csv(standings.task_rows),
+        "improvement.csv": as_csv(standings.improvements),
+        "episodes.csv": as_csv(episodes),
+        "marl-eval.json": json.dumps(as_marl_eval(standings)) + "\n",
+    }
+    about = " ".join([standings.about, SCORE, *standings.warnings])
+    return Report(f"Policies on suite {standings.suite}", blocks, data, tables, about).write(folder)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from policies.evaluation.metrics import LOWER, METRICS, SUM_RATES
 from policies.experiments.stored import as_typed
-from policies.report.formats import Table
+from policies.report.formats import TextTable
 from policies.report.summary import CENTRAL as CENTRAL_NOTE
 from policies.report.summary import Row
 from policies.report.units import number
@@ -38,7 +38,7 @@ def _best(rows: Sequence[Row], key: str, column: int, better: int = 1) -> frozen
     return frozenset((index, column) for index, value in rivals.items() if value == max(rivals.values()))
 
 
-def standings_table(standings: Standings) -> Table:
+def standings_table(standings: Standings) -> TextTable:
     rows = sorted(standings.rows, key=lambda row: -row["iqm"] if math.isfinite(row["iqm"]) else math.inf)
 
     def chance(label: str, other: str) -> str:
@@ -49,12 +49,12 @@ def standings_table(standings: Standings) -> Table:
         for row in rows
     ]
     title = "Interquartile mean of the scores, and probability of improvement, with 95% intervals"
-    return Table(
+    return TextTable(
         title, ["Policy", "IQM", "Over JASPA", "Over best script"], cells, 1, _best(rows, "iqm", 1), CENTRAL_NOTE
     )
 
 
-def task_table(standings: Standings, task: str, brief: bool = False) -> Table:
+def task_table(standings: Standings, task: str, brief: bool = False) -> TextTable:
     """A `brief` one fits a terminal: only the ratio to the best script has its interval."""
     summary = standings.summaries[task]
     objective, units = summary.lead[0], summary.units
@@ -80,10 +80,10 @@ def task_table(standings: Standings, task: str, brief: bool = False) -> Table:
     title = f"{task}: {objective.title} in {units.name(objective)}{'; lower is better' * (objective.better == LOWER)}"
     title += f"; the best script is {played(SCRIPT)}" * brief
     cells = [[name(row), *(each(row) for each in columns.values())] for row in rows]
-    return Table(title, ["Policy", *columns], cells, 1, _best(rows, objective.key, 1, objective.better))
+    return TextTable(title, ["Policy", *columns], cells, 1, _best(rows, objective.key, 1, objective.better))
 
 
-def suite_tables(standings: Standings, brief: bool = False) -> dict[str, Table]:
+def suite_tables(standings: Standings, brief: bool = False) -> dict[str, TextTable]:
     """By task, after "suite" for the standings."""
     by_task = {task: task_table(standings, task, brief) for task in standings.summaries}
     return {"suite": standings_table(standings)} | by_task

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import policies
-from policies.report.formats import Table, as_markdown
+from policies.report.formats import TextTable, as_markdown
 from policies.report.latex import as_latex
 from policies.report.tables import report_tables
 
@@ -52,7 +52,7 @@ def test_the_report_is_whole_and_names_stay_text(jaspa, read_csv):
 
 
 def test_markdown_and_latex_keep_their_columns():
-    table = Table("95%", ["policy", "power", "x"], [[NAME, "\\input{a}\n~", "-1.0"]])
+    table = TextTable("95%", ["policy", "power", "x"], [[NAME, "\\input{a}\n~", "-1.0"]])
     parser = pytest.importorskip("markdown_it").MarkdownIt("commonmark").enable("table")
     cells = [token.children for token in parser.parse(as_markdown(table)) if token.type == "inline"][-3:]
     assert [[(part.type, part.content) for part in cell] for cell in cells] == [

@@ -48,7 +48,7 @@ def seed_folders(parent: Path) -> list[Path]:
 
 
 def write_learning_curves(folder: Folder, runs: Sequence[Path]) -> None:
-    from policies.report.style import encode  # It loads matplotlib.
+    from policies.report.figures.style import encode  # It loads matplotlib.
 
     figure = policies.learning_curves({folder.path.resolve().name: list(runs)})
     for name in LEARNING_FILES:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from policies.report.style import pen
+from policies.report.figures.style import series_style
 from policies.statistics import Interval, mean_interval, paired_ratio
 from train.paper.measures import CURVE_STEPS, choices, converge
 from train.paper.study import HOLDS, OPEN, Claim, Data, Point, Study, above, below, columns, every, shown
@@ -54,8 +54,8 @@ def _draw_curves(data: Data) -> Figure:
     for (first, mean), key in zip(panels.T, ("sum_rate", "potential"), strict=True):
         for index, (spec, name) in enumerate(NAMES.items()):
             curves = data[run(spec)][key]
-            first.plot(curves[0], linewidth=0.9, **pen(index))
-            mean.plot(curves.mean(0), label=name, **pen(index))
+            first.plot(curves[0], linewidth=0.9, **series_style(index))
+            mean.plot(curves.mean(0), label=name, **series_style(index))
         label = f"{key.replace('_', ' ')} (bit/s)"
         first.set(title="the first network", ylabel=label)
         mean.set(title=f"the mean of {len(curves)} networks", ylabel=label, xlabel="step")
@@ -107,7 +107,7 @@ def _draw_betas(data: Data) -> Figure:
     figure, panels, steps = _user_panels()
     for user, axes in enumerate(panels):
         for ap, beta in enumerate(data[CHOICES]["beta"][0, :SHOWN_STEPS, user].T):
-            axes.plot(steps, beta, label=f"AP {ap + 1}", **pen(ap))
+            axes.plot(steps, beta, label=f"AP {ap + 1}", **series_style(ap))
         axes.set(ylabel=f"\u03b2 of user {user + 1}", ylim=(-0.05, 1.05))
     figure.legend(handles=panels[0].lines, loc="outside right upper")
     return figure
@@ -116,7 +116,7 @@ def _draw_betas(data: Data) -> Figure:
 def _draw_aps(data: Data) -> Figure:
     figure, panels, steps = _user_panels()
     for user, axes in enumerate(panels):
-        axes.step(steps, data[CHOICES]["ap"][0, :SHOWN_STEPS, user] + 1, where="post", **pen(0))
+        axes.step(steps, data[CHOICES]["ap"][0, :SHOWN_STEPS, user] + 1, where="post", **series_style(0))
         axes.set(ylabel=f"AP of user {user + 1}", yticks=range(1, CHOICES.aps + 1), ylim=(0.7, CHOICES.aps + 0.3))
     return figure
 
@@ -154,8 +154,8 @@ def _draw_speeds(data: Data) -> Figure:
             mean, low, high, reached = np.array(
                 [[r[rule + end] for end in ends] for r in rows if r["policy"] == spec]
             ).T
-            axes.fill_between(USERS, low, high, color=pen(index)["color"], alpha=0.2, linewidth=0)
-            axes.plot(USERS, mean, marker="o", label=name, **pen(index))
+            axes.fill_between(USERS, low, high, color=series_style(index)["color"], alpha=0.2, linewidth=0)
+            axes.plot(USERS, mean, marker="o", label=name, **series_style(index))
             axes.scatter(np.array(USERS)[reached < 1], mean[reached < 1], 7, "white", linewidths=0, zorder=3)
         axes.set(title=f"by {title}", xlabel="users")
     panels[0].set_ylabel("steps to converge")

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from policies.evaluation.folder import Folder
 from policies.evaluation.outline import versions
 from policies.evaluation.rollout import split_episodes
+from policies.report.files import Picture, Report
 from policies.report.formats import as_csv
-from policies.report.page import facts, findings, page, paragraph, picture
-from policies.report.style import encode, styled
+from policies.report.page import facts, findings, paragraph
 from policies.running.runner import Runner
 from policies.running.task import Task
 from train.paper.convergence import FIG_2, FIG_3, FIG_4, FIG_5
@@ -59,26 +60,24 @@ def measure(studies: Sequence[Study], networks: int, seed: int, runner: Runner, 
 
 def write_studies(folder: Folder, studies: Sequence[Study], data: Data, size: str, command: str) -> list[Claim]:
     """Returns the claims that the studies test."""
-    claims, blocks = {study.name: study.claims(data) for study in studies}, []
-    for study in studies:
-        folder.write(f"{study.name}.csv", as_csv(study.rows(data)))
-        with styled():
-            figure = study.draw(data)
-            for kind in ("pdf", "png"):
-                folder.write(f"{study.name}.{kind}", encode(figure, kind))
-            blocks.append(picture(encode(figure, "svg"), study.caption))
-        blocks.append(findings((f"{each.text}: {each.verdict}.", each.measured) for each in claims[study.name]))
-    rows = [
-        {"figure": name, "claim": claim.text, "measured": claim.measured, "verdict": claim.verdict}
-        for name in claims
-        for claim in claims[name]
-    ]
-    folder.write("claims.csv", as_csv(rows) if rows else "figure,claim,measured,verdict\n")
     opening = paragraph(
         'Hong, Garcia, Barrera and Wilson, "Joint Access Point Selection and Power Allocation for Uplink Wireless '
         'Networks", arXiv:1207.4393.',
         f"{size}. Ratios are paired, with 95% bootstrap intervals. Claims on speed count the steps to an equilibrium.",
     )
-    record = facts({"Command": command, "Versions": versions()})
-    folder.write("report.html", page("Section VII, reproduced", [opening, *blocks, record]))
-    return [claim for each in claims.values() for claim in each]
+    blocks: list[str | Picture] = [opening]
+    claims, rows = list[Claim](), []
+    for study in studies:
+        own, files = study.claims(data), (f"{study.name}.pdf", f"{study.name}.png")
+        blocks.append(Picture(partial(study.draw, data), study.caption, files, column=False))
+        blocks.append(findings((f"{each.text}: {each.verdict}.", each.measured) for each in own))
+        claims += own
+        rows += [
+            {"figure": study.name, "claim": each.text, "measured": each.measured, "verdict": each.verdict}
+            for each in own
+        ]
+    blocks.append(facts({"Command": command, "Versions": versions()}))
+    csv_files = {f"{study.name}.csv": as_csv(study.rows(data)) for study in studies}
+    csv_files["claims.csv"] = as_csv(rows) if rows else "figure,claim,measured,verdict\n"
+    Report("Section VII, reproduced", blocks, csv_files).write(folder)
+    return claims

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from policies.report.style import pen
+from policies.report.figures.style import series_style
 from policies.statistics import mean_interval
 from train.paper.convergence import BEST, COST, JOINT, JOINT_STEPS, SE, SI, STEPS, run, steps_taken
 from train.paper.first_powers import EARLY_STEP, first_powers
@@ -62,7 +62,7 @@ def _rows(data: Data) -> list[dict[str, Any]]:
 def _draw(data: Data) -> Figure:
     figure, rows = Figure((8, 5.4)), _rows(data)
     steps, rates = figure.subplots(1, 2, sharey=True, width_ratios=(3, 2))
-    places, colours = range(len(rows)), [pen(name.startswith("J-JASPA"))["color"] for name in VARIANTS]
+    places, colours = range(len(rows)), [series_style(name.startswith("J-JASPA"))["color"] for name in VARIANTS]
     steps.barh(places, [row["paper_stop"] for row in rows], 0.65, color=colours)
     for place, row in enumerate(rows):
         steps.plot([row["paper_stop_low"], row["paper_stop_high"]], [place, place], color="black", linewidth=1)

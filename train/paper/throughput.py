@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from policies.report.style import pen
+from policies.report.figures.style import series_style
 from policies.statistics import Interval, mean_interval, paired_ratio
 from train.paper.measures import all_aps, best_capacity, converge
 from train.paper.study import Claim, Data, Point, Study, above, below, columns, every, shown
@@ -63,7 +63,7 @@ def _draw_panel(axes: Any, rows: list[dict[str, Any]]) -> None:
     aps, found, bound = ([row[key] for row in best] for key in ("aps", "best_capacity", "bound"))
     for index, spec in enumerate(NAMES):
         if rates := [row["sum_rate"] for row in rows if row["policy"] == spec]:
-            axes.plot(aps, rates, marker="o", label=NAMES[spec], **pen(index))
+            axes.plot(aps, rates, marker="o", label=NAMES[spec], **series_style(index))
     axes.plot(aps, found, "s-", color="black", label="largest sum capacity")
     if unproved := [row for row in best if row["proved"] < row["networks"]]:
         axes.fill_between(aps, found, bound, color="black", alpha=0.15, linewidth=0, label="up to its bound")

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from jaspa_env import ConvergenceWarning, Network, Scenario, solve_power
 from jaspa_env.support.streams import Streams
-from policies.report.style import pen
+from policies.report.figures.style import series_style
 from policies.running.task import Arrays
 from policies.statistics import Interval, mean_interval
 from train.paper.study import FAILS, HOLDS, OPEN, Claim, Data, Point, Study, columns, every, shown
@@ -143,9 +143,9 @@ def _draw(data: Data) -> Figure:
         results = _results(check, data)
         ours, expected = [result[2] for result in results], [result[3] for result in results]
         places = np.arange(len(results))
-        axes.bar(places - 0.2, [each.value for each in ours], 0.38, color=pen(0)["color"], label="ours")
+        axes.bar(places - 0.2, [each.value for each in ours], 0.38, color=series_style(0)["color"], label="ours")
         axes.vlines(places - 0.2, [each.low for each in ours], [each.high for each in ours], color="black")
-        axes.bar(places + 0.2, expected, 0.38, color=pen(1)["color"], label="reference")
+        axes.bar(places + 0.2, expected, 0.38, color=series_style(1)["color"], label="reference")
         axes.set_xticks(places, [f"{RULES[rule]}\n{links} links" for rule, links, _, _ in results])
         axes.set(title=check.name, ylabel=check.unit)
     figure.axes[-1].legend()

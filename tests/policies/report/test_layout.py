@@ -9,11 +9,11 @@ import pytest
 from matplotlib.text import Text
 
 import policies
-from policies.report.column import close_range
-from policies.report.figures import FIGURES
-from policies.report.formats import Table
+from policies.report.figures.column import close_range
+from policies.report.figures.comparison import FIGURES
+from policies.report.figures.line_styles import BUILT_IN, policy_styles
+from policies.report.formats import TextTable
 from policies.report.latex import as_latex
-from policies.report.pens import BUILT_IN, pens
 
 TINY = {"episodes": 3, "max_cycles": 4, "bound": False}
 
@@ -42,11 +42,12 @@ def test_a_figure_is_a_column_wide_with_readable_text_inside_it(figures, name):
 def test_policies_differ_in_grey_and_keep_their_style_in_any_order():
     assert set(policies.NAMES) <= set(BUILT_IN)
     labels = [*BUILT_IN, *(f"mine {number}" for number in range(12))]
-    styles = pens(labels)
-    grey = {(pen["linestyle"], pen["marker"], pen["markerfacecolor"] == "white") for pen in styles.values()}
-    assert len(grey) == len(labels) and styles == pens(labels[::-1])
+    styles = policy_styles(labels)
+    grey = {(style["linestyle"], style["marker"], style["markerfacecolor"] == "white") for style in styles.values()}
+    assert len(grey) == len(labels) and styles == policy_styles(labels[::-1])
     assert (
-        pens(["learned"])["learned"] == styles["learned"] and pens(["Ours"])["Ours"] == pens(["jaspa", "Ours"])["Ours"]
+        policy_styles(["learned"])["learned"] == styles["learned"]
+        and policy_styles(["Ours"])["Ours"] == policy_styles(["jaspa", "Ours"])["Ours"]
     )
 
 
@@ -76,7 +77,7 @@ def test_the_tables_compile_with_any_name(tmp_path, monkeypatch):
 
 
 def test_latex_sets_the_best_value_in_bold_and_only_a_wide_table_across_the_page():
-    table = Table("t", ["Policy", "x"], [["\u03c0", "-1.0"], ["b", "-2.0"]], 1, frozenset({(0, 1)}))
+    table = TextTable("t", ["Policy", "x"], [["\u03c0", "-1.0"], ["b", "-2.0"]], 1, frozenset({(0, 1)}))
     assert r"$\pi$ & \textbf{$-$1.0} \\" in as_latex(table, "t") and r"\begin{table}" in as_latex(table, "t")
     assert r"\begin{table*}" in as_latex(table._replace(header=["Policy", "x" * 70]), "t")
 

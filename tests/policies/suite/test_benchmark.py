@@ -34,7 +34,7 @@ def folder(tmp_path_factory):
 @pytest.fixture
 def no_figures(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("policies.suite.files.write_pictures", lambda *_: {})
+    monkeypatch.setattr("policies.report.files.write_pictures", lambda *_: {})
 
 
 def test_the_narrowest_pattern_of_tasks_holds(tmp_path):

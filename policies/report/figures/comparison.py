@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFor
 from jaspa_env.engine.delays import delay_steps
 from jaspa_env.errors import check_choice
 from policies.evaluation.metrics import LOWER, METRICS, Metric
-from policies.report.column import (
+from policies.report.figures.column import (
     WIDTH,
     ColumnFigure,
     close_range,
@@ -21,8 +21,8 @@ from policies.report.column import (
     name_those_outside,
     with_legend,
 )
-from policies.report.pens import Pen, pens
-from policies.report.style import short
+from policies.report.figures.line_styles import LineStyle, policy_styles
+from policies.report.figures.style import short
 from policies.report.summary import Summary, marked
 from policies.statistics import band
 
@@ -31,9 +31,9 @@ _PLAIN = "{x:g}"  # An exponent would be set smaller than 8 points.
 _SUM_RATE = METRICS["final_sum_rate"]
 
 
-def _pens(summary: Summary) -> dict[str, Pen]:
+def _styles(summary: Summary) -> dict[str, LineStyle]:
     """By the name to show, in the order of the rows."""
-    by_label = pens(entry.label for entry in summary.entries)
+    by_label = policy_styles(entry.label for entry in summary.entries)
     return {marked(entry): by_label[entry.label] for entry in summary.entries}
 
 
@@ -49,9 +49,9 @@ def _by_step(summary: Summary, name: str) -> dict[str, np.ndarray]:
 
 
 def _bands(axes: Any, summary: Summary, x: np.ndarray, bands: dict[str, tuple[np.ndarray, np.ndarray]]) -> None:
-    for index, (name, pen) in enumerate(_pens(summary).items()):
+    for index, (name, style) in enumerate(_styles(summary).items()):
         mean, half = bands[name]
-        curve(axes, x, mean, mean - half, mean + half, pen, index / len(bands))
+        curve(axes, x, mean, mean - half, mean + half, style, index / len(bands))
 
 
 def _step_axis(axes: Any, summary: Summary) -> None:
@@ -62,13 +62,13 @@ def _step_axis(axes: Any, summary: Summary) -> None:
 def _rate_by_step(summary: Summary, name: str, bounded: bool) -> Figure:
     curves, steps, units = _by_step(summary, name), _steps(summary), summary.units
     title = units.titled(_SUM_RATE, name.replace("_", " "))
-    bound: dict[str, Pen] = {"upper bound": {"color": "black", "linewidth": 0.6}} if bounded else {}
-    figure = with_legend(3.5 if len(curves) > 1 else 2.1, _pens(summary) | bound)
+    bound: dict[str, LineStyle] = {"upper bound": {"color": "black", "linewidth": 0.6}} if bounded else {}
+    figure = with_legend(3.5 if len(curves) > 1 else 2.1, _styles(summary) | bound)
     panels = figure.subplots(min(len(curves), 2), sharex=True, squeeze=False)[:, 0]
     _bands(panels[0], summary, steps, {name: band(values) for name, values in curves.items()})
     panels[0].set_ylabel(title)
-    for pen in bound.values():
-        panels[0].axhline(summary.results.bound.mean() / units.scale(_SUM_RATE), **pen)
+    for style in bound.values():
+        panels[0].axhline(summary.results.bound.mean() / units.scale(_SUM_RATE), **style)
     if len(curves) > 1:
         reference = curves[marked(summary.outline.entry(summary.reference))]
         paired = {name: band(each * 0) if each is reference else band(each, reference) for name, each in curves.items()}
@@ -100,12 +100,12 @@ def fair_rate(summary: Summary) -> Figure:
 
 def _logarithm_by_step(summary: Summary, array: str, title: str) -> Figure:
     bands = {name: band(values) for name, values in _by_step(summary, array).items()}
-    figure, largest = with_legend(2.1, _pens(summary)), max(mean.max() for mean, _ in bands.values())
+    figure, largest = with_legend(2.1, _styles(summary)), max(mean.max() for mean, _ in bands.values())
     axes = figure.subplots()
-    for index, (name, pen) in enumerate(_pens(summary).items()):
+    for index, (name, style) in enumerate(_styles(summary).items()):
         mean, half = bands[name]
         factor = np.exp(np.divide(half, mean, np.zeros_like(mean), where=mean > 0))  # the band of its logarithm
-        curve(axes, _steps(summary), mean, mean / factor, mean * factor, pen, index / len(bands))
+        curve(axes, _steps(summary), mean, mean / factor, mean * factor, style, index / len(bands))
     if largest > 0:
         axes.set_yscale("symlog", linthresh=10 ** (math.floor(math.log10(largest)) - 3), linscale=0.5)
         axes.yaxis.set_major_formatter(_PLAIN)
@@ -141,7 +141,7 @@ def delays(summary: Summary) -> Figure:
     x = delay_steps(len(seen))
     # Evenly spaced on the axis, and so are the markers.
     shown = np.unique(np.geomspace(1, min(max(seen.sum(), 1) + 1, len(x)), 80).round().astype(int) - 1)
-    figure = with_legend(2.1, _pens(summary))
+    figure = with_legend(2.1, _styles(summary))
     axes = figure.subplots()
     _bands(axes, summary, x[shown], {name: (share[shown], half[shown]) for name, (share, half) in bands.items()})
     axes.set_xscale("symlog", linthresh=1, linscale=0.3)
@@ -165,7 +165,7 @@ def user_rates(summary: Summary) -> Figure:
     for name, each in rates.items():
         below, present = np.stack([(each <= rate).sum(-1) for rate in x], -1), (~np.isnan(each)).sum(-1)[..., None]
         bands[name] = _pooled_share(below, present)
-    figure = with_legend(2.1, _pens(summary))
+    figure = with_legend(2.1, _styles(summary))
     axes = figure.subplots()
     _bands(axes, summary, x, bands)
     axes.set(xlabel=summary.units.titled(_SUM_RATE, "user's rate"), ylabel="Users at or below it")
@@ -178,7 +178,7 @@ def user_rates(summary: Summary) -> Figure:
 
 def _dots(summary: Summary, metrics: list[Metric], paired: bool) -> Figure:
     """A panel for each metric, with a row for each policy."""
-    by_name, units = _pens(summary), summary.units
+    by_name, units = _styles(summary), summary.units
     figure = ColumnFigure((WIDTH, len(metrics) * (0.52 + 0.145 * len(by_name)) + 0.12 * paired))
     for axes, metric in zip(figure.subplots(len(metrics), squeeze=False)[:, 0], metrics, strict=True):
         key = f"{metric.stem}_difference" if paired else metric.key
@@ -189,15 +189,15 @@ def _dots(summary: Summary, metrics: list[Metric], paired: bool) -> Figure:
             limits = close_range(
                 found, metric.better, summary.results[summary.reference][metric.key] / units.scale(metric)
             )
-        for index, (pen, (value, *ends)) in enumerate(zip(by_name.values(), found, strict=True)):
+        for index, (style, (value, *ends)) in enumerate(zip(by_name.values(), found, strict=True)):
             if limits and np.isfinite(value) and not limits[0] <= value <= limits[1]:
                 left, text = value < limits[0], units.show(metric, value * units.scale(metric), signed=True)
                 text = (f"\u2190 {text}" if left else f"{text} \u2192").replace("-", "\u2212")
                 place = {"ha": "left" if left else "right", "va": "center", "transform": axes.get_yaxis_transform()}
                 axes.text(0.01 if left else 0.99, index, text, bbox={"fc": "white", "lw": 0, "pad": 0}, **place)
             else:
-                axes.plot(ends, [index, index], "|-", color=pen["color"])
-                axes.plot(value, index, **pen | {"linestyle": "none"})
+                axes.plot(ends, [index, index], "|-", color=style["color"])
+                axes.plot(value, index, **style | {"linestyle": "none"})
         axes.set_yticks(range(len(by_name)), [short(name, 18) for name in by_name])
         label = units.titled(metric) + ", lower is better" * (paired and metric.better == LOWER)
         axes.set(xlabel=label, xlim=limits, ylim=(len(by_name) - 0.4, -0.6))

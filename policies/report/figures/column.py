@@ -12,8 +12,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from policies.report.pens import Pen
-from policies.report.style import short, styled
+from policies.report.figures.line_styles import LineStyle
+from policies.report.figures.style import short, styled
 
 WIDTH = 3.5  # inches
 _STYLE = {
@@ -50,21 +50,21 @@ class ColumnFigure(Figure):
         return stream.getvalue()
 
 
-def with_legend(height: float, pens: Mapping[str, Pen]) -> ColumnFigure:
-    """A figure with `height` inches for its plots, over a legend of `pens`, which are by the name to show."""
-    longest = max(map(len, pens))
+def with_legend(height: float, styles: Mapping[str, LineStyle]) -> ColumnFigure:
+    """A figure with `height` inches for its plots, over a legend of `styles`, which are by the name to show."""
+    longest = max(map(len, styles))
     columns = 3 if longest <= 9 else 2 if longest <= 19 else 1
-    figure = ColumnFigure((WIDTH, height + _LEGEND_LINE * math.ceil(len(pens) / columns) + 0.1))
-    handles = [Line2D([], [], **pen) for pen in pens.values()]
-    figure.legend(handles, [short(name, 40) for name in pens], loc="outside lower center", ncols=columns)
+    figure = ColumnFigure((WIDTH, height + _LEGEND_LINE * math.ceil(len(styles) / columns) + 0.1))
+    handles = [Line2D([], [], **style) for style in styles.values()]
+    figure.legend(handles, [short(name, 40) for name in styles], loc="outside lower center", ncols=columns)
     return figure
 
 
-def curve(axes: Any, x: Any, y: Any, low: Any, high: Any, pen: Pen, turn: float = 0.0) -> None:
+def curve(axes: Any, x: Any, y: Any, low: Any, high: Any, style: LineStyle, turn: float = 0.0) -> None:
     """A line in its band. Long lines get few markers, and `turn`, from 0 to 1, keeps those of two lines apart."""
-    axes.fill_between(x, low, high, color=pen["color"], alpha=0.16, linewidth=0)
+    axes.fill_between(x, low, high, color=style["color"], alpha=0.16, linewidth=0)
     every = max(1, len(x) // 5) if len(x) > 12 else 1
-    axes.plot(x, y, markevery=(int(turn * every), every), **pen)
+    axes.plot(x, y, markevery=(int(turn * every), every), **style)
 
 
 def close_range(

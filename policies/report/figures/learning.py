@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from jaspa_env import InputError
-from policies.report.column import curve, in_column_style, with_legend
-from policies.report.pens import pens
+from policies.report.figures.column import curve, in_column_style, with_legend
+from policies.report.figures.line_styles import policy_styles
 from policies.statistics import band
 
 Curve = Mapping[str, np.ndarray]
@@ -39,7 +39,7 @@ def draw(curves: Mapping[str, Sequence[Curve]]) -> Figure:
     columns = [name for name in _PANELS if all(name in run for runs in curves.values() for run in runs)]
     if not columns:
         raise InputError(f"The runs' curve.csv files share none of the columns {', '.join(_PANELS)}.")
-    by_label = pens(curves)
+    by_label = policy_styles(curves)
     legend = {
         label if len(runs) == 1 else f"{label} ({len(runs)} seeds)": by_label[label] for label, runs in curves.items()
     }

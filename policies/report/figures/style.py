@@ -43,8 +43,8 @@ def styled(changes: dict[str, Any] | None = None) -> Iterator[None]:
         yield
 
 
-def pen(index: int) -> dict[str, Any]:
-    """For curves that are not policies. Those have `pens`."""
+def series_style(index: int) -> dict[str, Any]:
+    """For curves that are not policies. Those have `policy_styles`."""
     return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index // len(_COLOURS) % len(_DASHES)]}
 
 

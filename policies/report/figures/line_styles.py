@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Iterable
 from typing import Any
 
-Pen = dict[str, Any]
+LineStyle = dict[str, Any]
 SOLID, DASHED, DOTTED, DASH_DOT = "-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2))
 # Colour, dashes and marker. No two have both the same dashes and the same marker.
 BUILT_IN = {
@@ -40,14 +40,14 @@ _OWN_COLOURS = ("#b2182b", "#1b5e20", "#4a148c", "#006064", "#ad7a00", "#d81b8c"
 _OWN_DASHES, _OWN_MARKERS = (SOLID, DASHED, DASH_DOT, DOTTED), "osD^vPXp"
 
 
-def pen_of(colour: str, dashes: Any, marker: str, face: str) -> Pen:
+def line_style(colour: str, dashes: Any, marker: str, face: str) -> LineStyle:
     size = 6.5 if marker == "*" else 4.5
     return {"color": colour, "linestyle": dashes, "marker": marker, "markerfacecolor": face, "markersize": size}
 
 
-def pens(labels: Iterable[str]) -> dict[str, Pen]:
+def policy_styles(labels: Iterable[str]) -> dict[str, LineStyle]:
     """Built-in policies have open markers. Any other has a filled one, chosen by its label and not by its place."""
-    found, taken = dict[str, Pen](), set[int]()
+    found, taken = dict[str, LineStyle](), set[int]()
     for label in sorted(labels):
         if label in BUILT_IN:
             colour, dashes, marker = BUILT_IN[label]
@@ -59,5 +59,5 @@ def pens(labels: Iterable[str]) -> dict[str, Pen]:
             taken.add(slot := next(slot for slot in slots if slot not in taken))
             colour, marker = _OWN_COLOURS[slot % size], _OWN_MARKERS[slot % size]
             dashes = _OWN_DASHES[(slot // 2 + slot // size) % len(_OWN_DASHES)]
-        found[label] = pen_of(colour, dashes, marker, "white" if label in BUILT_IN else colour)
+        found[label] = line_style(colour, dashes, marker, "white" if label in BUILT_IN else colour)
     return found
