@@ -12,7 +12,7 @@ from jaspa_env.adapters.common import check_info_keys, open_batch, slot_actions,
 from jaspa_env.adapters.sb3_slot import Slot
 from jaspa_env.engine.batch import BatchEnv, Info
 from jaspa_env.errors import InputError, check_flag, check_integer, require
-from jaspa_env.faces.spaces import labelled_space, masked_space
+from jaspa_env.faces.spaces import agent_space
 from jaspa_env.scenario.toml_file import ScenarioLike
 
 require("stable_baselines3", "train")
@@ -53,9 +53,7 @@ class SharedPolicyVecEnv(VecEnv):
         self.info_keys = check_info_keys(batch, info_keys)
         self._slots = [Slot(batch, member, user) for member, user in np.ndindex(batch.n_envs, batch.n_users)]
         self._actions: np.ndarray | None = None
-        box = labelled_space(batch.layout)
-        space = masked_space(box, batch.n_actions) if dict_observation else box
-        super().__init__(len(self._slots), space, batch.action_space)
+        super().__init__(len(self._slots), agent_space(batch.layout, dict_observation), batch.action_space)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         """Seed network e with seed + e at the next `reset`. Returns the seed of each slot's network."""

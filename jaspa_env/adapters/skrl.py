@@ -11,7 +11,7 @@ from gymnasium import spaces
 from jaspa_env.adapters.common import by_slot, open_batch, slot_actions
 from jaspa_env.engine.batch import BatchEnv, Info
 from jaspa_env.errors import check_flag, check_integer, require
-from jaspa_env.faces.spaces import labelled_space, masked_space
+from jaspa_env.faces.spaces import agent_space
 from jaspa_env.scenario.toml_file import ScenarioLike
 
 require("skrl", "skrl")
@@ -60,8 +60,7 @@ class SkrlEnv(Wrapper):
         super().__init__(batch)
         self.dict_observation = check_flag("dict_observation", dict_observation)
         self._next_seed: int | None = config.torch.key if seed is None else check_integer("seed", seed, 0)
-        box = labelled_space(batch.layout)
-        self._observation_space = masked_space(box, batch.n_actions) if dict_observation else box
+        self._observation_space = agent_space(batch.layout, dict_observation)
         self._ended = False
 
     @property

@@ -18,7 +18,7 @@ from jaspa_env.scenario.sizes import MODIFIED, SCENARIOS
 from jaspa_env.scenario.toml_file import load_scenario
 
 # These change no episode. `digest` stands for a file, wherever it lies.
-_UNPLAYED = ("name", "question", "objective", "inherited_objective", "changes", "file", "data")
+_NOT_IN_DIGEST = ("name", "question", "objective", "inherited_objective", "changes", "file", "data")
 
 
 def task_name(scenario: Scenario) -> str:
@@ -34,9 +34,9 @@ def _digest(scenario: Scenario) -> str:
     settings = {}
     for field in dataclasses.fields(scenario):
         default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
-        if field.name not in _UNPLAYED and (value := _contents(getattr(scenario, field.name), {})) != _contents(
-            default, {}
-        ):
+        if field.name in _NOT_IN_DIGEST:
+            continue
+        if (value := _contents(getattr(scenario, field.name), {})) != _contents(default, {}):
             settings[field.name] = value
     return hashlib.sha256(repr(sorted(settings.items())).encode()).hexdigest()[:8]
 

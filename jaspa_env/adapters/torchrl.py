@@ -65,10 +65,8 @@ class TorchRLEnv(EnvBase):
         }
         state = _box(batch.state_space, envs, real)
         self.observation_spec = _composite({GROUP: _composite(group, users), "state": state}, envs)
-        actions, rewards = (
-            {"action": Categorical(batch.n_actions, users)},
-            {"reward": Unbounded((*users, 1), dtype=real)},
-        )
+        actions = {"action": Categorical(batch.n_actions, users)}
+        rewards = {"reward": Unbounded((*users, 1), dtype=real)}
         self.action_spec = _composite({GROUP: _composite(actions, users)}, envs)
         self.reward_spec = _composite({GROUP: _composite(rewards, users)}, envs)
         self.done_spec = _composite({key: Categorical(2, (*envs, 1), dtype=torch.bool) for key in _ENDS}, envs)

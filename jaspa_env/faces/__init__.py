@@ -1,1 +1,1 @@
-"""The PettingZoo and Gymnasium views of `BatchEnv`. None holds game logic."""
+"""The interfaces: PettingZoo and Gymnasium environments on a `BatchEnv`. None holds game logic."""

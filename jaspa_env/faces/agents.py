@@ -1,4 +1,4 @@
-"""The two ways to seat a single agent at a batch. Gymnasium's plain and vector environments share them."""
+"""The two kinds of single agent: a central controller, and one user. Plain and vector environments share them."""
 
 from __future__ import annotations
 
@@ -10,18 +10,18 @@ from gymnasium import spaces
 
 from jaspa_env.engine.batch import BatchEnv, Info
 from jaspa_env.errors import ResetNeededError, check_flag, check_integer
-from jaspa_env.faces.spaces import labelled_space, masked_space
+from jaspa_env.faces.spaces import agent_space
 from jaspa_env.launcher import make_policy
 from jaspa_env.support.arrays import check_shape, index_array
 
 
-class Role(ABC):
-    """One agent in each member of a batch. The spaces are one member's; all arrays have the batch axis."""
+class SingleAgent(ABC):
+    """One agent in each network of a batch. The spaces are one network's; all arrays have the batch axis."""
 
-    def __init__(self, batch: BatchEnv, dict_observation: bool, box: spaces.Box, actions: spaces.Space, n_masks: int):
+    def __init__(self, batch: BatchEnv, dict_observation: bool, actions: spaces.Space, n_users: int) -> None:
         self.batch, self.action_space = batch, actions
         self.dict_observation = check_flag("dict_observation", dict_observation)
-        self.observation_space: spaces.Space = masked_space(box, n_masks) if dict_observation else box
+        self.observation_space = agent_space(batch.layout, dict_observation, n_users)
 
     def reset(self, seed: int | None, options: dict[str, Any] | None) -> tuple[Any, Info]:
         return self._pack(*self.batch.reset(seed, options))
@@ -61,15 +61,12 @@ class Role(ABC):
     def _reward(self, rewards: np.ndarray, info: Info) -> np.ndarray: ...
 
 
-class Central(Role):
+class Central(SingleAgent):
     """The agent picks for every user."""
 
     def __init__(self, batch: BatchEnv, dict_observation: bool = False) -> None:
-        box, actions = (
-            labelled_space(batch.layout, batch.n_users),
-            spaces.MultiDiscrete([batch.n_actions] * batch.n_users),
-        )
-        super().__init__(batch, dict_observation, box, actions, batch.n_users * batch.n_actions)
+        actions = spaces.MultiDiscrete([batch.n_actions] * batch.n_users)
+        super().__init__(batch, dict_observation, actions, batch.n_users)
 
     def _own(self, array: np.ndarray) -> np.ndarray:
         return array.reshape(len(array), -1)
@@ -80,13 +77,11 @@ class Central(Role):
         return rewards.mean(1)
 
 
-class SingleUser(Role):
-    """The agent is one user, and a policy plays the others."""
+class SingleUser(SingleAgent):
+    """The agent is one user, and a policy acts for the others."""
 
     def __init__(self, batch: BatchEnv, dict_observation: bool = False, others: Any = "jaspa", user: int = 0) -> None:
-        super().__init__(
-            batch, dict_observation, labelled_space(batch.layout), spaces.Discrete(batch.n_actions), batch.n_actions
-        )
+        super().__init__(batch, dict_observation, spaces.Discrete(batch.n_actions), 1)
         self.user = check_integer("user", user, 0, batch.n_users - 1)
         self._others = make_policy(others, batch)
 

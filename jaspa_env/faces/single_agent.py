@@ -9,7 +9,7 @@ import numpy as np
 
 from jaspa_env.engine.batch import check_single
 from jaspa_env.errors import InputError
-from jaspa_env.faces.agents import Central, Role, SingleUser
+from jaspa_env.faces.agents import Central, SingleAgent, SingleUser
 from jaspa_env.faces.vector import USE_SYNC
 from jaspa_env.faces.view import RENDER_FPS, RENDER_MODES, WorldView
 from jaspa_env.scenario.toml_file import DEFAULT_SCENARIO, ScenarioLike
@@ -24,7 +24,7 @@ class _GymnasiumEnv(WorldView, gymnasium.Env):
             raise InputError(f"A single environment takes no autoreset_mode. For many of them, {USE_SYNC}.")
         super()._open(scenario, render_mode, settings)
 
-    def _take(self, role: Role) -> None:
+    def _take(self, role: SingleAgent) -> None:
         self.role, self.observation_space, self.action_space = role, role.observation_space, role.action_space
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -35,7 +35,7 @@ class _GymnasiumEnv(WorldView, gymnasium.Env):
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         action, shape = index_array("action", action, self.batch.n_actions), self.action_space.shape or ()
-        check_shape("action", action, shape, shape or (1,), meaning="one action for each user that the agent plays")
+        check_shape("action", action, shape, shape or (1,), meaning="one action for each user that the agent controls")
         observations, rewards, info = self.role.step(action[None])
         self._record()
         return _first(observations), float(rewards[0]), False, self.batch.done, _first(info)

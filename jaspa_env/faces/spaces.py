@@ -34,3 +34,9 @@ def label_of(space: Any) -> tuple[str, tuple[str, ...]] | None:
 def masked_space(observation: spaces.Space, n_actions: int) -> spaces.Dict:
     """The space of a dict observation, in PettingZoo's convention."""
     return spaces.Dict({"observation": observation, "action_mask": spaces.Box(0, 1, (n_actions,), np.int8)})
+
+
+def agent_space(layout: Layout, dict_observation: bool, n_users: int = 1) -> spaces.Space:
+    """The observation space of an agent that acts for `n_users` users."""
+    box = labelled_space(layout, n_users)
+    return masked_space(box, n_users * layout.n_actions) if dict_observation else box

@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space, iterate
 
 from jaspa_env.engine.batch import BatchEnv
 from jaspa_env.errors import InputError, check_integer, unknown
-from jaspa_env.faces.agents import Central, Role, SingleUser
+from jaspa_env.faces.agents import Central, SingleAgent, SingleUser
 from jaspa_env.scenario.toml_file import DEFAULT_SCENARIO, ScenarioLike
 
 USE_SYNC = (
@@ -24,8 +24,8 @@ _MODES = {name: mode for mode in AutoresetMode for name in (mode.value, mode.nam
 class _NativeVectorEnv(VectorEnv):
     """It returns what a `SyncVectorEnv` of the single environments returns for the same seed."""
 
-    _role_class: Callable[..., Role]
-    _role_keywords: tuple[str, ...]
+    _agent_class: Callable[..., SingleAgent]
+    _agent_keywords: tuple[str, ...]
 
     def __init__(
         self,
@@ -44,24 +44,24 @@ class _NativeVectorEnv(VectorEnv):
             raise unknown("autoreset_mode", autoreset_mode, _MODES)
         self.autoreset_mode, self.metadata = mode, {"autoreset_mode": mode, "render_modes": []}
         self.num_envs = check_integer("num_envs", num_envs)
-        seat = {key: settings.pop(key) for key in self._role_keywords if key in settings}
+        of_agent = {key: settings.pop(key) for key in self._agent_keywords if key in settings}
         self.batch = BatchEnv(num_envs, scenario, autoreset=False, **settings)
         if max_episode_steps is not None:
             self.batch.max_cycles = min(self.batch.max_cycles, check_integer("max_episode_steps", max_episode_steps))
         self.layout, self.scenario = self.batch.layout, self.batch.scenario
-        self.role = self._role_class(self.batch, **seat)
+        self.role = self._agent_class(self.batch, **of_agent)
         self.single_observation_space, self.single_action_space = self.role.observation_space, self.role.action_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        """Member e is seeded with seed + e. The options are those of `BatchEnv.reset`."""
+        """Environment e is seeded with seed + e. The options are those of `BatchEnv.reset`."""
         if isinstance(seed, Sequence | np.ndarray):
             seed = self._first_seed(list(seed))
         if isinstance(options, Mapping) and "reset_mask" in options:
             options = dict(options)
             if not np.array_equal(options.pop("reset_mask"), np.ones(self.num_envs, bool)):
-                raise InputError(f"The native batch resets all its members together. To reset some, {USE_SYNC}.")
+                raise InputError(f"The native batch resets all its environments together. To reset some, {USE_SYNC}.")
         observations, info = self.role.reset(seed, options)
         super().reset(seed=None if seed is None else int(seed))
         return observations, self._marked(info)
@@ -89,11 +89,11 @@ class _NativeVectorEnv(VectorEnv):
         return observations, rewards, terminated, np.full(self.num_envs, done), self._marked(info)
 
     def _marked(self, info: dict[str, Any]) -> dict[str, Any]:
-        """Gymnasium pairs each key with a mask of the members that have it."""
+        """Gymnasium pairs each key with a mask of the environments that have it."""
         return info | {f"_{key}": np.ones(self.num_envs, bool) for key in info}
 
     def action_masks(self) -> np.ndarray:
-        """Each member's flat masks, bool."""
+        """Each environment's flat masks, bool."""
         return self.role.action_masks()
 
     def state(self) -> np.ndarray:
@@ -104,10 +104,10 @@ class _NativeVectorEnv(VectorEnv):
 class CentralVectorEnv(_NativeVectorEnv):
     """Many of `jaspa_env/Central-v0`, with its keywords."""
 
-    _role_class, _role_keywords = Central, ("dict_observation",)
+    _agent_class, _agent_keywords = Central, ("dict_observation",)
 
 
 class SingleUserVectorEnv(_NativeVectorEnv):
     """Many of `jaspa_env/SingleUser-v0`, with its keywords."""
 
-    _role_class, _role_keywords = SingleUser, ("dict_observation", "others", "user")
+    _agent_class, _agent_keywords = SingleUser, ("dict_observation", "others", "user")

@@ -1,8 +1,7 @@
-"""The game that is played in the world: actions, power rule, reward and observation."""
+"""The settings of the game: actions, power rule, reward and observation."""
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -32,7 +31,7 @@ def _check_function(name: str, function: Any) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Game(Models):
+class GameSettings(Models):
     power: str | None = None  # "equilibrium" in an environment; each policy's native rule in a comparison
     reward: str | Function = "rate"
     observation: str = "features"
@@ -102,4 +101,4 @@ class Game(Models):
             self._set("without_features", tuple(sorted(set(names))) or None)
 
 
-GAME_SETTINGS = tuple(entry.name for entry in dataclasses.fields(Game) if entry.name in Game.__annotations__)
+GAME_SETTINGS = tuple(name for name in GameSettings.__annotations__ if name != "_")

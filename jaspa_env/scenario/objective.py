@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import KW_ONLY, dataclass, field
 
 from jaspa_env.errors import InputError, check_choice
-from jaspa_env.scenario.game import Game
+from jaspa_env.scenario.game import GameSettings
 
 # Each objective is the key of a metric, and has a team reward that trains for it.
 TEAM_REWARDS = {
@@ -25,7 +25,7 @@ _IMPLIED: dict[str, str | None] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Objective(Game):
+class Objective(GameSettings):
     _: KW_ONLY
     objective: str | None = None  # If it is set, no reward changes it.
     inherited_objective: str | None = field(default=None, repr=False)  # what a reward implied before it was replaced

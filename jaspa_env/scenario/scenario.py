@@ -50,8 +50,8 @@ class Scenario(Objective):
     """The keywords of every environment (docs/reference/scenarios.md). None leaves a setting to its default.
 
     Networks come from one of three sources: positions and path loss, a `file` (a survey or gains), or one `network`.
-    The settings are grouped by concern in its bases: `Sizes`, `Radio`, `Site`, `Models`, `Game` and `Objective`.
-    This class holds what follows from several of them.
+    The settings are grouped by concern in its bases: `Sizes`, `Radio`, `Site`, `Models`, `GameSettings` and
+    `Objective`. This class holds what follows from several of them.
     """
 
     data: Survey | Gains | None = field(default=None, repr=False)  # `file`, once read
@@ -103,10 +103,7 @@ class Scenario(Objective):
             check_file_sizes(Path(self.file), fixed)
         if isinstance(self.data, Gains) and "n_aps" not in fixed:
             self._check_gains_without_aps(fixed["n_users"])
-        defaults = {
-            "n_users": 20,
-            "n_aps": 4,
-        } | counted_positions(vars(self))
+        defaults = {"n_users": 20, "n_aps": 4} | counted_positions(vars(self))
         for name, limit in zip(SIZES, (MAX_USERS, MAX_APS, MAX_CHANNELS), strict=True):
             value = getattr(self, name)
             if name == "n_channels":
@@ -149,13 +146,13 @@ class Scenario(Objective):
         if changed & {"file", "file_options", "network"}:
             changes |= read_file(changes.get("file", self.file), changes.get("file_options", self.file_options))
             implied |= self._sizes_for(origin_of(changes.get("network", self.network), changes["data"]))
-        implied |= self._giving_way(changes, changed | implied.keys())
+        implied |= self._settings_to_clear(changes, changed | implied.keys())
         copy = dataclasses.replace(self, **implied | changes, changes=different)
         naming = self._naming_after(changed, copy.objective_metric != self.objective_metric)
         vars(copy).update({key: text for key, text in naming.items() if key not in changes})
         return copy
 
-    def _giving_way(self, changes: dict[str, Any], changed: set[str]) -> dict[str, None]:
+    def _settings_to_clear(self, changes: dict[str, Any], changed: set[str]) -> dict[str, None]:
         """The settings that would contradict these changes, and so go back to their defaults."""
         given = {key for key in changed if changes.get(key, True) is not None}
         names = list(PLANS) if given.intersection(PLANS) else []
