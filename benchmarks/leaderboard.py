@@ -47,6 +47,11 @@ METHOD = (
     f'The "{SCRIPT}" is the best tuned heuristic. The {CENTRAL} (\\*) sees the whole network, and does not compete. '
     "The best value is bold only if the interval of its lead, as printed, excludes the runner-up."
 )
+LIMITS = {  # benchmarks/office_limits.py measures them.
+    "office": "Rates are uncapped, and by users' mean throughputs `learned` [only ties](spectrum.md#limits).",
+    "office-mobile": "Users hardly move, and by their mean throughputs [the lead shrinks](spectrum.md#limits).",
+    "office-traffic": "With a realistic cap on the rates, `learned` [only ties](traffic.md#limits).",
+}
 
 
 def read_entries(path: Path) -> tuple[str, dict[str, dict[str, Any]]]:
@@ -190,11 +195,10 @@ def page_text(result: policies.Benchmark, entries: dict[str, dict[str, Any]]) ->
         f"{standings.about} [The benchmark](../reference/benchmark.md) defines the tasks and the scores. "
         f"`{COMMAND}` writes this page.",
         METHOD,
-        "Read the office tasks with [their limits](spectrum.md#limits).",
         "## Standings",
         as_markdown(standings_table(standings)),
         "\n".join(f"- {markdown_text(warning)}" for warning in standings.warnings),
-        *(f"## {task}\n\n{as_markdown(task_table(standings, task))}" for task in result.tasks),
+        *(f"## {task}\n\n{as_markdown(task_table(standings, task))}\n{LIMITS.get(task, '')}" for task in result.tasks),
         "## Entries",
         as_markdown(entries_table(result, entries)),
     ]

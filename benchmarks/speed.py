@@ -9,6 +9,7 @@ import argparse
 import contextlib
 import sys
 import time
+import tracemalloc
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -115,6 +116,26 @@ def optimum(options: argparse.Namespace) -> bool:
     return True
 
 
+def peak_bytes(settings: dict[str, int]) -> int:
+    """The most that is allocated at once, over two resets and a step of one network."""
+    tracemalloc.start()
+    try:
+        workloads.batched("paper-20x4", 1, 1, **settings)[0]()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def growth(options: argparse.Namespace) -> bool:
+    """Ten times the users and ten times the APs are 100 times the links."""
+    least, length = (3, 1) if options.quick else (10, 10)
+    sizes = [{"n_users": 20 * aps, "n_aps": aps, "reuse": 3, "channels_per_ap": 8} for aps in (least, 10 * least)]
+    times = side_by_side([workloads.batched("paper-20x4", 1, length, **each) for each in sizes], 5)
+    factors = [large / small for small, large in (times, map(peak_bytes, sizes))]
+    table("With 100 times the links", ("Time of a step", "Peak memory"), [[f"{each:.0f} times" for each in factors]])
+    return max(factors) <= 100
+
+
 def release_races(sides: list[Contender], quick: bool) -> Iterator[Race]:
     length, rounds = (3, 1) if quick else (100, 9)
     for name, size in (("paper-20x4", 256), ("office", 256), ("campus", 16)):
@@ -132,7 +153,7 @@ def release(options: argparse.Namespace) -> bool:
         return report("Against the last release", list(release_races(sides, options.quick)))
 
 
-SECTIONS = {section.__name__: section for section in (steps, solvers, optimum, release)}
+SECTIONS = {section.__name__: section for section in (steps, solvers, optimum, growth, release)}
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 from markdown_tables import table
-from results import EPISODES, FINAL, MEAN, mean, ratio
+from results import EPISODES, MEAN, mean, ratio
 from tune import RANGES, tune, with_options
 
 import jaspa_env
@@ -67,15 +67,11 @@ def held_out(survey: Path, out: Path, jobs: int) -> None:
     }
     played = policies.compare({"ours": out / "run", **others}, rest, EPISODES, bound=False, jobs=jobs).rollouts
     rows = [
-        (
-            label,
-            f"{mean(played[label], MEAN) / 1e6:.1f}",
-            *(ratio(played["ours"], played[label], m) for m in (MEAN, FINAL)),
-        )
+        (label, f"{mean(played[label], MEAN) / 1e6:.1f}", ratio(played["ours"], played[label], MEAN))
         for label in others
     ]
     title = f"{survey.name}, held-out places; the trained policy has {mean(played['ours'], MEAN) / 1e6:.1f} Mbit/s"
-    table(title, ("Policy", "Mean sum rate, Mbit/s", "Trained / it, mean", "Trained / it, final"), rows)
+    table(title, ("Policy", "Mean sum rate, Mbit/s", "Trained / it"), rows)
 
 
 if __name__ == "__main__":

@@ -98,8 +98,9 @@ def baselines(name: str, episodes: int, labels: Sequence[str]) -> None:
     specs = tuned(name)
     result = policies.compare({label: specs[label] for label in labels}, name, episodes)
     rows = []
-    for label in (each for each in labels if each in NAMED):
-        row = result[label]
+    for label, row in zip(labels, result.analysis.rows, strict=True):
+        if label not in NAMED:
+            continue
         delay = show([row[f"mean_delay{end}"] for end in ("", "_low", "_high")], 2)
         rows.append((f"`{label}`", delay, f"{row['p95_delay']:.0f}", f"{row['dropped']:.1%}"))
     table(f"{name}, {episodes} networks", ("Policy", "Mean delay", "95th percentile", "Dropped"), rows)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import functools
 import json
 import sys
+from typing import Any
 
 import numpy as np
 from timing import Work
@@ -15,9 +16,9 @@ from timing import Work
 import jaspa_env
 
 
-def batched(scenario: str, n_envs: int, steps: int) -> Work:
+def batched(scenario: str, n_envs: int, steps: int, **settings: Any) -> Work:
     """Whole episodes under random actions, resets included. A unit is one step of one network."""
-    batch = jaspa_env.BatchEnv(n_envs, scenario)
+    batch = jaspa_env.BatchEnv(n_envs, scenario, **settings)
     batch.reset(seed=0)
     actions = np.random.default_rng(0).integers(batch.action_space.n, size=(steps, n_envs, batch.n_users))
 

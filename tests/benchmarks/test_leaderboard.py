@@ -1,6 +1,7 @@
 """The leaderboard's command, and the baselines from TorchRL."""
 
 import importlib
+import re
 from pathlib import Path
 
 import numpy as np
@@ -70,6 +71,15 @@ def test_the_baselines_of_office_traffic_have_their_tuned_options(script):
 def test_a_sample_counts_the_actions_that_the_simulator_valued(script, monkeypatch, run, task, actions):
     monkeypatch.chdir(ROOT)
     assert script("leaderboard").actions_valued(run, load_scenario(task)) == actions
+
+
+def test_the_published_page_marks_a_winner_only_beyond_its_interval():
+    """In each task the learned policy and the best script lead, so the ratio of the two decides."""
+    page = (ROOT / "docs/results/leaderboard.md").read_text(encoding="utf-8")
+    for task in Suite.named("v1").tasks:
+        section = page.partition(f"## {task}\n")[2].partition("\n## ")[0]
+        low, high = map(float, re.search(r"^\| learned \|.*\((\S+), (\S+)\) \|$", section, re.M).groups())
+        assert ("**" in section, "A tie" in section) == ((False, True) if low <= 1 <= high else (True, False)), task
 
 
 @pytest.mark.integration

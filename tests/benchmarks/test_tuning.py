@@ -80,3 +80,11 @@ def test_the_long_horizon_gives_j_jaspa_its_whole_memory_and_counts_who_converge
     assert cells[2:4] == ["900", f"{late['at_equilibrium']:.1%}"]
     ours = policies.compare(["learned"], episodes=6, bound=False)["learned"]
     assert cells[4].startswith(f"{ours['final_sum_rate'] / late['final_sum_rate']:.3f} (")
+
+
+def test_the_traffic_table_has_each_policys_own_delay(script, capsys):
+    labels = ["closest", "local greedy, silence counted", "backlog"]
+    script("traffic").baselines("paper-traffic", 3, labels)
+    delay = policies.compare(["closest"], "paper-traffic", 3)["closest"]["mean_delay"]
+    printed = capsys.readouterr().out
+    assert f"| `closest` | {delay:.2f} (" in printed and "| backlog | 1.00 (1.00, 1.00) |" in printed
