@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import hashlib
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,6 +15,8 @@ from jaspa_env.dynamics.traffic import Traffic
 from jaspa_env.errors import InputError, check_flag, shown
 from jaspa_env.files import read_trace
 from jaspa_env.files.escaping import counted
+from jaspa_env.files.options import check_mapping
+from jaspa_env.files.text import file_sha256
 from jaspa_env.support.streams import Streams
 
 
@@ -38,12 +39,10 @@ class TraceTraffic(Traffic):
         check_flag("random_start", self.random_start)
         if not isinstance(self.file, str | os.PathLike) or not os.fspath(self.file):
             raise InputError(f"A trace needs its file, as a path, not {shown(self.file)}.")
-        if not isinstance(self.options, dict) or not all(isinstance(key, str) for key in self.options):
-            raise InputError(f"A trace's options must be a dict, such as {{'time_unit': 'ms'}}, not {self.options!r}.")
+        check_mapping("A trace's options", self.options, "{'time_unit': 'ms'}")
         self.trace = read_trace(self.file, **self.options)
         self.file = Path(self.file).expanduser().resolve()
-        with self.file.open("rb") as opened:
-            digest = hashlib.file_digest(opened, "sha256").hexdigest()
+        digest = file_sha256(self.file)
         if self.sha256 not in (None, digest):
             raise InputError(f"{self.file} is not the trace that was saved. To use it anyway, remove its sha256.")
         self.sha256 = digest

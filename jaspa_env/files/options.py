@@ -29,9 +29,10 @@ def check_options(options: Mapping[str, Any], known: Iterable[str], what: str) -
             raise InputError(f"The option {name} does not apply to {what}. Its options are: {', '.join(known)}.")
 
 
-def table_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Return those of `options` that say how a table is laid out."""
-    return {name: value for name, value in options.items() if name in TABLE_OPTIONS}
+def check_mapping(name: str, options: Any, example: str) -> None:
+    """Refuse options that could not be passed as keywords."""
+    if not isinstance(options, dict) or not all(isinstance(key, str) for key in options):
+        raise InputError(f"{name} must be a dict, such as {example}, not {options!r}.")
 
 
 def as_list(value: Any) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import hashlib
 import os
 import stat
 from pathlib import Path
@@ -53,6 +54,12 @@ def read_bytes(path: FilePath, limit: int) -> bytes:
     if not stat.S_ISREG(status.st_mode):
         raise InputError(f"{shown} is a pipe or a device. Save its contents to a file first.")
     raise InputError(f"{name} is too large: the limit is {size_text(limit)}.")
+
+
+def file_sha256(path: Path) -> str:
+    """Return the checksum by which a saved scenario notices that its file has changed."""
+    with path.open("rb") as opened:
+        return hashlib.file_digest(opened, "sha256").hexdigest()
 
 
 def decode_text(data: bytes, name: str, encoding: str | None = None) -> str:

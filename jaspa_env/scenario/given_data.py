@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,8 @@ import numpy as np
 
 from jaspa_env.errors import InputError
 from jaspa_env.files import Gains, Survey, is_gains_file, read_gains, read_survey
+from jaspa_env.files.options import check_mapping
+from jaspa_env.files.text import file_sha256
 from jaspa_env.model.network import Network, check_network
 from jaspa_env.scenario.radio import PLANS
 from jaspa_env.support.limits import MAX_APS, MAX_CHANNELS, MAX_USERS
@@ -22,8 +23,7 @@ _UNITS = ("noise", "max_power", "max_power_dbm", "channel_bandwidth")
 
 def read_file(file: Any, options: Any) -> dict[str, Any]:
     """The `file`, `data` and `digest` of a scenario: the full path, the contents, and their SHA-256."""
-    if not isinstance(options, dict) or not all(isinstance(key, str) for key in options):
-        raise InputError(f"file_options must be a dict, such as {{'ap_columns': '1-7'}}, not {options!r}.")
+    check_mapping("file_options", options, "{'ap_columns': '1-7'}")
     if file is None:
         if options:
             raise InputError(f"{next(iter(options))} applies to a survey or gains file, and there is none.")
@@ -32,8 +32,7 @@ def read_file(file: Any, options: Any) -> dict[str, Any]:
         raise InputError(f"file must be a path, not {file!r}.")
     data = (read_gains if is_gains_file(file, **options) else read_survey)(file, **options)
     path = Path(file).expanduser().resolve()
-    with path.open("rb") as opened:
-        return {"file": path, "data": data, "digest": hashlib.file_digest(opened, "sha256").hexdigest()}
+    return {"file": path, "data": data, "digest": file_sha256(path)}
 
 
 def origin_of(network: Any, data: Survey | Gains | None) -> Origin:

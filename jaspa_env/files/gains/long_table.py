@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,9 @@ import numpy as np
 from jaspa_env.errors import InputError
 from jaspa_env.files.escaping import counted, listing
 from jaspa_env.files.gains.power_gains import Gains, check_size, to_power
-from jaspa_env.files.tables.cells import is_missing, words
+from jaspa_env.files.tables.cells import is_missing, pad_numbers, words
 from jaspa_env.files.tables.table import Column, Table
+from jaspa_env.files.tables.times import from_timestamps
 
 _INDEX = "(id|index|idx|no|number|name)?"
 _ROLES = {  # matched with the title's letters and digits, in lower case
@@ -144,22 +144,17 @@ def _ranks(table: Table, column: Column | None, role: str) -> tuple[np.ndarray, 
     """
     if column is None:
         return np.zeros(len(table.row_numbers), np.int64), [""]
-    rows = np.unique(column.codes, return_index=True)[1]
     numeric = 2 * column.is_text.sum() <= len(column.codes)
-    keys: list[Any] = []
-    for text, row in zip(column.texts, rows, strict=True):
-        if is_missing(text) or (numeric and not np.isfinite(column.values[row])):
-            raise table.error(row, column, f"does not say which {role} the row is for. Correct it, or set skip_rows=.")
-        if numeric:  # long identifiers and times in nanoseconds do not fit a float
-            keys.append(int(text) if text.isdecimal() else float(column.values[row]))
-        elif role == "time":
-            try:
-                moment = datetime.fromisoformat(text)
-            except ValueError:
-                raise table.error(row, column, "is not a number or a time like 2030-01-31 12:00:05.") from None
-            keys.append(moment.replace(tzinfo=moment.tzinfo or UTC))
-        else:
-            keys.append(re.sub(r"\d+", lambda digits: digits[0].zfill(20), text.casefold()))
+    for row in np.flatnonzero(~np.isfinite(column.values) if numeric else column.map(is_missing))[:1]:
+        raise table.error(row, column, f"does not say which {role} the row is for. Correct it, or set skip_rows=.")
+    rows = np.unique(column.codes, return_index=True)[1]
+    keys: list[Any]
+    if numeric:  # long identifiers and times in nanoseconds do not fit a float
+        keys = [int(column.cell(row)) if column.cell(row).isdecimal() else float(column.values[row]) for row in rows]
+    elif role == "time":
+        keys = from_timestamps(table, column)[rows].tolist()
+    else:
+        keys = [pad_numbers(text.casefold()) for text in column.texts]
     named = not numeric and role != "time" and len({re.sub(r"\d+", "", key) for key in keys}) > 1
     order = np.argsort(rows) if named else sorted(range(len(keys)), key=keys.__getitem__)
     labels = {keys[index]: column.texts[index] for index in order}

@@ -14,14 +14,7 @@ from jaspa_env.files.escaping import listing, quoted
 from jaspa_env.files.gains.long_table import has_gains_header, role_of, table_gains
 from jaspa_env.files.gains.matlab import parse_mat
 from jaspa_env.files.gains.power_gains import UNITS, Gains, check_size, to_power
-from jaspa_env.files.options import (
-    ALL_OPTIONS,
-    ARRAY_OPTIONS,
-    LONG_TABLE_OPTIONS,
-    as_list,
-    check_options,
-    table_options,
-)
+from jaspa_env.files.options import ALL_OPTIONS, ARRAY_OPTIONS, LONG_TABLE_OPTIONS, as_list, check_options
 from jaspa_env.files.tables.table import read_table
 from jaspa_env.files.text import MIB, FilePath, file_name, read_bytes
 
@@ -36,7 +29,7 @@ def is_gains_file(path: FilePath, /, **options: Any) -> bool:
     check_options(options, ALL_OPTIONS, file_name(path))
     if Path(path).suffix.lower() in _ARRAY_SUFFIXES:
         return True
-    table = read_table(path, top_only=True, **table_options(options))
+    table = read_table(path, options, top_only=True)
     return options.get("ap_columns") is None and has_gains_header(table)
 
 
@@ -56,7 +49,7 @@ def read_gains(path: FilePath, /, *, variable: Any = None, axes: Any = None, uni
     unit = None if unit is None else check_choice("unit", str(unit).lower(), UNITS)
     if Path(path).suffix.lower() not in _ARRAY_SUFFIXES:
         check_options(options, LONG_TABLE_OPTIONS, f"{name}, which is read as a long table of gains")
-        return table_gains(read_table(path, **table_options(options)), unit)
+        return table_gains(read_table(path, options), unit)
 
     check_options(options, ARRAY_OPTIONS, f"{name}, which holds an array of gains")
     values, channel_ap, source, title = _load(path, name, variable)

@@ -13,6 +13,7 @@ from jaspa_env.files.tables.cells import words
 from jaspa_env.files.tables.columns import spans
 from jaspa_env.files.tables.table import Column, Table
 
+Unheard = dict[int, np.ndarray]  # for each column's number, the (rows,) that say "not heard"
 WEAKEST_DBM = -200.0  # readings lie above this and below 0
 LOG_HINT = "If each row is one reading, set strength_columns=, transmitter_columns= and place_columns= instead."
 UNSIGNED_HINT = "The minus signs seem to be missing: if 75 means -75 dBm, and not 75%, set unsigned=true."
@@ -33,11 +34,8 @@ _LABEL = re.compile(
 )
 
 
-def find_columns(table: Table, unheard: dict[int, np.ndarray]) -> tuple[list[Column], dict[int, str]]:
-    """Return the columns that hold signal strength and, by number, why each other one does not.
-
-    `unheard` marks, for each column's number, the rows that say "not heard".
-    """
+def find_columns(table: Table, unheard: Unheard) -> tuple[list[Column], dict[int, str]]:
+    """Return the columns that hold signal strength and, by number, why each other one does not."""
     reasons = {column.number: _reason(column, unheard[column.number]) for column in table.columns}
     # "AP3" among "AP1" and "AP2" is an AP whatever it holds, so that its bad cells are reported.
     families = {_family(column) for column in table.columns if not reasons[column.number] and is_ap_name(column)}
@@ -45,10 +43,10 @@ def find_columns(table: Table, unheard: dict[int, np.ndarray]) -> tuple[list[Col
     return taken, {number: reason for number, reason in reasons.items() if table.columns[number - 1] not in taken}
 
 
-def no_column_error(table: Table, unheard: dict[int, np.ndarray], reasons: dict[int, str]) -> InputError:
+def no_column_error(table: Table, unheard: Unheard, reasons: dict[int, str]) -> InputError:
     """Return the error for a table in which no column holds strengths."""
     unsigned = [column for column in table.columns if lacks_sign(column)]
-    titled = [column for column in table.columns if titles.strength_rank(titles.letters(column)) is not None]
+    titled = [column for column in table.columns if titles.is_strength(column)]
     likeliest = max(table.columns, key=lambda c: (c in unsigned, c in titled, is_ap_name(c), c.is_text.any()))
     row = int(np.argmin(unheard[likeliest.number]))
     fix = "Set ap_columns=, or delimiter= if the columns were not told apart. A matrix of gains goes in a .npy file."
@@ -62,19 +60,8 @@ def no_column_error(table: Table, unheard: dict[int, np.ndarray], reasons: dict[
 def lacks_sign(column: Column) -> bool:
     """Tell whether a column may hold strengths without their minus signs."""
     values = column.values[~np.isnan(column.values) & ~np.isin(column.values, [0, 100])]
-    known = (
-        *titles.TRANSMITTERS,
-        titles.RECEIVER,
-        titles.CELL_SCOPE,
-        titles.POINT,
-        titles.SCAN,
-        titles.TIME,
-        titles.OTHER,
-    )
-    is_strength = titles.strength_rank(titles.letters(column)) is not None
-    if "%" in column.title + column.unit or (
-        not is_strength and (_name_reason(column) or titles.is_titled(column, *known))
-    ):
+    is_other = _name_reason(column) or titles.is_titled(column, *titles.NO_STRENGTH)
+    if "%" in column.title + column.unit or (is_other and not titles.is_strength(column)):
         return False
     return len(values) > 0 and values.min() > 0 and 20 <= np.median(values) <= 140
 
@@ -86,11 +73,11 @@ def check_strengths(table: Table, taken: list[Column]) -> None:
     for column in taken:
         if titles.is_quality(column):
             raise InputError(f"{table.name}: {column.place} is a signal's quality, not its strength. Leave it out.")
-        title = titles.letters(column)
+        title = column.letters
         whose, count = _QUANTITY.subn("", title)
-        whose = "" if keyed and titles.strength_rank(title) is not None else whose
+        whose = "" if keyed and titles.is_strength(column) else whose
         other = measures.setdefault(whose, column) if count else column
-        if _QUANTITY.findall(titles.letters(other))[:1] != _QUANTITY.findall(title)[:1]:
+        if _QUANTITY.findall(other.letters)[:1] != _QUANTITY.findall(title)[:1]:
             raise InputError(
                 f"{table.name}: {other.place} and {column.place} are two measures of one signal, not two APs. Set "
                 f"ap_columns= to one column for each AP. {LOG_HINT}"
@@ -102,7 +89,7 @@ def check_several(table: Table, taken: list[Column]) -> None:
     if len(taken) > 1:
         return
     [column] = taken
-    named = _MAC_ADDRESS.search(column.title) or _AP_TITLE.fullmatch(titles.letters(column))
+    named = _MAC_ADDRESS.search(column.title) or _AP_TITLE.fullmatch(column.letters)
     if not named or any(c is not column and titles.is_titled(c, *titles.TRANSMITTERS[:2]) for c in table.columns):
         unsigned = sum(map(lacks_sign, table.columns)) > 1
         raise InputError(
@@ -120,12 +107,10 @@ def check_not_coordinates(table: Table, taken: list[Column], strength: np.ndarra
     doubts = {}
     for index in range(len(taken)):
         alike = fractional == fractional[index]
-        if named[index]:
+        if named[index] or (sum(named) < 2 and not complete[index]):  # every place has coordinates
             continue
         if sum(named) >= 2:
             doubts[index] = "it is not named like the APs"
-        elif not complete[index]:  # every place has coordinates
-            continue
         elif doubt := _coordinate_sign(strength[~np.isnan(strength[:, index]), index]):
             doubts[index] = doubt
         elif (~alike & well_sampled).any() and alike.sum() <= 3 and (fractional[index] or (~alike).sum() > 3):
@@ -171,11 +156,10 @@ def _name_reason(column: Column) -> str:
     parts = words(column.title)
     if titles.is_quality(column):
         return "a quality, not a strength"
-    if any(map(_OTHER_WORD.fullmatch, parts)) or _LABEL.fullmatch("".join(parts)):
-        return "named as a coordinate or label"
-    if column.unit.strip("()[]").lower() in ("m", "cm", "km", "ft", "deg", "°") or parts[1:][-1:] in (["m"], ["deg"]):
-        return "named as a coordinate or label"
-    return ""
+    has_unit = column.unit.strip("()[]").lower() in ("m", "cm", "km", "ft", "deg", "°")
+    has_unit |= parts[1:][-1:] in (["m"], ["deg"])
+    is_other = has_unit or any(map(_OTHER_WORD.fullmatch, parts)) or _LABEL.fullmatch(column.letters)
+    return "named as a coordinate or label" if is_other else ""
 
 
 def _value_reason(column: Column, unheard: np.ndarray) -> str:

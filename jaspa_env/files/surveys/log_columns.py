@@ -11,7 +11,7 @@ import numpy as np
 
 from jaspa_env.errors import InputError
 from jaspa_env.files.surveys import titles
-from jaspa_env.files.surveys.ap_columns import holds_dbm, is_ap_name, looks_like_signal
+from jaspa_env.files.surveys.ap_columns import Unheard, holds_dbm, is_ap_name, looks_like_signal
 from jaspa_env.files.surveys.log_groups import (
     MIN_CHOICE_SHARE,
     change_share,
@@ -19,13 +19,12 @@ from jaspa_env.files.surveys.log_groups import (
     group_rows,
     transmitter_labels,
 )
-from jaspa_env.files.surveys.titles import is_titled, letters, split_reading, strength_rank
+from jaspa_env.files.surveys.titles import is_strength, is_titled, split_reading, strength_rank
 from jaspa_env.files.tables.columns import named_columns, number_labels
 from jaspa_env.files.tables.header import TIMESTAMP
 from jaspa_env.files.tables.table import Column, Table
 
 _AP_LABEL = re.compile(r"(?i)[0-9a-f]{2}([:-]?[0-9a-f]{2}){5}|(w?ap|beacon|router|bs|gw|anchor)[ _-]?\w{1,4}")
-_NO_TRANSMITTER = (titles.COORDINATE, titles.POINT, titles.AREA, titles.STOREY, titles.SCAN, titles.TIME, titles.OTHER)
 _MAX_GUESSED = 40  # columns; each pair of them may be tried
 
 
@@ -49,9 +48,7 @@ class LogColumns:
         return ", ".join(f"{key}='{','.join(str(c.number) for c in value)}'" for key, value in named.items() if value)
 
 
-def find_log(
-    table: Table, unheard: dict[int, np.ndarray], taken: list[Column], options: Mapping[str, Any]
-) -> LogColumns | None:
+def find_log(table: Table, unheard: Unheard, taken: list[Column], options: Mapping[str, Any]) -> LogColumns | None:
     """Return the layout of a log, or None for a table with a column for each AP, which would be those `taken`."""
     strengths, named, places = given = [
         [] if options.get(key) is None else named_columns(table, key, options[key])
@@ -64,11 +61,7 @@ def find_log(
     taken = [c for c in taken if c in set(free) and not unheard[c.number].all()]
 
     pairs = {} if strengths or named else _reading_pairs(free, signals)
-    neighbours = (
-        []
-        if strengths
-        else [c for c in signals if split_reading(c)[1][:1] == "n" and _is_strength(split_reading(c)[0])]
-    )
+    neighbours = [] if strengths else [c for c, whose in _numbered_strengths(signals).items() if whose[0] == "n"]
     doubtful: list[Column] = []
     if not strengths:
         strengths, doubtful = _strength(signals, [c for c in taken if c not in neighbours], unheard, any(given))
@@ -92,7 +85,7 @@ def find_log(
         if log is None and any(given):
             raise InputError(f"{table.name}: no column seems to name the transmitter. Set transmitter_columns=.")
         return log
-    serving = [letters(column) for column in transmitters[0]]
+    serving = [column.letters for column in transmitters[0]]
     for column in list(neighbours):
         if column in pairs and [split_reading(pairs[column])[0]] == serving:  # numbered as the serving cell is
             neighbours.remove(column)
@@ -100,26 +93,24 @@ def find_log(
     if places:
         return LogColumns(strengths, transmitters, places, neighbours=neighbours)
     places, guessed = _places(free, transmitters, binned=options.get("place_step") is not None)
-    if not any(given) and not _is_strength(letters(strengths[0])) and set(doubtful) - set(strengths):
+    if not any(given) and not is_strength(strengths[0]) and set(doubtful) - set(strengths):
         return None  # a title would have said so if the other columns in the range of dBm were coordinates
     return LogColumns(strengths, transmitters, places, guessed, neighbours)
-
-
-def _is_strength(title: str) -> bool:
-    return strength_rank(title) is not None
 
 
 def _varies(column: Column) -> bool:
     return len(number_labels(column)[1]) > 1
 
 
+def _numbered_strengths(signals: list[Column]) -> dict[Column, str]:
+    """Return whose strength each column such as "rssi2" or "NRxLev1" is."""
+    split = {column: split_reading(column) for column in signals}
+    return {column: whose for column, (what, whose) in split.items() if whose and strength_rank(what) is not None}
+
+
 def _reading_pairs(free: list[Column], signals: list[Column]) -> dict[Column, Column]:
     """Pair "rssi2" with "bssid2". If no such column names more than one transmitter, the strengths are plain APs."""
-    numbered = {
-        column: split_reading(column)[1]
-        for column in signals
-        if split_reading(column)[1] and _is_strength(split_reading(column)[0])
-    }
+    numbered = _numbered_strengths(signals)
     names: dict[str, Column] = {}
     for pattern in titles.TRANSMITTERS if numbered else ():
         fits = [c for c in free if c not in set(signals) and re.fullmatch(pattern, split_reading(c)[0])]
@@ -132,26 +123,20 @@ def _reading_pairs(free: list[Column], signals: list[Column]) -> dict[Column, Co
 
 
 def _strength(
-    signals: list[Column], taken: list[Column], unheard: dict[int, np.ndarray], is_log: bool
+    signals: list[Column], taken: list[Column], unheard: Unheard, is_log: bool
 ) -> tuple[list[Column], list[Column]]:
     """Return the one column of strengths, if there is one, and those that must be coordinates for that to hold."""
-    ranks = {column: rank for column in signals if (rank := strength_rank(letters(column))) is not None}
+    ranks = {column: rank for column in signals if (rank := strength_rank(column.letters)) is not None}
     others = [c for c in taken if c not in ranks and looks_like_signal(c, unheard[c.number])]
-    if len({letters(column) for column in ranks}) < len(ranks):  # "RSSI" above each AP
+    if len({column.letters for column in ranks}) < len(ranks):  # "RSSI" above each AP
         return [], []
-    radios = {match[0] for column in ranks if (match := re.search("wifi|wlan|ble|bt|lte|gsm", letters(column)))}
+    radios = {match[0] for column in ranks if (match := re.search("wifi|wlan|ble|bt|lte|gsm", column.letters))}
     if len(radios) > 1 and radios - {"lte", "gsm"} and not is_log:  # "wifi_rssi" and "ble_rssi" are two transmitters
         return [], []
     if ranks and (is_log or len(others) < 2 or not ranks.keys().isdisjoint(taken)):
         return [min(ranks, key=ranks.__getitem__)], [*others, *(c for c in taken if c in ranks)]
-    steady = [
-        c
-        for c in others
-        if not is_ap_name(c)
-        and change_share(c.codes) <= 0.6
-        and not unheard[c.number].any()
-        and np.median(c.values) > -95
-    ]
+    unnamed = [c for c in others if not is_ap_name(c) and not unheard[c.number].any()]
+    steady = [c for c in unnamed if change_share(c.codes) <= 0.6 and np.median(c.values) > -95]
     if len(others) == 1 or len(others) - len(steady) == 1:
         moving = [c for c in taken if np.ptp(np.nan_to_num(c.values[~unheard[c.number]], neginf=0)) >= 1]
         return [c for c in others if len(others) == 1 or c not in steady], [*others, *moving]
@@ -237,7 +222,7 @@ def _guess(
     """Find the transmitter by its values. Only names are trusted: a grid's x and y also pair up as place and AP."""
     logs = []
     for column in free[:_MAX_GUESSED]:
-        known = is_titled(column, *_NO_TRANSMITTER) or titles.is_quality(column)
+        known = is_titled(column, *titles.NO_TRANSMITTER) or titles.is_quality(column)
         numbers = np.nan_to_num(column.values)
         measured = not column.is_text.any() and ((numbers < 0).any() or (np.floor(numbers) != numbers).any())
         if known or measured or not _varies(column) or TIMESTAMP.fullmatch(column.cell(0)):

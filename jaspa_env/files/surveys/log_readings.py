@@ -105,10 +105,7 @@ def _places(table: Table, log: LogColumns, step: float | None) -> np.ndarray:
 
 def _check_places(table: Table, column: Column) -> None:
     """Refuse a spreadsheet's error, or a stray word among coordinates or times: it would become a place."""
-    wrong = (
-        np.isinf(column.values)
-        | np.array([text[:1] + text[-1:] in ("#!", "#?") for text in column.texts])[column.codes]
-    )
+    wrong = np.isinf(column.values) | column.map(lambda text: text[:1] + text[-1:] in ("#!", "#?"))
     has_names = titles.is_titled(column, titles.POINT, titles.AREA, titles.STOREY, titles.DEVICE, titles.RECEIVER)
     if not has_names and column.is_text.mean() < 0.1:
         wrong |= column.is_text
@@ -121,9 +118,8 @@ def _check_places(table: Table, column: Column) -> None:
 def _not_wifi(table: Table) -> np.ndarray:
     """Mark the Bluetooth devices and cells that a WiGLE log lists among its APs."""
     for column in table.columns:
-        kinds = np.array([text.upper() for text in column.texts]) if titles.is_titled(column, "type") else ()
-        if "WIFI" in kinds:
-            return np.not_equal(kinds, "WIFI")[column.codes]
+        if titles.is_titled(column, "type") and (is_wifi := column.map(lambda text: text.upper() == "WIFI")).any():
+            return ~is_wifi
     return np.zeros(len(table.row_numbers), bool)
 
 

@@ -10,10 +10,11 @@ import numpy as np
 
 from jaspa_env.errors import InputError
 from jaspa_env.files.escaping import counted, listing
-from jaspa_env.files.options import LOG_OPTIONS, SURVEY_OPTIONS, as_flag, as_list, check_options, table_options
+from jaspa_env.files.options import LOG_OPTIONS, SURVEY_OPTIONS, as_flag, as_list, check_options
 from jaspa_env.files.surveys.ap_columns import (
     UNSIGNED_HINT,
     WEAKEST_DBM,
+    Unheard,
     check_not_coordinates,
     check_several,
     check_strengths,
@@ -61,7 +62,7 @@ def read_survey(path: FilePath, /, *, ap_columns: Any = None, not_heard: Any = N
             See docs/how-to/data.md.
     """
     check_options(options, SURVEY_OPTIONS, f"{file_name(path)}, which is read as a survey")
-    table = read_table(path, **table_options(options))
+    table = read_table(path, options)
     marks = [clean_cell(mark).lower() for mark in as_list(not_heard)]
     unheard = {column.number: _unheard(column, marks) for column in table.columns}
     if as_flag("unsigned", options.get("unsigned")):
@@ -85,12 +86,7 @@ def read_survey(path: FilePath, /, *, ap_columns: Any = None, not_heard: Any = N
 
 
 def _from_columns(
-    table: Table,
-    taken: list[Column],
-    reasons: dict[int, str],
-    unheard: dict[int, np.ndarray],
-    marks: list[str],
-    guessed: bool,
+    table: Table, taken: list[Column], reasons: dict[int, str], unheard: Unheard, marks: list[str], guessed: bool
 ) -> Survey:
     """Return the survey of a table with a column for each AP."""
     check_strengths(table, taken)
@@ -112,9 +108,7 @@ def _from_columns(
     return Survey(np.ascontiguousarray(strength[hears]), tuple(names[c.number] for c in taken), left_out, tuple(notes))
 
 
-def _from_log(
-    table: Table, log: LogColumns, unheard: dict[int, np.ndarray], marks: list[str], options: dict[str, Any]
-) -> Survey:
+def _from_log(table: Table, log: LogColumns, unheard: Unheard, marks: list[str], options: dict[str, Any]) -> Survey:
     """Return the survey of a table whose rows are readings."""
     for column in log.strengths:
         check_strengths(table, [column])
@@ -125,9 +119,7 @@ def _from_log(
     return Survey(strength, tuple(names), left_out, (*notes, *left_out_notes, *unheard_notes, *table.notes))
 
 
-def _strengths(
-    table: Table, taken: list[Column], unheard: dict[int, np.ndarray], marks: list[str]
-) -> tuple[np.ndarray, list[str]]:
+def _strengths(table: Table, taken: list[Column], unheard: Unheard, marks: list[str]) -> tuple[np.ndarray, list[str]]:
     """Return the checked (rows, taken) strengths, with NaN for not heard, and notes on what was read as that."""
     strength = np.stack([np.where(unheard[column.number], np.nan, column.values) for column in taken], axis=1)
     floor, floor_notes = _find_floor(table, taken, strength) if marks in ([], ["auto"]) else (None, [])
@@ -164,7 +156,7 @@ def _with_signs(table: Table, options: dict[str, Any]) -> Table:
 def _unheard(column: Column, marks: list[str]) -> np.ndarray:
     """Mark the rows that are missing, +100, -inf or one of the user's `marks`."""
     numbers = [number for mark in marks if (number := parse_number(mark, ".")) is not None]
-    spelled = np.array([text.lower() in marks for text in column.texts])[column.codes]
+    spelled = column.map(lambda text: text.lower() in marks)
     return spelled | (np.isnan(column.values) & ~column.is_text) | np.isin(column.values, [100, -np.inf, *numbers])
 
 
@@ -229,7 +221,7 @@ def _taken_note(table: Table, taken: list[Column], places: int, guessed: bool) -
     return note + (" (no header, so chosen by their values; if one is not an AP, set ap_columns=)." if guessed else ".")
 
 
-def _unheard_note(taken: list[Column], unheard: dict[int, np.ndarray], floor: float | None) -> str:
+def _unheard_note(taken: list[Column], unheard: Unheard, floor: float | None) -> str:
     found: Counter[str] = Counter()
     for column in taken:
         counts = np.bincount(column.codes[unheard[column.number]])

@@ -41,9 +41,8 @@ TRANSMITTERS = (
 )
 # Fixed receivers that hear a moving tag are the APs, as a link has one gain in both directions.
 RECEIVER = rf"(receiver|rx|gateway|gw|anchor|sensor|scanner|sniffer|reader|locator)({_ID}|{_MAC})"
-CELL_SCOPE = (
-    rf"(node|[eg]nb|[eg]nodeb|rnc|lac|tac|mnc|operator|n?r?e?arfcn|major){_ID}"  # a cell's number is unique in these
-)
+# A cell's number is unique only within these.
+CELL_SCOPE = rf"(node|[eg]nb|[eg]nodeb|rnc|lac|tac|mnc|operator|n?r?e?arfcn|major){_ID}"
 DEVICE = rf"(user|ue|phone|device|client|tag|imei|imsi|trace|track|run|session)({_ID}|{_MAC})"
 COORDINATE = (
     r"(current|gps|pos|position|loc|location|coord|coordinate|ref|true|real|user|ue|rx|tag|point|grid|utm)?"
@@ -63,16 +62,13 @@ OTHER = (
     r"|distance|type|(network)?(tech|mode|type)|auth(mode)?|security|encryption|capabilities|state|status|event|model"
     r"|vendor|count|trial|repeat|repetition)(meters|m|[mg]hz|kmh)?"
 )
-
-
-def letters(column: Column) -> str:
-    """Return the title's letters and digits, in lower case."""
-    return "".join(words(column.title[:100]))
+NO_STRENGTH = (*TRANSMITTERS, RECEIVER, CELL_SCOPE, POINT, SCAN, TIME, OTHER)
+NO_TRANSMITTER = (COORDINATE, POINT, AREA, STOREY, SCAN, TIME, OTHER)
 
 
 def is_titled(column: Column, *patterns: str) -> bool:
     """Tell whether the whole title fits one of the patterns."""
-    title = letters(column)
+    title = column.letters
     return any(re.fullmatch(pattern, title) for pattern in patterns)
 
 
@@ -82,9 +78,14 @@ def strength_rank(title: str) -> int | None:
     return rank if rank is None or not re.search("max|min|best|strongest", title) else rank + len(_STRENGTHS)
 
 
+def is_strength(column: Column) -> bool:
+    """Tell whether the title names a strength but no AP."""
+    return strength_rank(column.letters) is not None
+
+
 def split_reading(column: Column) -> tuple[str, str]:
     """Split a title such as "NRxLev2" into what it holds and whose that is: "rxlev" and "n2"."""
-    title = letters(column)
+    title = column.letters
     neighbour = _NEIGHBOUR.match(title)
     rest = title[neighbour.end() :] if neighbour else title
     return re.sub(r"\d", "", rest), "n" * bool(neighbour) + re.sub(r"\D", "", rest)
@@ -92,4 +93,4 @@ def split_reading(column: Column) -> tuple[str, str]:
 
 def is_quality(column: Column) -> bool:
     """Tell whether the title names a ratio, such as RSRQ or SNR, which may be negative but is no strength."""
-    return any(map(_QUALITY_WORD.fullmatch, words(column.title))) or bool(_QUALITY.fullmatch(letters(column)))
+    return any(map(_QUALITY_WORD.fullmatch, words(column.title))) or bool(_QUALITY.fullmatch(column.letters))

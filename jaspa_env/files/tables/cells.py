@@ -56,6 +56,11 @@ def is_word(text: str) -> bool:
     return not is_missing(text) and not is_number(text)
 
 
+def pad_numbers(name: str) -> str:
+    """Return a key that sorts "u2" before "u10"."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(40), name)
+
+
 def words(name: str) -> list[str]:
     """Split a name into lower-case words and numbers: "FloorID_2 (m)" gives floor, id, 2, m."""
     return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).lower())

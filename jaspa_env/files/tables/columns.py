@@ -10,7 +10,7 @@ import numpy as np
 from jaspa_env.errors import InputError, unknown
 from jaspa_env.files.escaping import listing
 from jaspa_env.files.options import as_list, as_span
-from jaspa_env.files.tables.cells import clean_cell, is_missing
+from jaspa_env.files.tables.cells import clean_cell, is_missing, pad_numbers
 from jaspa_env.files.tables.table import Column, Table
 
 
@@ -68,7 +68,7 @@ def number_texts(cells: list[str]) -> tuple[np.ndarray, list[str]]:
     if all(re.fullmatch(r"\d+([.,]0{1,2})?", text) for text in texts.values()):
         texts = {code: re.split("[.,]", text)[0].lstrip("0") for code, text in texts.items()}
     if len({len(text) for text in texts.values()}) > 1:
-        order = sorted(set(texts.values()), key=lambda text: (re.sub(r"\d+", lambda n: n[0].zfill(40), text), text))
+        order = sorted(set(texts.values()), key=lambda text: (pad_numbers(text), text))
     else:  # hexadecimal addresses
         order = sorted(set(texts.values()))
     rank = {text: index for index, text in enumerate(order)}

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
+from jaspa_env.errors import InputError
 from jaspa_env.files.tables.cells import is_missing, is_number, is_word
 from jaspa_env.files.tables.delimited import Row
 
+TOP_ROWS = 100  # the header is looked for in these
 TIMESTAMP = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T_])?\d\d?([:.])\d\d(:\d\d|\2\d\d(?<=_.{8}))[\d.,:+ A-Z-]*")
 _UNIT = re.compile(r"(?i)[(\[]?(dbm?|[mck]?m|ft|m?s|[kmg]?hz|deg|°|%|-|lin(ear)?|units?:?)[)\]]?")
 # These count only in a row of nothing but units, since "ms,user,bytes" is a header.
@@ -37,18 +40,43 @@ def is_summary(cells: Sequence[str]) -> bool:
     return bool(_SUMMARY.fullmatch(next((cell for cell in cells if cell), "")))
 
 
-def is_data(cells: Sequence[str]) -> bool:
+def _is_data(cells: Sequence[str]) -> bool:
     """Tell a row of a table that has no header from a title above it."""
     filled = [cell for cell in cells if cell]
     return not is_comment(cells) and not is_units(cells) and not all(map(is_word, filled))
 
 
-def uncomment(cells: list[str]) -> list[str]:
-    """Return a header without the "# " that numpy.savetxt puts before it."""
-    return [cells[0].removeprefix("# "), *cells[1:]]
+def read_titles(top: list[Row], name: str, header: Any, delimiter: str | None) -> tuple[list[str], list[str], int]:
+    """Return the columns' titles and units, and the index in `top` where the data start."""
+    if not top:
+        raise InputError(f"{name} is empty.")
+    choice, numbers = str(header).lower(), [str(number) for number, _ in top]
+    if header is None or choice == "auto":
+        index = _find_header(top)
+    elif choice in ("false", "no", "none", "0"):
+        index = None
+    elif choice in ("true", "yes"):
+        index = _find_header(top) or 0
+    elif choice in numbers:
+        index = numbers.index(choice)
+    else:
+        raise InputError(
+            f"header must be false or the number of one of the first {TOP_ROWS} filled rows of {name}, not {header!r}."
+        )
+    if index is None:
+        return [], [], next((i for i, (_, cells) in enumerate(top) if _is_data(cells)), 0)
+    titles = [top[index][1][0].removeprefix("# "), *top[index][1][1:]]  # numpy.savetxt puts "# " before them
+    below = [cells for _, cells in top[index + 1 :]]
+    if delimiter == " " and titles[0] == "#" and len(titles) > len(below[-1] if below else ()):
+        titles = titles[1:]
+    above = top[index - 1][1] if index else []
+    if sum(map(bool, above)) > 1 and len(above) == len(titles):  # a title merged over two header rows
+        titles = [title or upper for title, upper in zip(titles, above, strict=True)]
+    units = below[0] if below and is_units(below[0]) else []
+    return titles, units, index + 1 + bool(units)
 
 
-def find_header(rows: Sequence[Row]) -> int | None:
+def _find_header(rows: Sequence[Row]) -> int | None:
     """Return the index in `rows`, the table's first, of the row with words above most columns of numbers."""
     body = [cells for _, cells in rows if not is_comment(cells) and any(map(is_number, cells))]
     if not body:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,10 +13,10 @@ import numpy as np
 
 from jaspa_env.errors import InputError
 from jaspa_env.files.escaping import counted, listing, quoted
-from jaspa_env.files.options import as_list, as_span
-from jaspa_env.files.tables.cells import clean_cell, is_missing, is_number, parse_number
+from jaspa_env.files.options import TABLE_OPTIONS, as_list, as_span
+from jaspa_env.files.tables.cells import clean_cell, is_missing, is_number, parse_number, words
 from jaspa_env.files.tables.delimited import Row, split_text
-from jaspa_env.files.tables.header import find_header, is_comment, is_data, is_summary, is_units, uncomment
+from jaspa_env.files.tables.header import TOP_ROWS, is_comment, is_summary, read_titles
 from jaspa_env.files.tables.workbook import sheet_rows
 from jaspa_env.files.text import MIB, FilePath, decode_noting, file_name, read_bytes
 
@@ -24,7 +24,6 @@ MAX_TABLE_BYTES = 64 * MIB
 MAX_CELLS = 20_000_000
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 16_384
-_TOP_ROWS = 100  # the header is looked for in these
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +46,17 @@ class Column:
     def place(self) -> str:
         return f"column {self.number}" + (f" ({quoted(self.title)})" if self.title else "")
 
+    @property
+    def letters(self) -> str:
+        """The title's letters and digits, in lower case."""
+        return "".join(words(self.title[:100]))
+
     def cell(self, row: int) -> str:
         return self.texts[self.codes[row]]
+
+    def map(self, function: Callable[[str], Any], dtype: type = bool) -> np.ndarray:
+        """(rows,) `function` of each cell."""
+        return np.array([function(text) for text in self.texts], dtype)[self.codes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,18 +77,9 @@ class Table:
         return InputError(f"{self.name}, row {self.row_numbers[row]}, {column.place}: {shown} {problem}")
 
 
-def read_table(
-    path: FilePath,
-    *,
-    top_only: bool = False,
-    encoding: Any = None,
-    delimiter: Any = None,
-    decimal: Any = None,
-    sheet: Any = None,
-    header: Any = None,
-    skip_rows: Any = None,
-) -> Table:
-    """Read a table. With `top_only`, stop after the first rows, which is enough to learn the columns' names."""
+def read_table(path: FilePath, options: Mapping[str, Any], *, top_only: bool = False) -> Table:
+    """Read a table by the `TABLE_OPTIONS` among `options`. `top_only` reads just enough to learn the titles."""
+    encoding, delimiter, decimal, sheet, header, skip_rows = map(options.get, TABLE_OPTIONS)
     name, data = file_name(path), read_bytes(path, MAX_TABLE_BYTES)
     mark = {None: None, ".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}.get(decimal and str(decimal), "")
     if mark == "":
@@ -98,8 +97,8 @@ def read_table(
             raise _too_large(name)
     notes = [note] if note else []
     rows = _filled_rows(source, name, skip_rows)
-    top = [(number, [clean_cell(cell) for cell in cells]) for number, cells in itertools.islice(rows, _TOP_ROWS)]
-    titles, units, start = _read_top(top, name, header, delimiter)
+    top = [(number, [clean_cell(cell) for cell in cells]) for number, cells in itertools.islice(rows, TOP_ROWS)]
+    titles, units, start = read_titles(top, name, header, delimiter)
     skipped = [number for number, _ in top[: start - bool(titles) - bool(units)]]
     body = (row for row in itertools.chain(top[start:], () if top_only else rows) if not is_comment(row[1]))
     texts, codes, numbers, lengths = _gather(body, name, len(titles))
@@ -133,37 +132,6 @@ def _filled_rows(source: Iterator[Row], name: str, skip_rows: Any) -> Iterator[R
             raise _too_large(name)
         if any(map(clean_cell, cells)) and not any(span and number in span for span in spans):
             yield number, cells
-
-
-def _read_top(top: list[Row], name: str, header: Any, delimiter: str | None) -> tuple[list[str], list[str], int]:
-    """Return the columns' titles and units, and the index in `top` where the data start."""
-    if not top:
-        raise InputError(f"{name} is empty.")
-    choice, numbers = str(header).lower(), [str(number) for number, _ in top]
-    if header is None or choice == "auto":
-        index = find_header(top)
-    elif choice in ("false", "no", "none", "0"):
-        index = None
-    elif choice in ("true", "yes"):
-        index = find_header(top) or 0
-    elif choice in numbers:
-        index = numbers.index(choice)
-    else:
-        raise InputError(
-            f"header must be false or the number of one of the first {_TOP_ROWS} filled rows of {name}, not {header!r}."
-        )
-    if index is None:
-        data = (i for i, (_, cells) in enumerate(top) if is_data(cells))
-        return [], [], next(data, 0)
-    titles = uncomment(top[index][1])
-    below = [cells for _, cells in top[index + 1 :]]
-    if delimiter == " " and titles[0] == "#" and len(titles) > len(below[-1] if below else ()):
-        titles = titles[1:]
-    above = top[index - 1][1] if index else []
-    if sum(map(bool, above)) > 1 and len(above) == len(titles):  # a title merged over two header rows
-        titles = [title or upper for title, upper in zip(titles, above, strict=True)]
-    units = below[0] if below and is_units(below[0]) else []
-    return titles, units, index + 1 + bool(units)
 
 
 def _gather(rows: Iterator[Row], name: str, width: int) -> tuple[list[str], np.ndarray, np.ndarray, np.ndarray]:

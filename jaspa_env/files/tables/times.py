@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from datetime import UTC, datetime
+from datetime import datetime
 from decimal import Decimal
 
 import numpy as np
@@ -24,9 +24,9 @@ def read_seconds(table: Table, column: Column, unit: str | None, dates: Column |
     if 2 * column.is_text.sum() <= len(column.codes) or not any(":" in t or "-" in t for t in column.texts):
         return _from_numbers(table, column, unit)
     if not _CLOCK.fullmatch(column.cell(0)):
-        seconds = _from_timestamps(table, column)
+        seconds = from_timestamps(table, column)
     elif dates is not None:
-        seconds = _from_timestamps(table, dates) + _from_clock(table, column)
+        seconds = from_timestamps(table, dates) + _from_clock(table, column)
     else:
         seconds = _from_clock(table, column)
         for row in np.flatnonzero(np.diff(seconds) < -12 * 3600)[:1] + 1:
@@ -65,28 +65,35 @@ def _from_numbers(table: Table, column: Column, unit: str | None) -> tuple[np.nd
 
 
 def _from_clock(table: Table, column: Column) -> np.ndarray:
-    seconds = []
-    for code, text in enumerate(column.texts):
-        if not (parts := _CLOCK.fullmatch(text)):
-            raise _not_a_time(table, column, code, "a time of day like 12:00:05")
-        seconds.append(3600 * int(parts[1]) + 60 * int(parts[2]) + float(parts[3].replace(",", ".")))
-    return np.array(seconds)[column.codes]
+    seconds = column.map(_clock_seconds, float)
+    for row in np.flatnonzero(np.isnan(seconds))[:1]:
+        raise _not_a_time(table, column, row, "a time of day like 12:00:05")
+    return seconds
 
 
-def _from_timestamps(table: Table, column: Column) -> np.ndarray:
-    moments = []
-    for code, text in enumerate(column.texts):
-        try:
-            moments.append(datetime.fromisoformat(_YEAR_FIRST.sub(r"\1-\2-\3", text).replace(" UTC", "Z")))
-        except ValueError:
-            raise _not_a_time(table, column, code, "a time with the year first, like 2030-01-31 12:00:05") from None
-    zoned = np.array([moment.tzinfo is not None for moment in moments])[column.codes]
+def _clock_seconds(text: str) -> float | None:
+    parts = _CLOCK.fullmatch(text)
+    return 3600 * int(parts[1]) + 60 * int(parts[2]) + float(parts[3].replace(",", ".")) if parts else None
+
+
+def _parse_timestamp(text: str) -> datetime | None:
+    """Return the time in a cell that has the year first, or None."""
+    try:
+        return datetime.fromisoformat(_YEAR_FIRST.sub(r"\1-\2-\3", text).replace(" UTC", "Z"))
+    except ValueError:
+        return None
+
+
+def from_timestamps(table: Table, column: Column) -> np.ndarray:
+    """Return each row's seconds after one of them."""
+    moments = column.map(_parse_timestamp, object)
+    for row in np.flatnonzero(~moments.astype(bool))[:1]:
+        raise _not_a_time(table, column, row, "a time with the year first, like 2030-01-31 12:00:05")
+    zoned = np.array([moment.tzinfo is not None for moment in moments])
     for row in np.flatnonzero(zoned != zoned[0])[:1]:
         raise table.error(row, column, f"has {'a' if zoned[row] else 'no'} time zone, unlike the first row.")
-    moments = [moment.replace(tzinfo=moment.tzinfo or UTC) for moment in moments]
-    return np.array([(moment - moments[0]).total_seconds() for moment in moments])[column.codes]
+    return np.array([(moment - moments[0]).total_seconds() for moment in moments])
 
 
-def _not_a_time(table: Table, column: Column, code: int, form: str) -> InputError:
-    row = int(np.argmax(column.codes == code))
+def _not_a_time(table: Table, column: Column, row: int, form: str) -> InputError:
     return table.error(row, column, f"is not {form}. Correct it, or set skip_rows={table.row_numbers[row]}.")

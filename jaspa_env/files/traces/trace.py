@@ -10,7 +10,7 @@ import numpy as np
 
 from jaspa_env.errors import InputError, check_choice
 from jaspa_env.files.escaping import counted, listing
-from jaspa_env.files.options import TRACE_OPTIONS, check_options, table_options
+from jaspa_env.files.options import TRACE_OPTIONS, check_options
 from jaspa_env.files.tables.cells import is_number, parse_number, words
 from jaspa_env.files.tables.columns import named_column, number_labels
 from jaspa_env.files.tables.table import Column, Table, read_table
@@ -83,7 +83,7 @@ def read_trace(path: FilePath, /, *, time_unit: Any = None, size_unit: Any = Non
             `delimiter`, `decimal`, `sheet`, `header` and `skip_rows`. See docs/how-to/data.md.
     """
     check_options(options, TRACE_OPTIONS, f"{file_name(path)}, which is read as a traffic trace")
-    table = read_table(path, **table_options(options))
+    table = read_table(path, options)
     times, users, sizes = _find_columns(table, options)
     if options.get("decimal") is None:
         times, sizes = _settle_decimal_mark(table, times, sizes)
@@ -195,7 +195,7 @@ def _settle_decimal_mark(table: Table, times: Column, sizes: Column) -> tuple[Co
 
 
 def _parsed(column: Column, mark: str) -> Column:
-    values = np.array([parse_number(text, mark) for text in column.texts], float)[column.codes]
+    values = column.map(lambda text: parse_number(text, mark), float)
     return replace(column, values=values, is_text=column.is_text & np.isnan(values))
 
 
