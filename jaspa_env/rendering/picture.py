@@ -10,10 +10,10 @@ from PIL import Image
 
 from jaspa_env.errors import InputError
 from jaspa_env.files.escaping import counted
-from jaspa_env.kernels.types import FAIR_FLOOR
 from jaspa_env.rendering.canvas import Box, Canvas, shorten
 from jaspa_env.rendering.channel_grid import draw_channels
 from jaspa_env.rendering.network_map import draw_key, draw_map
+from jaspa_env.rendering.objective import TITLES, objective_text
 from jaspa_env.rendering.rate_chart import draw_chart
 from jaspa_env.rendering.scales import bits_text, rate_text
 from jaspa_env.rendering.snapshot import Snapshot
@@ -32,46 +32,51 @@ class Player(NamedTuple):
     sum_rates: np.ndarray  # bit/s at each step from 0. Steps still to come only set the chart's range.
 
 
-def draw_picture(players: Sequence[Player]) -> Image.Image:
+def draw_picture(players: Sequence[Player], curves: Sequence[np.ndarray] | None = None) -> Image.Image:
+    """`curves` holds each player's `measure_objective` at each step. Without them, the chart shows the sum rates."""
     if len(players) not in HEIGHTS:
         raise InputError(f"A picture shows one or two players, not {len(players)}.")
     height, first = HEIGHTS[len(players)], players[0].snapshot
     canvas = Canvas(WIDTH, height)
+    objective = "mean_sum_rate" if curves is None else first.scenario.objective_metric
+    curves = [player.sum_rates for player in players] if curves is None else curves
     if len(players) == 1:
         (left, middle), (start, right) = _COLUMNS
-        _draw_heading(canvas, left, right, players[0], PLAYERS[0])
+        _draw_heading(canvas, (left, right), players[0], PLAYERS[0], objective, curves[0])
         draw_map(canvas, Box(left, 56, middle, 428), first)
         draw_channels(canvas, Box(start, 56, right, 292), first)
         chart = Box(start, 306, right, 430)
     else:
-        for player, (left, right), colour in zip(players, _COLUMNS, PLAYERS, strict=True):
-            _draw_heading(canvas, left, right, player, colour)
+        for player, curve, (left, right), colour in zip(players, curves, _COLUMNS, PLAYERS, strict=True):
+            _draw_heading(canvas, (left, right), player, colour, objective, curve)
             draw_map(canvas, Box(left, 56, right, 396), player.snapshot)
             draw_channels(canvas, Box(left, 406, right, 540), player.snapshot)
         chart = Box(_COLUMNS[0][0], 552, right, 674)
-    draw_chart(canvas, chart, [player.sum_rates for player in players], first.step, first.max_cycles)
+    draw_chart(canvas, chart, curves, first.step, first.max_cycles, objective)
     room = int(right - draw_key(canvas, _COLUMNS[0][0], height - 16, first))
     canvas.text(right, height - 16, shorten(first.scenario.name, min(max(room, 30), 240)), MUTED, align="r")
     return canvas.finish()
 
 
-def _draw_heading(canvas: Canvas, left: int, right: int, player: Player, colour: Colour) -> None:
-    snapshot, scenario = player.snapshot, player.snapshot.scenario
+def _draw_heading(
+    canvas: Canvas, column: tuple[int, int], player: Player, colour: Colour, objective: str, curve: np.ndarray
+) -> None:
+    (left, right), snapshot, scenario = column, player.snapshot, player.snapshot.scenario
     sizes = ", ".join(map(counted, (scenario.n_users, scenario.n_aps, scenario.n_channels), ("user", "AP", "channel")))
     canvas.box((left, 13, left + 4, 47), colour, 2)
     canvas.text(left + 12, 22, shorten(player.name or sizes, right - left - 140, 16, True), colour, 16, bold=True)
     canvas.text(left + 12, 41, f"power: {snapshot.power_rule}", MUTED)
-    canvas.text(right, 22, rate_text(snapshot.rates.sum()), colour, 16, "r", bold=True)
-    canvas.text(right, 41, _second_figure(player), MUTED, align="r")
+    now = snapshot.rates.sum() if objective == "mean_sum_rate" else curve[snapshot.step]
+    canvas.text(right, 22, objective_text(objective, now), colour, 16, "r", bold=True)
+    canvas.text(right, 41, _caption(player, objective), MUTED, align="r")
 
 
-def _second_figure(player: Player) -> str:
-    """What the scenario is about, if that is not the sum rate."""
-    snapshot, scale = player.snapshot, player.snapshot.scenario.typical_rate
+def _caption(player: Player, objective: str) -> str:
+    """What the heading's figure is, and a second one."""
+    snapshot = player.snapshot
     if snapshot.queue is not None:
-        return f"{bits_text(snapshot.queue.sum())} queued"
-    if snapshot.scenario.proportional_fair and snapshot.present.any():
-        logs = np.log(snapshot.rates[snapshot.present] / scale + FAIR_FLOOR)
-        return f"fair rate now {rate_text(scale * np.exp(logs.mean()))}"
-    played = player.sum_rates[min(1, snapshot.step) : snapshot.step + 1]
-    return f"mean so far {rate_text(float(np.nanmean(played)))}"
+        return f"{TITLES[objective]}; {bits_text(snapshot.queue.sum())} queued"
+    if objective == "fair_rate":
+        return f"fair rate; sum rate {rate_text(snapshot.rates.sum())}"
+    so_far = player.sum_rates[min(1, snapshot.step) : snapshot.step + 1]
+    return f"mean so far {rate_text(float(np.nanmean(so_far)))}"

@@ -1,4 +1,4 @@
-"""The sum rate over the steps of an episode."""
+"""The objective over the steps of an episode."""
 
 from __future__ import annotations
 
@@ -8,20 +8,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from jaspa_env.rendering.canvas import Box, Canvas
+from jaspa_env.rendering.objective import TITLES
 from jaspa_env.rendering.scales import rate_unit, round_step
 from jaspa_env.rendering.theme import MUTED, PAPER, PLAYERS, RULE
 
 
-def draw_chart(canvas: Canvas, box: Box, curves: Sequence[np.ndarray], step: int, max_cycles: int) -> None:
+def draw_chart(
+    canvas: Canvas, box: Box, curves: Sequence[np.ndarray], step: int, max_cycles: int, objective: str
+) -> None:
     """Draw each curve up to `step`, on axes that fit all of it. NaN at its start stands for steps not recorded."""
     plot = Box(box.left + 36, box.top + 24, box.right - 10, box.bottom - 16)
     lowest, highest = min(np.nanmin(curve) for curve in curves), max(np.nanmax(curve) for curve in curves)
-    size, unit = rate_unit(highest)
+    size, unit = (1.0, "steps, so far") if objective == "mean_delay" else rate_unit(highest)
     tick = round_step((max(highest - lowest, highest / 20) or 1) / (plot.height // 22))
     first = math.floor(lowest / tick)
     ticks, steps = max(math.ceil(highest / tick) - first, 1), max(max_cycles, step)
 
-    canvas.text(box.left, box.top + 6, f"Sum rate, {unit}", bold=True)
+    canvas.text(box.left, box.top + 6, f"{TITLES[objective].capitalize()}, {unit}", bold=True)
     canvas.text(box.right, box.top + 6, f"step {step:,} of {max_cycles:,}", MUTED, 10, "r")
     for index in range(ticks + 1):
         y = round(plot.bottom - plot.height * index / ticks)

@@ -32,9 +32,7 @@ class Snapshot:
     # (N,) bool: linked, and silent neither by choice nor for an empty queue. By default, all who are linked.
     sending: np.ndarray = None  # type: ignore[assignment]
     band: np.ndarray | None = None  # (W,) on shared spectrum, each AP's band, from 0
-    loudness: np.ndarray | None = (
-        None  # (N,) with levels: 1 at full power, and less by an equal part for each level down
-    )
+    loudness: np.ndarray | None = None  # (N,) with levels: 1 at full power, less 1 / L for each level down
     queue: np.ndarray | None = None  # (N,) bits, with traffic
 
     def __post_init__(self) -> None:

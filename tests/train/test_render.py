@@ -5,6 +5,7 @@ import pytest
 from PIL import Image
 
 import jaspa_env
+from jaspa_env.rendering import picture
 from policies.evaluation.rollout import play
 from train.cli import run
 from train.commands.render import record
@@ -27,9 +28,36 @@ def shape(path):
 @pytest.mark.parametrize("policy", ["jaspa", "si-jaspa"])
 def test_the_episode_is_the_one_that_a_comparison_plays(policy):
     scenario = jaspa_env.load_scenario("mobile", max_cycles=8)
-    instants = record(policy, scenario, seed=5, every=3)
+    instants, _ = record(policy, scenario, seed=5, every=3)
     assert np.array_equal(instants[0].sum_rates, play(policy, scenario, 5, 2).sum_rate[0])
     assert [player.snapshot.step for player in instants] == [0, 3, 6, 8]
+
+
+@pytest.mark.parametrize(
+    ("flags", "objective", "title"),
+    [
+        ("--scenario office", "fair_rate", "Fair rate, Mbit/s"),
+        ("--scenario paper-traffic", "mean_delay", "Mean delay, steps"),
+        ("--scenario paper-traffic --reward throughput", "throughput", "Throughput, bit/s"),
+    ],
+)
+def test_the_chart_shows_the_objective_that_a_report_gives(monkeypatch, flags, objective, title):
+    texts, charted, chart = [], [], picture.draw_chart
+    monkeypatch.setattr(picture.Canvas, "text", lambda self, x, y, text, *_, **__: texts.append(text))
+    monkeypatch.setattr(picture, "draw_chart", lambda *given: charted.append(given[2][0]) or chart(*given))
+    assert render(f"{flags} --policies strongest --steps 6 --every 6") == 0
+    _, name, *reward = flags.split()
+    scenario = jaspa_env.load_scenario(name, max_cycles=6, **{"reward": reward[1]} if reward else {})
+    steps = charted[0][1:]
+    shown = {"fair_rate": np.prod(steps) ** (1 / 6), "mean_delay": steps[-1], "throughput": steps.mean()}
+    assert shown[objective] == pytest.approx(play("strongest", scenario, 0, 1).metrics()[objective][0])
+    assert any(text.startswith(title) for text in texts)
+
+    env = jaspa_env.parallel_env(scenario, render_mode="rgb_array")
+    env.reset(seed=0)
+    texts.clear()
+    env.render()
+    assert any(text.startswith(title.split(",")[0]) for text in texts)
 
 
 def test_one_policy_gives_a_frame_an_instant_and_the_same_file_each_time(tmp_path):

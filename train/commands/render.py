@@ -11,8 +11,8 @@ import policies
 from jaspa_env import BatchEnv, InputError, Scenario
 from jaspa_env.files.atomic import write_atomically
 from jaspa_env.files.escaping import counted
-from jaspa_env.rendering import Player, draw_picture, encode_gif, take_snapshot
-from jaspa_env.rendering.scales import rate_text
+from jaspa_env.rendering import Player, draw_picture, encode_gif, measure_objective, take_snapshot
+from jaspa_env.rendering.objective import TITLES, objective_text
 from jaspa_env.support.streams import MAX_SEED
 from policies.evaluation.rollout import scenario_for
 from policies.registry import label
@@ -23,20 +23,21 @@ from train.console import say
 MAX_FRAMES = 1001
 
 
-def record(spec: str, scenario: Scenario, seed: int, every: int) -> list[Player]:
-    """Play the episode that a comparison plays for this seed, and keep every `every`-th instant and the last."""
+def record(spec: str, scenario: Scenario, seed: int, every: int) -> tuple[list[Player], np.ndarray]:
+    """A comparison's episode for this seed: every `every`-th instant and the last, and the objective at each step."""
     batch = BatchEnv(1, scenario_for(spec, scenario), stream="evaluation")
     policy = policies.make(spec, batch, seed)
     observations, info = batch.reset(seed)
     policy.reset(seed)
-    sum_rates, instants = np.zeros(batch.max_cycles + 1), []
+    sum_rates, curve = np.zeros((2, batch.max_cycles + 1))
+    instants = []
     for step in range(batch.max_cycles + 1):
         if step:
             observations, *_, info = batch.step(policy.act(observations))
-        sum_rates[step] = info["sum_rate"][0]
+        sum_rates[step], curve[step] = info["sum_rate"][0], measure_objective(batch)
         if step % every == 0 or batch.done:
             instants.append(Player(label(spec), take_snapshot(batch), sum_rates))
-    return instants
+    return instants, curve
 
 
 def _check_out(out: Path, overwrite: bool) -> None:
@@ -69,12 +70,16 @@ def command(scenario: Scenario, specs: str, seed: int, out: str, overwrite: bool
     for name in names:
         with running_script(name):
             runs.append(record(name, scenario, seed, every))
-    frames = map(draw_picture, zip(*runs, strict=True))
+    episodes, curves = zip(*runs, strict=True)
+    frames = (draw_picture(players, curves) for players in zip(*episodes, strict=True))
     gif = encode_gif(frames, fps, scenario.n_aps)
     _check_out(path, overwrite)  # Drawing takes a while, and another run may have taken the name.
     path.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(path, gif)
-    for name, last, sum_rates in (run[-1] for run in runs):
-        final, mean = rate_text(sum_rates[-1]), rate_text(sum_rates[1:].mean())
-        say(f"{name} ({last.power_rule} power): final sum rate {final}, mean {mean}")
-    say(f"Wrote {path}: {counted(len(runs[0]), 'frame')}, {len(gif) / 1000:,.0f} kB.")
+    objective = scenario.objective_metric
+    for (*_, last), curve in runs:
+        figures = f"final {TITLES[objective]} {objective_text(objective, curve[-1])}"
+        if objective in ("mean_sum_rate", "throughput"):  # A report takes no plain mean of the other two.
+            figures += f", mean {objective_text(objective, curve[1:].mean())}"
+        say(f"{last.name} ({last.snapshot.power_rule} power): {figures}")
+    say(f"Wrote {path}: {counted(len(episodes[0]), 'frame')}, {len(gif) / 1000:,.0f} kB.")

@@ -116,7 +116,7 @@ def test_a_longer_queue_has_a_longer_bar():
 
 
 def test_the_chart_is_linear_and_hides_the_future():
-    x, y = where(drawn(draw_chart, [np.arange(101.0)], 50, 100), PLAYERS[0]).T
+    x, y = where(drawn(draw_chart, [np.arange(101.0)], 50, 100, "fair_rate"), PLAYERS[0]).T
     assert np.corrcoef(x, y)[0, 1] < -0.99
     assert (x.min(), x.max()) == pytest.approx((36, (36 + 330) / 2), abs=4)
 
@@ -124,7 +124,7 @@ def test_the_chart_is_linear_and_hides_the_future():
 def test_a_long_chart_keeps_a_dip_of_one_step():
     curve = np.full(100_001, 100.0)
     curve[54_321] = 0
-    assert (drawn(draw_chart, [curve], 100_000, 100_000)[300, 190:202] < 200).any()
+    assert (drawn(draw_chart, [curve], 100_000, 100_000, "fair_rate")[300, 190:202] < 200).any()
 
 
 @pytest.mark.parametrize(
