@@ -71,9 +71,11 @@ class TorchRLPolicy(ExternalPolicy):
         return actions.argmax(-1) if actions.shape == mask.shape else actions.ravel()  # one-hot, or an index
 
     def _run(self, observations: np.ndarray, mask: np.ndarray) -> Any:
-        device = next((weights.device for weights in self.actor.parameters()), None)
-        inputs = TensorDict({self.group: TensorDict({"action_mask": mask[None]}, (1, len(mask)))}, (1,), device=device)
-        inputs[self._observation_key] = torch.from_numpy(observations[None])
+        weights = next(self.actor.parameters(), torch.empty(0))
+        inputs = TensorDict(
+            {self.group: TensorDict({"action_mask": mask[None]}, (1, len(mask)))}, (1,), device=weights.device
+        )
+        inputs[self._observation_key] = torch.tensor(observations[None], dtype=weights.dtype)
         with torch.no_grad(), set_exploration_type(ExplorationType.DETERMINISTIC), evaluation_mode(self.actor):
             if self._transforms:
                 # Statistics may be kept for each network of the training batch. The first network's then play.

@@ -234,6 +234,7 @@ def test_the_tensors_follow_a_default_dtype_of_float64():
         check_env_specs(env)
         steps = env.rollout(2)
         assert torch.nn.Linear(env.layout.size, 1)(steps["user", "observation"]).dtype == torch.float64
+        assert TorchRLPolicy(env, actor=make_actor(env.layout.size)).act(env.batch.reset(0)[0]).shape == (2, 8)
         assert steps["state"].dtype == steps["next", "user", "reward"].dtype == torch.float64
     finally:
         torch.set_default_dtype(torch.float32)
