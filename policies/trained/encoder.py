@@ -1,4 +1,4 @@
-"""From observations to a scorer's rows, in play and in training alike."""
+"""From observations to a scorer's rows, in evaluation and in training alike."""
 
 from __future__ import annotations
 

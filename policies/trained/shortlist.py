@@ -3,7 +3,10 @@
 With power levels a user has dozens or hundreds of actions, and nearly all are hopeless. So it lists its own AP and the
 most promising others, which makes the cost of a decision the same in a network of any size. Some inputs are moving
 averages of the user's own observations, since fading and late reports make any one of them noisy; others recall what
-an action gave when it was last played.
+an action gave when it was last taken.
+
+An action's utility is ln(action_offered + FAIR_FLOOR), and its price is ln(1 + fair_harm). `Shortlist.encode` names
+each input.
 """
 
 from __future__ import annotations
@@ -16,19 +19,8 @@ from jaspa_env import Layout
 from jaspa_env.kernels.types import FAIR_FLOOR
 
 N_ACTION_INPUTS = 37
-READ = (
-    "offered",
-    "harm",
-    "rate",
-    "load",
-    "gain",
-    "stay",
-    "level",
-    "action_offered",
-    "action_harm",
-    "leakage",
-    "fair_harm",
-)
+_READ_ACTION = ("action_offered", "action_harm", "leakage", "fair_harm")
+READ = ("offered", "harm", "rate", "load", "gain", "stay", "level", *_READ_ACTION)
 READ_QUEUE = ("queue", "age", "arrived", "arrivals")
 FAST, SLOW = np.float32(0.3), np.float32(0.06)  # the weight of the newest step in a moving average
 _NATS = np.float32(4 * np.log(2))  # The features of traffic are log2(1 + x) / 4.
@@ -40,22 +32,22 @@ def _squash(values: np.ndarray) -> np.ndarray:
     return values / np.sqrt(1 + np.abs(values))
 
 
-class _Trials:
+class _History:
     """What each action gave when the user last held it. The features of any other are only a forecast."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self.tried, self.worth, self.price = np.zeros((3, *shape), np.float32)  # `tried` is 1, and then fades
-        self.novelty = np.zeros(shape[-1], np.float32)  # likewise, since the user last changed its action
+        self.tried, self.utility, self.price = np.zeros((3, *shape), np.float32)  # `tried` is 1, and then fades
+        self.switched = np.zeros(shape[-1], np.float32)  # likewise, since the user last changed its action
         self._held: tuple[Any, ...] | None = None
 
-    def update(self, held: tuple[Any, ...], in_reach: np.ndarray, worth: np.ndarray, price: np.ndarray) -> None:
+    def update(self, held: tuple[Any, ...], in_reach: np.ndarray, utility: np.ndarray, price: np.ndarray) -> None:
         """`held` indexes each user's present action in arrays (L, W, U)."""
         if self._held is not None:
             same = (held[0] == self._held[0]) & (held[1] == self._held[1])
-            self.novelty = np.where(same, self.novelty * np.float32(0.6), 1)
+            self.switched = np.where(same, self.switched * np.float32(0.6), 1)
         self.tried *= np.float32(0.97)
         weight = (1 - self.tried[held] / 2) * in_reach
-        for mean, value in (self.worth, worth), (self.price, price):
+        for mean, value in (self.utility, utility), (self.price, price):
             mean[held] += weight * (value[held] - mean[held])
         self.tried[held], self._held = 1, held
 
@@ -70,7 +62,7 @@ class Shortlist:
         self.layout, self.n_listed, self.without = layout, min(n_listed, layout.n_aps), without
         self.decibels = np.maximum(layout.power_levels_db, -80).astype(np.float32)[:, None, None]
         self._t = 0
-        self._trials: _Trials
+        self._history: _History
         self.steady: np.ndarray
 
     def _read(self, features: np.ndarray, name: str) -> np.ndarray:
@@ -100,24 +92,22 @@ class Shortlist:
             return self._read(features, name)
 
         serving, reachable = read("serving"), read("reachable")
-        worth = np.broadcast_to(np.log(read("action_offered") + np.float32(FAIR_FLOOR)), shape)
+        utility = np.broadcast_to(np.log(read("action_offered") + np.float32(FAIR_FLOOR)), shape)
         price = np.broadcast_to(np.log(1 + read("fair_harm")), shape)
         gain = np.broadcast_to(read("gain") * np.float32(100 * np.log10(2)), reachable.shape)  # 10 log10(1 + SNR)
         others = np.maximum(read("load") * np.float32(layout.n_users / layout.n_aps) - serving, 0)
-        means = self._average(reachable, worth, price, gain, worth, price, others)
-        mean_worth, mean_price, mean_gain, slow_worth, slow_price, slow_others = means
+        means = self._average(reachable, utility, price, gain, utility, price, others)
+        mean_utility, mean_price, mean_gain, slow_utility, slow_price, slow_others = means
         self.steady = (self.steady if self._t else True) & ~(reachable * (gain - mean_gain)).any((0, 1))
-        promise = ((mean_worth - mean_price).max(0) + mean_gain / 30 + 100 * reachable + 1000 * serving)[0]
+        priority = ((mean_utility - mean_price).max(0) + mean_gain / 30 + 100 * reachable + 1000 * serving)[0]
         aps = np.empty((self.n_listed, count), np.int64)
         for row in aps:
-            row[:] = promise.argmax(0)
-            promise[row, users] = -np.inf
-        levels, level = (
-            np.arange(layout.n_levels)[:, None, None],
-            layout.level(observations) if "level" not in self.without else 0,
-        )
-        trials = self._trials = self._trials if self._t else _Trials(shape)
-        trials.update((level, aps[0], users), reachable[0, aps[0], users], worth, price)
+            row[:] = priority.argmax(0)
+            priority[row, users] = -np.inf
+        levels = np.arange(layout.n_levels)[:, None, None]
+        level = layout.level(observations) if "level" not in self.without else 0
+        history = self._history = self._history if self._t else _History(shape)
+        history.update((level, aps[0], users), reachable[0, aps[0], users], utility, price)
         places = (aps * count + users).ravel()
 
         def listed(values: np.ndarray) -> np.ndarray:
@@ -128,59 +118,59 @@ class Shortlist:
         def change(values: np.ndarray) -> np.ndarray:
             return values - values[level if len(values) > 1 else 0, 0, users]
 
-        serving, reachable, worth, price, gain, mean_worth, mean_price, mean_gain = map(
-            listed, (serving, reachable, worth, price, gain, mean_worth, mean_price, mean_gain)
+        serving, reachable, utility, price, gain, mean_utility, mean_price, mean_gain = map(
+            listed, (serving, reachable, utility, price, gain, mean_utility, mean_price, mean_gain)
         )
         offered, harm, leakage = (listed(read(name)) for name in ("action_offered", "action_harm", "leakage"))
-        others, slow_worth, slow_price, slow_others = map(listed, (others, slow_worth, slow_price, slow_others))
-        tried, held_worth, held_price = map(listed, (trials.tried, trials.worth, trials.price))
+        others, slow_utility, slow_price, slow_others = map(listed, (others, slow_utility, slow_price, slow_others))
+        tried, tried_utility, tried_price = map(listed, (history.tried, history.utility, history.price))
         queue, age, arrived, arrivals = map(read, READ_QUEUE)
-        backlog = np.log(
-            np.exp(_NATS * queue) + np.exp(_NATS * arrived) - np.float32(1.9)
-        )  # what the next step may hold
+        # The logarithm of what the next step may have to send.
+        backlog = np.log(np.exp(_NATS * queue) + np.exp(_NATS * arrived) - np.float32(1.9))
         decibels, traffic = self.decibels, np.float32(layout.traffic)
-        columns = (
-            serving * (levels == level),
-            np.maximum(reachable, serving * (reachable.max(1) == 0)),
-            serving,
-            decibels / 20 + 1,
-            worth / 2,
-            price - 1,
-            np.log(harm + 0.02) / 2 + 1,
-            np.log(leakage + 0.02) / 2 + 1,
-            _squash(3 * change(worth)) / 2,
-            _squash(3 * change(price)) / 2,
-            _squash(5 * change(worth - np.exp(price))) / 2,
-            _squash(3 * change(offered - harm - leakage)) / 2,
-            _squash(3 * change(mean_worth)) / 2,
-            _squash(3 * change(mean_price)) / 2,
-            _squash(5 * change(mean_worth - np.exp(mean_price))) / 2,
-            (mean_gain + decibels) / 20 - 1.5,
-            _squash(change(mean_gain) / 3) / 2,
-            np.log(1 + others) - 1,
-            np.log(read("rate") + np.float32(FAIR_FLOOR)) / 2,
-            2 * read("stay") - 1,
-            np.float32(np.exp(-self._t / 5)),
-            _squash(3 * change(slow_worth)) / 2,
-            _squash(3 * change(slow_price)) / 2,
-            slow_worth / 2,
-            slow_price - 1,
-            np.log(1 + slow_others) - 1,
-            reachable * (gain - mean_gain) / 3,
-            tried,
-            tried * _squash(3 * change(held_worth)) / 2,
-            tried * _squash(3 * change(held_price)) / 2,
-            trials.novelty,
-            2 * queue,
-            2 * age,
-            2 * arrived,
-            2 * arrivals,
-            traffic * _squash(2 * (worth - backlog)) / 2,
-            traffic * _squash(2 * (mean_worth - backlog)) / 2,
-        )
+        # Stored weights read the inputs in this order. A "change" is against the user's present action.
+        columns = {
+            "is_present_action": serving * (levels == level),
+            "is_allowed": np.maximum(reachable, serving * (reachable.max(1) == 0)),
+            "is_serving_ap": serving,
+            "power_level": decibels / 20 + 1,
+            "utility": utility / 2,
+            "price": price - 1,
+            "harm": np.log(harm + 0.02) / 2 + 1,
+            "leakage": np.log(leakage + 0.02) / 2 + 1,
+            "utility_change": _squash(3 * change(utility)) / 2,
+            "price_change": _squash(3 * change(price)) / 2,
+            "net_utility_change": _squash(5 * change(utility - np.exp(price))) / 2,
+            "net_rate_change": _squash(3 * change(offered - harm - leakage)) / 2,
+            "mean_utility_change": _squash(3 * change(mean_utility)) / 2,
+            "mean_price_change": _squash(3 * change(mean_price)) / 2,
+            "mean_net_utility_change": _squash(5 * change(mean_utility - np.exp(mean_price))) / 2,
+            "mean_snr_at_level": (mean_gain + decibels) / 20 - 1.5,
+            "mean_gain_change": _squash(change(mean_gain) / 3) / 2,
+            "other_users": np.log(1 + others) - 1,
+            "own_rate": np.log(read("rate") + np.float32(FAIR_FLOOR)) / 2,
+            "time_at_ap": 2 * read("stay") - 1,
+            "episode_start": np.float32(np.exp(-self._t / 5)),
+            "slow_utility_change": _squash(3 * change(slow_utility)) / 2,
+            "slow_price_change": _squash(3 * change(slow_price)) / 2,
+            "slow_utility": slow_utility / 2,
+            "slow_price": slow_price - 1,
+            "slow_other_users": np.log(1 + slow_others) - 1,
+            "gain_trend": reachable * (gain - mean_gain) / 3,
+            "recently_tried": tried,
+            "tried_utility_change": tried * _squash(3 * change(tried_utility)) / 2,
+            "tried_price_change": tried * _squash(3 * change(tried_price)) / 2,
+            "recently_switched": history.switched,
+            "queue": 2 * queue,
+            "head_of_line_age": 2 * age,
+            "arrived": 2 * arrived,
+            "mean_arrivals": 2 * arrivals,
+            "rate_over_backlog": traffic * _squash(2 * (utility - backlog)) / 2,
+            "mean_rate_over_backlog": traffic * _squash(2 * (mean_utility - backlog)) / 2,
+        }
         actions = (levels * layout.n_aps + aps).reshape(-1, count)
         inputs = np.empty((layout.n_levels, self.n_listed, N_ACTION_INPUTS, count), np.float32)
-        for index, values in enumerate(columns):
+        for index, values in enumerate(columns.values()):
             inputs[:, :, index] = values
         self._t += 1
         return inputs.reshape(-1, count).T.copy().reshape(count, len(actions), -1), actions.T

@@ -8,18 +8,18 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO
 
-from train.learning.practice import Practice
+from train.learning.training_env import TrainingEnv
 
 PASSES = 3  # over each round of a teacher's choices
 
 
-class Learner(PPO):
-    env: Practice  # type: ignore[assignment]
+class ActionValuePPO(PPO):
+    env: TrainingEnv  # type: ignore[assignment]
 
     def train(self) -> None:
-        if self.env.lessons:
-            self._imitate(torch.as_tensor(np.concatenate(self.env.lessons)))
-        elif self.env.judges:
+        if self.env.teacher_rows:
+            self._imitate(torch.as_tensor(np.concatenate(self.env.teacher_rows)))
+        elif self.env.estimators:
             self._follow_values(torch.as_tensor(self.env.values()))
         else:
             super().train()

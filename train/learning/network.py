@@ -13,7 +13,7 @@ from torch import nn
 from policies.trained.scorer import ALLOWED, MASKED, N_INPUTS, SERVING, weight_shapes
 
 
-class Scorer(nn.Module):
+class TorchScorer(nn.Module):
     """From flat inputs to each row's logit, and the summary of the rows that the critic reads."""
 
     def __init__(self, n_rows: int, width: int, n_inputs: int = N_INPUTS) -> None:
@@ -46,7 +46,7 @@ class Scorer(nn.Module):
 class ScorerPolicy(ActorCriticPolicy):
     """`net_arch` is [width]. The scorer gives the logits itself, so that no layer depends on the number of APs."""
 
-    scorer: type[Scorer] = Scorer
+    scorer: type[TorchScorer] = TorchScorer
 
     def _build_mlp_extractor(self) -> None:
         n_rows, (width,) = int(self.action_space.n), self.net_arch  # type: ignore[attr-defined]
@@ -60,7 +60,7 @@ class ScorerPolicy(ActorCriticPolicy):
         self.optimizer = torch.optim.Adam(self.parameters(), lr=lr_schedule(1), eps=1e-8, fused=True)
 
 
-class ScorerWithCritic(Scorer):
+class ScorerWithCritic(TorchScorer):
     """The critic reads the row of the user's present action, and the mean of all rows, with layers of its own."""
 
     def __init__(self, n_rows: int, width: int, n_inputs: int) -> None:
@@ -76,7 +76,7 @@ class ScorerWithCritic(Scorer):
         return self.critic(torch.cat([(inputs * inputs[..., SERVING, None]).sum(1), inputs.mean(1)], dim=-1))
 
 
-class PlanningPolicy(ScorerPolicy):
+class DiscountedPolicy(ScorerPolicy):
     """For a discount above 0. Returns span orders of magnitude, so the critic's output z stands for the value sinh(z).
 
     Rollouts get the value, and `evaluate_actions` gives z, whose target `Rescale` sets.

@@ -16,11 +16,11 @@ from stable_baselines3.common.utils import set_random_seed
 from jaspa_env import Scenario, __version__
 from policies.evaluation.folder import Folder
 from policies.trained.weights import Trained, save_policy
-from train.learning.algorithm import Learner
+from train.learning.algorithm import ActionValuePPO
 from train.learning.checkpoint import Progress, load_checkpoint, save_checkpoint
-from train.learning.network import PlanningPolicy, Rescale, ScorerPolicy
-from train.learning.practice import Practice
+from train.learning.network import DiscountedPolicy, Rescale, ScorerPolicy
 from train.learning.recipe import CHECKPOINT, CURVE, POLICY, TENSORBOARD, Recipe, reward_name
+from train.learning.training_env import TrainingEnv
 from train.learning.validation import Validation
 
 CHECKPOINT_SECONDS = 5.0
@@ -31,27 +31,27 @@ class Trainer:
 
     def __init__(self, scenarios: Sequence[Scenario], recipe: Recipe, folder: Folder, command: str) -> None:
         self.scenarios, self.recipe, self.folder, self.command = scenarios, recipe, folder, command
-        self.env = Practice(scenarios, recipe)
+        self.env = TrainingEnv(scenarios, recipe)
         self.round_size = self.env.num_envs * recipe.episode_steps
         self.rounds = math.ceil(recipe.samples / self.round_size)
         # With no discount, a move is judged by its own credit. Without queues that is enough, since the credit is the
         # change in the objective itself: raising it move by move climbs the objective.
-        self._plans = bool(recipe.discount) and not self.env.judged
-        self.model = Learner(
-            PlanningPolicy if self._plans else ScorerPolicy,
+        self._bootstraps = bool(recipe.discount) and not self.env.values_all
+        self.model = ActionValuePPO(
+            DiscountedPolicy if self._bootstraps else ScorerPolicy,
             self.env,
             n_steps=recipe.episode_steps,
             batch_size=self._minibatch(),
             n_epochs=recipe.epochs,
             gamma=recipe.discount,
             gae_lambda=recipe.gae_lambda,
-            vf_coef=0.5 if self._plans else 0.0 if self.env.judged else 0.1,
+            vf_coef=0.5 if self._bootstraps else 0.0 if self.env.values_all else 0.1,
             policy_kwargs={"net_arch": [recipe.width]},
             seed=recipe.seed,
             device="cpu",
         )
         self.policy: ScorerPolicy = self.model.policy  # type: ignore[assignment]
-        self.policy.value_net.requires_grad_(not self.env.judged)
+        self.policy.value_net.requires_grad_(not self.env.values_all)
         checkpoint = folder.work / CHECKPOINT
         self.progress = load_checkpoint(checkpoint, self.policy) if checkpoint.exists() else Progress()
 
@@ -93,7 +93,7 @@ class Trainer:
         self.model.lr_schedule = lambda _: recipe.learning_rate * left
         self.model.ent_coef = recipe.entropy * (1 + 2 * left) / 3
         self.env.round, self.model._last_obs = self.progress.rounds, None  # Without one, it resets the environment.
-        callback = Rescale() if self._plans else None
+        callback = Rescale() if self._bootstraps else None
         self.model.learn(self.round_size, callback, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
 
     def _evaluate(self, validate: Validation, started: float) -> dict[str, float]:

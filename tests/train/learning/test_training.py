@@ -19,10 +19,10 @@ pytest.importorskip("tensorboard", reason="needs the train extra")
 import torch
 
 from train.learning.credit import SMALL_CREDIT
-from train.learning.network import Scorer
-from train.learning.practice import Practice
+from train.learning.network import TorchScorer
 from train.learning.recipe import Recipe
 from train.learning.trainer import Trainer
+from train.learning.training_env import TrainingEnv
 
 DATA = Path(__file__).parents[4] / "shared" / "data"
 TINY = "train --samples 6400 --users-per-round 80 --episode-steps 8 --evaluations 5 --validation-episodes 1 --steps 10"
@@ -41,16 +41,16 @@ def test_torch_and_numpy_score_alike():
     batch = jaspa_env.BatchEnv(6, "outage")
     inputs = encode(batch.reset(seed=0)[0], batch.layout).reshape(-1, 4, N_INPUTS)
     torch.manual_seed(0)
-    scorer = Scorer(4, 24)
+    scorer = TorchScorer(4, 24)
     with torch.no_grad():
         expected = scorer(torch.tensor(inputs).flatten(1))[0].numpy()
     assert (expected < -1e8).any()
     np.testing.assert_allclose(score(inputs, scorer.export()), expected, atol=1e-5)
 
 
-def test_practice_pads_small_networks_and_pays_the_change_in_sum_rate():
+def test_the_training_env_pads_small_networks_and_pays_the_change_in_sum_rate():
     scenarios = [jaspa_env.load_scenario(n_users=5, n_aps=aps, reward="sum-rate") for aps in (2, 3)]
-    env = Practice(scenarios, Recipe(users_per_round=10))
+    env = TrainingEnv(scenarios, Recipe(users_per_round=10))
     inputs = env.reset().reshape(10, 3, N_INPUTS)
     assert not inputs[:5, 2].any() and inputs[5:, :, 1].all()
     batch = env.batches[1]

@@ -19,7 +19,7 @@ from train.learning.recipe import Recipe
 from train.learning.scales import measure_scales
 
 
-class Practice(VecEnvWrapper):
+class TrainingEnv(VecEnvWrapper):
     """The users of one or more scenarios, side by side. Those with fewer rows are padded with actions out of reach.
 
     An episode is a round, and never ends by itself: the critic values its last instant, and `reset` starts the next.
@@ -29,9 +29,9 @@ class Practice(VecEnvWrapper):
     def __init__(self, scenarios: Sequence[Scenario], recipe: Recipe) -> None:
         self.recipe, self.round = recipe, 0
         self.inputs, self._reward_scales = measure_scales(scenarios, recipe)
-        self.lessons: list[np.ndarray] = []  # the teacher's rows in each step of this round
-        self.judged = all(recipe.values_every_action(scenario) for scenario in scenarios)
-        self.judges: list[EveryAction | Hindsight] = []  # one for each batch, in the rounds that learn from them
+        self.teacher_rows: list[np.ndarray] = []  # the teacher's rows in each step of this round
+        self.values_all = all(recipe.values_every_action(scenario) for scenario in scenarios)
+        self.estimators: list[EveryAction | Hindsight] = []  # one for each batch, in the rounds that learn from them
         parts = []
         for scenario in scenarios:
             count = max(1, round(recipe.users_per_round / len(scenarios) / scenario.n_users))
@@ -48,21 +48,21 @@ class Practice(VecEnvWrapper):
     def reset(self) -> np.ndarray:
         first = (self.recipe.seed << 32) + self.round * self.num_envs
         self._encoders = [Encoder(batch.layout, self.inputs) for batch in self.batches]
-        self.lessons.clear()
+        self.teacher_rows.clear()
         teaching = self.round * self.num_envs * self.recipe.episode_steps < self.recipe.imitation_samples
         self._teachers = [
             make(self.recipe.imitate, each, first) for each in self.batches if self.recipe.imitate and teaching
         ]
-        self.judges = [self._judge(batch) for batch in self.batches if self.judged and not self._teachers]
+        self.estimators = [self._estimator(batch) for batch in self.batches if self.values_all and not self._teachers]
         return self._inputs([batch.reset(first + at)[0] for batch, at in zip(self.batches, self._starts, strict=False)])
 
-    def _judge(self, batch: BatchEnv) -> EveryAction | Hindsight:
+    def _estimator(self, batch: BatchEnv) -> EveryAction | Hindsight:
         recipe = self.recipe
         return Hindsight(batch, recipe.patience, recipe.discount) if batch.layout.traffic else EveryAction(batch)
 
     def values(self) -> np.ndarray:
-        """(samples, rows): the value of each row, step after step, for as many steps as all the judges give."""
-        found = [judge.values() for judge in self.judges]
+        """(samples, rows): the value of each row, step after step, for as many steps as all the estimators give."""
+        found = [estimator.values() for estimator in self.estimators]
         steps = min(map(len, found))
         padded = [np.pad(each[:steps], ((0, 0), (0, 0), (0, self.n_rows - each.shape[2]))) for each in found]
         return np.concatenate(padded, 1, dtype=np.float32).reshape(-1, self.n_rows)
@@ -72,7 +72,7 @@ class Practice(VecEnvWrapper):
             pairs = zip(self._teachers, self.batches, strict=True)
             chosen = np.concatenate([teacher.act(batch.episode.observations).ravel() for teacher, batch in pairs])
             listed = self._actions == chosen[:, None]
-            self.lessons.append(np.where(listed.any(1), listed.argmax(1), -1))
+            self.teacher_rows.append(np.where(listed.any(1), listed.argmax(1), -1))
         self._picked = np.split(self._actions[np.arange(self.num_envs), actions], self._starts[1:-1])
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
@@ -80,10 +80,10 @@ class Practice(VecEnvWrapper):
         for part, (batch, scale) in enumerate(zip(self.batches, self._reward_scales, strict=True)):
             before = batch.actions
             observed, paid, *_ = batch.step(self._picked[part].reshape(before.shape))
-            if self.judges:
+            if self.estimators:
                 listed = self._actions[slice(*self._starts[part : part + 2]), : self._encoders[part].n_rows]
-                self.judges[part].record(listed.reshape(*before.shape, -1), before)
-            elif not self.judged:
+                self.estimators[part].record(listed.reshape(*before.shape, -1), before)
+            elif not self.values_all:
                 paid = credit(batch, before) if scale is None else (paid - scale[0]) / scale[1]
             observations.append(observed)
             rewards.append(paid.ravel())
