@@ -29,7 +29,7 @@ COMMANDS = {
     "train": "Train a policy that all users share.",
     "reproduce": "Redraw Figs. 2 to 7 of the paper.",
     "render": "Draw an episode as a GIF.",
-    "list": "Show the scenarios, policies, power rules and rewards.",
+    "list": "Show the scenarios, policies, power rules and rewards, or explain a policy.",
 }
 
 

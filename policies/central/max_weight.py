@@ -33,7 +33,7 @@ class MaxWeight(Policy):
     `horizon` steps beats, by `margin`, what is lost while the handover silences it. A user with nothing to send moves
     if the filtered worth of a burst elsewhere is higher by `idle_margin`. Both look past the present interference:
     `signal` (or `idle_signal`) is added for each dB of filtered SNR, and `pull` is charged for each squared 10 dB
-    between the SNR and `snr`.
+    between the SNR and `snr`. `idle_smoothing` is the weight of the newest step in an idle user's filter.
     """
 
     name = "max-weight"

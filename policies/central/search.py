@@ -30,7 +30,9 @@ def _some(positions: Positions, members: np.ndarray) -> Positions:
 
 
 class CentralSearch(Policy):
-    """`jaspa_env.local_search`: first from the strongest APs, then from the powers being played until nothing improves.
+    """A local search over all users' APs and power levels.
+
+    `jaspa_env.local_search` runs first from the strongest APs, then from the present powers until nothing improves.
 
     Args:
         objective: "sum-rate" or "fair". By default "fair" if the scenario's objective is the fair rate.

@@ -6,13 +6,16 @@ from policies.scripted.simple import Strongest
 
 
 class Wmmse(Strongest):
-    """For the sum rate. It is the power rule that is central: with another one set for all, this is `strongest`."""
+    """The strongest AP, with powers from the WMMSE algorithm for the sum rate.
+
+    It is the power rule that is central: with another one set for all, this is `strongest`.
+    """
 
     name = power = "wmmse"
     central = True
 
 
 class WmmseFair(Wmmse):
-    """For the objective of the "fair" reward."""
+    """The strongest AP, with powers from the WMMSE algorithm for the fair rate."""
 
     name = power = "wmmse-fair"

@@ -8,7 +8,10 @@ from policies.paper.remembering import Remembering
 
 
 class JJaspa(Remembering):
-    """Steps 2, 4 and 5. Steps 3 and 6 are the environment's "joint" power rule."""
+    """Joint-strategy JASPA (section VI): each user replies to one of the last M states of the network.
+
+    These are steps 2, 4 and 5. Steps 3 and 6 are the environment's "joint" power rule.
+    """
 
     name = "j-jaspa"
     power = "joint"

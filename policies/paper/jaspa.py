@@ -9,7 +9,10 @@ from policies.paper.remembering import Remembering
 
 
 class Jaspa(Remembering):
-    """Steps 3 to 6. The environment does step 1 at its reset, and step 2 by its "equilibrium" power rule."""
+    """The paper's algorithm (section IV): each user draws its AP from its last M better replies.
+
+    These are steps 3 to 6. The environment does step 1 at its reset, and step 2 by its "equilibrium" power rule.
+    """
 
     name = "jaspa"
 

@@ -14,10 +14,9 @@ from policies.paper.replies import PICKS, Selfish
 class Remembering(Selfish):
     """A subclass writes `choose`, and extends `start`.
 
-    Args:
-        memory: M.
-        pick: "random" replies with any AP of the set (24) or (26), as the paper does; "best" with the best of them.
-        stop: whether users keep their APs for good once none of them has had a handover for M steps.
+    `memory` is M. A user's better replies, the sets (24) and (26), are its own AP and those that beat its rate. With
+    `pick="random"` it replies with any of them, as in the paper; with "best", with the one that offers most. With
+    `stop`, users keep their APs for good once none of them has had a handover for M steps.
     """
 
     def __init__(

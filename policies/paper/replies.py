@@ -17,9 +17,10 @@ PICKS = ("random", "best")
 
 
 class Selfish(Policy):
-    """A policy in which each user seeks its own rate. `cost` is c_i of Remark 4 in bit/s: one number, or (N,).
+    """A policy in which each user seeks its own rate.
 
-    The paper has no AP that fails. Here a user whose AP is out of reach leaves it at once, whatever the cost.
+    Another AP must be better by `cost` bit/s, the c_i of Remark 4: one number, or one for each user. The paper has no
+    AP that fails. Here a user whose AP is out of reach leaves it at once, whatever the cost.
     """
 
     def __init__(self, env: Any, seed: int | None = None, cost: ArrayLike = 0.0) -> None:

@@ -12,9 +12,10 @@ from policies.paper.replies import PICKS, Selfish
 
 
 class SeJaspa(Selfish):
-    """Step 2: the user whose turn it is takes its best AP. Step 3 is the environment's "sequential" power rule.
+    """Sequential JASPA (Table II): users take turns, and the one whose turn it is takes its best AP.
 
-    With `pick="random"` that user takes any AP of the set (24), as in the other three algorithms.
+    That is step 2. Step 3 is the environment's "sequential" power rule. With `pick="random"` the user takes any AP
+    of the set (24), as in the other three algorithms.
     """
 
     name = "se-jaspa"

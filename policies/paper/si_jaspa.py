@@ -6,7 +6,10 @@ from policies.paper.jaspa import Jaspa
 
 
 class SiJaspa(Jaspa):
-    """Steps 2 to 4 are JASPA's choice of AP. Steps 5 to 7 are the environment's "averaged" power rule."""
+    """Simultaneous JASPA (Table III): APs and powers change in the same step.
+
+    Steps 2 to 4 are JASPA's choice of AP. Steps 5 to 7 are the environment's "averaged" power rule.
+    """
 
     name = "si-jaspa"
     power = "averaged"

@@ -1,4 +1,4 @@
-"""The strongest script that we have for traffic. docs/reference/traffic.md describes it."""
+"""The strongest heuristic that we have for traffic. docs/reference/traffic.md describes it."""
 
 from __future__ import annotations
 
@@ -15,9 +15,10 @@ LARGE = 1e6  # the bound of an option, which keeps every score finite
 
 
 class Backlog(Policy):
-    """Hysteresis on what each AP is worth, with the power level set by SNR and queue. Rates are over `rate_scale`.
+    """For traffic: handover by hysteresis on each AP's utility, and a power level set by SNR and queue.
 
-    Its options were tuned with each SNR in dB read as 10 log10(1 + SNR), and it reads them so.
+    Rates are over `rate_scale`. Its options were tuned with each SNR in dB read as 10 log10(1 + SNR), and it reads
+    them so.
 
     A user's urgency u is log2(1 + its queue in bursts), where a burst is what arrives in a step in which any does.
     Its SNR target in dB is `snr` + `urgent_snr` * u, plus `shared_snr` for each other sender at the AP, plus
@@ -28,14 +29,14 @@ class Backlog(Policy):
     The level maximises the offered rate, up to `headroom` times the queue and a burst, less the price and `pull`
     times the miss.
 
-    An AP's worth is, at its best level, the offered rate up to `enough` bursts, less `ap_price` times the price and
+    An AP's utility is, at its best level, the offered rate up to `enough` bursts, less `ap_price` times the price and
     `ap_pull` times the miss; less `crowding` for each other sender there. It is filtered with the weight `smoothing`,
     and `signal` is added for each dB of filtered SNR. A user moves when an AP beats its own by `margin` over
     2^(`impatience` * u), plus `rate_margin` times the rate that it would interrupt, less `restlessness` for each other
     sender at its AP.
 
-    While a user has nothing to send, a handover costs little and pays off later. So the `idle_` options apply instead,
-    and `idle_crowding` is charged for each sender that the AP has had in the long run.
+    While a user has nothing to send, a handover costs little and pays off later. So `idle_smoothing`, `idle_signal`
+    and `idle_margin` apply instead, and `idle_crowding` is charged for each sender that the AP has had in the long run.
     """
 
     name = "backlog"
@@ -96,7 +97,7 @@ class Backlog(Policy):
 
     def start(self, observations: np.ndarray) -> None:
         self._demand, self._snr, self._crowd = Demand(self.layout), Filter(0.3), Filter(0.04)
-        self._worth, self._idle_worth = Filter(self.smoothing), Filter(self.idle_smoothing)
+        self._utility, self._idle_utility = Filter(self.smoothing), Filter(self.idle_smoothing)
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
         """Arrays are (E, N, L, W), or (E, N, 1, W) for each AP, or (E, N, 1, 1) for each user."""
@@ -105,9 +106,8 @@ class Backlog(Policy):
         snr = gain_db(layout, observations)[:, :, None]
         queue, arrived, burst = (each[..., None, None] for each in self._demand.update(observations))
         rate, busy = layout.read(observations, "rate")[..., None, None], queue + arrived > 0
-        others = layout.read(observations, "load")[:, :, None] * (layout.n_users / layout.n_aps) - (
-            serving & (rate > 0)
-        )
+        senders = layout.read(observations, "load")[:, :, None] * (layout.n_users / layout.n_aps)
+        others = senders - (serving & (rate > 0))
         urgency, mean_snr = np.log2(1 + queue / burst), self._snr.update(snr, in_reach)
 
         names = ("action_offered", "leakage", "fair_harm" if layout.priced else "action_harm")
@@ -118,13 +118,13 @@ class Backlog(Policy):
         # An interrupted user measures nothing, and must still pick the level at which it will resume.
         miss = ((np.where(in_reach, snr, mean_snr) - target + levels_db(layout)[:, None]) / 10) ** 2
 
-        worth = np.minimum(offered, self.enough * burst) - self.ap_price * price - self.ap_pull * miss
-        worth = worth.max(2, keepdims=True) - self.crowding * others
+        utility = np.minimum(offered, self.enough * burst) - self.ap_price * price - self.ap_pull * miss
+        utility = utility.max(2, keepdims=True) - self.crowding * others
         margin = self.margin * np.exp2(-self.impatience * urgency) + self.rate_margin * np.minimum(rate, 2 * burst)
         margin = margin - self.restlessness * np.minimum(others, 2)
-        while_busy = self._worth.update(worth, in_reach) + self.signal * mean_snr + margin * serving
-        while_idle = self._idle_worth.update(worth, in_reach) + self.idle_signal * mean_snr + self.idle_margin * serving
-        while_idle = while_idle - self.idle_crowding * self._crowd.update(others, in_reach)
+        while_busy = self._utility.update(utility, in_reach) + self.signal * mean_snr + margin * serving
+        while_idle = self._idle_utility.update(utility, in_reach) + self.idle_signal * mean_snr
+        while_idle = while_idle + self.idle_margin * serving - self.idle_crowding * self._crowd.update(others, in_reach)
         by_ap = np.where(busy, while_busy, while_idle)[:, :, 0]
         ap = np.where(self.action_mask(observations), by_ap, -np.inf).argmax(-1)
 

@@ -11,19 +11,19 @@ from policies.base import Policy
 
 
 class Boosted(Policy):
-    """Each user takes the AP of highest noisy score, from its own observations alone.
+    """A noisy best response that counts the harm to other users, tuned for the sum rate.
 
-    An offer is made against the others' present powers. They make room for a newcomer, so another AP's offer is
-    boosted; and they fill the channels of a user that leaves, so its own AP's is discounted. With u the feature
-    `offered` to the power `exponent`, and n the other users at the AP, the scores are:
+    Each user takes the AP of highest score. An offer is made against the others' present powers. They make room for a
+    newcomer, so another AP's offer is boosted; and they fill the channels of a user that leaves, so its own AP's is
+    discounted. With u the feature `offered` to the power `exponent`, and n the other users at the AP, the scores are:
 
         another AP:  (boost + alone / (1 + n)) u - harm * `harm` + gain * `gain` - margin + trust * surprise
         its own AP:  (1 + own_alone / (1 + n)) u - own_harm * `harm` + own_gain * `gain` + dwell (just after arriving)
 
     An AP's surprise is its score on the user's last arrival there, less its score the step before. It loses the share
     `forget` at each step. Gumbel noise of scale noise + rate_noise * `rate` is added, and halves every `half_life`
-    steps. A user holds still with probability `inertia`. At the first step, every score also gains first_gain * `gain`.
-    Rates are in the observation's units.
+    steps. A user keeps its AP with probability `inertia`. At the first step, every score also gains
+    first_gain * `gain`. Rates are in the observation's units.
 
     The defaults were tuned with benchmarks/tune.py, on validation networks of paper-20x4.
     """

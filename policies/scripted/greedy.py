@@ -15,11 +15,12 @@ _OWN_BITS = {"ap_price": 0, "ap_pull": 0, "crowding": 0}  # Counting these in on
 
 
 class LocalGreedy(Backlog):
-    """Each user takes the AP that would deliver most in the coming step, up to `enough` bursts, and `Backlog`'s level.
+    """For traffic: each user takes the AP that would deliver most of its bits in the coming step.
 
-    With `counts_silence` it knows that it would send nothing in the step of a handover, and so never moves. Without,
-    it takes handovers as free. It stays in a tie, and while it has nothing to send. `attach` starts it at its
-    strongest AP, in place of its random one. Other options are those of `Backlog`.
+    It counts up to `enough` bursts. With `counts_silence` it knows that it would send nothing in the step of a
+    handover, and so never moves. Without, it takes handovers as free. It stays in a tie, and while it has nothing to
+    send. `attach` starts it at its strongest AP, in place of its random one. Its level and other options are those of
+    `backlog`.
     """
 
     name = "local-greedy"

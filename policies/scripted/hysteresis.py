@@ -42,10 +42,11 @@ class Filter:
 
 
 class Hysteresis(Policy):
-    """Move once an AP's filtered signal has beaten the serving AP's by `margin` dB for `time_to_trigger` more steps.
+    """The handover of cellular networks: event A3 of 3GPP TS 38.331, at full power.
 
-    This is event A3 of 3GPP TS 38.331, with its offset and hysteresis as one margin. `smoothing` is the weight of the
-    newest measurement. At the start, and when its AP is out of reach, a user takes the strongest AP at once.
+    A user moves once an AP's filtered SNR has beaten its own AP's by `margin` dB, A3's offset plus its hysteresis, for
+    `time_to_trigger` more steps. `smoothing` is the weight of the newest measurement. At the start, and when its AP is
+    out of reach, a user takes the strongest AP at once.
     """
 
     name = "hysteresis"

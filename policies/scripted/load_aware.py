@@ -1,4 +1,4 @@
-"""Association that balances the APs' loads, by the dual method of Ye et al. (2013)."""
+"""Association that balances the APs' loads."""
 
 from __future__ import annotations
 
@@ -13,15 +13,16 @@ from policies.scripted.hysteresis import Filter, mean_snr
 
 
 class LoadAware(Policy):
-    """Seeks the largest sum of ln(c / K), as if the K users of an AP took equal turns at their own rates c there.
+    """Load balancing for proportional fairness, by the dual method of Ye et al. (2013).
 
+    It seeks the largest sum of ln(c / K), as if the K users of an AP took equal turns at their own rates c there.
     A user takes the AP with the largest ln c less the AP's price. At a price mu an AP would serve exp(mu - 1) users,
     and the price follows the excess of its load over that, by `step` / sqrt(t) in units of the mean load. Each user
     works the prices out from the loads that the APs broadcast. All send at full power.
 
     c is log2(1 + SINR), for the mean SNR and a long-term `interference`, in dB above the noise. ln c is a moving
-    average, in which the newest has the weight `smoothing`. A user moves only for a gain above `margin`, and holds
-    still with probability `inertia`.
+    average, in which the newest has the weight `smoothing`. A user moves only for a gain above `margin`, and keeps
+    its AP with probability `inertia`.
     """
 
     name = "load-aware"
@@ -38,15 +39,13 @@ class LoadAware(Policy):
         smoothing: float = 0.74,
     ) -> None:
         super().__init__(env, seed)
-        self.interference, self.step = (
-            check_number("interference", interference, 0, 200),
-            check_number("step", step, 0, 2),
-        )
+        self.interference = check_number("interference", interference, 0, 200)
+        self.step = check_number("step", step, 0, 2)
         self.inertia, self.margin = check_number("inertia", inertia, 0, 1), check_number("margin", margin, 0, 1e6)
         self.smoothing = check_number("smoothing", smoothing, high=1, positive=True)
 
     def start(self, observations: np.ndarray) -> None:
-        self._worth, self._t = Filter(self.smoothing), 0
+        self._log_rate, self._t = Filter(self.smoothing), 0
         self._price = np.zeros(self.serving(observations).shape)  # mu, less its value at the mean load
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
@@ -56,8 +55,8 @@ class LoadAware(Policy):
             excess = layout.read(observations, "load") - np.minimum(np.exp(self._price), layout.n_aps)
             self._price += in_reach * excess * (self.step / math.sqrt(self._t))
         snr = mean_snr(layout, observations)
-        worth = self._worth.update(np.log(np.log1p(snr / 10 ** (self.interference / 10)) + 1e-300), in_reach)
-        best = np.where(allowed, worth - self._price + serving * (self.margin if self._t else 0), -np.inf).argmax(-1)
+        log_rate = self._log_rate.update(np.log(np.log1p(snr / 10 ** (self.interference / 10)) + 1e-300), in_reach)
+        best = np.where(allowed, log_rate - self._price + serving * (self.margin if self._t else 0), -np.inf).argmax(-1)
         acting = self.rng.uniform(observations.shape[1]) >= (self.inertia if self._t else 0)
         self._t += 1
         return np.where(acting | ~(serving & allowed).any(-1), best, serving.argmax(-1))

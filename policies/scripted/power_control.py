@@ -1,4 +1,4 @@
-"""Best response with the open-loop fractional power control of LTE's uplink."""
+"""Open-loop power control."""
 
 from __future__ import annotations
 
@@ -19,11 +19,12 @@ def nearest_level(layout: Layout, wanted_db: np.ndarray) -> np.ndarray:
 
 
 class PowerControl(Policy):
-    """LTE sets the power to min(P_max, P_0 + alpha * path loss), in dB. A user takes the level nearest to that.
+    """Best response, with the open-loop fractional power control of LTE's uplink.
 
-    In terms of the user's mean SNR at full power, it turns down by `alpha` times the excess over `snr` dB.
+    LTE sets the power to min(P_max, P_0 + alpha * path loss), in dB. A user takes the level nearest to that: it lowers
+    its power by `alpha` times the excess of its mean SNR at full power over `snr` dB.
 
-    Its AP is the one that offers most at full power, if that beats its own by the fraction `margin`; it holds still
+    Its AP is the one that offers most at full power, if that beats its own by the fraction `margin`; it keeps its AP
     with probability `inertia`. Offers and SNRs are moving averages, in which the newest has the weight `smoothing`.
     """
 

@@ -10,7 +10,7 @@ from jaspa_env.errors import check_choice, check_number
 from policies.base import Policy, batch_of
 from policies.scripted.hysteresis import gain_db
 from policies.scripted.power_control import nearest_level
-from policies.scripted.queues import by_action
+from policies.scripted.queues import by_action, levels_db
 
 OBJECTIVES = ("fair", "sum-rate")
 # Each option's limits, then its tuned values: for the fair objective on steady gains and on changing ones, and the
@@ -40,25 +40,26 @@ LOWEST_DB = -60.0  # Silence counts as this level, so that every score is finite
 
 
 class Priced(Policy):
-    """Each user takes the action of highest score: what it would get, less what it would take from the others.
+    """Interference pricing: each user takes the AP and power level with the best own gain less harm to others.
 
-    It first takes its strongest AP, turned down by `alpha` times its SNR's excess over `snr` dB. From then on, with
-    rates over `rate_scale`, an action's score is the sum of these:
+    It first takes its strongest AP, and lowers its power by `alpha` times its SNR's excess over `snr` dB. From then on,
+    with rates over `rate_scale`, an action's score is the sum of these:
 
     - The offered rate plus `floor`, as (x^`exponent` - 1) / `exponent`; at 0 that is ln x.
     - Less `harm` * action_harm + `leakage` * leakage, and `fair_harm` * ln(1 + s * fair_harm) / s for s = `saturation`.
       At the user's own AP, where the others have already made way for it, these count `at_home` times.
     - The features hold the others' powers fixed, though they will water-fill again. To make up for that: `signal` for
-      each 10 dB of SNR at the AP; less `crowding` for each other sender there; `thrift` for each 10 dB turned down;
+      each 10 dB of SNR at the AP; less `crowding` for each other sender there; `thrift` for each 10 dB less power;
       and less `pull` times the squared distance, in 10 dB, from the level of the first rule.
 
     Scores are moving averages, in which the newest has the weight `smoothing`. The present action then gets `margin`,
-    the present AP `ap_margin`, and all get `noise` that halves every `half_life` steps. A user holds still with
+    the present AP `ap_margin`, and all get `noise` that halves every `half_life` steps. A user keeps its action with
     probability `inertia`.
 
     `objective` is "fair" or "sum-rate": by default "fair" if the scenario's objective is, or if only a layout is
     given. It sets the options' defaults, as does whether the user has seen its own gains change. They were tuned
-    with each SNR in dB read as 10 log10(1 + SNR), and it reads them so.
+    with each SNR in dB read as 10 log10(1 + SNR), and it reads them so. `OPTIONS` in policies/scripted/priced.py
+    lists the defaults.
     """
 
     name = "priced"
@@ -107,7 +108,7 @@ class Priced(Policy):
         own = serving & (layout.read(observations, "rate") > 0)[..., None]
         others = (layout.read(observations, "load") * (layout.n_users / layout.n_aps) - own)[:, :, None]
         score += of["signal"] / 10 * snr - of["crowding"] * others
-        levels = np.maximum(np.array(layout.power_levels_db, np.float32), LOWEST_DB)[:, None] / 10
+        levels = levels_db(layout, LOWEST_DB)[:, None] / 10
         wanted = np.minimum(of["alpha"] * (of["snr"] - snr), 0) / 10
         return score - of["thrift"] * levels - of["pull"] * (levels - wanted) ** 2
 

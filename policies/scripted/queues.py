@@ -13,8 +13,8 @@ SILENT_DB = -200.0  # stands for the level "off", so that every score is finite
 _WITHOUT_LEVELS = {"action_offered": "offered", "action_harm": "harm"}
 
 
-def levels_db(layout: Layout) -> np.ndarray:
-    return np.maximum(np.array(layout.power_levels_db, np.float32), SILENT_DB)
+def levels_db(layout: Layout, lowest: float = SILENT_DB) -> np.ndarray:
+    return np.maximum(np.array(layout.power_levels_db, np.float32), lowest)
 
 
 def by_action(layout: Layout, observations: np.ndarray, name: str) -> np.ndarray:

@@ -40,9 +40,10 @@ class Random(Policy):
 
 
 class BestResponse(Selfish):
-    """All users take the AP that offers most, each holding still with probability `inertia`.
+    """All users at once take the AP that offers them the highest rate.
 
-    With no inertia it is the greedy algorithm of the paper's footnote 3, which can oscillate for ever.
+    Each keeps its AP with probability `inertia`. With no inertia it is the greedy algorithm of the paper's footnote 3,
+    which can oscillate for ever.
     """
 
     name = "best-response"

@@ -18,8 +18,9 @@ SHIPPED = {path.stem: path for path in sorted((Path(__file__).parent / "shipped"
 
 
 class Learned(Policy):
-    """Each user scores the APs from its own observation alone, and draws one from softmax(score / temperature).
+    """A trained scorer of APs.
 
+    Each user scores its actions from its own observations alone, and draws one from softmax(score / temperature).
     The temperature starts at `temperature` and halves every `half_life` steps. Early draws get users out of a poor
     association, as in annealing, and later they settle. A temperature of 0 always takes the best score.
     """

@@ -1,3 +1,4 @@
+import re
 import sys
 import tomllib
 from pathlib import Path
@@ -13,7 +14,19 @@ SMALL = "bench --policies closest --episodes 2 --steps 2 --no-bound"
 def test_list_names_everything(jaspa):
     status, out, _ = jaspa("list")
     assert status == 0
-    assert {*jaspa_env.SCENARIOS, *policies.NAMES, "exclusive", "inertia=0.0"} <= set(out.replace(",", " ").split())
+    assert {*jaspa_env.SCENARIOS, *policies.NAMES, "exclusive"} <= set(out.replace(",", " ").split())
+    lines = [line.split(maxsplit=1) for line in out.partition("\nPolicies\n")[2].splitlines()[1:]]
+    summaries = dict(lines[: len(policies.NAMES)])
+    assert tuple(summaries) == policies.NAMES and len(set(summaries.values())) == len(summaries)
+    assert "event A3" in summaries["hysteresis"] and summaries["max-weight"].startswith("Central.")
+
+
+@pytest.mark.parametrize("name", policies.NAMES)
+def test_list_explains_every_option_of_a_policy(jaspa, name):
+    text, _, options = jaspa(f"list {name}").out.rpartition("Options:")
+    assert text.startswith(f"{name}: ") and f"power rule: {policies.native_power(name)}" in text
+    assert set(re.findall(r"(\w+)=", options)) <= set(re.findall(r"\w+", text))
+    assert name != "best-response" or options.split() == ["cost=0.0", "inertia=0.0"]
 
 
 def test_version_and_help(jaspa):
@@ -31,6 +44,7 @@ def test_help_loads_no_heavy_library_and_no_file_of_the_user(shell):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
+        ("list jspa", "Did you mean 'jaspa'?"),
         ("bnch", "Did you mean 'bench'?"),
         ("bench --episode 3", "--episodes"),
         ("bench --episodes x", "--episodes"),
