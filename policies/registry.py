@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import inspect
 import os
@@ -11,6 +12,7 @@ from typing import Any
 import jaspa_env
 from jaspa_env import InputError
 from jaspa_env.errors import check_choice, unknown
+from jaspa_env.support.user_code import UserFile
 from policies.base import Policy
 from policies.central import REFERENCES
 from policies.outside.library import ExternalPolicy
@@ -48,7 +50,7 @@ def _resolve(spec: Any) -> tuple[Any, dict[str, Any]]:
     if text in NAMES:
         return SCRIPTED.get(text) or SHIPPED[text], options
     if name:
-        return load_class(Path(file), name), options
+        return load_class(UserFile.read(Path(file)), name), options
     if text.endswith(".py"):
         raise InputError(f"Name the class in the file as well: {text}:MyPolicy")
     path = Path(text)
@@ -108,7 +110,8 @@ def make(spec: Any, env: Any, seed: int | None = None, **options: Any) -> Policy
         learned.name = next((name for name, path in SHIPPED.items() if path == target), os.fspath(spec))
         return learned
     if isinstance(target, type):
-        target = _build(target, env, seed, options)
+        with getattr(target, "_importable", contextlib.nullcontext)():
+            target = _build(target, env, seed, options)
     elif options:
         raise InputError(f"{next(iter(options))} cannot be set on a policy that is already made.")
     elif _is_whole_policy(target):

@@ -1,66 +1,137 @@
-"""A user's function that is named as file.py:name, and how any function is named in messages and records."""
+"""The one loader of users' files, and how a user's function is named in messages and records."""
 
 from __future__ import annotations
 
+import ast
+import contextlib
+import functools
 import hashlib
 import sys
+import tempfile
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from jaspa_env.errors import InputError, unknown
+from jaspa_env.support.user_imports import OUR_PACKAGES, Neighbours
+
+
+def _imported_names(source: bytes) -> set[str]:
+    """The top-level modules in all the import statements."""
+    names = set()
+    with contextlib.suppress(SyntaxError, ValueError):  # Running the file reports these.
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Import):
+                names |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                names.add(node.module or "")
+    return {name.partition(".")[0] for name in names}.difference(OUR_PACKAGES)
+
+
+@dataclass(frozen=True, repr=False)
+class UserFile:
+    """A file as it was when it was read, so it is the same in any process, and on any machine."""
+
+    path: Path
+    # By path from its folder: the file, then the modules and packages beside it that it imports, directly or not.
+    contents: tuple[tuple[str, bytes], ...]
+
+    @classmethod
+    def read(cls, path: Path) -> UserFile:
+        if not path.is_file():
+            raise InputError(f"There is no file {path}.")
+        path = path.resolve() if path.suffix == ".py" and path.is_symlink() else path.absolute()
+        found, contents = [path], []
+        for file in found:
+            content = file.read_bytes()
+            contents.append((file.relative_to(path.parent).as_posix(), content))
+            for name in sorted(_imported_names(content)) if path.suffix == ".py" else ():
+                beside = [path.parent / f"{name}.py", *sorted((path.parent / name).rglob("*.py"))]
+                found += [each for each in beside if each.is_file() and each not in found]
+        return cls(path, tuple(contents))
+
+    @functools.cached_property
+    def checksums(self) -> dict[str, str]:
+        """SHA-256 by file name."""
+        return {name: hashlib.sha256(content).hexdigest() for name, content in self.contents}
+
+    def _is_in_place(self) -> bool:
+        try:
+            return all((self.path.parent / name).read_bytes() == content for name, content in self.contents)
+        except OSError:
+            return False
+
+    @contextlib.contextmanager
+    def on_disk(self) -> Iterator[Path]:
+        """Yield the file's own path if this machine has it unchanged, and else that of a temporary copy."""
+        if self._is_in_place():
+            yield self.path
+            return
+        with tempfile.TemporaryDirectory(prefix="jaspa-files-") as folder:
+            for name, content in self.contents:
+                Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+                Path(folder, name).write_bytes(content)
+            yield Path(folder, self.path.name)
+
+
+class UserModule:
+    """A Python file that has been run. Call its code inside `importable`, where it finds its own neighbours."""
+
+    def __init__(self, file: UserFile) -> None:
+        self._on_disk = file.on_disk()  # A copy lasts as long as this object, since a function may import late.
+        path = self._on_disk.__enter__()
+        imported = {Path(name).parts[0].removesuffix(".py") for name, _ in file.contents}
+        self.importable = Neighbours(path.parent, imported).importable
+        name = f"_jaspa_file_{hashlib.sha256(repr((file.path, file.checksums)).encode()).hexdigest()[:16]}"
+        module = sys.modules[name] = types.ModuleType(name)
+        module.__file__, self.names = str(path), vars(module)
+        with self.importable():
+            exec(compile(file.contents[0][1], path, "exec", dont_inherit=True), self.names)
+
+
+@functools.cache
+def run_file(file: UserFile) -> UserModule:
+    """A file runs once in each process. Its exception is for the caller to word."""
+    return UserModule(file)
 
 
 @dataclass(frozen=True, repr=False)
 class UserFunction:
-    """It carries its file's text, so it is the same function in any process, and on any machine.
+    """A function that was named as file.py:name. With no `file` it only stands for one that a stored result names."""
 
-    With no `source` it only stands for a function that a stored result names, and cannot be called.
-    """
-
-    spec: str  # file.py:name
-    source: bytes | None = None
-    digest: str | None = None  # the SHA-256 of `source`
-    folder: str = ""  # where its neighbours are imported from
+    spec: str
+    file: UserFile | None = None
+    digest: str | None = None  # the SHA-256 of its file
 
     @classmethod
     def load(cls, spec: str) -> UserFunction:
         """Run the file, and find the function in it."""
-        file, _, name = spec.rpartition(":")
-        if not file.endswith(".py") or not name.isidentifier():
+        path, _, name = spec.rpartition(":")
+        if not path.endswith(".py") or not name.isidentifier():
             raise InputError(f"Name a function as file.py:name, not as {spec!r}.")
-        path = Path(file).expanduser()
-        if not path.is_file():
-            raise InputError(f"There is no file {path}.")
-        source = path.read_bytes()
-        loaded = cls(spec, source, hashlib.sha256(source).hexdigest(), str(path.resolve().parent))
-        loaded.function()
+        file = UserFile.read(Path(path).expanduser())
+        loaded = cls(spec, file, file.checksums[file.path.name])
+        loaded._find()
         return loaded
 
-    def function(self) -> Callable[..., Any]:
-        file, _, name = self.spec.rpartition(":")
-        if self.source is None:
+    def _find(self) -> tuple[UserModule, Callable[..., Any]]:
+        path, _, name = self.spec.rpartition(":")
+        if self.file is None:
             raise InputError(f"{self.spec} is known here by name alone. To play, pass the function itself.")
-        module_name = f"_jaspa_function_{self.digest}"
-        if module_name not in sys.modules:
-            module = sys.modules[module_name] = types.ModuleType(module_name)
-            module.__file__ = str(Path(self.folder, Path(file).name))
-            if self.folder not in sys.path:
-                sys.path.append(self.folder)  # last, so that its neighbours hide no package
-            try:
-                exec(compile(self.source, module.__file__, "exec"), vars(module))
-            except (Exception, SystemExit) as error:
-                del sys.modules[module_name]
-                raise InputError(f"{file} failed to run: {type(error).__name__}: {error}") from error
-        found = vars(sys.modules[module_name])
-        if not callable(found.get(name)):
-            raise unknown(f"function in {file}:", name, [key for key in found if callable(found[key])])
-        return found[name]
+        try:
+            module = run_file(self.file)
+        except (Exception, SystemExit) as error:
+            raise InputError(f"{path} failed to run: {type(error).__name__}: {error}") from error
+        if not callable(module.names.get(name)):
+            raise unknown(f"function in {path}:", name, [key for key, each in module.names.items() if callable(each)])
+        return module, module.names[name]
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.function()(*arguments)
+        module, function = self._find()
+        with module.importable():
+            return function(*arguments)
 
     def __repr__(self) -> str:
         return self.spec

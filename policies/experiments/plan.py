@@ -24,7 +24,6 @@ from policies.running.task import Arrays, Task
 
 def play_batch(
     parcel: Parcel,
-    functions: Functions,
     scenario: Scenario,
     seed: int,
     first: int,
@@ -33,7 +32,7 @@ def play_batch(
     *,
     threads: int | None,
 ) -> Arrays:
-    with parcel.opened() as spec, functions.opened(scenario) as scenario:
+    with parcel.opened() as spec:
         return play(spec, scenario, seed + first, count, threads=threads, traces=traces, first=first).arrays()
 
 
@@ -120,7 +119,7 @@ class Plan:
                     Task(
                         name,
                         play_batch,
-                        (parcel, self.functions, scenario, outline.seed, *batch, outline.traces),
+                        (parcel, scenario, outline.seed, *batch, outline.traces),
                         since,
                     )
                 )

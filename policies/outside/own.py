@@ -3,12 +3,8 @@
 from __future__ import annotations
 
 import copy
-import importlib.util
 import inspect
-import sys
-import zlib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +13,7 @@ from jaspa_env import InputError
 from jaspa_env.engine.blindfold import WrongNetworkError
 from jaspa_env.errors import unknown
 from jaspa_env.support.arrays import check_shape, index_array
+from jaspa_env.support.user_code import UserFile, run_file
 from policies.base import Policy
 from policies.blame import PolicyError, describe_fault
 
@@ -24,25 +21,24 @@ FORMS = ("array", "batch", "dict")
 _WRONG_FORM = (AssertionError, AttributeError, LookupError, RuntimeError, TypeError, ValueError)  # what one may cause
 
 
-def load_class(path: Path, name: str) -> type:
-    """Run a user's Python file, and return its class `name`."""
-    if not path.is_file():
-        raise InputError(f"There is no file {path}.")
-    module_name = f"_jaspa_policy_{zlib.crc32(bytes(path.resolve()) + path.read_bytes())}"
-    if module_name not in sys.modules:
-        spec = importlib.util.spec_from_file_location(module_name, path)
-        assert spec is not None and spec.loader is not None
-        sys.modules[module_name] = importlib.util.module_from_spec(spec)
-        sys.path.append(str(path.resolve().parent))  # for its neighbours; last, so that they hide no package
-        try:
-            spec.loader.exec_module(sys.modules[module_name])
-        except (Exception, SystemExit) as error:
-            del sys.modules[module_name]
-            raise PolicyError(f"{path} failed to run: {describe_fault(error)}.") from error
-    classes = {key: value for key, value in vars(sys.modules[module_name]).items() if isinstance(value, type)}
-    if name not in classes:
-        raise unknown(f"class in {path}:", name, classes)
-    return classes[name]
+def load_class(file: UserFile, name: str) -> type:
+    """The class `name` of a user's file, as a subclass whose methods find that file's neighbours anywhere."""
+    try:
+        module = run_file(file)
+    except (Exception, SystemExit) as error:
+        raise PolicyError(f"{file.path} failed to run: {describe_fault(error)}.") from error
+    kind, alias = module.names.get(name), f"<{name}>"  # Pickle finds the subclass in the module, by its alias.
+    if not isinstance(kind, type):
+        classes = [key for key, value in module.names.items() if isinstance(value, type) and key.isidentifier()]
+        raise unknown(f"class in {file.path}:", name, classes)
+    if kind.__module__.startswith("policies."):
+        return kind
+    if alias not in module.names:
+        methods = {each: inspect.getattr_static(kind, each, None) for each in ("bind", "reset", "act")}
+        body = {key: module.importable()(method) for key, method in methods.items() if inspect.isfunction(method)}
+        place = {"__module__": module.names["__name__"], "__qualname__": alias, "_importable": module.importable}
+        module.names[alias] = type(kind.__name__, (kind,), body | place)
+    return module.names[alias]
 
 
 def declared(player: Any, name: str) -> str | None:

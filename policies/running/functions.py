@@ -1,65 +1,38 @@
-"""A scenario's reward and feature functions, together with the files beside them that they import."""
+"""A scenario's reward and feature functions, as a run's record and its command name them."""
 
 from __future__ import annotations
 
-import contextlib
 import uuid
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
 
 from jaspa_env import Scenario
-from jaspa_env.support.user_code import UserFunction, function_name
-from policies.running.parcel import Parcel
-from policies.specs import split_class
-
-
-def _pack(function: Any) -> Parcel | None:
-    if not isinstance(function, UserFunction) or function.source is None:
-        return None
-    file, name = split_class(function.spec)
-    return Parcel.pack(f"{Path(function.folder, Path(file).name)}:{name}")
+from jaspa_env.support.user_code import UserFile, UserFunction, function_name
 
 
 @dataclass(frozen=True)
 class Functions:
-    """By the feature's name, or None for the reward: each one's own name, and its files if it came from a file."""
+    """By the feature's name, or None for the reward: each one's own name, and its file if it came from one."""
 
-    found: dict[str | None, tuple[str, Parcel | None]]
+    found: dict[str | None, tuple[str, UserFile | None]]
 
     @classmethod
     def of(cls, scenario: Scenario) -> Functions:
-        functions = [(None, scenario.reward), *(scenario.extra_features or {}).items()]
-        return cls({key: (function_name(each), _pack(each)) for key, each in functions if callable(each)})
+        functions = dict([(None, scenario.reward), *(scenario.extra_features or {}).items()])
+        files = {key: each.file for key, each in functions.items() if isinstance(each, UserFunction)}
+        return cls({key: (function_name(each), files.get(key)) for key, each in functions.items() if callable(each)})
 
     def checksums(self) -> dict[str, dict[str, str]]:
         """SHA-256 by function and file."""
-        return {name: parcel.checksums() for name, parcel in self.found.values() if parcel}
+        return {name: file.checksums for name, file in self.found.values() if file}
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         """A changed file is a changed setting. Nothing shows that a function from no file is the same again."""
-        return {
-            f"the content of {name}": parcel.checksums() if parcel else uuid.uuid4().hex
-            for name, parcel in self.found.values()
-        }
+        found = self.found.values()
+        return {f"the content of {name}": file.checksums if file else uuid.uuid4().hex for name, file in found}
 
     def flags(self) -> list[str] | None:
         """The flags that give a command the same functions, if they all came from files."""
         words = []
         for key, (name, _) in self.found.items():
             words += ["--reward", name] if key is None else ["--extra-feature", f"{key}={name}"]
-        return words if all(parcel for _, parcel in self.found.values()) else None
-
-    @contextlib.contextmanager
-    def opened(self, scenario: Scenario) -> Iterator[Scenario]:
-        """Yield the scenario with functions that find their neighbours on this machine."""
-        with contextlib.ExitStack() as stack:
-
-            def here(key: str | None, function: Any) -> Any:
-                if (parcel := self.found.get(key, ("", None))[1]) is None:
-                    return function
-                return replace(function, folder=str(Path(split_class(stack.enter_context(parcel.opened()))[0]).parent))
-
-            extra = {key: here(key, function) for key, function in (scenario.extra_features or {}).items()}
-            yield scenario.replace(reward=here(None, scenario.reward), extra_features=extra) if self.found else scenario
+        return words if all(file for _, file in self.found.values()) else None

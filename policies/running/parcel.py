@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from jaspa_env.support.user_code import UserFile
 from policies.registry import SCRIPTED
-from policies.running.scripts import running_script, with_imports
+from policies.running.scripts import running_script
 from policies.specs import split_class, split_options
 from policies.trained.learned import SHIPPED
 
@@ -49,8 +50,8 @@ def _piece(before: str, text: str, path: Path) -> Piece:
     """`text` may name the file at `path`."""
     if text in SCRIPTED or not os.path.isfile(path):
         return Piece(before + text, {})
-    paths = with_imports(path.absolute()) if path.suffix == ".py" else [path.absolute()]
-    return Piece(before, {path: path.read_bytes() for path in paths})
+    file = UserFile.read(path)
+    return Piece(before, {file.path.parent / name: content for name, content in file.contents})
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ import pytest
 import jaspa_env
 import policies
 from jaspa_env import InputError
-from policies.running.functions import Functions
 from policies.trained.scorer import Inputs, encode
 from policies.trained.weights import load_policy
 from train.commands.options import build_scenario
@@ -101,10 +100,10 @@ def test_stored_results_open_without_running_the_functions(quick):
 
 def test_a_function_travels_with_its_neighbours(neighbour):
     scenario = build_scenario("paper-8x4", {}, {}, {"reward": "own/mine.py:scaled"})
-    functions = Functions.of(scenario)
     shutil.rmtree("own")
-    with functions.opened(scenario) as there:
-        assert Path(there.reward.folder, neighbour.name).read_text() == "FACTOR = 2\n"
+    arguments = {"policies": ["closest"], "episodes": 1, "bound": False, "max_cycles": 2}
+    row = policies.compare(scenario=scenario, jobs=2, **arguments)["closest"]
+    assert row["mean_reward"] == pytest.approx(2 * row["mean_sum_rate"] / 8)
 
 
 def test_functions_from_a_script_work_in_a_sweep():

@@ -1,6 +1,7 @@
 """`--ray` on a real cluster of two nodes, which stays on loopback and looks nothing up."""
 
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import policies
 from policies.trained.scorer import weight_shapes
 from policies.trained.weights import Trained, save_policy
 
@@ -99,6 +101,19 @@ def test_two_nodes_repeat_the_serial_run_without_its_files(cluster, quick, shell
     assert not inputs.exists() and not Path("trap").exists() and len(list(Path("seen").iterdir())) == 2
     for name in ("summary.csv", "episodes.csv"):
         assert Path("shared", name).read_bytes() == Path("serial", name).read_bytes()
+
+
+def test_two_folders_keep_their_own_modules_on_the_nodes(cluster, shell, inputs):
+    address, variables = cluster
+    shutil.copytree(inputs, inputs / "other")
+    (inputs / "other/helper.py").write_text("def choose(gains):\n    return gains.argmin(-1)\n")
+    line = (
+        "bench --policies A=inputs/own.py:Own,B=inputs/other/own.py:Own --episodes 150 --users 4 --steps 2 --no-bound"
+    )
+    status, _, err = shell(f"{line} --ray {address} --out shared", start=("-c", DRIVER), **variables)
+    assert status == 0, err
+    strongest, weakest = (policies.load("shared").metrics(label)["final_sum_rate"] for label in "AB")
+    assert all(strongest[first : first + 50].sum() > weakest[first : first + 50].sum() for first in (0, 50, 100))
 
 
 def test_reproduce_repeats_the_serial_run(cluster, jaspa, shell):

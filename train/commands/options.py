@@ -26,7 +26,6 @@ from policies.evaluation.limits import check_steps
 from policies.evaluation.record import Record
 from policies.experiments.plan import with_changes
 from policies.running.local import MAX_JOBS
-from policies.running.scripts import running_script
 from policies.specs import split_label
 from train.console import say
 
@@ -93,18 +92,13 @@ def _value(text: str) -> Any:
     return {"none": None, "true": True, "false": False}.get(text.strip().lower(), text)
 
 
-def _function(spec: str) -> UserFunction:
-    with running_script(spec):
-        return UserFunction.load(spec)
-
-
 def _extra_features(items: Iterable[str]) -> dict[str, UserFunction]:
     """Read each --extra-feature [NAME=]file.py:name."""
     features = {}
     for label, spec in map(split_label, items):
         if (name := label or spec.rpartition(":")[2]) in features:
             raise InputError(f"Two extra features are named {name}. Name each, as in --extra-feature NAME={spec}.")
-        features[name] = _function(spec)
+        features[name] = UserFunction.load(spec)
     return features
 
 
@@ -112,7 +106,7 @@ def _keyword_value(key: str, text: str) -> Any:
     if "." not in key:
         check_choice("keyword", key, SETTINGS)
     if key == "reward" and ".py" in text:
-        return _function(text)
+        return UserFunction.load(text)
     if key in _COUNTS:
         return _value(written_out(text))
     # None would mean the default fading, so "none" stays text, and is refused with the right name.
