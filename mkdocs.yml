@@ -5,6 +5,40 @@ markdown_extensions: [tables, fenced_code]
 theme:
   name: readthedocs
   highlightjs: false # It would be fetched from another host.
+nav:
+  - Home: index.md
+  - Getting started:
+      - getting-started/tutorial.md
+      - getting-started/choosing.md
+  - How to:
+      - how-to/training.md
+      - how-to/integrations.md
+      - how-to/experiments.md
+      - how-to/extending.md
+      - how-to/data.md
+      - how-to/rendering.md
+  - Reference:
+      - reference/model.md
+      - reference/environment.md
+      - reference/scenarios.md
+      - reference/spectrum.md
+      - reference/traffic.md
+      - reference/algorithms.md
+      - reference/metrics.md
+      - reference/commands.md
+      - reference/benchmark.md
+      - reference/api.md
+  - Results:
+      - results/leaderboard.md
+      - results/results.md
+      - results/paper.md
+      - results/spectrum.md
+      - results/traffic.md
+      - results/training.md
+      - results/surveys.md
+      - results/speed.md
+  - Development:
+      - contributing.md
 validation:
   omitted_files: warn
   anchors: warn
@@ -19,6 +53,7 @@ plugins:
             show_root_toc_entry: true
             show_source: false
             show_bases: false
+            inherited_members: true
             merge_init_into_class: true
             heading_level: 3
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }

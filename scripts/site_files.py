@@ -9,6 +9,13 @@ from typing import Any
 from mkdocs.structure.files import File
 
 ROOT = Path(__file__).resolve().parents[1]
+API_PAGE = "reference/api.md"
+
+
+def docstrings(markdown: str) -> str:
+    """A section with the full docstring of each class, function and module that the API page names."""
+    names = dict.fromkeys(re.findall(r"`((?:jaspa_env|policies)\.[\w.]+)[(`]", markdown))
+    return "\n## Docstrings\n" + "".join(f"\n::: {name}\n" for name in names if not name.rpartition(".")[2].isupper())
 
 
 def on_files(files: Any, config: Any) -> Any:
@@ -21,5 +28,7 @@ def on_files(files: Any, config: Any) -> Any:
 
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     """Links that leave docs/ need one step less in the site, which has the repository's files at its top."""
+    if page.file.src_uri == API_PAGE:
+        markdown += docstrings(markdown)
     to_top = "](" + "../" * page.file.src_uri.count("/")
     return markdown.replace(f"{to_top}../README.md", f"{to_top}index.md").replace(f"{to_top}../", to_top)

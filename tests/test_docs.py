@@ -1,5 +1,8 @@
-"""The docs' Python runs, their links lead somewhere, and their commands use real flags."""
+"""The docs' Python runs, their links lead somewhere, and their commands, signatures and tables match the code."""
 
+import ast
+import inspect
+import pkgutil
 import re
 import shlex
 import sys
@@ -10,6 +13,10 @@ import pytest
 
 import jaspa_env
 import policies
+from jaspa_env.dynamics import ROLES
+from jaspa_env.kernels.step.power import POWER_RULES
+from jaspa_env.kernels.step.rewards import REWARDS
+from jaspa_env.scenario.scenario import SETTINGS
 from train.cli import group
 
 ROOT = Path(__file__).parents[1]
@@ -31,13 +38,15 @@ WITH_CODE = [page for page in PAGES if blocks(page, "python") and page.name != "
 
 @pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
 def test_python_blocks_run(page, tmp_path, monkeypatch):
-    """A block that starts with a file's name as a comment is saved as that file. The tutorial's commands run too."""
+    """A block that starts with a file's name as a comment is saved as that file. Training is cut to one round."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "page", module := type(sys)("page"))
     for block in blocks(page, "python"):
         if named := re.match(r"# (\w+\.py)\n", block):
             Path(named[1]).write_text(block)
-        exec(compile(block, page.name, "exec"), vars(module))
+        exec(compile(re.sub(r"learn\([\d_]+\)", "learn(1)", block), page.name, "exec"), vars(module))
+    if page.name == "README.md":
+        assert "Mine" in Path("results/first/report.html").read_text(encoding="utf-8")
     if page.name == "tutorial.md":
         from train.cli import run
 
@@ -65,7 +74,46 @@ def test_commands_use_real_flags(page):
             assert {word for word in arguments if word.startswith("--")} <= known
 
 
-def test_the_reference_has_every_public_class_and_function():
-    listed = set(re.findall(r"^::: (\S+)", (ROOT / "docs/reference/api.md").read_text(encoding="utf-8"), re.M))
+def reference(*names):
+    return "\n".join((ROOT / f"docs/reference/{name}.md").read_text(encoding="utf-8") for name in names)
+
+
+API = dict(re.findall(r"`((?:jaspa_env|policies)\.[\w.]+)(\(.*?\))?`", reference("api")))
+
+
+def test_the_api_page_has_every_public_name():
     for package in (jaspa_env, policies):
-        assert {f"{package.__name__}.{name}" for name in package.__all__ if not name.isupper()} <= listed
+        assert {f"{package.__name__}.{name}" for name in package.__all__} <= API.keys()
+
+
+@pytest.mark.parametrize(("name", "signature"), API.items(), ids=API)
+def test_the_api_page_has_the_true_signatures(name, signature):
+    """The parameters are shown in order, with true defaults if any, and all of them unless "..." ends the list."""
+    try:
+        value = pkgutil.resolve_name(name)
+    except AttributeError:  # resolve_name hides why a module could not be imported.
+        pytest.importorskip(name.rpartition(".")[0], exc_type=jaspa_env.MissingExtraError)
+        raise
+    if not signature:
+        return
+    # A metaclass, such as TorchRL's, hides the signature of its classes.
+    true = dict(inspect.signature(value.__init__ if inspect.isclass(value) else value).parameters)
+    true.pop("self", None)
+    written = [text.lstrip("*").partition("=") for text in signature[1:-1].split(", ") if text != "..."]
+    shown = [key for key, _, _ in written]
+    assert shown == [key for key in true if key in shown or not signature.endswith("...)")]
+    for key, _, default in written:
+        assert not default or ast.literal_eval(default) == true[key].default, key
+
+
+def test_the_reference_names_every_keyword_and_built_in_choice():
+    models = [name for kinds in ROLES.values() for name in kinds]
+    heuristics = [name for name in policies.NAMES if not name.startswith("learned")]
+    for names, pages in (
+        ([*SETTINGS, *jaspa_env.SCENARIOS, *models], ("scenarios", "spectrum", "traffic")),
+        (REWARDS, ("environment", "traffic")),
+        (POWER_RULES, ("model",)),
+        (heuristics, ("algorithms",)),
+    ):
+        missing = set(names) - set(re.findall(r'`"?([\w-]+)["`=]', reference(*pages)))
+        assert not missing, f"Describe {missing} in one of {pages}, in docs/reference."
