@@ -9,7 +9,7 @@ import pytest
 from jaspa_env import InputError, load_scenario
 from policies.trained.learned import SHIPPED
 from policies.trained.weights import load_policy
-from train.commands.options import swept_values
+from train.commands.options import build_scenario, swept_values
 from train.commands.train import Training
 from train.learning.validation import Validation
 
@@ -86,3 +86,12 @@ def test_a_sweep_takes_a_range(item, values):
 def test_a_wrong_range_is_explained(text):
     with pytest.raises(InputError, match="FIRST:LAST:STEP"):
         swept_values([f"n_users={text}"])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_model_is_checked_only_with_all_its_settings(tmp_path):
+    (file := tmp_path / "trace.csv").write_text("time,user,bytes\n0,0,1\n4,1,1\n")
+    for sets in {"traffic": "trace"}, {"traffic": '{type="trace"}'}:
+        scenario = build_scenario("paper-20x4", {"n_users": 2}, {}, sets | {"traffic.file": str(file)})
+        assert scenario.traffic.trace.bits.sum() == 16
+    assert build_scenario("paper-20x4", {}, {}, {"traffic.rate": "5", "traffic": "poisson"}).traffic.rate == 5

@@ -14,6 +14,7 @@ from typing import Any
 import click
 
 from jaspa_env import InputError, Scenario, load_scenario
+from jaspa_env.dynamics import ROLES
 from jaspa_env.errors import check_choice
 from jaspa_env.kernels.step.power import POWER_RULES
 from jaspa_env.kernels.step.rewards import REWARDS
@@ -161,6 +162,10 @@ def build_scenario(name: str, keywords: dict[str, Any], file_options: dict[str, 
     if twice := [key for key in values if key in keywords]:
         raise InputError(f"{twice[0]} is given twice, by --set and by its own flag. Leave one out.")
     dotted = {key: values.pop(key) for key in sets if "." in key}
+    for role, _, setting in [key.partition(".") for key in dotted]:
+        if role in ROLES and isinstance(model := values.get(role), str | dict):  # It may be incomplete without these.
+            table = {"type": model} if isinstance(model, str) else model
+            values[role] = table | {setting: dotted.pop(f"{role}.{setting}")}
     keywords |= values
     if file_options:
         saved = load_scenario(name).file_options if name.lower().endswith(".toml") else {}
