@@ -8,7 +8,7 @@ interval is Student's, with Satterthwaite's degrees of freedom.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -29,14 +29,12 @@ class Interval(NamedTuple):
     high: float
 
 
-def _draws(count: int, resamples: int, seed: int) -> Iterator[np.ndarray]:
-    """The episodes of each resample, in blocks (resamples, count) that take little memory."""
-    resamples, rng = (
-        check_integer("resamples", resamples, 1, 10**7),
-        np.random.default_rng(check_integer("seed", seed, 0)),
-    )
-    block = max(1, 20_000 // count)
-    return (rng.integers(count, size=(min(block, resamples - done), count)) for done in range(0, resamples, block))
+def _resample(statistic: Callable[[np.ndarray], Any], episodes: int, resamples: int, seed: int) -> np.ndarray:
+    """(resamples,). `statistic` is given the episodes of a block of resamples, (R, E), which takes little memory."""
+    resamples = check_integer("resamples", resamples, 1, 10**7)
+    rng, block = np.random.default_rng(check_integer("seed", seed, 0)), max(1, 20_000 // episodes)
+    sizes = (min(block, resamples - done) for done in range(0, resamples, block))
+    return np.concatenate([statistic(rng.integers(episodes, size=(size, episodes))) for size in sizes])
 
 
 def _counts(drawn: np.ndarray) -> np.ndarray:
@@ -60,16 +58,13 @@ def bootstrap(
     sizes = [len(array) if array.ndim else 0 for array in arrays]
     if len(set(sizes)) != 1 or not sizes[0]:
         raise InputError(f"The samples must hold the same episodes, and at least one; their lengths are {sizes}.")
-    tail, count, draws = _tail(confidence), sizes[0], _draws(sizes[0], resamples, seed)
+
+    def on_block(block: np.ndarray) -> list[Any]:
+        return [statistic(*(array[drawn] for array in arrays)) for drawn in block]
+
     with np.errstate(divide="ignore", invalid="ignore"):
-        value = float(statistic(*arrays))
-        if count == 1 or not np.isfinite(value):
-            return Interval(value if np.isfinite(value) else np.nan, np.nan, np.nan)
-        estimates = np.array(
-            [statistic(*(array[drawn] for array in arrays)) for block in draws for drawn in block], float
-        )
-    low, high = np.quantile(estimates, [tail, 1 - tail]) if np.isfinite(estimates).all() else (np.nan, np.nan)
-    return Interval(value, float(low), float(high))
+        value, resampled = float(statistic(*arrays)), _resample(on_block, sizes[0], resamples, seed).astype(float)
+    return Estimate(value, resampled, sizes[0]).interval(confidence)
 
 
 def mean_interval(values: ArrayLike, **options: Any) -> Interval:
@@ -149,9 +144,9 @@ class Estimate:
         above, below = (values * weights).mean(0), weights.mean(0)
         with np.errstate(divide="ignore", invalid="ignore"):
             value = above.sum() / below.sum()
-            blocks = [above[drawn].sum(1) / below[drawn].sum(1) for drawn in _draws(episodes, resamples, seed)]
+            resampled = _resample(lambda drawn: above[drawn].sum(1) / below[drawn].sum(1), episodes, resamples, seed)
             spreads = _SeedSpread.of((values - value) * weights / below.mean())
-        return cls(float(value), np.concatenate(blocks), episodes, spreads)
+        return cls(float(value), resampled, episodes, spreads)
 
     @classmethod
     def of(
@@ -163,7 +158,7 @@ class Estimate:
         """
         seeds, episodes = sample.shape[:2]
         pooled, once = statistic(sample.swapaxes(0, 1)), np.ones((1, episodes), int)
-        resampled = np.concatenate([pooled(_counts(drawn)) for drawn in _draws(episodes, resamples, 0)])
+        resampled = _resample(lambda drawn: pooled(_counts(drawn)), episodes, resamples, 0)
         spreads = []
         if seeds > 1:
             own = [statistic(rows[:, None])(once) for rows in sample]

@@ -76,8 +76,3 @@ def resample(gains: Mapping[str, ByTask], unit: ByTask, resamples: int = RESAMPL
             scores.append(_over(own.mean(1), size.mean()))
             draws.append(_over(np.take_along_axis(means, runs, 1), units))
     return found
-
-
-def ends(draws: np.ndarray) -> np.ndarray:
-    """(2, ...): the 95% percentile interval. It is NaN if a resample has no value."""
-    return np.quantile(draws, [0.025, 0.975], axis=0)

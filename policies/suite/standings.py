@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -69,16 +68,19 @@ class Standings:
         ]
         self.warnings = [*caveats, *self._doubts([label for label in labels if label not in self.complete])]
 
-    def _interval(self, value: Any, draws: np.ndarray) -> Interval:
-        ends = aggregate.ends(draws).tolist() if self.episodes > 1 else [math.nan] * 2
-        return Interval(float(value), *ends)
+    def _estimate(self, statistic: Callable[..., np.ndarray], *labels: str) -> Estimate:
+        """`statistic` of the policies' scores, and of their stratified resamples."""
+        scores, draws = zip(*(self._resampled[label] for label in labels), strict=True)
+        return Estimate(float(statistic(*scores)), statistic(*draws), self.episodes)
+
+    def _iqm(self, label: str) -> Estimate:
+        return self._estimate(aggregate.interquartile_mean, label)
 
     def _row(self, label: str) -> Row:
-        scores, draws = self._resampled[label]
         own = [row for row in self.task_rows if row["policy"] == label]
         row = {"policy": label, "central": any(each["central"] for each in own)}
         row |= {"tasks": len(own), "episodes": self.episodes, "seeds": min(each["seeds"] for each in own)}
-        return row | columns_of("iqm", self._interval(*map(aggregate.interquartile_mean, (scores, draws))))
+        return row | columns_of("iqm", self._iqm(label).interval())
 
     def scores(self, label: str) -> dict[str, np.ndarray]:
         """By task, the scores (runs,) of a policy that plays every task."""
@@ -86,12 +88,12 @@ class Standings:
 
     def improvement(self, label: str, other: str) -> Interval:
         """The probability that a run of `label` beats one of `other`, on a task drawn at random."""
-        return self._interval(*map(aggregate.improvement, self._resampled[label], self._resampled[other]))
+        return self._estimate(aggregate.improvement, label, other).interval()
 
     def profile(self, label: str, thresholds: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The share of the runs that score above each threshold, and the ends of its 95% intervals."""
         share, draws = (aggregate.performance_profile(each, thresholds) for each in self._resampled[label])
-        low, high = aggregate.ends(draws)
+        low, high = np.quantile(draws, [0.025, 0.975], axis=0)
         return share, low, high
 
     def _doubts(self, partial: list[str]) -> list[str]:
@@ -121,8 +123,7 @@ class Standings:
         if not own:
             return f"The best script has an interquartile mean score of {known[SCRIPT]['iqm']:.3f}, {scale}."
         best = max([row for row in own if not row["central"]] or own, key=lambda row: row["iqm"])
-        pairs = zip(self._resampled[best["policy"]], self._resampled[SCRIPT], strict=True)
-        lead = self._interval(*(np.subtract(*map(aggregate.interquartile_mean, pair)) for pair in pairs))
+        lead = (self._iqm(best["policy"]) - self._iqm(SCRIPT)).interval()
         word = "above" if lead.low > 0 else "below" if lead.high < 0 else "not significantly different from"
         return (
             f"{best['policy']} has an interquartile mean score of {best['iqm']:.3f}, {scale}. That is {word} the "

@@ -25,7 +25,7 @@ def test_the_interval_of_a_single_run_covers_its_true_score():
         unit = 1 + 0.5 * rng.normal(size=(4, 60))
         gains = true[:, None] * unit + 0.3 * rng.normal(size=(4, 60))
         draws = aggregate.resample({"x": gains[:, None]}, unit, 300)["x"].draws
-        low, high = aggregate.ends(aggregate.interquartile_mean(draws))
+        low, high = np.quantile(aggregate.interquartile_mean(draws), [0.025, 0.975])
         held += low <= 0.5 <= high
     assert 180 <= held <= 198
 
