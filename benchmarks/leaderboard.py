@@ -23,7 +23,7 @@ from jaspa_env.files import load_arrays
 from policies.evaluation.metrics import LOWER
 from policies.experiments.stored import as_typed
 from policies.report.formats import TextTable, as_markdown, markdown_text
-from policies.report.summary import Row
+from policies.report.rows import Row
 from policies.specs import split_options
 from policies.statistics import Interval
 from policies.suite.benchmark import plan_suite, run_suite

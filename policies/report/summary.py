@@ -6,22 +6,20 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from jaspa_env.files.escaping import counted, listing
-from policies.evaluation.metrics import HIGHER, LOWER, METRICS, SUM_RATES, Metric
-from policies.evaluation.outline import Entry, Outline
+from policies.evaluation.metrics import HIGHER, METRICS, SUM_RATES, Metric
+from policies.evaluation.outline import Outline
 from policies.evaluation.results import Results
+from policies.report.rows import Row, columns_of, ranked
 from policies.report.units import Units, number
-from policies.statistics import Estimate, Interval
+from policies.statistics import Estimate
 
-Row = dict[str, Any]
 FEW_EPISODES = 30  # Below this, a percentile bootstrap is clearly too narrow.
 FEW_SEEDS = 5  # Below this, so is an interval over training seeds.
 CONVERGED = 0.95  # A reference has converged when this share of its episodes has.
-CENTRAL = "* Central: it sees the whole network, which no user can."
 _NO_THEOREM = "On shared spectrum it may never converge, and a policy that turns its power down is not meant to."
 # The figures of a comparison in their order, each with the metric without which it has no meaning.
 FIGURE_NEEDS = {
@@ -36,27 +34,9 @@ FIGURE_NEEDS = {
 }
 
 
-def marked(entry: Entry) -> str:
-    """A policy's label in a table or a legend."""
-    return entry.label + "*" * entry.central
-
-
 def size_of(outline: Outline) -> str:
     seeds = f"evaluation seeds {outline.seed} to {outline.seed + outline.episodes - 1}"
     return f"{counted(outline.episodes, 'episode')} of {counted(outline.steps, 'step')}, {seeds}"
-
-
-def ranked(rows: Sequence[Row], metric: Metric) -> list[Row]:
-    """The best first. Central policies do not compete with the others."""
-    known = [row for row in rows if math.isfinite(row.get(metric.key, math.nan))]
-    rivals = [row for row in known if not row["central"]] or known
-    return sorted(rivals, key=lambda row: -metric.better * row[metric.key]) if metric.better else []
-
-
-def lower_is_better(metrics: Iterable[Metric]) -> str:
-    """The end of a title, if some of the metrics call for it."""
-    titles = [metric.title for metric in metrics if metric.better == LOWER]
-    return f"; a lower {' or '.join(titles)} is better" if titles else ""
 
 
 def _unconverged(results: Results) -> float | None:
@@ -68,35 +48,34 @@ def _unconverged(results: Results) -> float | None:
     return float(share) if share < CONVERGED and changing else None
 
 
-def doubts_on(outline: Outline) -> list[str]:
-    doubts = list(outline.caveats)
+def sampling_warnings(outline: Outline) -> list[str]:
+    """Known faults of the stored results, and too few episodes or seeds."""
+    warnings = list(outline.caveats)
     if outline.episodes < FEW_EPISODES:
-        doubts.append(f"With fewer than {FEW_EPISODES} episodes the intervals are too narrow.")
+        warnings.append(f"With fewer than {FEW_EPISODES} episodes the intervals are too narrow.")
     if few := [entry.label for entry in outline.entries if 1 < len(entry.runs) < FEW_SEEDS]:
-        doubts.append(f"With fewer than {FEW_SEEDS} training seeds the intervals of {listing(few)} may be too narrow.")
-    return doubts
+        warnings.append(
+            f"With fewer than {FEW_SEEDS} training seeds the intervals of {listing(few)} may be too narrow."
+        )
+    return warnings
 
 
 def warnings_on(results: Results) -> list[str]:
     """What may mislead a reader of the tables."""
     outline, share = results.outline, _unconverged(results)
     if share is None:
-        return doubts_on(outline)
+        return sampling_warnings(outline)
     advice = "Unless the network keeps changing, more steps (--steps, or max_cycles) show its converged result."
     return [
         f"The reference, {outline.reference}, has not converged: {min(share, CONVERGED - 0.01):.0%} of its episodes "
         f"end at an equilibrium. Margins over it hold for {counted(outline.steps, 'step')} only. "
         + (_NO_THEOREM if outline.shared else advice),
-        *doubts_on(outline),
+        *sampling_warnings(outline),
     ]
 
 
 def _best_of(metric: Metric) -> str:
     return f"{'highest' if metric.better == HIGHER else 'lowest'} {metric.title}"
-
-
-def columns_of(name: str, interval: Interval) -> Row:
-    return {name: interval.value, f"{name}_low": interval.low, f"{name}_high": interval.high}
 
 
 class Summary:
@@ -141,6 +120,9 @@ class Summary:
         shown = {None, *(each.key for each in self.metrics if each.key != "fair_rate" or each in self.lead)}
         return [name for name, metric in FIGURE_NEEDS.items() if metric in shown]
 
+    def row(self, policy: str) -> Row:
+        return next(row for row in self.rows if row["policy"] == policy)
+
     def estimate(self, policy: str, metric: Metric) -> Estimate:
         return self._estimates[policy][metric.key]
 
@@ -160,10 +142,10 @@ class Summary:
     @cached_property
     def verdict(self) -> str:
         """Who wins on the first lead metric, and by how much."""
-        metric, order = self.lead[0], ranked(self.rows, self.lead[0])
+        metric, order = self.lead[0], ranked(self.rows, self.lead[0].key, self.lead[0].better)
         if not order:
             return f"No policy has a {metric.title}."
-        best, value = order[0]["policy"], self.units.spoken(metric, order[0][metric.key])
+        best, value = order[0]["policy"], self.units.with_unit(metric, order[0][metric.key])
         rivals = [row["policy"] for row in order[1:]]
         against = self.reference if best != self.reference else next(iter(rivals), None)
         ratio = self._ratio(best, against)[0] if against else ""
@@ -203,19 +185,19 @@ class SweepSummary:
     def __init__(self, points: Sequence[Row], summaries: Iterable[Summary]) -> None:
         self.points, self.keys = points, list(points[0])
         self.by_point: list[list[Row]] = []
-        shown, unconverged, remaining = set[str](), [], iter(summaries)
+        shown, unconverged, remaining = dict[str, Metric](), [], iter(summaries)
         for point in points:
             summary = next(remaining)
             if not self.by_point:
                 self.outline, self.lead = summary.outline, summary.lead
             self.by_point.append([point | row | point for row in summary.rows])
-            shown |= {metric.key for metric in summary.metrics}
+            shown |= {metric.key: metric for metric in summary.metrics}
             unconverged += [self.named(point)] * (_unconverged(summary.results) is not None)
             del summary  # before the next point's arrays are read
         self.entries, self.reference = self.outline.entries, self.outline.reference
         self.rows = [row for rows in self.by_point for row in rows]
-        self.metrics, self.units = [each for key, each in METRICS.items() if key in shown], Units(self.rows)
-        self.warnings = doubts_on(self.outline)
+        self.metrics, self.units = list(shown.values()), Units(self.rows)
+        self.warnings = sampling_warnings(self.outline)
         if unconverged:
             self.warnings.insert(
                 0,
@@ -236,7 +218,9 @@ class SweepSummary:
     @property
     def verdict(self) -> str:
         metric, count = self.lead[0], len(self.points)
-        wins = Counter(order[0]["policy"] for rows in self.by_point if (order := ranked(rows, metric)))
+        wins = Counter(
+            order[0]["policy"] for rows in self.by_point if (order := ranked(rows, metric.key, metric.better))
+        )
         if not wins:
             return f"No policy has a {metric.title}."
         (best, won), *others = wins.most_common()

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
-from policies.evaluation.metrics import LOWER, METRICS, RATE, SHARE, SUM_RATES, Metric
-from policies.evaluation.outline import Entry
+from policies.evaluation.metrics import LOWER, METRICS, NEITHER, RATE, SHARE, SUM_RATES, Metric
 from policies.evaluation.results import Results
 from policies.report.formats import TextTable
-from policies.report.summary import CENTRAL, Row, Summary, SweepSummary, lower_is_better, marked, ranked
+from policies.report.rows import Row, footnote, interval_of, interval_text, marked, ranked
+from policies.report.summary import Summary, SweepSummary
 from policies.report.units import Units, capital, number
 
 # The tables that a `Metric` can name, beside "rates", which is the first of every report.
@@ -34,64 +35,62 @@ _OVERVIEW = (
 class TableColumn(NamedTuple):
     header: str
     cell: Callable[[Row], str]
-    metric: Metric | None = None  # if its best value is to be bold
+    key: str = ""  # Its best value is bold, if it has a key and is better one way.
+    better: int = NEITHER
+
+    def best(self, rows: Sequence[Row]) -> list[int]:
+        """The rows that show the best value, unless all do."""
+        order = ranked(rows, self.key, self.better)
+        values = [self.cell(row).split()[0] for row in order]  # without their intervals
+        best = order[: values.count(values[0])] if len(set(values)) > 1 else []
+        return [index for index, row in enumerate(rows) if row in best]
 
 
-def _with_interval(row: Row, key: str, show: Callable[[float], str]) -> str:
-    value, low, high = (show(row.get(key + end, math.nan)) for end in ("", "_low", "_high"))
-    itself = row["policy"] == row["reference"] and key not in METRICS
-    return value if itself or low == "-" else f"{value} ({low}, {high})"
+POLICY = TableColumn("Policy", marked)
+_POWER = TableColumn("Power rule", lambda row: row["power"])
 
 
-def _header(lead: str, metric: Metric) -> str:
+def table_of(
+    title: str, rows: Sequence[Row], figures: Sequence[TableColumn], names: Sequence[TableColumn] = (POLICY, _POWER)
+) -> TextTable:
+    """A line for each row: first the columns that name it, and then its figures."""
+    columns = [*names, *figures]
+    cells = [[column.cell(row) for column in columns] for row in rows]
+    bold = frozenset((index, place) for place, column in enumerate(columns) for index in column.best(rows))
+    return TextTable(title, [column.header for column in columns], cells, len(names), bold, footnote(rows))
+
+
+def interval_column(header: str, key: str, form: str | Callable[[float], str] = ".3f") -> TableColumn:
+    return TableColumn(header, lambda row: interval_text(interval_of(row, key), form))
+
+
+def value_column(header: str, metric: Metric, units: Units) -> TableColumn:
+    return TableColumn(header, lambda row: units.show(metric, row.get(metric.key, math.nan)), metric.key, metric.better)
+
+
+def _header(report: Summary | SweepSummary, metric: Metric) -> str:
     """Only a report that leads with a sum rate may leave that word out."""
-    return metric.header + " sum" * (metric.key in SUM_RATES and lead not in SUM_RATES)
+    return metric.header + " sum" * (metric.key in SUM_RATES and report.lead[0].key not in SUM_RATES)
 
 
-def _value(report: Summary | SweepSummary, metric: Metric, interval: bool = False) -> TableColumn:
-    units, header = report.units, _header(report.lead[0].key, metric)
-    header = header if metric.unit in ("", RATE, SHARE) else units.titled(metric, header)
-    if interval:
-        return TableColumn(
-            header, lambda row: _with_interval(row, metric.key, lambda each: units.show(metric, each)), metric
-        )
-    return TableColumn(header, lambda row: units.show(metric, row.get(metric.key, math.nan)), metric)
+def _value(report: Summary | SweepSummary, metric: Metric) -> TableColumn:
+    units, header = report.units, _header(report, metric)
+    return value_column(header if metric.unit in ("", RATE, SHARE) else units.titled(metric, header), metric, units)
 
 
 def _ratio(report: Summary | SweepSummary, metric: Metric) -> TableColumn:
-    key, header = f"{metric.stem}_ratio", f"{_header(report.lead[0].key, metric)} ratio"
-    return TableColumn(header, lambda row: _with_interval(row, key, lambda each: number(each, ".3f")))
+    return interval_column(f"{_header(report, metric)} ratio", f"{metric.stem}_ratio")
 
 
 def _difference(summary: Summary, metric: Metric) -> TableColumn:
-    units = summary.units
-
-    def cell(row: Row) -> str:
-        return _with_interval(row, f"{metric.stem}_difference", lambda each: units.show(metric, each, signed=True))
-
-    return TableColumn(_value(summary, metric).header, cell)
+    signed = partial(summary.units.show, metric, signed=True)
+    return interval_column(_value(summary, metric).header, f"{metric.stem}_difference", signed)
 
 
-def _best(rows: Sequence[Row], metric: Metric | None, units: Units) -> list[int]:
-    """The rows that show the best value, unless all do."""
-    if metric is None or not (order := ranked(rows, metric)):
-        return []
-    best = [row for row in order if units.show(metric, row[metric.key]) == units.show(metric, order[0][metric.key])]
-    return [index for index, row in enumerate(rows) if row in best] if len(best) < len(order) else []
-
-
-def _note(entries: Sequence[Entry]) -> str:
-    return CENTRAL if any(entry.central for entry in entries) else ""
-
-
-def _table(summary: Summary, title: str, columns: Sequence[TableColumn]) -> TextTable:
-    pairs = zip(summary.entries, summary.rows, strict=True)
-    rows = [[marked(entry), entry.power, *(column.cell(row) for column in columns)] for entry, row in pairs]
-    bold = {
-        (row, place) for place, each in enumerate(columns, 2) for row in _best(summary.rows, each.metric, summary.units)
-    }
-    header = ["Policy", "Power rule", *(column.header for column in columns)]
-    return TextTable(title, header, rows, 2, frozenset(bold), _note(summary.entries))
+def _lower_is_better(metrics: Sequence[Metric]) -> str:
+    """The end of a title, if some of the metrics call for it."""
+    titles = [metric.title for metric in metrics if metric.better == LOWER]
+    return f"; a lower {' or '.join(titles)} is better" if titles else ""
 
 
 def _in_unit(title: str, metrics: Sequence[Metric], units: Units) -> str:
@@ -110,58 +109,59 @@ def _lead_title(summary: Summary | SweepSummary) -> str:
     return capital(" and ".join(metric.title for metric in summary.lead).replace(" sum rate and ", " and "))
 
 
-def _lead_values(summary: Summary, intervals: bool) -> list[TableColumn]:
-    seeds = (
-        [TableColumn("Seeds", lambda row: str(row["seeds"]))] if any(row["seeds"] > 1 for row in summary.rows) else []
-    )
-    columns = [_value(summary, each, intervals and "bound" in each.needs) for each in _members(summary, "rates")]
-    loose = not summary.results.proved.all()
-    return seeds + [
-        each._replace(header="Of loose bound") if loose and each.header == "Of bound" else each for each in columns
-    ]
+def _lead_values(summary: Summary, bound_interval: bool) -> list[TableColumn]:
+    columns = []
+    if any(row["seeds"] > 1 for row in summary.rows):
+        columns.append(TableColumn("Seeds", lambda row: str(row["seeds"])))
+    for metric in _members(summary, "rates"):
+        column = _value(summary, metric)
+        if "bound" in metric.needs and not summary.results.proved.all():
+            column = column._replace(header="Of loose bound")
+        if "bound" in metric.needs and bound_interval:
+            column = column._replace(cell=interval_column("", metric.key, partial(summary.units.show, metric)).cell)
+        columns.append(column)
+    return columns
 
 
 def lead_table(summary: Summary) -> TextTable:
     title = _in_unit(_lead_title(summary), _members(summary, "rates"), summary.units)
-    ratios = [_ratio(summary, metric) for metric in summary.lead] if len(summary.rows) > 1 else []
-    title += f", and ratios to {summary.reference} with 95% intervals" if ratios else ""
-    return _table(
-        summary, title + lower_is_better(summary.lead), [*_lead_values(summary, not summary.outline.shared), *ratios]
-    )
+    columns = _lead_values(summary, bound_interval=not summary.outline.shared)
+    if len(summary.rows) > 1:
+        title += f", and ratios to {summary.reference} with 95% intervals"
+        columns += [_ratio(summary, metric) for metric in summary.lead]
+    return table_of(title + _lower_is_better(summary.lead), summary.rows, columns)
 
 
 def _further_tables(summary: Summary) -> dict[str, TextTable]:
-    units, members = summary.units, {name: _members(summary, name) for name in TITLES}
-    titles = dict(TITLES)
-    if METRICS["fair_rate"] in members["users"]:
-        titles["users"] = "Users' final rates, and their fair rate over all steps"
-    return {
-        name: _table(summary, _in_unit(titles[name], metrics, units), [_value(summary, each) for each in metrics])
-        for name, metrics in members.items()
-        if metrics
-    }
+    tables = {}
+    for name, title in TITLES.items():
+        if metrics := _members(summary, name):
+            if any(metric.key == "fair_rate" for metric in metrics):
+                title = "Users' final rates, and their fair rate over all steps"
+            columns = [_value(summary, metric) for metric in metrics]
+            tables[name] = table_of(_in_unit(title, metrics, summary.units), summary.rows, columns)
+    return tables
 
 
 def terminal_tables(summary: Summary) -> list[TextTable]:
-    """Each fits 80 columns, with the built-in policies. The last one alone has the note."""
+    """Each fits 80 columns, with the built-in policies."""
     title = _in_unit(_lead_title(summary), _members(summary, "rates"), summary.units)
-    tables = [_table(summary, title, _lead_values(summary, False))]
+    tables = [table_of(title, summary.rows, _lead_values(summary, bound_interval=False))]
     if len(summary.rows) > 1:
-        title = f"Ratios to {summary.reference}, with 95% intervals{lower_is_better(summary.lead)}"
-        tables.append(_table(summary, title, [_ratio(summary, metric) for metric in summary.lead]))
-    tables += [table for name, table in _further_tables(summary).items() if name not in _UNPRINTED]
-    return [*(table._replace(note="") for table in tables[:-1]), tables[-1]]
+        title = f"Ratios to {summary.reference}, with 95% intervals{_lower_is_better(summary.lead)}"
+        tables.append(table_of(title, summary.rows, [_ratio(summary, metric) for metric in summary.lead]))
+    return tables + [table for name, table in _further_tables(summary).items() if name not in _UNPRINTED]
 
 
 def report_tables(summary: Summary) -> dict[str, TextTable]:
     """By the names in `NAMES`."""
-    units, tables = summary.units, {"rates": lead_table(summary)}
-    if len(summary.rows) > 1:
-        title = _in_unit(f"Difference from {summary.reference}, with 95% intervals", summary.compared, units)
-        title += lower_is_better(summary.compared)
-        tables["differences"] = _table(summary, title, [_difference(summary, each) for each in summary.compared])
+    rows, compared, tables = summary.rows, summary.compared, {"rates": lead_table(summary)}
+    if len(rows) > 1:
+        title = _in_unit(f"Difference from {summary.reference}, with 95% intervals", compared, summary.units)
+        columns = [_difference(summary, metric) for metric in compared]
+        tables["differences"] = table_of(title + _lower_is_better(compared), rows, columns)
     time = TableColumn("Microseconds", lambda row: f"{summary.decision_seconds(row['policy']) * 1e6:,.1f}")
-    return tables | _further_tables(summary) | {"time": _table(summary, "Time for one step's decisions", [time])}
+    return tables | _further_tables(summary) | {"time": table_of("Time for one step's decisions", rows, [time])}
 
 
 def overview(results: Results) -> TextTable:
@@ -171,7 +171,7 @@ def overview(results: Results) -> TextTable:
     keys += ["seeds"] * any(len(entry.runs) > 1 for entry in entries)
     cells = [
         [
-            marked(entry),
+            marked(row),
             entry.power,
             *(number(row[key] if key == "energy_per_bit" else round(row[key], 6), ".4g") for key in keys),
         ]
@@ -180,26 +180,24 @@ def overview(results: Results) -> TextTable:
     header = [
         "Policy",
         "Power rule",
-        *(_header(keys[0], METRICS[key]) if key in METRICS else capital(key) for key in keys),
+        *(METRICS[key].header if key in METRICS else capital(key) for key in keys),
     ]
-    return TextTable("", header, cells, note=_note(entries))
+    return TextTable("", header, cells, note=footnote(rows))
+
+
+def _swept(key: str) -> TableColumn:
+    return TableColumn(key, lambda row: str(row[key]))
 
 
 def tidy_table(sweep: SweepSummary) -> TextTable:
     """A row for each point and policy."""
-    columns = [*(_value(sweep, metric) for metric in sweep.lead), _ratio(sweep, sweep.lead[0])]
-    rows = [
-        [*(str(row[key]) for key in sweep.keys), marked(entry), row["power"], *(each.cell(row) for each in columns)]
-        for point in sweep.by_point
-        for entry, row in zip(sweep.entries, point, strict=True)
-    ]
+    columns = [*(_value(sweep, metric)._replace(better=NEITHER) for metric in sweep.lead), _ratio(sweep, sweep.lead[0])]
     title = f"{_in_unit(_lead_title(sweep), sweep.lead, sweep.units)}, and the ratio to {sweep.reference}"
-    title += lower_is_better(sweep.lead)
-    header = [*sweep.keys, "Policy", "Power rule", *(column.header for column in columns)]
-    return TextTable(title, header, rows, len(sweep.keys) + 2, note=_note(sweep.entries))
+    names = [*map(_swept, sweep.keys), POLICY, _POWER]
+    return table_of(title + _lower_is_better(sweep.lead), sweep.rows, columns, names)
 
 
-def swept_metrics(sweep: SweepSummary) -> list[Metric]:
+def _swept_metrics(sweep: SweepSummary) -> list[Metric]:
     """Those that get a table and a figure: the lead metrics, and any other that is better one way and that varies."""
     varied = (each for each in sweep.metrics if each.better and len({str(row.get(each.key)) for row in sweep.rows}) > 1)
     return [*sweep.lead, *(metric for metric in varied if metric not in sweep.lead)]
@@ -213,21 +211,21 @@ def sweep_tables(sweep: SweepSummary) -> dict[str, TextTable]:
 
     def table(title: str, column: TableColumn) -> TextTable:
         rows = [[*(str(each[0][key]) for key in sweep.keys), *map(column.cell, each)] for each in sweep.by_point]
-        best = ((index, _best(each, column.metric, units)) for index, each in enumerate(sweep.by_point))
+        best = ((index, column.best(each)) for index, each in enumerate(sweep.by_point))
         bold = frozenset((index, first + place) for index, places in best for place in places)
-        header = [*sweep.keys, *map(marked, sweep.entries)]
-        return TextTable(title, header, rows, first, bold, f"{rules} {_note(sweep.entries)}".strip())
+        header = [*sweep.keys, *map(marked, sweep.by_point[0])]
+        return TextTable(title, header, rows, first, bold, f"{rules} {footnote(sweep.rows)}".strip())
 
     def ratio(row: Row) -> str:
-        value, low, high = (row.get(f"{lead.stem}_ratio{end}", math.nan) for end in ("", "_low", "_high"))
+        value, low, high = interval_of(row, f"{lead.stem}_ratio")
         reach = max(value - low, high - value)
         return number(value, ".3f") + (f" \u00b1 {reach:.3f}" if reach > 0 else "")
 
     tables = {
         metric.key: table(units.titled(metric) + _LOWER * (metric.better == LOWER), _value(sweep, metric))
-        for metric in swept_metrics(sweep)
+        for metric in _swept_metrics(sweep)
     }
     title = f"{capital(lead.title)} as a ratio to {sweep.reference}, with the wider side of its 95% interval"
-    title += lower_is_better([lead])
-    ratios = {"ratio": table(title, TableColumn("", ratio, lead))} if len(sweep.entries) > 1 else {}
+    title += _lower_is_better([lead])
+    ratios = {"ratio": table(title, TableColumn("", ratio, lead.key, lead.better))} if len(sweep.entries) > 1 else {}
     return {lead.key: tables.pop(lead.key)} | ratios | tables

@@ -61,6 +61,5 @@ class Units:
             decimals = min(decimals, _decimals(self._largest_rate / self._rate_scale, 6))
         return number(value / self.scale(metric), f"{'+' * signed}.{decimals}f")
 
-    def spoken(self, metric: Metric, value: float) -> str:
-        """With its unit, for a sentence."""
+    def with_unit(self, metric: Metric, value: float) -> str:
         return self.show(metric, value) + (f" {self.name(metric)}" if metric.unit not in ("", SHARE) else "")

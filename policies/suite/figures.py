@@ -2,73 +2,55 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jaspa_env.errors import check_choice
-from policies.report.figures.column import WIDTH, ColumnFigure, curve, in_column_style, with_legend
-from policies.report.figures.line_styles import DASH_DOT, DOTTED, LineStyle, line_style, policy_styles
-from policies.report.figures.style import short
-from policies.report.summary import Row
+from policies.report.figures.column import WIDTH, ColumnFigure, curve, dot_plot, in_column_style, with_legend
+from policies.report.figures.line_styles import row_styles
+from policies.report.rows import interval_of
 from policies.suite.standings import Standings
-from policies.suite.tables import shown
-from policies.suite.tasks import CENTRAL, SCRIPT
+from policies.suite.tasks import SCRIPT
 
 _LOWEST = -1.0  # A profile starts no further left, so that a policy far behind does not flatten the others.
 
 
-def _styles(standings: Standings) -> dict[str, LineStyle]:
-    own = {SCRIPT: line_style("#b03a8c", DASH_DOT, "s", "white"), CENTRAL: line_style("#000000", DOTTED, "|", "white")}
-    return policy_styles(label for label in standings.complete if label not in own) | own
-
-
-def profiles(standings: Standings) -> Figure:
+def profiles(standings: Standings) -> ColumnFigure:
     """Performance profiles: the share of the runs, over all tasks, that score above a threshold, with 95% bands."""
-    by_label = _styles(standings)
-    scores = np.concatenate([each for label in by_label for each in standings.scores(label).values()])
+    scores = np.concatenate([each for label in standings.complete for each in standings.scores(label).values()])
     thresholds = np.linspace(max(np.nanmin([0, *scores]), _LOWEST) - 0.1, np.nanmax([1, *scores]) + 0.1, 200)
-    figure = with_legend(2.1, {shown(row): by_label[row["policy"]] for row in standings.rows})
+    styles = row_styles(standings.rows)
+    figure = with_legend(2.1, styles)
     axes = figure.subplots()
-    for index, label in enumerate(standings.complete):
-        curve(axes, thresholds, *standings.profile(label, thresholds), by_label[label], index / len(by_label))
+    for index, (label, style) in enumerate(zip(standings.complete, styles.values(), strict=True)):
+        curve(axes, thresholds, *standings.profile(label, thresholds), style, index / len(styles))
     axes.set(xlabel="Score", ylabel="Runs above it", xlim=thresholds[[0, -1]], ylim=(-0.03, 1.03))
-    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.locator_params("x", nbins=6, steps=[1, 2, 5, 10])
+    axes.yaxis.set_major_formatter("{x:.0%}")
     return figure
 
 
-def _dots(standings: Standings, rows: Sequence[Row], key: str, label: str, line: float) -> Figure:
-    figure, by_label = ColumnFigure((WIDTH, 0.6 + 0.16 * len(rows))), _styles(standings)
-    axes, names = figure.subplots(), {row["policy"]: short(shown(row), 18) for row in standings.rows}
-    axes.axvline(line, color="black", linewidth=0.6)
-    for index, row in enumerate(rows):
-        style = by_label[row["policy"]]
-        axes.plot([row[f"{key}_low"], row[f"{key}_high"]], [index, index], "|-", color=style["color"])
-        axes.plot(row[key], index, **LineStyle(style, linestyle="none"))
-    axes.set_yticks(range(len(rows)), [names[row["policy"]] for row in rows])
-    axes.set(xlabel=label, ylim=(len(rows) - 0.4, -0.6))
-    return figure
-
-
-def iqm(standings: Standings) -> Figure:
+def iqm(standings: Standings) -> ColumnFigure:
     """The interquartile mean of the scores over all tasks and runs, with 95% intervals."""
-    return _dots(standings, standings.rows, "iqm", "Interquartile mean score", 0)
+    figure = ColumnFigure((WIDTH, 0.6 + 0.16 * len(standings.rows)))
+    axes = figure.add_subplot(xlabel="Interquartile mean score")
+    axes.axvline(0, color="black", linewidth=0.6)
+    dot_plot(axes, row_styles(standings.rows), [interval_of(row, "iqm") for row in standings.rows])
+    return figure
 
 
-def improvement(standings: Standings) -> Figure:
+def improvement(standings: Standings) -> ColumnFigure:
     """The probability that a run beats the best script, on a task drawn at random, with 95% intervals."""
-    rows = [row for row in standings.improvements if row["over"] == SCRIPT]
-    figure = _dots(standings, rows, "probability", "Probability of beating the best script", 0.5)
-    figure.axes[0].set_xlim(-0.04, 1.04)
+    rows = [row for row in standings.rows if row["policy"] != SCRIPT]
+    figure = ColumnFigure((WIDTH, 0.6 + 0.16 * len(rows)))
+    axes = figure.add_subplot(xlabel="Probability of beating the best script", xlim=(-0.04, 1.04))
+    axes.axvline(0.5, color="black", linewidth=0.6)
+    dot_plot(axes, row_styles(rows), [standings.improvement(row["policy"], SCRIPT) for row in rows])
     return figure
 
 
 FIGURES = {each.__name__: each for each in (profiles, iqm, improvement)}
 
 
-def draw(name: str, standings: Standings) -> Figure:
+def draw(name: str, standings: Standings) -> ColumnFigure:
     with in_column_style():
         return FIGURES[check_choice("figure", name, FIGURES)](standings)

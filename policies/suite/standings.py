@@ -11,7 +11,8 @@ import numpy as np
 from jaspa_env.files.escaping import counted, listing
 from policies.evaluation.metrics import METRICS
 from policies.evaluation.results import Results
-from policies.report.summary import Row, Summary, columns_of, doubts_on
+from policies.report.rows import Row, columns_of
+from policies.report.summary import Summary, sampling_warnings
 from policies.statistics import Estimate, Interval
 from policies.suite import aggregate
 from policies.suite.tasks import CENTRAL, JASPA, REFERENCES, SCRIPT
@@ -66,7 +67,7 @@ class Standings:
             {"policy": label, "over": other} | columns_of("probability", self.improvement(label, other))
             for label, other in itertools.permutations(self.complete, 2)
         ]
-        self.warnings = [*caveats, *self._doubts([label for label in labels if label not in self.complete])]
+        self.warnings = [*caveats, *self._warnings([label for label in labels if label not in self.complete])]
 
     def _estimate(self, statistic: Callable[..., np.ndarray], *labels: str) -> Estimate:
         """`statistic` of the policies' scores, and of their stratified resamples."""
@@ -96,16 +97,16 @@ class Standings:
         low, high = np.quantile(draws, [0.025, 0.975], axis=0)
         return share, low, high
 
-    def _doubts(self, partial: list[str]) -> list[str]:
-        doubts = [doubt for summary in self.summaries.values() for doubt in doubts_on(summary.outline)]
+    def _warnings(self, partial: list[str]) -> list[str]:
+        warnings = [each for summary in self.summaries.values() for each in sampling_warnings(summary.outline)]
         if partial:
-            doubts.append(f"The standings leave out {listing(partial)}, for not playing every task.")
+            warnings.append(f"The standings leave out {listing(partial)}, for not playing every task.")
         if unscored := list(dict.fromkeys(row["task"] for row in self.task_rows if math.isnan(row["score"]))):
-            doubts.append(
+            warnings.append(
                 f"Scores are missing on {listing(unscored)}: an objective is zero on some network, or the central "
                 "reference does not beat JASPA on these networks."
             )
-        return list(dict.fromkeys(doubts))
+        return list(dict.fromkeys(warnings))
 
     @property
     def about(self) -> str:

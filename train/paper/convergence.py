@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
 from policies.report.figures.style import series_style
+from policies.report.rows import columns_of, interval_text
 from policies.statistics import Interval, mean_interval, paired_ratio
 from train.paper.measures import CURVE_STEPS, choices, converge
-from train.paper.study import HOLDS, OPEN, Claim, Data, Point, Study, above, below, columns, every, shown
+from train.paper.study import HOLDS, OPEN, Claim, Data, Point, Study, above, below, every
 
 SE, SI, JOINT, COST = "se-jaspa", "si-jaspa", "j-jaspa", "si-jaspa:cost=3"
 BEST = "j-jaspa:pick=best"
@@ -35,7 +36,10 @@ def steps_taken(data: Data, point: Point, rule: str) -> np.ndarray:
 def _steps_ratio(data: Data, spec: str, other: str, users: int = 20) -> tuple[Interval, str]:
     ours, theirs = (steps_taken(data, run(name, users), "equilibrium") for name in (spec, other))
     ratio = paired_ratio(ours, theirs)
-    return ratio, f"{ours.mean():.0f} steps against {theirs.mean():.0f} for {NAMES[other]}: {shown(ratio, '.2f')}"
+    return (
+        ratio,
+        f"{ours.mean():.0f} steps against {theirs.mean():.0f} for {NAMES[other]}: {interval_text(ratio, '.2f')}",
+    )
 
 
 def _curve_rows(data: Data) -> list[dict[str, Any]]:
@@ -80,7 +84,7 @@ def _curve_claims(data: Data) -> list[Claim]:
         Claim("Se-JASPA converges more slowly than Si-JASPA, with 20 users", text, above(slow, 1)),
         Claim(
             "Si-JASPA with cost ends at a lower sum rate than the other three",
-            "; ".join(f"{shown(ratio)} of {name}" for name, ratio in lower.items()),
+            "; ".join(f"{interval_text(ratio)} of {name}" for name, ratio in lower.items()),
             every(*(below(ratio, 1) for ratio in lower.values())),
         ),
     ]
@@ -139,7 +143,7 @@ def _speed_rows(data: Data) -> list[dict[str, Any]]:
     for point in FIG_5.points:
         row = {"policy": point.argument, "users": point.users, "steps": point.steps}
         for rule in RULES:
-            row |= columns(rule, mean_interval(steps_taken(data, point, rule)))
+            row |= columns_of(rule, mean_interval(steps_taken(data, point, rule)))
             row[f"{rule}_reached"] = np.isfinite(data[point][rule]).mean()
         rows.append(row | {"moves_after_stop": data[point]["moves_after_stop"].mean()})
     return rows
@@ -188,7 +192,7 @@ def _speed_claims(data: Data) -> list[Claim]:
         Claim(
             "A connection cost speeds convergence, at each size",
             "Si-JASPA's steps with cost over those without: "
-            + "; ".join(f"{shown(cost[users], '.2f')} with {users} users" for users in (USERS[0], USERS[-1])),
+            + "; ".join(f"{interval_text(cost[users], '.2f')} with {users} users" for users in (USERS[0], USERS[-1])),
             every(*(below(ratio, 1) for ratio in cost.values())),
         ),
     ]

@@ -8,10 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from policies.report.figures.style import series_style
+from policies.report.rows import columns_of
 from policies.statistics import mean_interval
 from train.paper.convergence import BEST, COST, JOINT, JOINT_STEPS, SE, SI, STEPS, run, steps_taken
 from train.paper.first_powers import EARLY_STEP, first_powers
-from train.paper.study import Data, Point, Study, columns
+from train.paper.study import Data, Point, Study
 
 
 def _joint(**settings: Any) -> Point:
@@ -49,7 +50,7 @@ def _rows(data: Data) -> list[dict[str, Any]]:
     rows = []
     for name, point in VARIANTS.items():
         result, stops = data[point], steps_taken(data, point, "paper_stop")
-        row = {"variant": name, "steps": point.steps} | columns("paper_stop", mean_interval(stops))
+        row = {"variant": name, "steps": point.steps} | columns_of("paper_stop", mean_interval(stops))
         row |= {"median_paper_stop": np.median(stops), "paper_stop_reached": np.isfinite(result["paper_stop"]).mean()}
         known = "equilibrium" in result
         row["equilibrium"] = steps_taken(data, point, "equilibrium").mean() if known else np.nan

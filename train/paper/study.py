@@ -69,12 +69,3 @@ def every(*verdicts: str) -> str:
     if HOLDS in verdicts:
         return HOLDS if set(verdicts) == {HOLDS} else IN_PART
     return FAILS if FAILS in verdicts else OPEN
-
-
-def shown(interval: Interval, form: str = ".3f") -> str:
-    value, low, high = (format(number, form) for number in interval)
-    return f"{value} ({low}, {high})" if interval.low <= interval.high else value
-
-
-def columns(name: str, interval: Interval) -> dict[str, float]:
-    return dict(zip((name, f"{name}_low", f"{name}_high"), interval, strict=True))

@@ -9,9 +9,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from policies.report.figures.style import series_style
+from policies.report.rows import columns_of, interval_text
 from policies.statistics import Interval, mean_interval, paired_ratio
 from train.paper.measures import all_aps, best_capacity, converge
-from train.paper.study import Claim, Data, Point, Study, above, below, columns, every, shown
+from train.paper.study import Claim, Data, Point, Study, above, below, every
 
 Size = tuple[int, int, int]  # users, APs, channels
 SMALL = [(8, aps, 64) for aps in (1, 2, 3, 4)]
@@ -51,8 +52,8 @@ def _rows(sizes: list[Size], nodes: int | None, data: Data) -> list[dict[str, An
         optimum |= {"proved": int(best["proved"].sum()), "networks": len(best["proved"])}
         for spec in _specs(size):
             result = data[_point(spec, size)]
-            row = where | {"policy": spec} | columns("sum_rate", mean_interval(result["final_sum_rate"]))
-            row |= columns("share_of_bound", paired_ratio(result["final_sum_rate"], best["upper_bound"]))
+            row = where | {"policy": spec} | columns_of("sum_rate", mean_interval(result["final_sum_rate"]))
+            row |= columns_of("share_of_bound", paired_ratio(result["final_sum_rate"], best["upper_bound"]))
             settled = np.isfinite(result["equilibrium"]).mean() if "equilibrium" in result else 1.0
             rows.append(row | {"potential": result["final_potential"].mean(), "at_equilibrium": settled} | optimum)
     return rows
@@ -97,7 +98,7 @@ def _draw_large(nodes: int, data: Data) -> Figure:
 def _span(ratios: dict[Size, Interval]) -> str:
     """The lowest and the highest, and where each is."""
     low, *_, high = sorted(ratios, key=lambda size: ratios[size].value)
-    return "from " + " to ".join(f"{shown(ratios[size])} at W={size[1]}, K={size[2]}" for size in (low, high))
+    return "from " + " to ".join(f"{interval_text(ratios[size])} at W={size[1]}, K={size[2]}" for size in (low, high))
 
 
 def _small_claims(data: Data) -> list[Claim]:
@@ -145,7 +146,9 @@ def _large_claims(data: Data) -> list[Claim]:
         ),
         Claim(
             "With more channels, the all-APs equilibrium nears its capacity",
-            "; ".join(f"{shown(ratio)} at K={point.channels}" for point, ratio in zip(pooled, reach, strict=True))
+            "; ".join(
+                f"{interval_text(ratio)} at K={point.channels}" for point, ratio in zip(pooled, reach, strict=True)
+            )
             + f", with W={APS[-1]}",
             above(reach[-1], reach[0].high),
         ),

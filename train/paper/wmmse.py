@@ -13,9 +13,10 @@ from matplotlib.figure import Figure
 from jaspa_env import ConvergenceWarning, Network, Scenario, solve_power
 from jaspa_env.support.streams import Streams
 from policies.report.figures.style import series_style
+from policies.report.rows import columns_of, interval_text
 from policies.running.task import Arrays
 from policies.statistics import Interval, mean_interval
-from train.paper.study import FAILS, HOLDS, OPEN, Claim, Data, Point, Study, columns, every, shown
+from train.paper.study import FAILS, HOLDS, OPEN, Claim, Data, Point, Study, every
 
 ITERATIONS = 100
 ALLOWED = 0.1  # bit/s/Hz. Nasir and Guo average five drops, and the other figures have a standard error of 0.02.
@@ -118,7 +119,7 @@ def agreement(interval: Interval, expected: float) -> str:
 
 def _rows(data: Data) -> list[dict[str, Any]]:
     return [
-        {"check": check.name, "links": links, "power": rule} | columns("rate", ours) | {"reference": expected}
+        {"check": check.name, "links": links, "power": rule} | columns_of("rate", ours) | {"reference": expected}
         for check in CHECKS
         for rule, links, ours, expected in _results(check, data)
     ]
@@ -129,7 +130,7 @@ def _claims(data: Data) -> list[Claim]:
     for check in CHECKS:
         results = _results(check, data)
         measured = (
-            f"{RULES[rule]} on {links} links: {shown(ours, '.2f')} against {expected}"
+            f"{RULES[rule]} on {links} links: {interval_text(ours, '.2f')} against {expected}"
             for rule, links, ours, expected in results
         )
         verdict = every(*(agreement(ours, expected) for _, _, ours, expected in results))

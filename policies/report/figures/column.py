@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from policies.report.figures.line_styles import LineStyle
 from policies.report.figures.style import short, styled
@@ -65,6 +66,16 @@ def curve(axes: Any, x: Any, y: Any, low: Any, high: Any, style: LineStyle, turn
     axes.fill_between(x, low, high, color=style["color"], alpha=0.16, linewidth=0)
     every = max(1, len(x) // 5) if len(x) > 12 else 1
     axes.plot(x, y, markevery=(int(turn * every), every), **style)
+
+
+def dot_plot(axes: Any, styles: Mapping[str, LineStyle], intervals: Iterable[Sequence[float]]) -> None:
+    """A row for each name in `styles`, with its value as a marker on the line of its interval."""
+    for place, (style, (value, low, high)) in enumerate(zip(styles.values(), intervals, strict=True)):
+        axes.plot([low, high], [place, place], "|-", color=style["color"])
+        axes.plot(value, place, **style | {"linestyle": "none"})
+    axes.set_yticks(range(len(styles)), [short(name, 18) for name in styles])
+    axes.set_ylim(len(styles) - 0.4, -0.6)
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
 def close_range(

@@ -17,13 +17,15 @@ from policies.report.figures.column import (
     ColumnFigure,
     close_range,
     curve,
+    dot_plot,
     in_column_style,
     name_those_outside,
     with_legend,
 )
-from policies.report.figures.line_styles import LineStyle, policy_styles
+from policies.report.figures.line_styles import LineStyle, row_styles
 from policies.report.figures.style import short
-from policies.report.summary import Summary, marked
+from policies.report.rows import interval_of, marked
+from policies.report.summary import Summary
 from policies.statistics import band
 
 _MOST_STEPS = 400  # A longer episode is drawn at this many of its steps.
@@ -31,25 +33,24 @@ _PLAIN = "{x:g}"  # An exponent would be set smaller than 8 points.
 _SUM_RATE = METRICS["final_sum_rate"]
 
 
-def _styles(summary: Summary) -> dict[str, LineStyle]:
-    """By the name to show, in the order of the rows."""
-    by_label = policy_styles(entry.label for entry in summary.entries)
-    return {marked(entry): by_label[entry.label] for entry in summary.entries}
-
-
 def _steps(summary: Summary) -> np.ndarray:
     return np.unique(np.linspace(0, summary.outline.steps, _MOST_STEPS + 1).round().astype(int))
 
 
+def _arrays(summary: Summary, name: str) -> dict[str, np.ndarray]:
+    """Each policy's array (S, E, ...), by the name to show."""
+    results = summary.results
+    return {marked(row): results.by_seed(results.rollouts[row["policy"]].arrays()[name]) for row in summary.rows}
+
+
 def _by_step(summary: Summary, name: str) -> dict[str, np.ndarray]:
-    """(S, E, steps) in the unit of rates, or in as many bits, by the name to show."""
-    results, steps, scale = summary.results, _steps(summary), summary.units.scale(_SUM_RATE)
-    arrays = {marked(entry): results.rollouts[entry.label].arrays()[name] for entry in summary.entries}
-    return {shown: results.by_seed(values[:, steps]) / scale for shown, values in arrays.items()}
+    """(S, E, steps) in the unit of rates, or in as many bits."""
+    steps, scale = _steps(summary), summary.units.scale(_SUM_RATE)
+    return {shown: values[..., steps] / scale for shown, values in _arrays(summary, name).items()}
 
 
 def _bands(axes: Any, summary: Summary, x: np.ndarray, bands: dict[str, tuple[np.ndarray, np.ndarray]]) -> None:
-    for index, (name, style) in enumerate(_styles(summary).items()):
+    for index, (name, style) in enumerate(row_styles(summary.rows).items()):
         mean, half = bands[name]
         curve(axes, x, mean, mean - half, mean + half, style, index / len(bands))
 
@@ -63,14 +64,14 @@ def _rate_by_step(summary: Summary, name: str, bounded: bool) -> Figure:
     curves, steps, units = _by_step(summary, name), _steps(summary), summary.units
     title = units.titled(_SUM_RATE, name.replace("_", " "))
     bound: dict[str, LineStyle] = {"upper bound": {"color": "black", "linewidth": 0.6}} if bounded else {}
-    figure = with_legend(3.5 if len(curves) > 1 else 2.1, _styles(summary) | bound)
+    figure = with_legend(3.5 if len(curves) > 1 else 2.1, row_styles(summary.rows) | bound)
     panels = figure.subplots(min(len(curves), 2), sharex=True, squeeze=False)[:, 0]
     _bands(panels[0], summary, steps, {name: band(values) for name, values in curves.items()})
     panels[0].set_ylabel(title)
     for style in bound.values():
         panels[0].axhline(summary.results.bound.mean() / units.scale(_SUM_RATE), **style)
     if len(curves) > 1:
-        reference = curves[marked(summary.outline.entry(summary.reference))]
+        reference = curves[marked(summary.row(summary.reference))]
         paired = {name: band(each * 0) if each is reference else band(each, reference) for name, each in curves.items()}
         _bands(panels[1], summary, steps, paired)
         late = {name: (mean[len(steps) // 2 :], half[len(steps) // 2 :]) for name, (mean, half) in paired.items()}
@@ -100,9 +101,9 @@ def fair_rate(summary: Summary) -> Figure:
 
 def _logarithm_by_step(summary: Summary, array: str, title: str) -> Figure:
     bands = {name: band(values) for name, values in _by_step(summary, array).items()}
-    figure, largest = with_legend(2.1, _styles(summary)), max(mean.max() for mean, _ in bands.values())
+    figure, largest = with_legend(2.1, row_styles(summary.rows)), max(mean.max() for mean, _ in bands.values())
     axes = figure.subplots()
-    for index, (name, style) in enumerate(_styles(summary).items()):
+    for index, (name, style) in enumerate(row_styles(summary.rows).items()):
         mean, half = bands[name]
         factor = np.exp(np.divide(half, mean, np.zeros_like(mean), where=mean > 0))  # the band of its logarithm
         curve(axes, _steps(summary), mean, mean / factor, mean * factor, style, index / len(bands))
@@ -132,16 +133,15 @@ def _pooled_share(part: np.ndarray, whole: np.ndarray) -> tuple[np.ndarray, np.n
 
 def delays(summary: Summary) -> Figure:
     """The share of all bits that waited longer than a delay, with 95% bands. Lower is better."""
-    results, bands = summary.results, {}
-    for entry in summary.entries:
-        bits = results.by_seed(results.rollouts[entry.label].extra["delay_bits"])
+    bands = {}
+    for name, bits in _arrays(summary, "delay_bits").items():
         at_least = np.cumsum(bits[..., ::-1], -1)[..., ::-1]
-        bands[marked(entry)] = _pooled_share(np.append(at_least[..., 1:], 0 * bits[..., :1], -1), at_least[..., :1])
+        bands[name] = _pooled_share(np.append(at_least[..., 1:], 0 * bits[..., :1], -1), at_least[..., :1])
     seen = np.max([share for share, _ in bands.values()], 0) > 0
     x = delay_steps(len(seen))
     # Evenly spaced on the axis, and so are the markers.
     shown = np.unique(np.geomspace(1, min(max(seen.sum(), 1) + 1, len(x)), 80).round().astype(int) - 1)
-    figure = with_legend(2.1, _styles(summary))
+    figure = with_legend(2.1, row_styles(summary.rows))
     axes = figure.subplots()
     _bands(axes, summary, x[shown], {name: (share[shown], half[shown]) for name, (share, half) in bands.items()})
     axes.set_xscale("symlog", linthresh=1, linscale=0.3)
@@ -154,10 +154,7 @@ def delays(summary: Summary) -> Figure:
 
 def user_rates(summary: Summary) -> Figure:
     """The distribution of the present users' rates at the last step, on a logarithmic scale, with 95% bands."""
-    results, scale = summary.results, summary.units.scale(_SUM_RATE)
-    rates = {
-        marked(each): results.by_seed(results.rollouts[each.label].final_rates) / scale for each in summary.entries
-    }
+    rates = {name: each / summary.units.scale(_SUM_RATE) for name, each in _arrays(summary, "final_rates").items()}
     ends = np.array(
         [np.quantile(each[each > 0], [0.02, 0.99]) for each in rates.values() if (each > 0).any()] or [np.ones(2)]
     )
@@ -165,7 +162,7 @@ def user_rates(summary: Summary) -> Figure:
     for name, each in rates.items():
         below, present = np.stack([(each <= rate).sum(-1) for rate in x], -1), (~np.isnan(each)).sum(-1)[..., None]
         bands[name] = _pooled_share(below, present)
-    figure = with_legend(2.1, _styles(summary))
+    figure = with_legend(2.1, row_styles(summary.rows))
     axes = figure.subplots()
     _bands(axes, summary, x, bands)
     axes.set(xlabel=summary.units.titled(_SUM_RATE, "user's rate"), ylabel="Users at or below it")
@@ -176,45 +173,47 @@ def user_rates(summary: Summary) -> Figure:
     return figure
 
 
-def _dots(summary: Summary, metrics: list[Metric], paired: bool) -> Figure:
-    """A panel for each metric, with a row for each policy."""
-    by_name, units = _styles(summary), summary.units
-    figure = ColumnFigure((WIDTH, len(metrics) * (0.52 + 0.145 * len(by_name)) + 0.12 * paired))
+def _dot_panels(summary: Summary, metrics: list[Metric], title_height: float = 0.0) -> Figure:
+    """A panel for each metric, as high as a row for each policy needs."""
+    figure = ColumnFigure((WIDTH, len(metrics) * (0.52 + 0.145 * len(summary.rows)) + title_height))
     for axes, metric in zip(figure.subplots(len(metrics), squeeze=False)[:, 0], metrics, strict=True):
-        key = f"{metric.stem}_difference" if paired else metric.key
-        found = np.array([[row[key + end] for end in ("", "_low", "_high")] for row in summary.rows])
-        found, limits = found / units.scale(metric), None
-        if paired:
-            axes.axvline(0, color="black", linewidth=0.6)
-            limits = close_range(
-                found, metric.better, summary.results[summary.reference][metric.key] / units.scale(metric)
-            )
-        for index, (style, (value, *ends)) in enumerate(zip(by_name.values(), found, strict=True)):
-            if limits and np.isfinite(value) and not limits[0] <= value <= limits[1]:
-                left, text = value < limits[0], units.show(metric, value * units.scale(metric), signed=True)
-                text = (f"\u2190 {text}" if left else f"{text} \u2192").replace("-", "\u2212")
-                place = {"ha": "left" if left else "right", "va": "center", "transform": axes.get_yaxis_transform()}
-                axes.text(0.01 if left else 0.99, index, text, bbox={"fc": "white", "lw": 0, "pad": 0}, **place)
-            else:
-                axes.plot(ends, [index, index], "|-", color=style["color"])
-                axes.plot(value, index, **style | {"linestyle": "none"})
-        axes.set_yticks(range(len(by_name)), [short(name, 18) for name in by_name])
-        label = units.titled(metric) + ", lower is better" * (paired and metric.better == LOWER)
-        axes.set(xlabel=label, xlim=limits, ylim=(len(by_name) - 0.4, -0.6))
-        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    if paired:
-        figure.axes[0].set_title(f"Difference from {short(summary.reference, 18)}")
+        axes.set_xlabel(summary.units.titled(metric))
     return figure
+
+
+def _arrow(axes: Any, place: int, text: str, left: bool) -> None:
+    """In the place of a value that is off the scale."""
+    text = (f"\u2190 {text}" if left else f"{text} \u2192").replace("-", "\u2212")
+    where = {"ha": "left" if left else "right", "va": "center", "transform": axes.get_yaxis_transform()}
+    axes.text(0.01 if left else 0.99, place, text, bbox={"fc": "white", "lw": 0, "pad": 0}, **where)
 
 
 def differences(summary: Summary) -> Figure:
     """Paired differences from the reference, with 95% intervals. An arrow gives a value that is off the scale."""
-    return _dots(summary, summary.lead, paired=True)
+    figure, units = _dot_panels(summary, summary.lead, title_height=0.12), summary.units
+    for axes, metric in zip(figure.axes, summary.lead, strict=True):
+        scale = units.scale(metric)
+        found = np.array([interval_of(row, f"{metric.stem}_difference") for row in summary.rows]) / scale
+        limits = close_range(found, metric.better, summary.row(summary.reference)[metric.key] / scale)
+        for place, value in enumerate(found[:, 0]):
+            if limits and np.isfinite(value) and not limits[0] <= value <= limits[1]:
+                _arrow(axes, place, units.show(metric, value * scale, signed=True), left=value < limits[0])
+                found[place] = np.nan
+        axes.axvline(0, color="black", linewidth=0.6)
+        dot_plot(axes, row_styles(summary.rows), found)
+        axes.set(xlim=limits, xlabel=axes.get_xlabel() + ", lower is better" * (metric.better == LOWER))
+    figure.axes[0].set_title(f"Difference from {short(summary.reference, 18)}")
+    return figure
 
 
 def fairness(summary: Summary) -> Figure:
     """Fairness at the last step, and the handovers of a whole episode, with 95% intervals."""
-    return _dots(summary, [each for each in summary.metrics if each.key in ("jain", "p5_rate", "handovers")], False)
+    metrics = [each for each in summary.metrics if each.key in ("jain", "p5_rate", "handovers")]
+    figure = _dot_panels(summary, metrics)
+    for axes, metric in zip(figure.axes, metrics, strict=True):
+        found = np.array([interval_of(row, metric.key) for row in summary.rows]) / summary.units.scale(metric)
+        dot_plot(axes, row_styles(summary.rows), found)
+    return figure
 
 
 FIGURES = {

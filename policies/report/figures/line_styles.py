@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
+
+from policies.report.rows import Row, marked
 
 LineStyle = dict[str, Any]
 SOLID, DASHED, DOTTED, DASH_DOT = "-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2))
@@ -35,14 +37,11 @@ BUILT_IN = {
     "learned-office": ("#e8743b", SOLID, "X"),
     "learned-office-mobile": ("#b5651d", SOLID, "p"),
     "learned-traffic": ("#c43d3d", SOLID, "d"),
+    "best script": ("#b03a8c", DASH_DOT, "s"),  # These two are a suite's references.
+    "central reference": ("#000000", DOTTED, "|"),
 }
 _OWN_COLOURS = ("#b2182b", "#1b5e20", "#4a148c", "#006064", "#ad7a00", "#d81b8c", "#283593", "#5d4037")
 _OWN_DASHES, _OWN_MARKERS = (SOLID, DASHED, DASH_DOT, DOTTED), "osD^vPXp"
-
-
-def line_style(colour: str, dashes: Any, marker: str, face: str) -> LineStyle:
-    size = 6.5 if marker == "*" else 4.5
-    return {"color": colour, "linestyle": dashes, "marker": marker, "markerfacecolor": face, "markersize": size}
 
 
 def policy_styles(labels: Iterable[str]) -> dict[str, LineStyle]:
@@ -59,5 +58,13 @@ def policy_styles(labels: Iterable[str]) -> dict[str, LineStyle]:
             taken.add(slot := next(slot for slot in slots if slot not in taken))
             colour, marker = _OWN_COLOURS[slot % size], _OWN_MARKERS[slot % size]
             dashes = _OWN_DASHES[(slot // 2 + slot // size) % len(_OWN_DASHES)]
-        found[label] = line_style(colour, dashes, marker, "white" if label in BUILT_IN else colour)
+        found[label] = {"color": colour, "linestyle": dashes, "marker": marker}
+        found[label]["markerfacecolor"] = "white" if label in BUILT_IN else colour
+        found[label]["markersize"] = 6.5 if marker == "*" else 4.5
     return found
+
+
+def row_styles(rows: Sequence[Row]) -> dict[str, LineStyle]:
+    """By the name to show, in the order of the rows."""
+    by_label = policy_styles(row["policy"] for row in rows)
+    return {marked(row): by_label[row["policy"]] for row in rows}

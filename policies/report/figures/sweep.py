@@ -12,9 +12,10 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from policies.evaluation.metrics import LOWER, Metric
 from policies.report.figures.column import close_range, curve, in_column_style, name_those_outside, with_legend
-from policies.report.figures.line_styles import policy_styles
+from policies.report.figures.line_styles import row_styles
 from policies.report.figures.style import short
-from policies.report.summary import Row, SweepSummary, marked
+from policies.report.rows import Row, interval_of
+from policies.report.summary import SweepSummary
 
 MOST_PANELS = 6
 _AXES = {"n_users": "Users", "n_aps": "APs", "n_channels": "Channels", "max_cycles": "Steps"}
@@ -47,18 +48,16 @@ def _x_axis(axes: Any, key: str, values: Sequence[Any]) -> None:
 def _curves(axes: Any, sweep: SweepSummary, points: Sequence[list[Row]], column: str, scale: float) -> dict[str, Any]:
     """Returns each policy's values and the ends of their intervals, (3, points)."""
     values = [rows[0][sweep.keys[0]] for rows in points]
-    x, by_label, found = _places(values), policy_styles(entry.label for entry in sweep.entries), {}
+    x, styles, found = _places(values), row_styles(points[0]), {}
     order = np.argsort(x)
-    for index, entry in enumerate(sweep.entries):
-        style, ends = by_label[entry.label], ("", "_low", "_high")
-        y = np.array([[points[at][index].get(column + end, math.nan) for at in order] for end in ends]) / scale
+    for index, (name, style) in enumerate(styles.items()):
+        y = found[name] = np.transpose([interval_of(points[at][index], column) for at in order]) / scale
         if x.tolist() == values and len(x) > 1:
-            curve(axes, x[order], y[0], y[1], y[2], style, index / len(sweep.entries))
+            curve(axes, x[order], y[0], y[1], y[2], style, index / len(styles))
         else:  # Nothing lies between two names, so no line joins them.
-            beside = x[order] + 0.6 * ((index + 0.5) / len(sweep.entries) - 0.5) * (len(x) > 1)
+            beside = x[order] + 0.6 * ((index + 0.5) / len(styles) - 0.5) * (len(x) > 1)
             axes.vlines(beside, y[1], y[2], color=style["color"])
             axes.plot(beside, y[0], **style | {"linestyle": "none"})
-        found[marked(entry)] = y
     return found
 
 
@@ -89,10 +88,10 @@ def draw(sweep: SweepSummary, metric: Metric) -> Figure:
     groups: dict[str, list[list[Row]]] = {}
     for point, rows in zip(sweep.points, sweep.by_point, strict=True):
         groups.setdefault(sweep.named({key: point[key] for key in sweep.keys[1:]}), []).append(rows)
-    shown, by_label = list(groups.items())[:MOST_PANELS], policy_styles(entry.label for entry in sweep.entries)
+    shown = list(groups.items())[:MOST_PANELS]
     count = len(shown) + _has_ratio(sweep, metric)
     with in_column_style():
-        figure = with_legend(0.6 + 1.5 * count, {marked(entry): by_label[entry.label] for entry in sweep.entries})
+        figure = with_legend(0.6 + 1.5 * count, row_styles(sweep.by_point[0]))
         panels = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
         for axes, (title, points) in zip(panels, shown, strict=False):
             _fit_scale(axes, metric, _curves(axes, sweep, points, metric.key, sweep.units.scale(metric)))
