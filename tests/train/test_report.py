@@ -60,8 +60,8 @@ def test_markdown_and_latex_keep_their_columns():
     ]  # fmt: skip
     row = as_latex(table, "x").split("\\midrule\n")[1].splitlines()[0]
     assert re.split(r" & ", row) == [
-        r"=\$x\textasciicircum{}\textasciicircum{}\$\_\textless{}b\textgreater{}\&{[}red{]}\textbar{}\%\#",
-        r"\textbackslash{}input\{a\} \textasciitilde{}",
+        r"=\$x{\textasciicircum}{\textasciicircum}\$\_\ensuremath{<}b\ensuremath{>}\&{[}red{]}\textbar{}\%\#",
+        r"{\textbackslash}input\{a\} {\textasciitilde}",
         r"$-$1.0 \\",
     ]
 

@@ -13,7 +13,7 @@ from policies.report.figures.column import close_range
 from policies.report.figures.comparison import FIGURES
 from policies.report.figures.line_styles import BUILT_IN, policy_styles
 from policies.report.formats import TextTable
-from policies.report.latex import as_latex
+from policies.report.latex import as_latex, latex_text
 
 TINY = {"episodes": 3, "max_cycles": 4, "bound": False}
 
@@ -76,9 +76,19 @@ def test_the_tables_compile_with_any_name(tmp_path, monkeypatch):
     assert len(tables) == 6 and all(f"{{tab:{name}}}" in (tmp_path / "paper.aux").read_text() for name in tables)
 
 
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_every_letter_compiles_with_no_package(tmp_path):
+    body = "\\par\n".join(f"a{latex_text(chr(code))}a" for code in range(0x3000))
+    (tmp_path / "all.tex").write_text(rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}", "ascii")
+    command = ["pdflatex", "-halt-on-error", "-draftmode", "all"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, stdin=subprocess.DEVNULL)
+    assert done.returncode == 0, done.stdout[-800:]
+    assert latex_text("G\u00f6del \u0416") == r"G\"odel {[}U+0416{]}"
+
+
 def test_latex_sets_the_best_value_in_bold_and_only_a_wide_table_across_the_page():
     table = TextTable("t", ["Policy", "x"], [["\u03c0", "-1.0"], ["b", "-2.0"]], 1, frozenset({(0, 1)}))
-    assert r"$\pi$ & \textbf{$-$1.0} \\" in as_latex(table, "t") and r"\begin{table}" in as_latex(table, "t")
+    assert r"\ensuremath{\pi} & \textbf{$-$1.0} \\" in as_latex(table, "t") and r"\begin{table}" in as_latex(table, "t")
     assert r"\begin{table*}" in as_latex(table._replace(header=["Policy", "x" * 70]), "t")
 
 
