@@ -11,6 +11,10 @@ metrics = pytest.importorskip("rliable.metrics")
 THRESHOLDS = np.linspace(-0.5, 1.5, 9)
 
 
+def ends(draws):
+    return np.quantile(draws, [0.025, 0.975], axis=0)
+
+
 def matrices(runs):
     """Two policies' scores (runs, tasks), with ties."""
     rng = np.random.default_rng(runs)
@@ -34,11 +38,9 @@ def test_the_intervals_are_rliables_where_the_networks_add_no_noise():
     ours = aggregate.resample(gains, np.ones((7, 5)), 8000)
     np.random.seed(0)  # noqa: NPY002  (rliable draws from it.)
     iqm = library.get_interval_estimates({"x": x}, lambda each: np.array([metrics.aggregate_iqm(each)]), reps=3000)[1]
-    assert_allclose(aggregate.ends(aggregate.interquartile_mean(ours["x"].draws)), iqm["x"][:, 0], atol=0.008)
+    assert_allclose(ends(aggregate.interquartile_mean(ours["x"].draws)), iqm["x"][:, 0], atol=0.008)
     chance = library.get_interval_estimates({"xy": (x, y)}, metrics.probability_of_improvement, reps=1000)[1]
-    assert_allclose(
-        aggregate.ends(aggregate.improvement(ours["x"].draws, ours["y"].draws)), chance["xy"][:, 0], atol=0.015
-    )
+    assert_allclose(ends(aggregate.improvement(ours["x"].draws, ours["y"].draws)), chance["xy"][:, 0], atol=0.015)
     profile = library.create_performance_profile({"x": x}, THRESHOLDS + 0.001, reps=2000)[1]
     drawn = aggregate.performance_profile(ours["x"].draws, THRESHOLDS + 0.001)
-    assert_allclose(aggregate.ends(drawn), profile["x"], atol=1.01 / x.size)
+    assert_allclose(ends(drawn), profile["x"], atol=1.01 / x.size)
