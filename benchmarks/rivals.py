@@ -8,7 +8,18 @@ import numba
 import numpy as np
 from timing import Work, each_of
 
-from jaspa_env.kernels.lanes import WIDTH, count_less, fma, highest, load, maximum, splat, store, total, where_less
+from jaspa_env.kernels.compiler.simd import (
+    WIDTH,
+    count_less,
+    fma,
+    highest,
+    load,
+    maximum,
+    splat,
+    store,
+    total,
+    where_less,
+)
 
 _SWEEPS_PER_CHECK = 4
 

@@ -15,12 +15,11 @@ import click
 
 from jaspa_env import JaspaError, __version__
 from jaspa_env.errors import unknown
-from jaspa_env.kernels.jit import on_compile
+from jaspa_env.kernels.compiler.events import interrupt_between_passes, on_compile
 from jaspa_env.scenario.scenario import SETTINGS
 from policies.blame import PolicyError, describe_fault
 from train.commands.options import TRACEBACK, TYPED, Count
 from train.console import note
-from train.interrupts import interrupt_between_passes
 
 # The summaries are here so that --help imports no command.
 COMMANDS = {

@@ -7,7 +7,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
-from jaspa_env.kernels.jit import on_compile
+from jaspa_env.kernels.compiler.events import on_compile
 from jaspa_env.support.threads import count_cores
 
 SCRIPT = "import jaspa_env; jaspa_env.optimum(jaspa_env.Network([[1, 2], [3, 5]], [0, 1]), None, max_nodes=2)"

@@ -12,7 +12,7 @@ from jaspa_env.dynamics.shadowing import LogNormal
 from jaspa_env.dynamics.tr38901 import IndoorOffice, UrbanMicro
 from jaspa_env.dynamics.trace import TraceTraffic
 from jaspa_env.dynamics.traffic import Ftp, OnOff, Poisson, Traffic
-from jaspa_env.kernels.types import PricedReports, Reports
+from jaspa_env.kernels.step.state import PricedReports, Reports
 from jaspa_env.support.streams import Streams
 
 __all__ = [

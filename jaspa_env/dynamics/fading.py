@@ -9,8 +9,9 @@ import numpy as np
 from jaspa_env.dynamics.part import MAX_SPEED, Part, Scene
 from jaspa_env.dynamics.path_loss import LIGHT_SPEED
 from jaspa_env.errors import check_number
-from jaspa_env.kernels.fading import advance_fading
-from jaspa_env.kernels.lanes import WIDTH, aligned, padded
+from jaspa_env.kernels.compiler.simd import WIDTH
+from jaspa_env.kernels.vectors.arrays import aligned, padded
+from jaspa_env.kernels.world.fading import advance_fading
 from jaspa_env.support.streams import Streams
 from jaspa_env.support.threads import run_shared
 

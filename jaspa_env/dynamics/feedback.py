@@ -9,8 +9,8 @@ import numpy as np
 
 from jaspa_env.dynamics.part import Part, Scene
 from jaspa_env.errors import check_integer, check_number
-from jaspa_env.kernels.elementwise import disturb
-from jaspa_env.kernels.types import Reports
+from jaspa_env.kernels.step.state import Reports
+from jaspa_env.kernels.world.elementwise import disturb
 from jaspa_env.support.streams import Streams
 from jaspa_env.support.threads import run_shared
 

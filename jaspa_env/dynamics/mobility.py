@@ -10,7 +10,7 @@ import numpy as np
 from jaspa_env.dynamics.part import MAX_SPEED, Part, Scene
 from jaspa_env.dynamics.placement import reflect
 from jaspa_env.errors import check_number
-from jaspa_env.kernels.motion import walk_to_waypoints
+from jaspa_env.kernels.world.motion import walk_to_waypoints
 from jaspa_env.support.streams import Streams
 
 

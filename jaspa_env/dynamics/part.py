@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from jaspa_env.kernels.types import Reports
+from jaspa_env.kernels.step.state import Reports
 from jaspa_env.support.streams import Streams
 
 MAX_SPEED = 1e6  # m/s

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaspa_env.kernels.elementwise import fill_exp2, fill_log2
+from jaspa_env.kernels.world.elementwise import fill_exp2, fill_log2
 
 
 def _apply(fill: Any, values: ArrayLike, scale: float) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from jaspa_env.dynamics.part import Part, Scene
 from jaspa_env.dynamics.quick_math import exp
 from jaspa_env.errors import check_number
-from jaspa_env.kernels.elementwise import drift
+from jaspa_env.kernels.world.elementwise import drift
 from jaspa_env.support.streams import Streams
 
 _LN_PER_DB = 0.23025850929940458  # ln(10) / 10

@@ -11,7 +11,7 @@ import numpy as np
 from jaspa_env.dynamics.availability import flip
 from jaspa_env.dynamics.part import Part, Scene, Settings
 from jaspa_env.errors import InputError, check_integer, check_number, shown
-from jaspa_env.kernels.arrivals import draw_poisson
+from jaspa_env.kernels.world.arrivals import draw_poisson
 from jaspa_env.support.streams import Streams
 
 MAX_RATE = 1e18  # bit/s

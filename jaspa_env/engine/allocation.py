@@ -10,14 +10,15 @@ import numpy as np
 from jaspa_env.dynamics.traffic import check_limits
 from jaspa_env.engine.layout import Layout
 from jaspa_env.engine.stages import is_coupled
-from jaspa_env.kernels.lanes import WIDTH, aligned, padded
-from jaspa_env.kernels.shared import FREQUENCY
-from jaspa_env.kernels.sorting import SORTED_IN_REGISTERS, sorting_network
+from jaspa_env.kernels.compiler.simd import WIDTH
+from jaspa_env.kernels.power.shared import FREQUENCY
+from jaspa_env.kernels.power.wmmse import make_workspace
 from jaspa_env.kernels.step.action_features import CHANNEL_COLUMNS
 from jaspa_env.kernels.step.power import POWER_RULES
 from jaspa_env.kernels.step.queues import MAX_BATCHES, N_FIGURES, delay_bin
-from jaspa_env.kernels.types import ApMemory, Queues, Rules, Scratch, Spectrum, State, Users
-from jaspa_env.kernels.wmmse import make_workspace
+from jaspa_env.kernels.step.state import ApMemory, Queues, Rules, Scratch, Spectrum, State, Users
+from jaspa_env.kernels.vectors.arrays import aligned, padded
+from jaspa_env.kernels.vectors.sorting import SORTED_IN_REGISTERS, sorting_network
 from jaspa_env.model.spectrum import make_plan
 from jaspa_env.scenario.scenario import Scenario
 from jaspa_env.support.limits import check_memory

@@ -23,7 +23,7 @@ from jaspa_env.errors import (
     check_integer,
     unknown,
 )
-from jaspa_env.kernels.cell import LN2
+from jaspa_env.kernels.constants import LN2
 from jaspa_env.model.network import Network, check_network
 from jaspa_env.scenario.given_data import SIZES
 from jaspa_env.scenario.scenario import SETTINGS

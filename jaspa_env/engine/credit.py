@@ -7,15 +7,15 @@ from numpy.typing import ArrayLike
 
 from jaspa_env.engine.batch import BatchEnv
 from jaspa_env.errors import InputError, check_integer, check_number
+from jaspa_env.kernels.constants import FAIR_FLOOR
+from jaspa_env.kernels.search.moves import Profiles, Utility
 from jaspa_env.kernels.step.power import POWER_RULES
-from jaspa_env.kernels.trials import Goal, Positions
-from jaspa_env.kernels.types import FAIR_FLOOR
 from jaspa_env.model.local_search import gains_of
 from jaspa_env.model.spectrum import make_plan
 from jaspa_env.support.arrays import check_shape, index_array
 
 
-def positions_of(batch: BatchEnv) -> Positions:
+def positions_of(batch: BatchEnv) -> Profiles:
     """This instant as the trials read it, with interruptions over and queues full. `action` and `share` are copies."""
     episode = batch.episode
     state, users, plan = episode.state, episode.users, episode.spectrum.plan
@@ -26,15 +26,17 @@ def positions_of(batch: BatchEnv) -> Positions:
     usable = np.ascontiguousarray(episode.world.in_range & episode.world.present[..., None])
     share = state.share * (state.sending[:, 0, : batch.n_users, None] >= 0)
     action = users.level * batch.n_aps + users.association
-    return Positions(state.snr, state.bands, plan, usable, action, share, episode.rules.levels)
+    return Profiles(state.snr, state.bands, plan, usable, action, share, episode.rules.levels)
 
 
-def goal_of(batch: BatchEnv, fair: bool) -> Goal:
+def goal_of(batch: BatchEnv, fair: bool) -> Utility:
     """The fair objective or the sum rate, with water-filling run as a step of the equilibrium rule runs it."""
     scenario, rules = batch.scenario, batch.episode.rules
     sweeps = rules.max_sweeps if batch.power_rule == "equilibrium" else POWER_RULES["equilibrium"].sweeps
     floor = FAIR_FLOOR * rules.rate_scale / rules.bandwidth if fair else 0.0
-    return Goal(floor, rules.max_sinr, bool(rules.shared), batch.power_rule == "exclusive", scenario.tolerance, sweeps)
+    return Utility(
+        floor, rules.max_sinr, bool(rules.shared), batch.power_rule == "exclusive", scenario.tolerance, sweeps
+    )
 
 
 def _check_batch(batch: BatchEnv, name: str) -> None:
@@ -44,7 +46,7 @@ def _check_batch(batch: BatchEnv, name: str) -> None:
         raise InputError(f"{name} values the rates of one instant, which mean little under traffic. Use the rewards.")
 
 
-def values_of(batch: BatchEnv, goal: Goal, users: np.ndarray, actions: np.ndarray) -> np.ndarray:
+def values_of(batch: BatchEnv, goal: Utility, users: np.ndarray, actions: np.ndarray) -> np.ndarray:
     """`action_values` with no checks and no masks: at an AP out of reach the user is silent."""
     values = gains_of(positions_of(batch), goal, users, actions, batch.threads)
     return values if goal.fair_floor else values * (batch.scenario.bandwidth / batch.scenario.typical_rate)

@@ -13,14 +13,15 @@ from jaspa_env.engine import allocation
 from jaspa_env.engine.layout import Layout
 from jaspa_env.engine.stages import Stages, observation_stages, step_stages
 from jaspa_env.errors import InputError
-from jaspa_env.kernels.cell import Cell, make_cell
-from jaspa_env.kernels.equilibrium import Solver
-from jaspa_env.kernels.jit import Shortcut
-from jaspa_env.kernels.record import Record
+from jaspa_env.kernels.compiler.calls import addresses
+from jaspa_env.kernels.compiler.jit import UncheckedCall
+from jaspa_env.kernels.compiler.packing import Packed
+from jaspa_env.kernels.power.cell import Cell, make_cell
+from jaspa_env.kernels.power.equilibrium import Solver
 from jaspa_env.kernels.step import queues
 from jaspa_env.kernels.step.moves import apply_actions
-from jaspa_env.kernels.step.runner import addresses, run_stages
-from jaspa_env.kernels.types import Game, Instant, PricedReports, Reports
+from jaspa_env.kernels.step.runner import run_stages
+from jaspa_env.kernels.step.state import Game, Instant, PricedReports, Reports
 from jaspa_env.model.network import Network
 from jaspa_env.model.solve import MAX_ITERATIONS, make_solver, warn_unsolved
 from jaspa_env.scenario.scenario import Scenario
@@ -81,9 +82,9 @@ class Episode:
         shared = (self.users, self.state, self.spectrum, self.queues, self.memory, self.rules, self.solver)
         pairs = zip(self.cells, self.scratch, strict=True)
         games = (Game(now, cell, scratch, *shared, self._power_keys) for cell, scratch in pairs)
-        self._games = [Record(game, by_value=(Cell, Solver)) for game in games]
+        self._games = [Packed(game, by_value=(Cell, Solver)) for game in games]
         self._step = addresses(step_stages(self.scenario, self.layout), self._games[0].type)
-        self._kernels = Shortcut(run_stages), Shortcut(apply_actions)
+        self._kernels = UncheckedCall(run_stages), UncheckedCall(apply_actions)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("_games", "_step", "_kernels")}

@@ -11,10 +11,11 @@ import numpy as np
 from gymnasium import spaces
 
 from jaspa_env.errors import InputError, check_choice, unknown
+from jaspa_env.kernels.constants import BITS_SCALE, FAIR_FLOOR
 from jaspa_env.kernels.step.action_features import ACTION_FEATURES, observe_actions, observe_level
 from jaspa_env.kernels.step.observe import observe_aps, observe_channels, observe_self
 from jaspa_env.kernels.step.queues import TRAFFIC_FEATURES, observe_queues
-from jaspa_env.kernels.types import AP_FEATURES, BITS_SCALE, CHANNEL_FEATURES, FAIR_FLOOR, OWN_FEATURES, RAW_AP_FEATURES
+from jaspa_env.kernels.step.state import AP_FEATURES, CHANNEL_FEATURES, OWN_FEATURES, RAW_AP_FEATURES
 from jaspa_env.model.measures import water_filling_bits
 from jaspa_env.scenario.scenario import Scenario
 

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaspa_env.errors import InputError, check_choice, check_flag, check_integer, check_number
-from jaspa_env.kernels.climb import Effort, climb_actions
+from jaspa_env.kernels.constants import FAIR_FLOOR
+from jaspa_env.kernels.search.local import SearchLimits, climb_actions
+from jaspa_env.kernels.search.moves import Profiles, Utility, make_trial, value_actions
+from jaspa_env.kernels.search.worth import OBJECTIVES
 from jaspa_env.kernels.step.power import POWER_RULES
-from jaspa_env.kernels.trials import Goal, Positions, make_bench, value_actions
-from jaspa_env.kernels.types import FAIR_FLOOR
-from jaspa_env.kernels.worth import OBJECTIVES
 from jaspa_env.model.measures import rates
 from jaspa_env.model.network import Network, check_network, check_separate
 from jaspa_env.model.search import climb, in_band_order, strongest_aps
-from jaspa_env.model.solve import _own_channels, make_air, solve_power
+from jaspa_env.model.solve import _own_channels, make_power_game, solve_power
 from jaspa_env.model.spectrum import check_levels
 from jaspa_env.support.arrays import check_shape, index_array
 from jaspa_env.support.streams import Streams
@@ -42,33 +42,35 @@ class LocalOptimum:
     rates: np.ndarray = field(default_factory=lambda: np.zeros(0))  # (N,) bit/s
 
 
-def gains_of(positions: Positions, goal: Goal, users: np.ndarray, actions: np.ndarray, threads: int = 1) -> np.ndarray:
+def gains_of(
+    positions: Profiles, goal: Utility, users: np.ndarray, actions: np.ndarray, threads: int = 1
+) -> np.ndarray:
     """(E, U, C): what each of the users (E, U) would add to the worth, alone, by each of its actions (E, U, C)."""
     users, actions = np.array(users, np.int64, order="C"), np.array(actions, np.int64, order="C")
     gains = np.empty(actions.shape)
 
     def work(queue: np.ndarray, thread: int) -> None:
-        value_actions(queue, make_bench(positions), positions, goal, users, actions, gains)
+        value_actions(queue, make_trial(positions), positions, goal, users, actions, gains)
 
     run_shared(work, threads)
     return gains
 
 
 def improve(
-    positions: Positions, goal: Goal, effort: Effort, movable: np.ndarray, threads: int = 1
-) -> tuple[Positions, np.ndarray]:
+    positions: Profiles, goal: Utility, effort: SearchLimits, movable: np.ndarray, threads: int = 1
+) -> tuple[Profiles, np.ndarray]:
     """Search from each of E positions. Returns where the searches end, and what that is worth (E,)."""
     found = positions._replace(action=positions.action.copy(), share=positions.share.copy())
     worth, n_actions = np.empty(len(found.action)), len(found.levels) * found.usable.shape[2]
 
     def work(queue: np.ndarray, thread: int) -> None:
-        climb_actions(queue, make_bench(found), found, goal, effort, movable, np.empty(n_actions), worth)
+        climb_actions(queue, make_trial(found), found, goal, effort, movable, np.empty(n_actions), worth)
 
     run_shared(work, threads)
     return found, worth
 
 
-def strongest_in_reach(positions: Positions) -> np.ndarray:
+def strongest_in_reach(positions: Profiles) -> np.ndarray:
     """(E, N) the AP in reach with the largest mean gain, or the user's own if none is."""
     pairs = zip(positions.snr, positions.bands, strict=True)
     gain = np.array([np.add.reduceat(snr[:, : bands[-1]], bands[:-1], axis=1) / np.diff(bands) for snr, bands in pairs])
@@ -77,8 +79,8 @@ def strongest_in_reach(positions: Positions) -> np.ndarray:
 
 
 def search_afresh(
-    positions: Positions, goal: Goal, effort: Effort, movable: np.ndarray, starts: int, threads: int = 1
-) -> Positions:
+    positions: Profiles, goal: Utility, effort: SearchLimits, movable: np.ndarray, starts: int, threads: int = 1
+) -> Profiles:
     """The best of the searches from the strongest APs, with all users at each of the first `starts` levels.
 
     One user at a time cannot find that all should turn their power down together, so the start matters.
@@ -96,8 +98,8 @@ def search_afresh(
 
 
 def search_further(
-    best: Positions, goal: Goal, effort: Effort, movable: np.ndarray, kicks: int, rng: Streams, threads: int = 1
-) -> Positions:
+    best: Profiles, goal: Utility, effort: SearchLimits, movable: np.ndarray, kicks: int, rng: Streams, threads: int = 1
+) -> Profiles:
     """Iterated local search: `kicks` times, some users take random actions, all search again, and the better stays."""
     n_users, n_aps = best.usable.shape[1:]
     best, worth = improve(best, goal, effort._replace(max_turns=0), movable, threads)
@@ -141,7 +143,7 @@ def local_search(
     scale = 4 * network.n_channels / network.n_users * network.channel_bandwidth if rate_scale is None else rate_scale
     typical = check_number("rate_scale", scale, 1e-15, 1e30) / network.channel_bandwidth
     levels = 10 ** (np.array(check_levels((0,) if power_levels_db is None else power_levels_db)) / 10)
-    effort = Effort(check_integer("width", width, 1, NO_LIMIT), MARGIN, 0, NO_LIMIT, NO_LIMIT)
+    effort = SearchLimits(check_integer("width", width, 1, NO_LIMIT), MARGIN, 0, NO_LIMIT, NO_LIMIT)
     first = _first_actions(network, start, len(levels))
     if not network.shared and len(levels) == 1:
         association = climb(network, first, (OBJECTIVES.index(objective), exclusive, typical), math.inf)
@@ -152,7 +154,7 @@ def local_search(
         check_separate(network, 'The objective "capacity"')
         raise InputError("The capacity is largest at full power. Leave power_levels_db out, or change the objective.")
     floor = FAIR_FLOOR * typical if objective == "fair" else 0.0
-    goal = Goal(floor, math.inf, network.shared, exclusive, 1e-6, POWER_RULES["equilibrium"].sweeps)
+    goal = Utility(floor, math.inf, network.shared, exclusive, 1e-6, POWER_RULES["equilibrium"].sweeps)
     return _search_actions(network, first, levels, goal, effort, afresh=start is None)
 
 
@@ -168,17 +170,17 @@ def _first_actions(network: Network, start: ArrayLike | None, n_levels: int) -> 
 
 
 def _search_actions(
-    network: Network, first: np.ndarray, levels: np.ndarray, goal: Goal, effort: Effort, afresh: bool
+    network: Network, first: np.ndarray, levels: np.ndarray, goal: Utility, effort: SearchLimits, afresh: bool
 ) -> LocalOptimum:
-    air, everyone = make_air(network, first % network.n_aps), np.ones((1, network.n_users), bool)
+    air, everyone = make_power_game(network, first % network.n_aps), np.ones((1, network.n_users), bool)
     arrays = (air.snr, air.bands, air.plan, network.reachable, first, air.share)
-    positions = Positions(*(array[None].copy() for array in arrays), levels)  # type: ignore[call-arg]
+    positions = Profiles(*(array[None].copy() for array in arrays), levels)  # type: ignore[call-arg]
     if afresh:
         found = search_afresh(positions, goal, effort, everyone, STARTS)
     else:
         found = improve(positions, goal, effort, everyone)[0]
     level, association = np.divmod(found.action[0], network.n_aps)
-    users, places, channels = _own_channels(network, make_air(network, association).ap)
+    users, places, channels = _own_channels(network, make_power_game(network, association).ap)
     power, budget = np.zeros(network.gains.shape), network.max_power * levels[level]
     power[users, channels] = found.share[0, users, places] * budget[users]
     capacity, reached = math.nan, rates(network, power)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaspa_env.kernels.cell import LN2
-from jaspa_env.kernels.shared import FREQUENCY
+from jaspa_env.kernels.constants import LN2
+from jaspa_env.kernels.power.shared import FREQUENCY
 from jaspa_env.model.network import Network, check_network, check_separate
 from jaspa_env.support.arrays import check_shape, real_array
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaspa_env.errors import InputError, check_integer, check_number
-from jaspa_env.kernels.cell import NEGLIGIBLE_SNR
+from jaspa_env.kernels.constants import NEGLIGIBLE_SNR
 from jaspa_env.model.spectrum import check_frequencies, is_shared, make_plan
 from jaspa_env.support.arrays import check_shape, index_array, number_array, one_each, real_array
 from jaspa_env.support.limits import MAX_APS, MAX_CHANNELS, MAX_USERS, check_snr

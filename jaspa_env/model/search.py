@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaspa_env.errors import InputError, check_integer, check_number
-from jaspa_env.kernels.cell import make_cell
-from jaspa_env.kernels.worth import CAPACITY, improve, tabulate
+from jaspa_env.kernels.power.cell import make_cell
+from jaspa_env.kernels.search.worth import CAPACITY, improve, tabulate
 from jaspa_env.model.measures import water_filling_bits
 from jaspa_env.model.network import Network, check_network, check_separate
 from jaspa_env.model.searchers import Searchers

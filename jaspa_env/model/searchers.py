@@ -9,9 +9,9 @@ import functools
 
 import numpy as np
 
-from jaspa_env.kernels.branch import BRANCH, PROGRESS, Search, explore
-from jaspa_env.kernels.cell import Cell, make_cell
-from jaspa_env.kernels.lanes import WIDTH
+from jaspa_env.kernels.compiler.simd import WIDTH
+from jaspa_env.kernels.power.cell import Cell, make_cell
+from jaspa_env.kernels.search.branch_and_bound import BRANCH, PROGRESS, Search, explore
 from jaspa_env.support.threads import count_threads, run_each
 
 SEARCHERS = 2

@@ -21,14 +21,15 @@ from jaspa_env.errors import (
     check_number,
     unknown,
 )
-from jaspa_env.kernels import wmmse_links
-from jaspa_env.kernels.cell import LN2, NEGLIGIBLE_SNR, Cell, make_cell
-from jaspa_env.kernels.equilibrium import A_IWF, METHODS, Solver, solve_network
-from jaspa_env.kernels.jit import Shortcut
-from jaspa_env.kernels.lanes import WIDTH, padded
-from jaspa_env.kernels.shared import FREQUENCY, Air, solve_averaged, solve_in_turn
-from jaspa_env.kernels.types import FAIR_FLOOR
-from jaspa_env.kernels.wmmse import WEIGHT, make_workspace, solve_links
+from jaspa_env.kernels.compiler.jit import UncheckedCall
+from jaspa_env.kernels.compiler.simd import WIDTH
+from jaspa_env.kernels.constants import FAIR_FLOOR, LN2, NEGLIGIBLE_SNR
+from jaspa_env.kernels.power import wmmse_links
+from jaspa_env.kernels.power.cell import Cell, make_cell
+from jaspa_env.kernels.power.equilibrium import A_IWF, METHODS, Solver, solve_network
+from jaspa_env.kernels.power.shared import FREQUENCY, PowerGame, solve_averaged, solve_in_turn
+from jaspa_env.kernels.power.wmmse import WEIGHT, make_workspace, solve_links
+from jaspa_env.kernels.vectors.arrays import padded
 from jaspa_env.model.measures import check_power, potential, rates
 from jaspa_env.model.network import Network, check_network, check_separate
 from jaspa_env.support.arrays import one_each, real_array
@@ -37,7 +38,7 @@ MAX_ITERATIONS = 1_000_000
 MAX_SHARED_SWEEPS = 10_000  # Water-filling may cycle on shared spectrum, so by default it is given up sooner.
 _NO_START = np.zeros((0, 0))
 _KEPT_GAINS = 2**14  # Working memory up to this size is kept for the next call.
-_solve_network, _solve_single_links = Shortcut(solve_network), Shortcut(wmmse_links.solve_single_links)
+_solve_network, _solve_single_links = UncheckedCall(solve_network), UncheckedCall(wmmse_links.solve_single_links)
 _INT64 = np.dtype(np.int64)
 
 
@@ -189,7 +190,7 @@ def _own_channels(network: Network, ap: np.ndarray) -> tuple[np.ndarray, np.ndar
     return users, places, order[bands[ap[users]] + places]
 
 
-def make_air(network: Network, association: np.ndarray) -> Air:
+def make_power_game(network: Network, association: np.ndarray) -> PowerGame:
     """The network as the kernels of shared spectrum take it, with whole budgets and no start."""
     (order, bands, widest), (n, k) = network.band_order, network.gains.shape
     snr = np.zeros((n, k + WIDTH))
@@ -197,13 +198,13 @@ def make_air(network: Network, association: np.ndarray) -> Air:
     snr[snr <= NEGLIGIBLE_SNR] = 0.0
     share, scratch = np.zeros((n, padded(widest))), (np.zeros(n), np.zeros(k + WIDTH), np.zeros(padded(widest)))
     ap = _sending(network, association)
-    return Air(snr, bands, network.plan, ap, np.ones(n), share, *scratch, np.zeros(n + k, np.int64))
+    return PowerGame(snr, bands, network.plan, ap, np.ones(n), share, *scratch, np.zeros(n + k, np.int64))
 
 
 def _solve_shared(network: Network, association: np.ndarray, solver: Solver, start: np.ndarray) -> PowerSolution:
     if solver.exclusive:
         check_separate(network, "The exclusive rule")
-    air, power = make_air(network, association), np.zeros(start.shape)
+    air, power = make_power_game(network, association), np.zeros(start.shape)
     users, places, channels = _own_channels(network, air.ap)
     air.share[users, places] = start[users, channels]
     limit = MAX_SHARED_SWEEPS if solver.max_iterations == MAX_ITERATIONS else solver.max_iterations

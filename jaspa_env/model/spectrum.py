@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import InputError, check_number, shown
-from jaspa_env.kernels.lanes import WIDTH
-from jaspa_env.kernels.shared import AP_PIECES, BLOCK, BLOCK_PIECES, FREQUENCY, SHARERS, START
+from jaspa_env.kernels.compiler.simd import WIDTH
+from jaspa_env.kernels.power.shared import AP_PIECES, BLOCK, BLOCK_PIECES, FREQUENCY, SHARERS, START
 from jaspa_env.support.arrays import check_shape, index_array
 
 MAX_LABEL = 2**53
@@ -56,7 +56,7 @@ def is_shared(frequencies: np.ndarray) -> bool:
 
 
 def make_plan(bands: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-    """The plan of `kernels.shared`, from the frequencies (K,) in band order."""
+    """The plan of `kernels.power.shared`, from the frequencies (K,) in band order."""
     n_channels, plan = len(frequencies), np.zeros((6, len(frequencies) + 1), np.int64)
     _, frequency, users = np.unique(frequencies, return_inverse=True, return_counts=True)
     owner = np.repeat(np.arange(len(bands) - 1), np.diff(bands))

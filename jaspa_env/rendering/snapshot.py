@@ -46,7 +46,7 @@ def take_snapshot(batch: BatchEnv, member: int = 0) -> Snapshot:
     users, aps = source.positions(member)
     budget, layout = (source.max_power[member] * episode.state.budget[member])[:, None], batch.layout
     frequencies = world.frequencies if layout.shared else None
-    outage = world.cast.values.get("outage")
+    outage = world.models.values.get("outage")
     return Snapshot(
         scenario=batch.scenario,
         power_rule=batch.power_rule,

@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from jaspa_env.errors import InputError, check_choice, check_integer, check_number, shown
-from jaspa_env.kernels.equilibrium import METHODS
+from jaspa_env.kernels.power.equilibrium import METHODS
 from jaspa_env.kernels.step.power import POWER_RULES
 from jaspa_env.kernels.step.rewards import REWARDS
 from jaspa_env.model.spectrum import check_levels

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import check_integer
-from jaspa_env.kernels.draws import derive_keys, fill_choices, fill_normal, fill_uniform
+from jaspa_env.kernels.world.draws import derive_keys, fill_choices, fill_normal, fill_uniform
 
 STREAMS = ("training", "validation", "evaluation")
 MAX_SEED = 2**64 - 1

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.files import Gains, Survey
-from jaspa_env.kernels.motion import measure_squares
+from jaspa_env.kernels.world.motion import measure_squares
 from jaspa_env.model.network import Network, sort_bands
 from jaspa_env.support.streams import Streams
 from jaspa_env.support.threads import run_each
-from jaspa_env.world.running_models import Cast
+from jaspa_env.world.running_models import RunningModels
 
 
-class Source:
+class GainSource:
     """One episode's gains for E members. A gain is its `fading` times the `path_gain` to the channel's AP."""
 
     fading: np.ndarray  # (E, N, K)
@@ -23,9 +23,9 @@ class Source:
     heard: np.ndarray  # (E, N, W) bool: the APs in range
     distance: np.ndarray  # (E, N, W), as observed: d / (d + half the square's side)
 
-    def __init__(self, cast: Cast) -> None:
-        self.cast, self.scenario = cast, cast.scenario
-        count = cast.scene.n_envs
+    def __init__(self, models: RunningModels) -> None:
+        self.models, self.scenario = models, models.scenario
+        count = models.scene.n_envs
         self.channel_ap = np.tile(self.scenario.channel_ap, (count, 1))
         self.order, self.bands = (np.tile(array, (count, 1)) for array in sort_bands(self.scenario.channel_ap))
         self.noise = np.tile(self.scenario.noise_power, (count, 1))
@@ -38,7 +38,7 @@ class Source:
 
     def frequencies(self) -> np.ndarray:
         """(E, K): channels with the same number are the same spectrum."""
-        return np.broadcast_to(self.scenario.frequencies(self.cast.scene.ap_positions), self.channel_ap.shape)
+        return np.broadcast_to(self.scenario.frequencies(self.models.scene.ap_positions), self.channel_ap.shape)
 
     def positions(self, member: int) -> tuple[Any, Any]:
         """The users' and the APs' positions, or None twice."""
@@ -60,32 +60,32 @@ class Source:
         return np.einsum("enk,ekw->enw", self.fading, owned / owned.sum(1, keepdims=True))
 
 
-class Geometry(Source):
+class Geometry(GainSource):
     """Users and APs in a square."""
 
-    def __init__(self, cast: Cast, rng: Streams) -> None:
-        super().__init__(cast)
-        scene, scenario = cast.scene, self.scenario
-        if cast.run("ap_placement"):
-            scene.ap_positions = cast.values["ap_placement"]
+    def __init__(self, models: RunningModels, rng: Streams) -> None:
+        super().__init__(models)
+        scene, scenario = models.scene, self.scenario
+        if models.run("ap_placement"):
+            scene.ap_positions = models.values["ap_placement"]
         elif scenario.ap_positions is None:
             scene.ap_positions = rng.uniform(scenario.n_aps, 2) * scenario.area
         else:
             scene.ap_positions = np.tile(scenario.ap_positions, (scene.n_envs, 1, 1))
         if scenario.user_positions is None:
-            cast.run("placement")
-            scene.user_positions = cast.values["placement"]
+            models.run("placement")
+            scene.user_positions = models.values["placement"]
         else:
             scene.user_positions = np.tile(scenario.user_positions, (scene.n_envs, 1, 1))
         self.step()
 
     def step(self) -> bool:
-        cast, scene = self.cast, self.cast.scene
+        models, scene = self.models, self.models.scene
         before, scene.travelled = scene.user_positions, None  # type: ignore[assignment]
-        if "mobility" in cast.parts:
+        if "mobility" in models.parts:
             before = before.copy()  # A user's own part may move them in place.
-        if cast.run("mobility") or scene.t == 0:
-            scene.user_positions = cast.values.get("mobility", before)
+        if models.run("mobility") or scene.t == 0:
+            scene.user_positions = models.values.get("mobility", before)
             scene.distance, travelled = np.empty(self.heard.shape), np.empty(before.shape[:2])
             measure_squares(scene.user_positions, before, scene.ap_positions, scene.distance, travelled)
             np.sqrt(scene.distance, out=scene.distance)  # A user's few APs are too short a loop for vectors.
@@ -94,33 +94,33 @@ class Geometry(Source):
         # Path loss is NumPy on one thread, so the others work on the fading meanwhile. But a user's own model may not
         # be safe on another thread, and the first step imports and compiles.
         moved = scene.travelled is not None
-        if moved and scene.threads > 1 and scene.t > 1 and cast.built_in:
+        if moved and scene.threads > 1 and scene.t > 1 and models.built_in:
             run_each((self._step_fast, self._step_slow), 2)
             return True
         return self._step_slow() | self._step_fast() | moved
 
     def _step_slow(self) -> bool:
-        cast = self.cast
-        changed = cast.run("path_loss") | cast.run("shadowing")
+        models = self.models
+        changed = models.run("path_loss") | models.run("shadowing")
         if changed:
-            self.path_gain = cast.values["path_loss"] * cast.values.get("shadowing", 1.0)
+            self.path_gain = models.values["path_loss"] * models.values.get("shadowing", 1.0)
             self.heard[...] = self._in_range(self.path_gain)
         return changed
 
     def _step_fast(self) -> bool:
-        changed = self.cast.run("fading")
-        self.fading = self.cast.values["fading"]
+        changed = self.models.run("fading")
+        self.fading = self.models.values["fading"]
         return changed
 
     def positions(self, member: int) -> tuple[Any, Any]:
-        return self.cast.scene.user_positions[member], self.cast.scene.ap_positions[member]
+        return self.models.scene.user_positions[member], self.models.scene.ap_positions[member]
 
 
-class SurveyRows(Source):
+class SurveyRows(GainSource):
     """Users at places drawn from a survey: all different, if it has enough."""
 
-    def __init__(self, cast: Cast, rng: Streams, survey: Survey) -> None:
-        super().__init__(cast)
+    def __init__(self, models: RunningModels, rng: Streams, survey: Survey) -> None:
+        super().__init__(models)
         rows, n_users = len(survey.strength_dbm), self.scenario.n_users
         if rows >= n_users:
             places = np.array([self._distinct(draws, rows) for draws in rng.uniform(n_users)])
@@ -140,26 +140,26 @@ class SurveyRows(Source):
         return [swapped[place] for place in range(len(draws))]
 
     def step(self) -> bool:
-        changed = self.cast.run("shadowing") | self.cast.run("fading")
+        changed = self.models.run("shadowing") | self.models.run("fading")
         if changed:
-            self.fading = self.cast.values["fading"]
-            self.path_gain = self._measured * self.cast.values.get("shadowing", 1.0)
+            self.fading = self.models.values["fading"]
+            self.path_gain = self._measured * self.models.values.get("shadowing", 1.0)
             self.heard[...] = (self._measured > 0) & self._in_range(self.path_gain)
         return changed
 
 
-class Frames(Source):
+class Frames(GainSource):
     """A gains file: a frame a step, from a random start that leaves room for the episode."""
 
-    def __init__(self, cast: Cast, rng: Streams, gains: Gains) -> None:
-        super().__init__(cast)
+    def __init__(self, models: RunningModels, rng: Streams, gains: Gains) -> None:
+        super().__init__(models)
         self._gains = gains
         self._first = (rng.uniform() * max(len(gains.gains) - self.scenario.max_cycles, 1)).astype(int)
         self.path_gain = np.ones(self.heard.shape)
         self.step()
 
     def step(self) -> bool:
-        frames, t = self._gains.gains, self.cast.scene.t
+        frames, t = self._gains.gains, self.models.scene.t
         if t and len(frames) == 1:
             return False
         self.fading = np.ascontiguousarray(frames[(self._first + t) % len(frames)])
@@ -169,11 +169,11 @@ class Frames(Source):
         return True
 
 
-class Given(Source):
+class GivenNetworks(GainSource):
     """One fixed network for each member."""
 
-    def __init__(self, cast: Cast, networks: Sequence[Network]) -> None:
-        super().__init__(cast)
+    def __init__(self, models: RunningModels, networks: Sequence[Network]) -> None:
+        super().__init__(models)
         self._networks = networks
         self.fading, self.channel_ap, self.noise, self.max_power, self.heard = (
             np.stack([getattr(network, name) for network in networks])

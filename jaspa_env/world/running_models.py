@@ -10,7 +10,7 @@ import numpy as np
 from jaspa_env.dynamics import CorrelatedRayleigh, PricedReports, Rayleigh, Reports, Scene
 from jaspa_env.dynamics.roles import is_built_in
 from jaspa_env.errors import InputError
-from jaspa_env.kernels.types import FAIR_FLOOR
+from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.scenario.scenario import Scenario
 from jaspa_env.support.arrays import check_shape, real_array
 from jaspa_env.support.streams import Streams
@@ -25,7 +25,7 @@ def _never_ties(fading: Any) -> bool:
     return type(fading) is Rayleigh or (type(fading) is CorrelatedRayleigh and fading.channel_correlation < 1)
 
 
-class Cast:
+class RunningModels:
     """A private copy of each part, its random stream, and its latest value."""
 
     def __init__(self, scenario: Scenario, streams: Streams, threads: int) -> None:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.files import Gains, Survey
-from jaspa_env.kernels.types import Channel, PricedReports, Reports
+from jaspa_env.kernels.step.state import Channel, PricedReports, Reports
 from jaspa_env.model.network import Network
 from jaspa_env.scenario.scenario import Scenario
 from jaspa_env.support.streams import Streams
-from jaspa_env.world.gain_sources import Frames, Geometry, Given, Source, SurveyRows
-from jaspa_env.world.running_models import Cast
+from jaspa_env.world.gain_sources import Frames, GainSource, Geometry, GivenNetworks, SurveyRows
+from jaspa_env.world.running_models import RunningModels
 
 
 class World:
@@ -24,21 +24,21 @@ class World:
     ) -> None:
         count = len(streams.keys)
         self.scenario = scenario
-        self.cast = Cast(scenario, streams, threads)
+        self.models = RunningModels(scenario, streams, threads)
         if networks is None and scenario.network is not None:
             networks = [scenario.network] * count
-        self.source: Source
+        self.source: GainSource
         if networks is not None:
-            self.source = Given(self.cast, networks)
+            self.source = GivenNetworks(self.models, networks)
         elif isinstance(scenario.data, Survey):
-            self.source = SurveyRows(self.cast, streams.child("source"), scenario.data)
+            self.source = SurveyRows(self.models, streams.child("source"), scenario.data)
         elif isinstance(scenario.data, Gains):
-            self.source = Frames(self.cast, streams.child("source"), scenario.data)
+            self.source = Frames(self.models, streams.child("source"), scenario.data)
         else:
-            self.source = Geometry(self.cast, streams.child("source"))
+            self.source = Geometry(self.models, streams.child("source"))
         self.frequencies = self.source.frequencies() if scenario.shared else None  # (E, K)
         self.arrivals = np.zeros((count, scenario.n_users))  # bits, in this step
-        self.cast.run("traffic")  # Queues start empty, so what it gives at the reset does not count.
+        self.models.run("traffic")  # Queues start empty, so what it gives at the reset does not count.
         self.present = np.ones((count, scenario.n_users), bool)
         self.interrupted = np.zeros_like(self.present)
         self._update_availability(np.zeros_like(self.present))
@@ -46,30 +46,30 @@ class World:
 
     def step(self, handovers: np.ndarray) -> tuple[bool, bool]:
         """Move one step on. Returns whether `channel` changed at all, and whether its gains did."""
-        self.cast.scene.t += 1
+        self.models.scene.t += 1
         new_gains = self.source.step()
         changed = self._update_availability(handovers) or new_gains
         if self.scenario.traffic is not None:
-            self.cast.run("traffic")
-            self.arrivals = self.cast.values["traffic"]
+            self.models.run("traffic")
+            self.arrivals = self.models.values["traffic"]
         if changed:
             self._assemble()
         return changed, new_gains
 
     def _update_availability(self, handovers: np.ndarray) -> bool:
-        cast = self.cast
-        changed = cast.run("presence") | cast.run("outage")
-        if "interruption" in cast.parts:
-            cast.scene.handovers = handovers
-            changed |= cast.run("interruption")
-            cast.scene.handovers = None  # type: ignore[assignment]
+        models = self.models
+        changed = models.run("presence") | models.run("outage")
+        if "interruption" in models.parts:
+            models.scene.handovers = handovers
+            changed |= models.run("interruption")
+            models.scene.handovers = None  # type: ignore[assignment]
         if changed:
-            self.present[...] = cast.values.get("presence", True)
-            self.interrupted[...] = self.present & cast.values.get("interruption", False)
+            self.present[...] = models.values.get("presence", True)
+            self.interrupted[...] = self.present & models.values.get("interruption", False)
         return changed
 
     def _assemble(self) -> None:
-        source, values = self.source, self.cast.values
+        source, values = self.source, self.models.values
         self.in_range = source.heard & ~values["outage"][:, None] if "outage" in values else source.heard  # (E, N, W)
         reachable = self.in_range
         if "presence" in values:
@@ -81,10 +81,10 @@ class World:
 
     def deliver(self, reports: Any) -> Reports | PricedReports:
         """What the feedback part makes of the true reports."""
-        self.cast.scene.reports = reports
-        self.cast.run("feedback")
-        self.cast.scene.reports = None  # type: ignore[assignment]
-        return self.cast.values["feedback"]
+        self.models.scene.reports = reports
+        self.models.run("feedback")
+        self.models.scene.reports = None  # type: ignore[assignment]
+        return self.models.values["feedback"]
 
     def network(self, member: int) -> Network:
         """A member's network at this instant. An absent user reaches no AP, and nobody reaches one that is down."""

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import check_integer, check_number
-from jaspa_env.kernels.shared import FREQUENCY, Air
-from jaspa_env.model.solve import make_air
+from jaspa_env.kernels.power.shared import FREQUENCY, PowerGame
+from jaspa_env.model.solve import make_power_game
 from jaspa_env.model.spectrum import find_bands
 from policies.base import Policy
 from policies.central.weighing import NOWHERE, Plan, Rules, search
@@ -18,7 +18,7 @@ from policies.scripted.queues import Demand, levels_db
 IDLE_PERIOD = 3  # A user with nothing to send is planned for once in this many steps, which saves half of the time.
 
 
-def groups_of(air: Air) -> np.ndarray:
+def groups_of(air: PowerGame) -> np.ndarray:
     """(W,), numbered from 0: APs that share a frequency, directly or through others, have the same number."""
     return find_bands(np.repeat(np.arange(len(air.bands) - 1), np.diff(air.bands)), air.plan[FREQUENCY, :-1])
 
@@ -71,7 +71,7 @@ class MaxWeight(Policy):
     def start(self, observations: np.ndarray) -> None:
         layout, rules = self.layout.built_in, self.played_batch().episode.rules
         self._demand, self._snr, self._idle_worth = Demand(layout), Filter(0.2), Filter(self.idle_smoothing)
-        self._airs = [make_air(network, np.zeros(layout.n_users, np.int64)) for network in self.networks]
+        self._airs = [make_power_game(network, np.zeros(layout.n_users, np.int64)) for network in self.networks]
         self._groups = [groups_of(air) for air in self._airs]
         self._silence = getattr(self.played_batch().scenario.parts().get("interruption"), "steps", 0)
         numbers = layout.channel_bandwidth / layout.rate_scale, rules.max_sinr, self.softness, self.horizon

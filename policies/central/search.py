@@ -9,8 +9,8 @@ import numpy as np
 
 from jaspa_env.engine.credit import goal_of, positions_of
 from jaspa_env.errors import check_choice, check_integer
-from jaspa_env.kernels.climb import Effort
-from jaspa_env.kernels.trials import Goal, Positions
+from jaspa_env.kernels.search.local import SearchLimits
+from jaspa_env.kernels.search.moves import Profiles, Utility
 from jaspa_env.model.local_search import (
     MARGIN,
     NO_LIMIT,
@@ -25,8 +25,8 @@ from jaspa_env.model.local_search import (
 from policies.base import Policy
 
 
-def _some(positions: Positions, members: np.ndarray) -> Positions:
-    return Positions._make([*(array[members] for array in positions[:-1]), positions.levels])
+def _some(positions: Profiles, members: np.ndarray) -> Profiles:
+    return Profiles._make([*(array[members] for array in positions[:-1]), positions.levels])
 
 
 class CentralSearch(Policy):
@@ -67,7 +67,7 @@ class CentralSearch(Policy):
 
     def start(self, observations: np.ndarray) -> None:
         self._plans = np.zeros(observations.shape[:2], np.int64)
-        self._past: deque[Positions] = deque(maxlen=self.memory)  # the newest last
+        self._past: deque[Profiles] = deque(maxlen=self.memory)  # the newest last
         self._mean_gains: deque[np.ndarray] = deque(maxlen=self.memory)  # (E, N, K) of the same instants
         self._content = np.zeros(len(observations), bool)
 
@@ -75,7 +75,7 @@ class CentralSearch(Policy):
         batch = self.played_batch()
         fair = self.objective == "fair" if self.objective else batch.scenario.proportional_fair
         now, goal, movable = positions_of(batch), goal_of(batch, fair), ~batch.episode.users.interrupted
-        thorough, seen = Effort(self.width, MARGIN, 0, NO_LIMIT, NO_LIMIT), self._past[-1] if self._past else None
+        thorough, seen = SearchLimits(self.width, MARGIN, 0, NO_LIMIT, NO_LIMIT), self._past[-1] if self._past else None
         open_aps = now.usable & movable[..., None]
         self._past.append(
             now._replace(snr=now.snr.copy(), usable=open_aps, action=now.action.copy(), share=now.share.copy())
@@ -98,7 +98,7 @@ class CentralSearch(Policy):
             self._content[busy] = (self._plans == now.action).all(1)[busy]
         return self._plans.copy()
 
-    def _rescue(self, now: Positions, movable: np.ndarray) -> Positions:
+    def _rescue(self, now: Profiles, movable: np.ndarray) -> Profiles:
         """A user whose AP is out of reach starts from its strongest."""
         level, ap = np.divmod(now.action, self.layout.n_aps)
         stranded = movable & now.usable.any(-1) & ~np.take_along_axis(now.usable, ap[..., None], -1)[..., 0]
@@ -106,10 +106,10 @@ class CentralSearch(Policy):
             return now
         return now._replace(action=np.where(stranded, level * self.layout.n_aps + strongest_in_reach(now), now.action))
 
-    def _follow(self, everyone: Positions, goal: Goal, movable: np.ndarray, members: np.ndarray) -> np.ndarray:
+    def _follow(self, everyone: Profiles, goal: Utility, movable: np.ndarray, members: np.ndarray) -> np.ndarray:
         """The next actions of the `members` whose gains are changing."""
         batch, now, movable = self.played_batch(), _some(everyone, members), movable[members]
-        quick = Effort(self.width, MARGIN, batch.episode.t * self.turns % batch.n_users, self.turns, NO_LIMIT)
+        quick = SearchLimits(self.width, MARGIN, batch.episode.t * self.turns % batch.n_users, self.turns, NO_LIMIT)
         proposed = improve(now, goal, quick, movable, batch.threads)[0].action
         users, gains = np.broadcast_to(np.arange(batch.n_users), proposed.shape), np.zeros(proposed.shape)
         for past, mean_gain in zip(self._past, self._mean_gains, strict=True):
@@ -123,7 +123,7 @@ class CentralSearch(Policy):
         rank = np.argsort(np.argsort(-gains, kind="stable"))
         return np.where((gains > 0) & (rank < self.moves), proposed, now.action)
 
-    def _refine(self, now: Positions, goal: Goal, effort: Effort, movable: np.ndarray) -> np.ndarray:
+    def _refine(self, now: Profiles, goal: Utility, effort: SearchLimits, movable: np.ndarray) -> np.ndarray:
         """Moves made at once may lead to another equilibrium than in turn. If that is no gain, make only the first."""
         threads, judge, n_aps = self.played_batch().threads, effort._replace(max_turns=0), self.layout.n_aps
         found, promised = improve(now, goal, effort, movable, threads)

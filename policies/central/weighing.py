@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaspa_env.kernels.jit import inline, int64, kernel, stage
-from jaspa_env.kernels.shared import Air, water_fill_in_turn
+from jaspa_env.kernels.compiler.jit import inline, int64, kernel, subroutine
+from jaspa_env.kernels.power.shared import PowerGame, water_fill_in_turn
 
 TOLERANCE, SWEEPS = 1e-3, 30  # of a trial's water-filling, which starts from the present powers
 LEAST_GAIN = 1e-3  # A smaller gain may be an error of that water-filling.
@@ -45,7 +45,7 @@ class Plan(NamedTuple):
 
 
 @inline
-def _delivered(air: Air, rules: Rules, i: int, need: float) -> float:
+def _delivered(air: PowerGame, rules: Rules, i: int, need: float) -> float:
     """The lesser of the need and the rate, with its corner rounded, since the fading and the need will change."""
     first, bits, factor = air.bands[air.ap[i]], 0.0, 1.0
     for k in range(air.bands[air.ap[i] + 1] - first):
@@ -57,8 +57,8 @@ def _delivered(air: Air, rules: Rules, i: int, need: float) -> float:
     return need - 0.5 * (short + math.sqrt(short * short + rules.softness * rules.softness))
 
 
-@stage
-def _try(air: Air, plan: Plan, rules: Rules, group: int, i: int, ap: int, level: int) -> float:
+@subroutine
+def _try(air: PowerGame, plan: Plan, rules: Rules, group: int, i: int, ap: int, level: int) -> float:
     """The group's weighted bits if user i sent to `ap`, or NOWHERE, at `level`. The powers are left in `air`."""
     for j in range(len(plan.ap)):
         to = ap if j == i else plan.ap[j] if plan.sending[j] else NOWHERE
@@ -75,8 +75,8 @@ def _try(air: Air, plan: Plan, rules: Rules, group: int, i: int, ap: int, level:
     return value
 
 
-@stage
-def _settle(air: Air, plan: Plan, rules: Rules, group: int) -> None:
+@subroutine
+def _settle(air: PowerGame, plan: Plan, rules: Rules, group: int) -> None:
     """Bring a group's powers and value up to the plan."""
     nobody = len(plan.ap)
     plan.value[group] = _try(air, plan, rules, group, nobody, nobody, nobody)
@@ -85,8 +85,8 @@ def _settle(air: Air, plan: Plan, rules: Rules, group: int) -> None:
             plan.share[j, k] = air.share[j, k]
 
 
-@stage
-def _best_level(air: Air, plan: Plan, rules: Rules, i: int, ap: int) -> tuple[float, int]:
+@subroutine
+def _best_level(air: PowerGame, plan: Plan, rules: Rules, i: int, ap: int) -> tuple[float, int]:
     """The value of the AP's group with user i at its best level there, bonus included, and that level."""
     best, chosen = -np.inf, 0
     for level in range(len(rules.levels)):
@@ -97,8 +97,8 @@ def _best_level(air: Air, plan: Plan, rules: Rules, i: int, ap: int) -> tuple[fl
     return best, chosen
 
 
-@stage
-def _hand_over(air: Air, plan: Plan, rules: Rules, i: int, choices: np.ndarray) -> None:
+@subroutine
+def _hand_over(air: PowerGame, plan: Plan, rules: Rules, i: int, choices: np.ndarray) -> None:
     """Move user i if what all gain over the horizon outweighs what they lose while it is silent."""
     home = plan.group[plan.ap[i]]
     without = _try(air, plan, rules, home, i, int64(NOWHERE), plan.level[i])
@@ -122,7 +122,9 @@ def _hand_over(air: Air, plan: Plan, rules: Rules, i: int, choices: np.ndarray) 
 
 
 @kernel
-def search(air: Air, plan: Plan, rules: Rules, choices: np.ndarray, waiting: np.ndarray, worth: np.ndarray) -> None:
+def search(
+    air: PowerGame, plan: Plan, rules: Rules, choices: np.ndarray, waiting: np.ndarray, worth: np.ndarray
+) -> None:
     """Improve the plan. choices (N, C) are the APs that each user weighs: its own, others, and then NOWHERE.
 
     `waiting` (N,) marks the users that a handover keeps silent in the coming step. They count when APs are chosen, or

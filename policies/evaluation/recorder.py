@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from jaspa_env import BatchEnv
-from jaspa_env.kernels.types import FAIR_FLOOR
+from jaspa_env.kernels.constants import FAIR_FLOOR
 from policies.evaluation.metrics import PING_PONG_SECONDS, Played
 
 _SUMMED = ("arrived", "delivered", "dropped", "queue", "energy")  # over the users, under traffic

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
-from jaspa_env.kernels.types import FAIR_FLOOR
+from jaspa_env.kernels.constants import FAIR_FLOOR
 from policies.evaluation.folder import Folder
 from policies.evaluation.metrics import EQUILIBRIUM_REGRET, METRICS, PAPER_MEMORY, PING_PONG_SECONDS
 from policies.evaluation.outline import Outline

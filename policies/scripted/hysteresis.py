@@ -9,7 +9,7 @@ import numpy as np
 
 from jaspa_env import Layout
 from jaspa_env.errors import check_integer, check_number
-from jaspa_env.kernels.types import BITS_SCALE
+from jaspa_env.kernels.constants import BITS_SCALE
 from policies.base import Policy
 
 

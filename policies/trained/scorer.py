@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jaspa_env import InputError, Layout
-from jaspa_env.kernels.dense import COLUMNS, pack
-from jaspa_env.kernels.lanes import aligned
-from jaspa_env.kernels.scorer import ALLOWED as ALLOWED
-from jaspa_env.kernels.scorer import MASKED as MASKED
-from jaspa_env.kernels.scorer import SERVING as SERVING
-from jaspa_env.kernels.scorer import USERS, score_rows
+from jaspa_env.kernels.learning.dense import COLUMNS, pack
+from jaspa_env.kernels.learning.scorer import ALLOWED as ALLOWED
+from jaspa_env.kernels.learning.scorer import MASKED as MASKED
+from jaspa_env.kernels.learning.scorer import SERVING as SERVING
+from jaspa_env.kernels.learning.scorer import USERS, score_rows
+from jaspa_env.kernels.vectors.arrays import aligned
 from jaspa_env.support.threads import count_threads, run_shared
 from policies.trained.shortlist import N_ACTION_INPUTS, READ, READ_QUEUE
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from jaspa_env import Layout
-from jaspa_env.kernels.types import FAIR_FLOOR
+from jaspa_env.kernels.constants import FAIR_FLOOR
 
 N_ACTION_INPUTS = 37
 _READ_ACTION = ("action_offered", "action_harm", "leakage", "fair_harm")

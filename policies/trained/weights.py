@@ -16,7 +16,7 @@ from jaspa_env.engine.layout import LAYOUT_VERSION
 from jaspa_env.files import load_arrays
 from jaspa_env.files.atomic import write_atomically
 from jaspa_env.kernels.step.power import POWER_RULES
-from jaspa_env.kernels.types import AP_FEATURES, OWN_FEATURES
+from jaspa_env.kernels.step.state import AP_FEATURES, OWN_FEATURES
 from policies.trained.scorer import BUILT_IN, Extra, Inputs, check_weights
 
 FORMAT, FORMAT_VERSION = "jaspa-policy", 2  # Version 2 adds "inputs" to the header.

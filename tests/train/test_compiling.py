@@ -31,7 +31,8 @@ def test_one_process_starts_with_the_first_compile_and_ends_with_the_block(
 
 def test_the_script_compiles_all_that_a_bound_needs():
     script = f"""{compiling.SCRIPT}
-from jaspa_env.kernels import branch, equilibrium, worth
+from jaspa_env.kernels.power import equilibrium
+from jaspa_env.kernels.search import branch_and_bound as branch, worth
 from policies.evaluation.rollout import find_bounds
 def compiled():
     return [len(kernel.overloads) for kernel in (branch.explore, equilibrium.solve_network, worth.improve)]

@@ -5,7 +5,7 @@ from pathlib import Path
 SCRIPT = """
 import signal, numba
 from llvmlite.binding import ExecutionEngine
-from train.interrupts import interrupt_between_passes
+from jaspa_env.kernels.compiler.events import interrupt_between_passes
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 interrupt_between_passes()

@@ -10,8 +10,8 @@ import numpy as np
 
 from jaspa_env import BatchEnv
 from jaspa_env.engine.credit import goal_of, positions_of
-from jaspa_env.kernels.hindsight import Prices, level_costs, probe_actions, replay_queues
-from jaspa_env.kernels.trials import make_bench
+from jaspa_env.kernels.learning.hindsight import Prices, level_costs, probe_actions, replay_queues
+from jaspa_env.kernels.search.moves import make_trial
 
 GROWTH = 0.5  # Under `backlog` on `office-traffic`, a bit's wait grows about as the root of its queue.
 # A replay holds its AP, though the user could also move later and know more. So a move counts half, less a margin.
@@ -38,7 +38,7 @@ class Hindsight:
         goal = goal_of(batch, False)._replace(tolerance=1e-2, max_sweeps=20)
         self._links = self._links.copy()  # An AP that leaves the list keeps its last figures.
         bits = layout.channel_bandwidth / layout.rate_scale
-        probe_actions(make_bench(now), now, goal, self.prices, need, bits, np.ascontiguousarray(listed), self._links)
+        probe_actions(make_trial(now), now, goal, self.prices, need, bits, np.ascontiguousarray(listed), self._links)
         queues = np.where(need > arrived + 1e-9, need - arrived, 0.0)
         step = self._links, listed, before % batch.n_aps, queues, arrived, users.interrupted & ~users.moved
         self._steps.append(tuple(each.reshape(need.size, *each.shape[2:]) for each in step))

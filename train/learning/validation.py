@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaspa_env import BatchEnv, Layout, Scenario
-from jaspa_env.kernels.types import FAIR_FLOOR
+from jaspa_env.kernels.constants import FAIR_FLOOR
 from policies.evaluation.metrics import fifth_percentile
 from policies.evaluation.rollout import play
 from policies.experiments.defaults import tuned_for

@@ -12,9 +12,8 @@ import math
 
 import numpy as np
 
-from jaspa_env.kernels.elementary import log2_1p
-from jaspa_env.kernels.jit import inline, kernel
-from jaspa_env.kernels.lanes import (
+from jaspa_env.kernels.compiler.jit import inline, kernel
+from jaspa_env.kernels.compiler.simd import (
     WIDTH,
     Lanes,
     fma,
@@ -27,12 +26,13 @@ from jaspa_env.kernels.lanes import (
     store_rows,
     where_less,
 )
-from jaspa_env.kernels.shared import FREQUENCY
-from jaspa_env.kernels.sorting import sort_rows
+from jaspa_env.kernels.power.shared import FREQUENCY
 from jaspa_env.kernels.step.cells import band_of
 from jaspa_env.kernels.step.hearing import HEARD, RESIDUE, WEIGHT, hear
 from jaspa_env.kernels.step.observe import next_columns
-from jaspa_env.kernels.types import REACHABLE, Game
+from jaspa_env.kernels.step.state import REACHABLE, Game
+from jaspa_env.kernels.vectors.elementary import log2_1p
+from jaspa_env.kernels.vectors.sorting import sort_rows
 
 ACTION_FEATURES = ("action_offered", "action_harm", "leakage", "fair_harm")
 

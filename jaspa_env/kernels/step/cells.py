@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaspa_env.kernels.cell import Cell
-from jaspa_env.kernels.jit import inline, natural
-from jaspa_env.kernels.lanes import WIDTH, first_lanes, load, store
-from jaspa_env.kernels.types import Game
+from jaspa_env.kernels.compiler.jit import inline, natural
+from jaspa_env.kernels.compiler.simd import WIDTH, first_lanes, load, store
+from jaspa_env.kernels.power.cell import Cell
+from jaspa_env.kernels.step.state import Game
 
 
 @inline

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaspa_env.kernels.cell import NEGLIGIBLE_SNR
-from jaspa_env.kernels.jit import inline, kernel
-from jaspa_env.kernels.lanes import (
+from jaspa_env.kernels.compiler.jit import inline, kernel
+from jaspa_env.kernels.compiler.simd import (
     WIDTH,
     first_lanes,
     highest,
     load,
     load_column,
-    log2,
     maximum,
     splat,
     store,
     where_less,
 )
+from jaspa_env.kernels.constants import BITS_SCALE, NEGLIGIBLE_SNR
 from jaspa_env.kernels.step.cells import band_of
-from jaspa_env.kernels.types import BITS_SCALE, DISTANCE, GAIN, REACHABLE, WORST_SNR, Game
+from jaspa_env.kernels.step.state import DISTANCE, GAIN, REACHABLE, WORST_SNR, Game
+from jaspa_env.kernels.vectors.elementary import log2
 
 
 @inline

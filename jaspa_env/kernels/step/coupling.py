@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaspa_env.kernels.cell import LN2, band_nats
-from jaspa_env.kernels.jit import inline, kernel
-from jaspa_env.kernels.lanes import (
+from jaspa_env.kernels.compiler.jit import inline, kernel
+from jaspa_env.kernels.compiler.simd import (
     WIDTH,
     Lanes,
     first_lanes,
@@ -18,9 +17,20 @@ from jaspa_env.kernels.lanes import (
     where_equal,
     where_less,
 )
-from jaspa_env.kernels.shared import AP_PIECES, BLOCK, BLOCK_PIECES, FREQUENCY, SHARERS, START, Air, measure_regret
+from jaspa_env.kernels.constants import FAIR_FLOOR, LN2
+from jaspa_env.kernels.power.cell import band_nats
+from jaspa_env.kernels.power.shared import (
+    AP_PIECES,
+    BLOCK,
+    BLOCK_PIECES,
+    FREQUENCY,
+    SHARERS,
+    START,
+    PowerGame,
+    measure_regret,
+)
 from jaspa_env.kernels.step.cells import band_of, cell_of
-from jaspa_env.kernels.types import FAIR_FLOOR, Game
+from jaspa_env.kernels.step.state import Game
 
 # The rows of Spectrum.channels.
 TOP, REST = 0, 1  # The strongest signal of all, and noise plus the others: a sum of both would lose the noise.
@@ -30,9 +40,9 @@ FIRST_WEIGHT, SECOND_WEIGHT = 6, 7  # the slope of the fair objective in those u
 
 
 @inline
-def air_of(e: int, game: Game) -> Air:
+def power_game_of(e: int, game: Game) -> PowerGame:
     state, scratch, spectrum = game.state, game.scratch, game.spectrum
-    return Air(
+    return PowerGame(
         state.snr[e], state.bands[e], spectrum.plan[e], scratch.sending, state.budget[e], state.share[e],
         spectrum.power_regret[e], scratch.received, game.cell.floor, scratch.clock,
     )  # fmt: skip
@@ -41,7 +51,7 @@ def air_of(e: int, game: Game) -> Air:
 @kernel
 def measure_power_regret(e: int, game: Game) -> None:
     """For the rules that do not water-fill to the end."""
-    measure_regret(air_of(e, game))
+    measure_regret(power_game_of(e, game))
 
 
 @inline

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaspa_env.kernels.jit import inline, stage
-from jaspa_env.kernels.lanes import WIDTH, load, load_column, prefetch, store, where_equal
+from jaspa_env.kernels.compiler.jit import inline, subroutine
+from jaspa_env.kernels.compiler.simd import WIDTH, load, load_column, prefetch, store, where_equal
 from jaspa_env.kernels.step.cells import band_of
 from jaspa_env.kernels.step.coupling import hear_channel
-from jaspa_env.kernels.types import Game
+from jaspa_env.kernels.step.state import Game
 
 HEARD, RESIDUE, WEIGHT = range(3)  # Row 3 * k + this belongs to channel k: see `PricedReports`. HEARD has the noise.
 
@@ -23,7 +23,7 @@ def hear_cell(e: int, game: Game, ap: int, first: int, b: int, i: int, out: np.n
             store(out, 3 * k + plane, 0, where_equal(sending, ap, own, state.received[e, plane, first + k]))
 
 
-@stage
+@subroutine
 def _hear_coupled(e: int, game: Game, ap: int, i: int, out: np.ndarray) -> None:
     first, b = band_of(e, game, ap)
     for k in range(b):
@@ -43,7 +43,7 @@ def fetch_next_reports(e: int, game: Game, ap: int, i: int) -> None:
         prefetch(game.state.inverse_snr[e, i // WIDTH + 1], k, 0)
 
 
-@stage
+@subroutine
 def _hear_reports(e: int, game: Game, ap: int, i: int, out: np.ndarray) -> None:
     reports, order, (first, b) = game.now.reports, game.now.channel.order[e], band_of(e, game, ap)
     fetch_next_reports(e, game, ap, i)

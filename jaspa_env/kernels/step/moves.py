@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaspa_env.kernels.jit import kernel
-from jaspa_env.kernels.lanes import WIDTH, prefetch
+from jaspa_env.kernels.compiler.jit import kernel
+from jaspa_env.kernels.compiler.simd import WIDTH, prefetch
 from jaspa_env.kernels.step.cells import band_of
-from jaspa_env.kernels.types import Game, Users
+from jaspa_env.kernels.step.state import Game, Users
 
 
 @kernel

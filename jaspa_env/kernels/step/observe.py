@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaspa_env.kernels.elementary import narrow_log2
-from jaspa_env.kernels.jit import inline, int64, kernel
-from jaspa_env.kernels.lanes import (
+from jaspa_env.kernels.compiler.jit import inline, int64, kernel
+from jaspa_env.kernels.compiler.simd import (
     WIDTH,
     Lanes,
-    in_whole_runs,
     load,
     load_narrow,
     maximum,
@@ -19,12 +17,12 @@ from jaspa_env.kernels.lanes import (
     store_rows,
     where_equal,
 )
+from jaspa_env.kernels.constants import BITS_SCALE
 from jaspa_env.kernels.step.cells import band_of
 from jaspa_env.kernels.step.hearing import HEARD, RESIDUE, WEIGHT, fetch_next_reports, hear, hear_truth
 from jaspa_env.kernels.step.offers import NARROW_BAND, fill_band, fill_narrow_band, offered_bits
-from jaspa_env.kernels.types import (
+from jaspa_env.kernels.step.state import (
     AP_WIDTH,
-    BITS_SCALE,
     CHANNEL_WIDTH,
     DISTANCE,
     GAIN,
@@ -33,6 +31,8 @@ from jaspa_env.kernels.types import (
     REACHABLE,
     Game,
 )
+from jaspa_env.kernels.vectors.arrays import in_whole_runs
+from jaspa_env.kernels.vectors.elementary import narrow_log2
 
 
 @inline

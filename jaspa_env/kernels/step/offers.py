@@ -3,35 +3,34 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import types
 
-from jaspa_env.kernels.cell import LN2
-from jaspa_env.kernels.jit import inline, int64, natural
-from jaspa_env.kernels.lanes import (
+from jaspa_env.kernels.compiler.bits import split
+from jaspa_env.kernels.compiler.jit import inline, int64, natural
+from jaspa_env.kernels.compiler.simd import (
     WIDTH,
     Lanes,
     fma,
     load,
     load_narrow,
-    log2,
     maximum,
     minimum,
     narrow,
     splat,
-    split,
     store,
     where_less,
 )
-from jaspa_env.kernels.sets import local_array
-from jaspa_env.kernels.sorting import sort_rows
+from jaspa_env.kernels.compiler.stack import local_array
+from jaspa_env.kernels.constants import LN2
 from jaspa_env.kernels.step.hearing import HEARD, RESIDUE, hear_cell
-from jaspa_env.kernels.types import REACHABLE, Game
+from jaspa_env.kernels.step.state import REACHABLE, Game
+from jaspa_env.kernels.vectors.elementary import log2
+from jaspa_env.kernels.vectors.sorting import sort_rows
 
 FLOOR = 2  # The rows of weights, which offers do not need, take the floors.
 NO_GAIN = 1e100  # the lowest floor of a user that has no gain on a band
 NARROW_BAND = 4  # On so few channels the loops cost as much as their work, so this width has code without them.
 Filled = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
-_narrow_rows = local_array(types.float64, 3 * NARROW_BAND, WIDTH)
+_narrow_rows = local_array(np.float64, 3 * NARROW_BAND, WIDTH)
 
 
 @inline

@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaspa_env.kernels.cell import Cell, add_up, best_reply, blend, water_fill
-from jaspa_env.kernels.draws import bits, uniform
-from jaspa_env.kernels.equilibrium import solve_cell, solve_exactly
-from jaspa_env.kernels.jit import boolean, inline, kernel, stage
-from jaspa_env.kernels.lanes import WIDTH, prefetch, store
-from jaspa_env.kernels.shared import water_fill_in_turn
+from jaspa_env.kernels.compiler.jit import boolean, inline, kernel, subroutine
+from jaspa_env.kernels.compiler.simd import WIDTH, prefetch, store
+from jaspa_env.kernels.constants import FAIR_FLOOR
+from jaspa_env.kernels.power.cell import Cell, add_up, best_reply, blend, water_fill
+from jaspa_env.kernels.power.equilibrium import solve_cell, solve_exactly
+from jaspa_env.kernels.power.shared import water_fill_in_turn
+from jaspa_env.kernels.power.wmmse import BUDGET, POWER, WEIGHT, Links, iterate, start_links
 from jaspa_env.kernels.step.cells import band_of, cell_of, load_cell, store_cell
-from jaspa_env.kernels.step.coupling import OUTSIDE, air_of
-from jaspa_env.kernels.types import AP_WIDTH, FAIR_FLOOR, WORST_GAP, Game
-from jaspa_env.kernels.wmmse import BUDGET, POWER, WEIGHT, Links, iterate, start_links
+from jaspa_env.kernels.step.coupling import OUTSIDE, power_game_of
+from jaspa_env.kernels.step.state import AP_WIDTH, WORST_GAP, Game
+from jaspa_env.kernels.world.draws import bits, uniform
 
 
 @inline
@@ -66,10 +67,10 @@ def iterative_water_filling(e: int, game: Game) -> None:
         if game.scratch.sending[i] != game.scratch.before[i]:
             for k in range(0, game.state.share.shape[2], WIDTH):
                 store(game.state.share[e], i, k, 0.0)
-    water_fill_in_turn(air_of(e, game), game.solver.tolerance, game.rules.max_sweeps)
+    water_fill_in_turn(power_game_of(e, game), game.solver.tolerance, game.rules.max_sweeps)
 
 
-@stage
+@subroutine
 def _draw_shares(e: int, game: Game, cell: Cell, members: np.ndarray, b: int) -> None:
     """Each user spends its whole budget, split uniformly at random."""
     for j in range(len(members)):
@@ -81,7 +82,7 @@ def _draw_shares(e: int, game: Game, cell: Cell, members: np.ndarray, b: int) ->
             cell.share[j, k] /= total
 
 
-@stage
+@subroutine
 def _reply_to_last_step(e: int, game: Game, averaging: bool) -> None:
     """Users move toward the water-filling on the interference of the step before: a newcomer all the way."""
     cell, state, stay = game.cell, game.state, game.users.stay[e]
@@ -163,7 +164,7 @@ def joint(e: int, game: Game) -> None:
         store_cell(e, game, cell, ap)
 
 
-@stage
+@subroutine
 def _wmmse(e: int, game: Game, fair_floor: float) -> None:
     """A link at zero power stays there, so any change starts it again. Otherwise it goes on from the last step."""
     state, work, sending, warm = game.state, game.scratch.wmmse, game.scratch.sending, True

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from jaspa_env.kernels.elementary import log2_1p
-from jaspa_env.kernels.jit import inline, kernel
-from jaspa_env.kernels.lanes import WIDTH, Lanes, load, minimum, narrow, store_rows
+from jaspa_env.kernels.compiler.jit import inline, kernel
+from jaspa_env.kernels.compiler.simd import WIDTH, Lanes, load, minimum, narrow, store_rows
 from jaspa_env.kernels.step.observe import next_columns
-from jaspa_env.kernels.types import Game
+from jaspa_env.kernels.step.state import Game
+from jaspa_env.kernels.vectors.elementary import log2_1p
 
 TRAFFIC_FEATURES = ("queue", "age", "arrived", "arrivals")
 

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaspa_env.kernels.cell import LN2, band_nats
-from jaspa_env.kernels.jit import inline, kernel
-from jaspa_env.kernels.lanes import (
+from jaspa_env.kernels.compiler.jit import inline, kernel
+from jaspa_env.kernels.compiler.simd import (
     WIDTH,
     first_lanes,
     load,
@@ -17,8 +16,10 @@ from jaspa_env.kernels.lanes import (
     store_strided,
     where_less,
 )
+from jaspa_env.kernels.constants import LN2
+from jaspa_env.kernels.power.cell import band_nats
 from jaspa_env.kernels.step.cells import cell_of
-from jaspa_env.kernels.types import Game
+from jaspa_env.kernels.step.state import Game
 
 
 @inline

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from jaspa_env.kernels.cell import LN2
-from jaspa_env.kernels.jit import inline, kernel, stage
+from jaspa_env.kernels.compiler.jit import inline, kernel, subroutine
+from jaspa_env.kernels.constants import FAIR_FLOOR, LN2
 from jaspa_env.kernels.step.cells import cell_of
 from jaspa_env.kernels.step.coupling import heard_by, signal_of
 from jaspa_env.kernels.step.queues import DELIVERED, WAITING
-from jaspa_env.kernels.types import FAIR_FLOOR, Game
+from jaspa_env.kernels.step.state import Game
 
 
 @kernel
@@ -33,7 +33,7 @@ def _relief(game: Game, signal: float, heard: float, quiet: float) -> float:
     return math.log1p(min(signal / quiet, cap)) - math.log1p(min(signal / heard, cap))
 
 
-@stage
+@subroutine
 def _harm_in_cell(e: int, game: Game, user: int, ap: int) -> float:
     state, (members, first, b), nats = game.state, cell_of(e, game, ap), 0.0
     for k in range(b):
@@ -48,7 +48,7 @@ def _harm_in_cell(e: int, game: Game, user: int, ap: int) -> float:
     return nats
 
 
-@stage
+@subroutine
 def _harm_anywhere(e: int, game: Game, user: int) -> float:
     nats = 0.0
     for ap in range(len(game.scratch.changed)):

@@ -12,10 +12,10 @@ def trace():
 
     def run(role, steps, members, **keywords):
         world = World(Scenario(**keywords), Streams.from_seed(0, members).child("test"), threads=1)
-        values = [world.cast.values[role].copy()]
+        values = [world.models.values[role].copy()]
         for _ in range(steps):
             world.step(np.zeros_like(world.present))
-            values.append(world.cast.values[role].copy())
+            values.append(world.models.values[role].copy())
         return np.array(values)
 
     return run

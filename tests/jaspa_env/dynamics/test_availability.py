@@ -39,7 +39,7 @@ def test_an_ap_that_is_down_is_masked_and_carries_nothing():
     _, info = batch.reset(0)
     for _ in range(20):
         *_, info = batch.step(info["ap"])
-        down = batch.episode.world.cast.values["outage"]
+        down = batch.episode.world.models.values["outage"]
         assert down.any() and not batch.power.sum(1)[down.repeat(16, axis=1)].any()
         assert np.array_equal(info["rate"] == 0, np.take_along_axis(down, info["ap"], 1))
         assert ((info["action_mask"] == ~down[:, None]) | down.all(1)[:, None, None]).all()

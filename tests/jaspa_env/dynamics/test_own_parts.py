@@ -45,7 +45,7 @@ def test_mobility_may_move_users_in_place():
     batch = start(mobility=Returns(walk))
     batch.step(STAY)
     np.testing.assert_allclose(batch.network().gains[:, 0], [1 / 4, 1 / 9])
-    assert (batch.episode.world.cast.scene.travelled == 1).all()
+    assert (batch.episode.world.models.scene.travelled == 1).all()
 
 
 @pytest.mark.parametrize("role, base", [("path_loss", 1), ("shadowing", 1 / 4), ("fading", 1 / 4)])

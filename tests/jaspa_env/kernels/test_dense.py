@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from jaspa_env.kernels.dense import LINEAR, RELU, pack, run_dense
+from jaspa_env.kernels.learning.dense import LINEAR, RELU, pack, run_dense
 from policies.trained.scorer import MASKED, Scorer, weight_shapes
 
 

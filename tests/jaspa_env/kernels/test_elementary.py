@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from jaspa_env import BatchEnv
 from jaspa_env.dynamics import quick_math
-from jaspa_env.kernels.elementary import log2_1p, narrow_exp2, narrow_log2
-from jaspa_env.kernels.elementwise import disturb
-from jaspa_env.kernels.lanes import load, load_narrow, store
-from jaspa_env.kernels.sorting import sort_rows, sorting_network
+from jaspa_env.kernels.compiler.simd import load, load_narrow, store
+from jaspa_env.kernels.vectors.elementary import log2_1p, narrow_exp2, narrow_log2
+from jaspa_env.kernels.vectors.sorting import sort_rows, sorting_network
+from jaspa_env.kernels.world.elementwise import disturb
 from jaspa_env.support.streams import Streams
 
 RNG = np.random.default_rng
@@ -51,7 +51,7 @@ def test_gains_that_can_tie_keep_numpy_s_last_digit(fading):
     path_loss = {"type": "log-distance", "reference_loss_db": 40.0}
     batch = BatchEnv(2, mobility="random-waypoint", path_loss=path_loss, fading=fading)
     batch.step(batch.reset(0)[1]["ap"])
-    loss = 40 + 30 * np.log10(np.maximum(batch.episode.world.cast.scene.distance, 1))
+    loss = 40 + 30 * np.log10(np.maximum(batch.episode.world.models.scene.distance, 1))
     assert_array_equal(batch.episode.world.source.path_gain, np.exp(loss * (-math.log(10) / 10)))
 
 

@@ -1,6 +1,7 @@
 """The kernel cache, in fresh processes on a copy of the package. One small kernel stands for all of them."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -12,21 +13,21 @@ import jaspa_env
 
 PROBE = """
 from jaspa_env.kernels.callee import answer
-from jaspa_env.kernels.jit import kernel
+from jaspa_env.kernels.compiler.jit import kernel
 
 @kernel
 def probe():
     return answer()
 """
 CALLEE = """
-from jaspa_env.kernels.jit import stage
+from jaspa_env.kernels.compiler.jit import subroutine
 
-@stage
+@subroutine
 def answer():
     return {}
 """
 REPORT = """
-from jaspa_env.kernels.jit import on_compile
+from jaspa_env.kernels.compiler.events import on_compile
 from jaspa_env.kernels.probe import probe
 notices = []
 with on_compile(lambda: notices.append(1)):
@@ -99,3 +100,43 @@ except jaspa_env.JaspaError as error:
     print(error)
 """
     assert run(install, script, NUMBA_DISABLE_JIT="1").startswith("NUMBA_DISABLE_JIT is set")
+
+
+def test_the_cache_follows_a_callee_that_is_imported_from_its_folder(install):
+    kernels = install / "jaspa_env" / "kernels"
+    (kernels / "world" / "callee.py").write_text(CALLEE.format(1))
+    probe = PROBE.replace("kernels.callee import answer", "kernels.world import callee")
+    (kernels / "probe.py").write_text(probe.replace("answer()", "callee.answer()"))
+    assert [run(install, REPORT), run(install, REPORT)] == ["1 1", "1 0"]
+    (kernels / "world" / "callee.py").write_text(CALLEE.format(2))
+    assert run(install, REPORT) == "2 1"
+
+
+def test_a_numba_that_lacks_a_private_name_is_named_with_the_remedy(install):
+    script = """
+from numba.core import cgutils
+del cgutils.get_item_pointer
+try:
+    import jaspa_env
+except Exception as error:
+    print(error)
+"""
+    message = run(install, script)
+    assert "numba.core.cgutils.get_item_pointer" in message and 'pip install "numba>=' in message
+
+
+def test_a_numba_whose_cache_has_changed_compiles_afresh(install):
+    change = """
+from numba.core.caching import FunctionCache
+start = FunctionCache.__init__
+FunctionCache.__init__ = lambda self, function: start(self, function) or delattr(self, "_cache_file")
+"""
+    assert run(install, change + REPORT) == "1 1" and not list(install.rglob("*.nbi"))
+
+
+def test_one_folder_imports_numba_and_llvm():
+    root = Path(jaspa_env.__file__).parents[1]
+    paths = [path for package in ("jaspa_env", "policies", "train") for path in (root / package).rglob("*.py")]
+    imports = re.compile(r"^ *(from|import) (numba|llvmlite)\b", re.MULTILINE)
+    folders = {path.parent for path in paths if imports.search(path.read_text(encoding="utf-8"))}
+    assert folders == {root / "jaspa_env" / "kernels" / "compiler"}

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jaspa_env import BatchEnv, Network, move_credit, solve_power
-from jaspa_env.kernels.hindsight import Prices, replay_queues
+from jaspa_env.kernels.learning.hindsight import Prices, replay_queues
 from tests.twins import hindsight as twin
 from train.learning.credit import SMALL_CREDIT, EveryAction
 from train.learning.hindsight import Hindsight

@@ -1,0 +1,1 @@
+"""The learned policy's layers, and its training signal under traffic."""

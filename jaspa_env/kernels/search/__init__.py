@@ -1,0 +1,1 @@
+"""Central searches over APs and power levels."""

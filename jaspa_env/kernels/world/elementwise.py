@@ -1,0 +1,69 @@
+"""Kernels that the world's models apply to whole arrays."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from jaspa_env.kernels.compiler.calls import claim
+from jaspa_env.kernels.compiler.jit import kernel
+from jaspa_env.kernels.compiler.simd import WIDTH, load, load_column, load_narrow, prefetch, store, store_strided
+from jaspa_env.kernels.compiler.stack import local_array
+from jaspa_env.kernels.vectors.elementary import exp2, log2, narrow_exp2
+from jaspa_env.kernels.world.draws import fill_normal_row
+
+_stretch = local_array(np.float32, 1024)
+
+
+@kernel
+def fill_exp2(values: np.ndarray, scale: float, out: np.ndarray) -> None:
+    """out (count,) gets 2 ** (scale * values), from values (count, 1)."""
+    whole = len(out) & -WIDTH
+    for j in range(0, whole, WIDTH):
+        store(out, 0, j, exp2(load(values, j, 0) * scale))
+    if whole < len(out):
+        store_strided(out, whole, 1, len(out) - whole, exp2(load_column(values, whole, 0) * scale))
+
+
+@kernel
+def fill_log2(values: np.ndarray, scale: float, out: np.ndarray) -> None:
+    """out (count,) gets scale * log2(values), from positive values (count, 1)."""
+    whole = len(out) & -WIDTH
+    for j in range(0, whole, WIDTH):
+        store(out, 0, j, log2(load(values, j, 0)) * scale)
+    if whole < len(out):
+        store_strided(out, whole, 1, len(out) - whole, log2(load_column(values, whole, 0)) * scale)
+
+
+@kernel
+def drift(normal: np.ndarray, memory: np.ndarray, fresh: np.ndarray) -> None:
+    """One autoregressive step of normal (E, N, W), with each user's correlation `memory` (E, N)."""
+    for e in range(normal.shape[0]):
+        for i in range(normal.shape[1]):
+            old, new = memory[e, i], math.sqrt(1.0 - memory[e, i] ** 2)
+            for ap in range(normal.shape[2]):
+                normal[e, i, ap] = old * normal[e, i, ap] + new * fresh[e, i, ap]
+
+
+@kernel
+def disturb(
+    queue: np.ndarray, keys: np.ndarray, counter: int, noise_db: float, values: np.ndarray, out: np.ndarray
+) -> None:
+    """out (E, count) gets `values`, each off by noise_db times the normal draw that `fill_normal` has in its place."""
+    count, scale = out.shape[1], noise_db * math.log2(10) / 10
+    normal = _stretch()
+    while True:
+        e = claim(queue)
+        if e >= len(keys):
+            return
+        key, row, given = keys[e], out[e], values[e]
+        for start in range(0, count, len(normal)):
+            size = min(len(normal), count - start)
+            fill_normal_row(key, counter + start // 2, normal[: (size + WIDTH - 1) & -WIDTH])
+            for j in range(0, size, WIDTH):
+                prefetch(given, 0, start + j)
+                prefetch(row, 0, start + j)
+                store(normal, 0, j, narrow_exp2(load_narrow(normal, 0, j) * scale))
+            for j in range(size):
+                row[np.uint64(start + j)] = given[np.uint64(start + j)] * normal[j]
