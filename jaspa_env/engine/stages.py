@@ -9,7 +9,7 @@ from jaspa_env.kernels.step.channel import load_channel, write_masks
 from jaspa_env.kernels.step.coupling import measure_coupled, measure_power_regret, remember_interference
 from jaspa_env.kernels.step.moves import group_users
 from jaspa_env.kernels.step.observe import report_truth
-from jaspa_env.kernels.step.power import POWER_RULES, equilibrium, equilibrium_by_settings, iterative_water_filling
+from jaspa_env.kernels.step.power import POWER_RULES, iterative_water_filling
 from jaspa_env.kernels.step.queues import send_bits, take_arrivals
 from jaspa_env.kernels.step.rates import measure_cells
 from jaspa_env.kernels.step.rewards import REWARDS, pay
@@ -31,8 +31,6 @@ def step_stages(scenario: Scenario, layout: Layout) -> Stages:
     """Users have acted and the world has moved on. These bring everything else to the new instant."""
     rule, coupled = POWER_RULES[scenario.power or "equilibrium"], is_coupled(scenario, layout)
     set_powers = rule.shared if layout.shared else rule.separate
-    if set_powers is equilibrium and scenario.solver != "exact":
-        set_powers = equilibrium_by_settings
     built_in_reward = isinstance(scenario.reward, str)
     stages = (
         (remember_interference, coupled and rule.replies),

@@ -143,23 +143,6 @@ def load_column(typing: Any, array: Any, row: Any, column: Any) -> Any:
 
 
 @intrinsic
-def prefetch(typing: Any, array: Any, row: Any, column: Any) -> Any:
-    """Start to bring array[row, column] into the cache."""
-
-    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer, word = (
-            builder.bitcast(_pointer(context, builder, signature, values), cgutils.voidptr_t),
-            ir.IntType(32),
-        )
-        kind = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
-        builder.call(
-            builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], kind), [pointer, *map(word, (0, 2, 1))]
-        )
-
-    return types.none(array, row, column), codegen
-
-
-@intrinsic
 def store_strided(typing: Any, array: Any, start: Any, stride: Any, count: Any, value: Any) -> Any:
     """Write the first `count` lanes, `stride` elements apart, from array[start] of a 1-D float64 view onward."""
 

@@ -25,7 +25,7 @@ from jaspa_env.kernels.compiler.simd import (
     where_less,
     which_less,
 )
-from jaspa_env.kernels.power.cell import WORD_CHANNELS, Cell, add_up, certificate, live_vectors, water_fill
+from jaspa_env.kernels.power.cell import WORD_CHANNELS, Cell, add_up, certificate, live_vectors
 from jaspa_env.kernels.power.iterative import sequential, sweep
 from jaspa_env.kernels.power.small_cell import MOST_CHANNELS, MOST_USERS, TIED, solve_small
 
@@ -262,14 +262,8 @@ def exact(cell: Cell, n: int, b: int, tolerance: float, limit: int, warm: bool) 
 
     Where ties allow many equilibria, a `warm` start is done again from nothing, so that no rate depends on history.
     """
-    if n == 1:
-        for k in range(0, b, WIDTH):
-            store(cell.floor, 0, k, 1.0 / load(cell.snr, 0, k))
-        water_fill(cell.floor, b)
-        for k in range(0, b, WIDTH):
-            store(cell.share, 0, k, load(cell.floor, 0, k))
-        add_up(cell, n, b)
-        return 0.0, 1
+    if n == 1:  # Taking its own signal off what the AP receives would round the noise.
+        _clear(cell, n, b)
     sweeps = from_nothing = 1 if n < 2 else min(1 + n // 2, 16)
     if 1 < n <= MOST_USERS and b <= MOST_CHANNELS:
         gap = solve_small(cell, n, b)

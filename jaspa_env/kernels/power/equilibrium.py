@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaspa_env.kernels.compiler.jit import inline, int64, kernel, subroutine
-from jaspa_env.kernels.compiler.simd import WIDTH, load, maximum, minimum, prefetch, splat, store, where_less
+from jaspa_env.kernels.compiler.simd import WIDTH, load, maximum, minimum, splat, store, where_less
 from jaspa_env.kernels.constants import LN2, NEGLIGIBLE_SNR
 from jaspa_env.kernels.power.active_set import exact
 from jaspa_env.kernels.power.cell import Cell, band_nats, clear_row, make_exclusive
@@ -26,18 +26,12 @@ class Solver(NamedTuple):
     exclusive: bool
 
 
-@inline
-def solve_exactly(cell: Cell, n: int, b: int, solver: Solver, n_cells: int, warm: bool) -> tuple[float, int]:
-    """Solve a cell to its part of the tolerance. Returns the equilibrium's gap and the iterations used."""
-    return exact(cell, n, b, solver.tolerance / n_cells, solver.max_iterations, warm)
-
-
 @subroutine
 def solve_cell(cell: Cell, n: int, b: int, solver: Solver, n_cells: int, warm: bool) -> tuple[float, int]:
-    """The same by any method, and with the exclusive rule if it is set."""
+    """Solve cell.share (n, b) to its part of the tolerance. Returns the equilibrium's gap and the iterations used."""
     tolerance = solver.tolerance / n_cells
     if solver.method == EXACT:
-        result = solve_exactly(cell, n, b, solver, n_cells, warm)
+        result = exact(cell, n, b, tolerance, solver.max_iterations, warm)
     elif solver.method == S_IWF:
         result = sequential(cell, n, b, tolerance, solver.max_iterations)
     else:
@@ -111,11 +105,9 @@ def solve_network(
     Returns the potential, the gap, and the iterations of the slowest cell: -1 if `association` names no AP.
     """
     potential, gap, iterations, n_aps = 0.0, 0.0, 0, len(bands) - 1
-    for i, ap in enumerate(association):
+    for ap in association:
         if not 0 <= ap < n_aps:
             return 0.0, 0.0, -1
-        for place in (bands[ap], (bands[ap] + bands[ap + 1]) >> 1, bands[ap + 1] - 1):
-            prefetch(gains, i, order[place])
     for ap in range(n_aps):
         channels, n = order[bands[ap] : bands[ap + 1]].view(np.uint64), int64(0)  # Unsigned indices are quicker.
         b = len(channels)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from jaspa_env.kernels.compiler.jit import inline, subroutine
-from jaspa_env.kernels.compiler.simd import WIDTH, load, load_column, prefetch, store, where_equal
+from jaspa_env.kernels.compiler.simd import load, load_column, store, where_equal
 from jaspa_env.kernels.step.cells import band_of
 from jaspa_env.kernels.step.coupling import hear_channel
 from jaspa_env.kernels.step.state import Game
@@ -33,20 +33,9 @@ def _hear_coupled(e: int, game: Game, ap: int, i: int, out: np.ndarray) -> None:
         store(out, 3 * k + WEIGHT, 0, weight)
 
 
-@inline
-def fetch_next_reports(e: int, game: Game, ap: int, i: int) -> None:
-    """Ask for this AP's part of the memory that the next eight users will touch. Reports outgrow the cache."""
-    reports, (first, b) = game.now.reports, band_of(e, game, ap)
-    for k in range(first, first + b if i + WIDTH < reports.residue.shape[1] else 0):
-        prefetch(reports.interference[e], i + WIDTH, k * WIDTH)
-        prefetch(reports.residue[e], i + WIDTH, k * WIDTH)
-        prefetch(game.state.inverse_snr[e, i // WIDTH + 1], k, 0)
-
-
 @subroutine
 def _hear_reports(e: int, game: Game, ap: int, i: int, out: np.ndarray) -> None:
     reports, order, (first, b) = game.now.reports, game.now.channel.order[e], band_of(e, game, ap)
-    fetch_next_reports(e, game, ap, i)
     for k in range(b):
         store(out, 3 * k + HEARD, 0, 1.0 + load_column(reports.interference[e], i, order[first + k]))
         store(out, 3 * k + RESIDUE, 0, load_column(reports.residue[e], i, order[first + k]))

@@ -5,8 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from jaspa_env.kernels.compiler.jit import kernel
-from jaspa_env.kernels.compiler.simd import WIDTH, prefetch
-from jaspa_env.kernels.step.cells import band_of
 from jaspa_env.kernels.step.state import Game, Users
 
 
@@ -49,11 +47,6 @@ def group_users(e: int, game: Game) -> None:
         now = ap if linked and budget > 0.0 and not users.idle[e, i] else -1
         scratch.before[i], scratch.sending[i], sending[i], users.linked[e, i] = before, now, now, linked
         if now >= 0:
-            first, b = band_of(e, game, now)
-            prefetch(state.snr[e], i, first)
-            prefetch(state.snr[e], i, first + max(b, WIDTH) - 1)
-            prefetch(state.share[e], i, 0)
-            prefetch(state.share[e], i, b - 1)
             state.load[e, now] += 1
             changed[now] |= (now != before) | (budget != state.budget[e, i])
         else:

@@ -19,7 +19,7 @@ from jaspa_env.kernels.compiler.simd import (
 )
 from jaspa_env.kernels.constants import BITS_SCALE
 from jaspa_env.kernels.step.cells import band_of
-from jaspa_env.kernels.step.hearing import HEARD, RESIDUE, WEIGHT, fetch_next_reports, hear, hear_truth
+from jaspa_env.kernels.step.hearing import HEARD, RESIDUE, WEIGHT, hear, hear_truth
 from jaspa_env.kernels.step.offers import NARROW_BAND, fill_band, fill_narrow_band, offered_bits
 from jaspa_env.kernels.step.state import (
     AP_WIDTH,
@@ -133,7 +133,6 @@ def _write_plane(heard: np.ndarray, plane: int, less: float, channels: np.ndarra
 def _report(e: int, game: Game, ap: int, i: int) -> None:
     out, heard, (first, b) = game.now.reports, game.scratch.heard, band_of(e, game, ap)
     out.load[e, ap], channels = game.state.load[e, ap], game.now.channel.order[e, first : first + b]
-    fetch_next_reports(e, game, ap, i)
     _write_plane(heard, int64(HEARD), 1.0, channels, out.interference[e], i)
     _write_plane(heard, int64(RESIDUE), 0.0, channels, out.residue[e], i)
     if len(out.weight):

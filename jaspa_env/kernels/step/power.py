@@ -8,56 +8,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaspa_env.kernels.compiler.jit import boolean, inline, kernel, subroutine
-from jaspa_env.kernels.compiler.simd import WIDTH, prefetch, store
+from jaspa_env.kernels.compiler.simd import WIDTH, store
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.kernels.power.cell import Cell, add_up, best_reply, blend, water_fill
-from jaspa_env.kernels.power.equilibrium import solve_cell, solve_exactly
+from jaspa_env.kernels.power.equilibrium import solve_cell
 from jaspa_env.kernels.power.shared import water_fill_in_turn
 from jaspa_env.kernels.power.wmmse import BUDGET, POWER, WEIGHT, Links, iterate, start_links
 from jaspa_env.kernels.step.cells import band_of, cell_of, load_cell, store_cell
 from jaspa_env.kernels.step.coupling import OUTSIDE, power_game_of
-from jaspa_env.kernels.step.state import AP_WIDTH, WORST_GAP, Game
+from jaspa_env.kernels.step.state import WORST_GAP, Game
 from jaspa_env.kernels.world.draws import bits, uniform
-
-
-@inline
-def _fetch_band(e: int, game: Game, ap: int) -> None:
-    """A batch does not fit in the cache, so ask for what this AP's observations will touch while its cell is solved."""
-    state, out = game.state, game.now.observations[e]
-    for i in range(0, len(out), WIDTH):
-        for k in range(state.bands[e, ap], state.bands[e, ap + 1]):
-            prefetch(state.inverse_snr[e, i // WIDTH], k, 0)
-        for plane in range(3):
-            prefetch(state.links[e, plane], ap, i)
-    if ap % 2 == 0:
-        for i in range(len(out)):
-            prefetch(out, i, ap * AP_WIDTH)
-
-
-@inline
-def _solve_changed_cells(e: int, game: Game, solve: Any) -> None:
-    cell, gaps, gap = game.cell, game.state.gap[e], 0.0
-    for ap in range(len(gaps)):
-        _fetch_band(e, game, ap)
-        if game.scratch.changed[ap]:
-            n, warm = game.state.load[e, ap], load_cell(e, game, cell, ap)
-            gaps[ap] = solve(cell, n, band_of(e, game, ap)[1], game.solver, len(gaps), warm)[0] if n else 0.0
-            store_cell(e, game, cell, ap)
-        gap += gaps[ap]
-    if gap > game.scratch.worst[WORST_GAP] or gap != gap:  # A NaN must not be lost.
-        game.scratch.worst[WORST_GAP] = gap
 
 
 @kernel
 def equilibrium(e: int, game: Game) -> None:
-    """Solve each cell whose game changed to its Nash equilibrium (Corollary 2)."""
-    _solve_changed_cells(e, game, solve_exactly)
-
-
-@kernel
-def equilibrium_by_settings(e: int, game: Game) -> None:
-    """The same with any `Solver`. It is a stage of its own so that most scenarios need not compile the others."""
-    _solve_changed_cells(e, game, solve_cell)
+    cell, gaps, gap = game.cell, game.state.gap[e], 0.0
+    for ap in range(len(gaps)):
+        if game.scratch.changed[ap]:
+            n, warm = game.state.load[e, ap], load_cell(e, game, cell, ap)
+            gaps[ap] = solve_cell(cell, n, band_of(e, game, ap)[1], game.solver, len(gaps), warm)[0] if n else 0.0
+            store_cell(e, game, cell, ap)
+        gap += gaps[ap]
+    if gap > game.scratch.worst[WORST_GAP] or gap != gap:  # A NaN must not be lost.
+        game.scratch.worst[WORST_GAP] = gap
 
 
 @kernel
@@ -87,7 +60,6 @@ def _reply_to_last_step(e: int, game: Game, averaging: bool) -> None:
     """Users move toward the water-filling on the interference of the step before: a newcomer all the way."""
     cell, state, stay = game.cell, game.state, game.users.stay[e]
     for ap in range(len(game.scratch.changed)):
-        _fetch_band(e, game, ap)
         members, first, b = cell_of(e, game, ap)
         load_cell(e, game, cell, ap)
         if game.now.t == 0:
@@ -208,7 +180,7 @@ POWER_RULES = {
     "averaged": PowerRule(averaged, averaged, replies=True),
     "sequential": PowerRule(sequential, sequential, replies=True),
     "joint": PowerRule(joint, joint),
-    "exclusive": PowerRule(equilibrium_by_settings, None),  # The solver's settings make the difference.
+    "exclusive": PowerRule(equilibrium, None),  # The solver's settings make the difference.
     "wmmse": PowerRule(wmmse, wmmse, sweeps=1000, central=True),
     "wmmse-fair": PowerRule(wmmse_fair, wmmse_fair, sweeps=1000, central=True),
 }

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaspa_env.kernels.compiler.calls import claim
 from jaspa_env.kernels.compiler.jit import kernel
-from jaspa_env.kernels.compiler.simd import WIDTH, load, load_column, load_narrow, prefetch, store, store_strided
+from jaspa_env.kernels.compiler.simd import WIDTH, load, load_column, load_narrow, store, store_strided
 from jaspa_env.kernels.compiler.stack import local_array
 from jaspa_env.kernels.vectors.elementary import exp2, log2, narrow_exp2
 from jaspa_env.kernels.world.draws import fill_normal_row
@@ -62,8 +62,6 @@ def disturb(
             size = min(len(normal), count - start)
             fill_normal_row(key, counter + start // 2, normal[: (size + WIDTH - 1) & -WIDTH])
             for j in range(0, size, WIDTH):
-                prefetch(given, 0, start + j)
-                prefetch(row, 0, start + j)
                 store(normal, 0, j, narrow_exp2(load_narrow(normal, 0, j) * scale))
             for j in range(size):
                 row[np.uint64(start + j)] = given[np.uint64(start + j)] * normal[j]

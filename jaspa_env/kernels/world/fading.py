@@ -12,7 +12,6 @@ from jaspa_env.kernels.compiler.simd import (
     load_column,
     load_narrow,
     narrow,
-    prefetch,
     sqrt,
     store,
     store_rows,
@@ -51,9 +50,6 @@ def advance_fading(
             break
         for start in range(0, n_users * n_channels, 128):  # A stretch stays in the nearest cache.
             count = min(128, n_users * n_channels - start)
-            for line in range(start, start + count, WIDTH):
-                prefetch(taps[e, 0], line // WIDTH, 0)
-                prefetch(out[e], 0, line)
             normal_pairs(keys[e], counter + start, count, fresh[0, start:], fresh[1, start:])
         for i in range(0, n_users, WIDTH):
             kept = load_column(memory[e], i, 0)

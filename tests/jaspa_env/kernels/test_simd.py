@@ -20,7 +20,6 @@ def test_arithmetic_selection_and_reductions():
     @numba.njit(error_model="numpy")
     def run(pair, count, out):
         a, b = load(pair, 0, 0), load(pair, 1, 0)
-        simd.prefetch(pair, 0, 0)
         results = (
             a + b, a - 2, 3.0 * b, a / b, simd.maximum(a, b), simd.minimum(a, 0.0), simd.where_less(a, b, a, -1.0),
             simd.where_equal(a, b, 1.0, b), simd.first_lanes(a, count), simd.splat(count),
