@@ -15,7 +15,7 @@ from jaspa_env.kernels.power.shared import FREQUENCY
 from jaspa_env.kernels.power.wmmse import make_workspace
 from jaspa_env.kernels.step.action_features import CHANNEL_COLUMNS
 from jaspa_env.kernels.step.power import POWER_RULES
-from jaspa_env.kernels.step.queues import MAX_BATCHES, N_FIGURES, delay_bin
+from jaspa_env.kernels.step.queues import MAX_BATCHES, N_STATS, delay_bin
 from jaspa_env.kernels.step.state import ApMemory, Queues, Rules, Scratch, Spectrum, State, Users
 from jaspa_env.kernels.vectors.arrays import aligned, padded
 from jaspa_env.kernels.vectors.sorting import SORTED_IN_REGISTERS, sorting_network
@@ -104,12 +104,12 @@ def make_spectrum(world: World, layout: Layout, coupled: bool) -> Spectrum:
     source, k, lanes = world.source, layout.n_channels, padded(layout.n_users)
     e = len(source.bands) if coupled else 0
     plan, made = np.zeros((e, 6, k + 1), np.int64), {}
-    for member in range(e):  # Most members have the same plan.
-        bands = source.bands[member]
-        frequencies = np.arange(k) if world.frequencies is None else world.frequencies[member, source.order[member]]
+    for env in range(e):  # Most environments have the same plan.
+        bands = source.bands[env]
+        frequencies = np.arange(k) if world.frequencies is None else world.frequencies[env, source.order[env]]
         if (key := (bands.tobytes(), frequencies.tobytes())) not in made:
             made[key] = make_plan(bands, frequencies)
-        plan[member] = made[key]
+        plan[env] = made[key]
     power = aligned((e, plan[:, FREQUENCY].max(initial=-1) + 1, lanes))
     return Spectrum(plan, aligned((e, k, lanes)), power, aligned((e, 8, k + WIDTH)), np.zeros((e, layout.n_users)))
 
@@ -122,7 +122,7 @@ def make_queues(scenario: Scenario, count: int) -> Queues:
         bits=np.zeros((e, n, size)),
         since=np.zeros((e, n, size)),
         ends=np.zeros((e, n, 2), np.int64),
-        figures=np.zeros((e, N_FIGURES, padded(n))),
+        stats=np.zeros((e, N_STATS, padded(n))),
         delays=np.zeros((e, delay_bin(max(lost_delay, scenario.max_cycles)) + 1)),
         buffer=buffer,
         deadline=deadline,
@@ -137,22 +137,18 @@ def make_memory(scenario: Scenario, e: int, b: int) -> ApMemory:
 
 
 def make_scratch(scenario: Scenario, spectrum: Spectrum, b: int) -> Scratch:
-    n, w, k, f = (
-        scenario.n_users,
-        scenario.n_aps,
-        spectrum.snr.shape[1] * bool(len(spectrum.snr)),
-        spectrum.power.shape[1],
-    )
+    n, w = scenario.n_users, scenario.n_aps
+    k, f = scenario.n_channels if len(spectrum.snr) else 0, spectrum.power.shape[1]
     return Scratch(
-        members=np.zeros(n, np.int64),
+        senders=np.zeros(n, np.int64),
         starts=np.zeros(w + 2, np.int64),
         changed=np.zeros(w, bool),
-        before=np.zeros(n, np.int64),
-        heard=aligned((3 * b, WIDTH)),
+        last_ap=np.zeros(n, np.int64),
+        report=aligned((3 * b, WIDTH)),
         heights=aligned((max(b, SORTED_IN_REGISTERS), WIDTH), np.float32),
         pairs=sorting_network(b),
         products=aligned((w, 5 * WIDTH)),
-        own=np.tile(np.arange(float(padded(n))), (3, 1)),
+        per_user=np.tile(np.arange(float(padded(n))), (3, 1)),
         worst=np.zeros(2),
         column=np.zeros(1, np.int64),
         by_channel=aligned((k, CHANNEL_COLUMNS), np.float32),

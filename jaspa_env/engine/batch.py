@@ -141,7 +141,7 @@ class BatchEnv:
         return episode.observations, episode.rewards, terminated, np.full(self.n_envs, self.done), self._info(episode)
 
     def advance(self, actions: np.ndarray) -> Episode:
-        """`step` for the faces, which pack the results themselves: actions are (E, N) int64, in C order."""
+        """`step` for the interfaces, which pack the results themselves: actions are (E, N) int64, in C order."""
         episode = self.episode
         if episode.t >= self.max_cycles:
             raise ResetNeededError(f"The episode ended after {episode.t} steps. Call reset() before the next step().")

@@ -1,4 +1,4 @@
-"""What one user's action is worth to the team: a training signal with far less noise than the team's reward."""
+"""What one user's action adds to the team's objective: a training signal with far less noise than the reward."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from jaspa_env.model.spectrum import make_plan
 from jaspa_env.support.arrays import check_shape, index_array
 
 
-def positions_of(batch: BatchEnv) -> Profiles:
+def profiles_of(batch: BatchEnv) -> Profiles:
     """This instant as the trials read it, with interruptions over and queues full. `action` and `share` are copies."""
     episode = batch.episode
     state, users, plan = episode.state, episode.users, episode.spectrum.plan
@@ -29,7 +29,7 @@ def positions_of(batch: BatchEnv) -> Profiles:
     return Profiles(state.snr, state.bands, plan, usable, action, share, episode.rules.levels)
 
 
-def goal_of(batch: BatchEnv, fair: bool) -> Utility:
+def utility_of(batch: BatchEnv, fair: bool) -> Utility:
     """The fair objective or the sum rate, with water-filling run as a step of the equilibrium rule runs it."""
     scenario, rules = batch.scenario, batch.episode.rules
     sweeps = rules.max_sweeps if batch.power_rule == "equilibrium" else POWER_RULES["equilibrium"].sweeps
@@ -46,10 +46,10 @@ def _check_batch(batch: BatchEnv, name: str) -> None:
         raise InputError(f"{name} values the rates of one instant, which mean little under traffic. Use the rewards.")
 
 
-def values_of(batch: BatchEnv, goal: Utility, users: np.ndarray, actions: np.ndarray) -> np.ndarray:
+def values_of(batch: BatchEnv, utility: Utility, users: np.ndarray, actions: np.ndarray) -> np.ndarray:
     """`action_values` with no checks and no masks: at an AP out of reach the user is silent."""
-    values = gains_of(positions_of(batch), goal, users, actions, batch.threads)
-    return values if goal.fair_floor else values * (batch.scenario.bandwidth / batch.scenario.typical_rate)
+    values = gains_of(profiles_of(batch), utility, users, actions, batch.threads)
+    return values if utility.fair_floor else values * (batch.scenario.bandwidth / batch.scenario.typical_rate)
 
 
 def action_values(
@@ -76,14 +76,14 @@ def action_values(
     if actions.shape[:-1] != users.shape:
         rows = ", ".join(map(str, users.shape))
         raise InputError(f"actions has shape {actions.shape}; it must be ({rows}, C): C actions for each of the users.")
-    goal = goal_of(batch, batch.scenario.proportional_fair)
+    utility = utility_of(batch, batch.scenario.proportional_fair)
     if tolerance is not None:
-        goal = goal._replace(tolerance=check_number("tolerance", tolerance, positive=True))
+        utility = utility._replace(tolerance=check_number("tolerance", tolerance, positive=True))
     if max_sweeps is not None:
-        goal = goal._replace(max_sweeps=check_integer("max_sweeps", max_sweeps, 1, 10**9))
-    members = np.arange(batch.n_envs)[:, None]
-    allowed = batch.action_masks()[members[..., None], users[..., None], actions]
-    return values_of(batch, goal, users, np.where(allowed, actions, batch.actions[members, users][..., None]))
+        utility = utility._replace(max_sweeps=check_integer("max_sweeps", max_sweeps, 1, 10**9))
+    envs = np.arange(batch.n_envs)[:, None]
+    allowed = batch.action_masks()[envs[..., None], users[..., None], actions]
+    return values_of(batch, utility, users, np.where(allowed, actions, batch.actions[envs, users][..., None]))
 
 
 def move_credit(batch: BatchEnv, before: np.ndarray) -> np.ndarray:
@@ -97,5 +97,5 @@ def move_credit(batch: BatchEnv, before: np.ndarray) -> np.ndarray:
     before = index_array("before", before, batch.n_actions, batch.layout.action_words)
     check_shape("before", before, (batch.n_envs, batch.n_users), meaning="environments by users")
     scenario, everyone = batch.scenario, np.broadcast_to(np.arange(batch.n_users), before.shape)
-    undoing = values_of(batch, goal_of(batch, scenario.proportional_fair), everyone, before[..., None])[..., 0]
+    undoing = values_of(batch, utility_of(batch, scenario.proportional_fair), everyone, before[..., None])[..., 0]
     return 0.0 - undoing - batch.episode.users.moved * (scenario.switch_cost / scenario.typical_rate)

@@ -41,5 +41,5 @@ def measure_delays(episode: Episode) -> Delays:
     queues, bits = episode.queues, episode.queues.delays.copy()
     count_queued(queues.bits, queues.since, queues.ends, episode.t, bits)
     with np.errstate(invalid="ignore"):
-        mean = queues.figures[:, ALL_WAITING].sum(1) / queues.figures[:, ALL_ARRIVED].sum(1)
+        mean = queues.stats[:, ALL_WAITING].sum(1) / queues.stats[:, ALL_ARRIVED].sum(1)
     return Delays(mean, delay_steps(bits.shape[1]), bits)

@@ -40,7 +40,7 @@ _TRAFFIC_INFO = {
 
 
 class Episode:
-    """One episode of E members, from its first instant. `observations` and `rewards` are new arrays at each step.
+    """One episode of E environments, from its first instant. `observations` and `rewards` are new arrays at each step.
 
     Its observations have every built-in feature. `Hooks` turn them into what a user asked for.
     """
@@ -84,10 +84,11 @@ class Episode:
         games = (Game(now, cell, scratch, *shared, self._power_keys) for cell, scratch in pairs)
         self._games = [Packed(game, by_value=(Cell, Solver)) for game in games]
         self._step = addresses(step_stages(self.scenario, self.layout), self._games[0].type)
-        self._kernels = UncheckedCall(run_stages), UncheckedCall(apply_actions)
+        self._run_stages, self._apply_actions = UncheckedCall(run_stages), UncheckedCall(apply_actions)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_games", "_step", "_kernels")}
+        linked = ("_games", "_step", "_run_stages", "_apply_actions")
+        return {name: value for name, value in vars(self).items() if name not in linked}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if not state["state"].rates.flags.writeable:  # Ray unpickles arrays as views of its read-only store.
@@ -108,7 +109,7 @@ class Episode:
 
     def move(self, actions: np.ndarray) -> None:
         """The first half of a step: take the actions (E, N) int64, or raise and change nothing."""
-        if not self._kernels[1](actions, self.layout.n_aps, self.users):
+        if not self._apply_actions(actions, self.layout.n_aps, self.users):
             index_array("actions", actions, self.layout.n_actions, self.layout.action_words)
 
     def finish_step(self) -> None:
@@ -127,13 +128,13 @@ class Episode:
             if not gap <= self.solver.tolerance:
                 warn_unsolved(gap, self.solver)
         if late:
-            self._run_now(observation_stages(self.layout), now._replace(reports=self._heard_reports(reports)))
+            self._run_now(observation_stages(self.layout), now._replace(reports=self._delivered_reports(reports)))
         self.built_in_observations = self.observations = observations
         self.rewards = rewards
 
     def _run(self, stages: np.ndarray, now: Instant) -> list[tuple[float, float]]:
         def work(queue: np.ndarray, thread: int) -> tuple[float, float]:
-            return self._kernels[0](queue, stages, self._games[thread].words, self.scratch[thread].worst, now)
+            return self._run_stages(queue, stages, self._games[thread].words, self.scratch[thread].worst, now)
 
         return run_shared(work, self.threads)
 
@@ -146,10 +147,10 @@ class Episode:
         weight = np.empty(shape) if self.layout.priced else _EMPTY
         return PricedReports(np.empty(shape), np.empty(shape), np.empty(self.state.load.shape), weight)
 
-    def _heard_reports(self, true: PricedReports) -> PricedReports:
+    def _delivered_reports(self, true: PricedReports) -> PricedReports:
         """The true reports, as the feedback model passes them on. Weights that it does not pass on stay true."""
-        heard = self.world.deliver(true if self.layout.priced else Reports(*true[:3]))
-        return PricedReports(*heard[:3], getattr(heard, "weight", true.weight))
+        delivered = self.world.deliver(true if self.layout.priced else Reports(*true[:3]))
+        return PricedReports(*delivered[:3], getattr(delivered, "weight", true.weight))
 
     def extra_info(self) -> dict[str, np.ndarray]:
         """What `info` holds beyond the keys of every scenario. The arrays are new, and (E, N) or (E,)."""
@@ -159,12 +160,12 @@ class Episode:
         if layout.shared:
             info["power_regret"] = self.spectrum.power_regret.max(1) * self.rules.bandwidth
         if layout.traffic:
-            info |= {key: self.queues.figures[:, row, : layout.n_users].copy() for key, row in _TRAFFIC_INFO.items()}
+            info |= {key: self.queues.stats[:, row, : layout.n_users].copy() for key, row in _TRAFFIC_INFO.items()}
         return info
 
     def waiting(self) -> np.ndarray:
         """(E, N) with traffic: the delay that this step added, in bits times steps."""
-        return self.queues.figures[:, queues.WAITING, : self.layout.n_users].copy()
+        return self.queues.stats[:, queues.WAITING, : self.layout.n_users].copy()
 
     def true_features(self) -> np.ndarray:
         """(E, N, D): the default observation with perfect feedback, whatever the users get."""
@@ -174,11 +175,11 @@ class Episode:
         self._run_now(observation_stages(layout), now)
         return out
 
-    def power(self, members: slice = slice(None)) -> np.ndarray:
+    def power(self, envs: slice = slice(None)) -> np.ndarray:
         """(E, N, K) in the scenario's units."""
         source, state = self.world.source, self.state
-        channel_ap, share = source.channel_ap[members], state.share[members]
-        place = np.argsort(source.order[members]) - np.take_along_axis(state.bands[members], channel_ap, 1)
-        on_band = state.sending[members, 0, : share.shape[1], None] == channel_ap[:, None]
-        budget = source.max_power[members] * state.budget[members]
+        channel_ap, share = source.channel_ap[envs], state.share[envs]
+        place = np.argsort(source.order[envs]) - np.take_along_axis(state.bands[envs], channel_ap, 1)
+        on_band = state.sending[envs, 0, : share.shape[1], None] == channel_ap[:, None]
+        budget = source.max_power[envs] * state.budget[envs]
         return np.take_along_axis(share, place[:, None], 2) * on_band * budget[..., None]

@@ -1,4 +1,4 @@
-"""A step, as a list of named stages. Each member of a batch goes through them in this order."""
+"""A step, as a list of named stages. Each environment of a batch goes through them in this order."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from jaspa_env.kernels.step.observe import report_truth
 from jaspa_env.kernels.step.power import POWER_RULES, iterative_water_filling
 from jaspa_env.kernels.step.queues import send_bits, take_arrivals
 from jaspa_env.kernels.step.rates import measure_cells
-from jaspa_env.kernels.step.rewards import REWARDS, pay
+from jaspa_env.kernels.step.rewards import REWARDS, finish_rewards
 from jaspa_env.scenario.scenario import Scenario
 
 Stages = tuple[Any, ...]
@@ -42,10 +42,10 @@ def step_stages(scenario: Scenario, layout: Layout) -> Stages:
         (measure_power_regret, layout.shared and set_powers is not iterative_water_filling),
         (measure_coupled if coupled else measure_cells, True),
         (send_bits, layout.traffic),
-        (REWARDS[scenario.reward].earn if isinstance(scenario.reward, str) else None, built_in_reward),
-        (pay, built_in_reward),
+        (REWARDS[scenario.reward].stage if isinstance(scenario.reward, str) else None, built_in_reward),
+        (finish_rewards, built_in_reward),
         (report_truth, scenario.feedback is not None or layout.observation == "raw"),
     )
     # Under imperfect feedback the observations come later, from the reports.
-    seeing = observation_stages(layout) if scenario.feedback is None else ()
-    return (*(stage for stage, used in stages if used), *seeing)
+    observing = observation_stages(layout) if scenario.feedback is None else ()
+    return (*(stage for stage, used in stages if used), *observing)

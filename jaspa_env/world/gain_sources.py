@@ -16,7 +16,7 @@ from jaspa_env.world.running_models import RunningModels
 
 
 class GainSource:
-    """One episode's gains for E members. A gain is its `fading` times the `path_gain` to the channel's AP."""
+    """One episode's gains for E environments. A gain is its `fading` times the `path_gain` to the channel's AP."""
 
     fading: np.ndarray  # (E, N, K)
     path_gain: np.ndarray  # (E, N, W)
@@ -170,7 +170,7 @@ class Frames(GainSource):
 
 
 class GivenNetworks(GainSource):
-    """One fixed network for each member."""
+    """One fixed network for each environment."""
 
     def __init__(self, models: RunningModels, networks: Sequence[Network]) -> None:
         super().__init__(models)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaspa_env.engine.credit import goal_of, positions_of
+from jaspa_env.engine.credit import profiles_of, utility_of
 from jaspa_env.errors import check_choice, check_integer
 from jaspa_env.kernels.search.local import SearchLimits
 from jaspa_env.kernels.search.moves import Profiles, Utility
@@ -74,7 +74,7 @@ class CentralSearch(Policy):
     def decide(self, observations: np.ndarray) -> np.ndarray:
         batch = self.played_batch()
         fair = self.objective == "fair" if self.objective else batch.scenario.proportional_fair
-        now, goal, movable = positions_of(batch), goal_of(batch, fair), ~batch.episode.users.interrupted
+        now, goal, movable = profiles_of(batch), utility_of(batch, fair), ~batch.episode.users.interrupted
         thorough, seen = SearchLimits(self.width, MARGIN, 0, NO_LIMIT, NO_LIMIT), self._past[-1] if self._past else None
         open_aps = now.usable & movable[..., None]
         self._past.append(

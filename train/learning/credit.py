@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from jaspa_env import BatchEnv, move_credit
-from jaspa_env.engine.credit import goal_of, values_of
+from jaspa_env.engine.credit import utility_of, values_of
 
 # Credit counts linearly up to about this, and by its logarithm beyond. Otherwise the obvious moves of the first steps,
 # and the scenarios with the largest rates, would drown the close calls that decide the final sum rate.
@@ -34,7 +34,7 @@ class EveryAction:
     def record(self, listed: np.ndarray, before: np.ndarray) -> None:
         """After a step: the actions (E, N, C) that were open to each user, and `batch.actions` from before it."""
         batch, scenario, before = self.batch, self.batch.scenario, before[..., None]
-        goal = goal_of(batch, scenario.proportional_fair)._replace(**ROUGH)  # type: ignore[arg-type]
+        goal = utility_of(batch, scenario.proportional_fair)._replace(**ROUGH)  # type: ignore[arg-type]
         users = np.broadcast_to(np.arange(batch.n_users), before.shape[:2])
         values = values_of(batch, goal, users, listed)
         values -= np.take_along_axis(values, (listed == before).argmax(-1)[..., None], -1)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from jaspa_env import BatchEnv
-from jaspa_env.engine.credit import goal_of, positions_of
+from jaspa_env.engine.credit import profiles_of, utility_of
 from jaspa_env.kernels.learning.hindsight import Prices, level_costs, probe_actions, replay_queues
 from jaspa_env.kernels.search.moves import make_trial
 
@@ -33,9 +33,9 @@ class Hindsight:
         batch, layout, users = self.batch, self.batch.layout, self.batch.episode.users
         info, unit = batch.episode.extra_info(), layout.rate_scale * batch.scenario.step_seconds
         need, arrived = (info["queue"] + info["delivered"]) / unit, info["arrived"] / unit
-        now, sending = positions_of(batch), batch.episode.state.sending[:, 0, : batch.n_users] >= 0
+        now, sending = profiles_of(batch), batch.episode.state.sending[:, 0, : batch.n_users] >= 0
         now = now._replace(levels=np.append(now.levels, 0.0), action=np.where(sending, now.action, batch.n_actions))
-        goal = goal_of(batch, False)._replace(tolerance=1e-2, max_sweeps=20)
+        goal = utility_of(batch, False)._replace(tolerance=1e-2, max_sweeps=20)
         self._links = self._links.copy()  # An AP that leaves the list keeps its last figures.
         bits = layout.channel_bandwidth / layout.rate_scale
         probe_actions(make_trial(now), now, goal, self.prices, need, bits, np.ascontiguousarray(listed), self._links)

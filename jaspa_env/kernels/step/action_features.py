@@ -1,4 +1,4 @@
-"""What each action, an AP at a level, would offer and what harm it would do. docs/reference/environment.md defines it.
+"""What each action, an AP at a level, would offer and what harm it would do. It is in float32, for twice the speed.
 
 An AP's price for a channel is the slope of its strongest user's rate in the interference (Huang, Berry and Honig, IEEE
 JSAC 24(5), 2006). A linear price overstates a strong interferer's harm by orders of magnitude, so the prices of a
@@ -28,8 +28,8 @@ from jaspa_env.kernels.compiler.simd import (
 )
 from jaspa_env.kernels.power.shared import FREQUENCY
 from jaspa_env.kernels.step.cells import band_of
-from jaspa_env.kernels.step.hearing import HEARD, RESIDUE, WEIGHT, hear
 from jaspa_env.kernels.step.observe import next_columns
+from jaspa_env.kernels.step.reports import INTERFERENCE, RESIDUE, WEIGHT, read_reports
 from jaspa_env.kernels.step.state import REACHABLE, Game
 from jaspa_env.kernels.vectors.elementary import log2_1p
 from jaspa_env.kernels.vectors.sorting import sort_rows
@@ -47,7 +47,7 @@ _LEAST_SLOPE, _MOST_SLOPE, _HIGHEST_FLOOR = 1e-20, 1e16, 1e25
 
 
 @inline
-def _pass_prices(rows: np.ndarray, k: int, sums: np.ndarray, frequency: int) -> tuple[Lanes, Lanes, Lanes]:
+def _add_price(rows: np.ndarray, k: int, sums: np.ndarray, frequency: int) -> tuple[Lanes, Lanes, Lanes]:
     """Add channel k's price to its frequency's sums, and return those as they were."""
     inverse, sinr = 1.0 / load_narrow(rows, k, FLOOR), load_narrow(rows, k, VICTIM)
     slope = where_less(sinr * inverse, _LEAST_SLOPE, 0.0, minimum(sinr * inverse, _MOST_SLOPE))
@@ -68,17 +68,17 @@ def _clear_prices(sums: np.ndarray) -> None:
 
 
 @inline
-def _listen(e: int, game: Game, i: int) -> None:
+def _read_channels(e: int, game: Game, i: int) -> None:
     """Set FLOOR, VICTIM and FAIRNESS for users i to i + 7."""
-    rows, heard, inverse = game.scratch.by_channel, game.scratch.heard, game.state.inverse_snr[e, i // WIDTH]
+    rows, report, inverse = game.scratch.by_channel, game.scratch.report, game.state.inverse_snr[e, i // WIDTH]
     for ap in range(len(game.scratch.changed)):
         first, b = band_of(e, game, ap)
-        hear(e, game, ap, i, heard)
+        read_reports(e, game, ap, i, report)
         for k in range(b):
-            residue = load(heard, 3 * k + RESIDUE, 0)
-            store(rows, first + k, FLOOR, load(heard, 3 * k + HEARD, 0) * load(inverse, first + k, 0))
+            residue = load(report, 3 * k + RESIDUE, 0)
+            store(rows, first + k, FLOOR, load(report, 3 * k + INTERFERENCE, 0) * load(inverse, first + k, 0))
             store(rows, first + k, VICTIM, narrow(1.0 - residue) / narrow(residue))
-            store(rows, first + k, FAIRNESS, load(heard, 3 * k + WEIGHT, 0))
+            store(rows, first + k, FAIRNESS, load(report, 3 * k + WEIGHT, 0))
 
 
 @inline
@@ -90,13 +90,13 @@ def _fit_prices(e: int, game: Game) -> None:
     rows, sums, frequency = game.scratch.by_channel, game.scratch.by_frequency, game.spectrum.plan[e, FREQUENCY]
     _clear_prices(sums)
     for k in range(len(rows)):
-        slope, curvature, fair_slope = _pass_prices(rows, k, sums, frequency[k])
+        slope, curvature, fair_slope = _add_price(rows, k, sums, frequency[k])
         store(rows, k, SLOPE, slope)
         store(rows, k, CURVATURE, curvature)
         store(rows, k, FAIR_SLOPE, fair_slope)
     _clear_prices(sums)
     for k in range(len(rows) - 1, -1, -1):
-        slope, curvature, fair_slope = _pass_prices(rows, k, sums, frequency[k])
+        slope, curvature, fair_slope = _add_price(rows, k, sums, frequency[k])
         slope, curvature = slope + load_narrow(rows, k, SLOPE), curvature + load_narrow(rows, k, CURVATURE)
         unit = slope / (curvature + 1e-37)
         store(rows, k, SLOPE, slope * unit)
@@ -151,6 +151,7 @@ def _observe_band(e: int, game: Game, ap: int, i: int, column: int, most_bits: L
 
 @kernel
 def observe_level(e: int, game: Game) -> None:
+    """Observe (N,) the index of each user's level, over the number of levels."""
     out, column = game.now.observations[e], next_columns(game, 1)
     for i in range(len(out)):
         out[i, column] = game.users.level[e, i] / len(game.rules.levels)
@@ -158,10 +159,17 @@ def observe_level(e: int, game: Game) -> None:
 
 @kernel
 def observe_actions(e: int, game: Game) -> None:
+    """Observe (N, A, 4), in units of S. With the action's water-filling p_k = max(level - floor_k, 0), over the band:
+
+    action_offered = sum_k log2(1 + p_k / floor_k)
+    action_harm = sum_k log2(1 + v_k * p_k / level), for the SINR v_k of the AP's strongest other user
+    leakage = sum_k m_k * log2(1 + q_k * p_k), with m and q from `_fit_prices`
+    fair_harm = the last two, with each user's loss times its weight 1 / (R / S + 0.01)
+    """
     out, column = game.now.observations[e], next_columns(game, game.users.mask.shape[2] * len(ACTION_FEATURES))
     most_bits = narrow(math.log2(1.0 + game.rules.max_sinr))
     for i in range(0, len(out), WIDTH):
-        _listen(e, game, i)
+        _read_channels(e, game, i)
         if game.rules.shared:
             _fit_prices(e, game)
         for ap in range(len(game.scratch.changed)):

@@ -21,16 +21,16 @@ def band_of(e: int, game: Game, ap: int) -> tuple[int, int]:
 def cell_of(e: int, game: Game, ap: int) -> tuple[np.ndarray, int, int]:
     """The users that send to an AP, and its band."""
     first, b = band_of(e, game, ap)
-    return game.scratch.members[game.scratch.starts[ap] : game.scratch.starts[ap + 1]], first, b
+    return game.scratch.senders[game.scratch.starts[ap] : game.scratch.starts[ap + 1]], first, b
 
 
 @inline
 def load_cell(e: int, game: Game, cell: Cell, ap: int) -> bool:
     """Fill `cell` with the AP's users at their levels. Newcomers have no shares. Returns whether any user stayed."""
-    state, (members, first, b), warm = game.state, cell_of(e, game, ap), False
-    for j in range(len(members)):
-        user = natural(members[j])
-        stayed = game.scratch.before[user] == ap
+    state, (senders, first, b), warm = game.state, cell_of(e, game, ap), False
+    for j in range(len(senders)):
+        user = natural(senders[j])
+        stayed = game.scratch.last_ap[user] == ap
         warm |= stayed
         for k in range(0, b, WIDTH):
             store(cell.snr, j, k, first_lanes(load(state.snr[e], user, first + k), b - k) * state.budget[e, user])
@@ -41,8 +41,8 @@ def load_cell(e: int, game: Game, cell: Cell, ap: int) -> bool:
 @inline
 def store_cell(e: int, game: Game, cell: Cell, ap: int) -> None:
     """Keep the shares of `cell`, and mark it to be measured."""
-    members, _, b = cell_of(e, game, ap)
-    for j in range(len(members)):
+    senders, _, b = cell_of(e, game, ap)
+    for j in range(len(senders)):
         for k in range(0, b, WIDTH):
-            store(game.state.share[e], members[j], k, load(cell.share, j, k))
+            store(game.state.share[e], senders[j], k, load(cell.share, j, k))
     game.scratch.changed[ap] = True

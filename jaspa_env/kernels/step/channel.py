@@ -51,7 +51,7 @@ def _load_band(e: int, game: Game, ap: int, i: int) -> float:
         if game.rules.coupled:
             store(game.spectrum.snr[e], k, i, snr)
     links, in_range = state.links[e], first_lanes(load_column(channel.reachable[e], i, ap), users)
-    reachable = in_range * load(game.scratch.own, 1, i)
+    reachable = in_range * load(game.scratch.per_user, 1, i)
     store(links[GAIN], ap, i, where_less(0.0, reachable, log2(total * (1.0 / b) + 1.0) * (1.0 / BITS_SCALE), 0.0))
     store(links[DISTANCE], ap, i, where_less(0.0, reachable, load_column(channel.distance[e], i, ap), 1.0))
     store(links[REACHABLE], ap, i, 2.0 * reachable - in_range)
@@ -60,7 +60,10 @@ def _load_band(e: int, game: Game, ap: int, i: int) -> float:
 
 @kernel
 def load_channel(e: int, game: Game) -> None:
-    """Bring the gains into the kernels' units and order, with the features that follow from them alone."""
+    """state.snr (N, K) = fading * path_gain * max_power / noise, in band order; and state.links (3, W, L).
+
+    `inverse_snr` keeps eight users' channels side by side, so that the observations read whole vectors.
+    """
     if not game.now.new_channel:
         return
     worst, order, interrupted, in_order = game.scratch.worst, game.now.channel.order[e], game.users.interrupted[e], True
@@ -68,7 +71,7 @@ def load_channel(e: int, game: Game) -> None:
         in_order &= order[k] == k
     for i in range(0, len(interrupted), WIDTH):
         for user in range(i, min(i + WIDTH, len(interrupted))):
-            game.scratch.own[1, user] = not interrupted[user]
+            game.scratch.per_user[1, user] = not interrupted[user]
             _scale_gains(e, game, user, in_order)
         for ap in range(len(game.scratch.changed)):
             worst[WORST_SNR] = max(worst[WORST_SNR], _load_band(e, game, ap, i))
@@ -76,7 +79,7 @@ def load_channel(e: int, game: Game) -> None:
 
 @kernel
 def write_masks(e: int, game: Game) -> None:
-    """A user with no AP in reach may still stay, so that no mask is empty. An AP is open at every level."""
+    """users.mask (N, A): the APs in reach, at every level. A user with none may stay, so that no mask is empty."""
     if not game.now.new_channel:
         return
     reachable, users, mask = game.now.channel.reachable[e], game.users, game.users.mask[e]

@@ -1,4 +1,4 @@
-"""Interference and rates in a coupled game, where any user may be heard on any channel of its frequencies."""
+"""Interference and rates in a coupled game, where any user may be received on any channel of its frequencies."""
 
 from __future__ import annotations
 
@@ -41,6 +41,7 @@ FIRST_WEIGHT, SECOND_WEIGHT = 6, 7  # the slope of the fair objective in those u
 
 @inline
 def power_game_of(e: int, game: Game) -> PowerGame:
+    """Environment e as the solvers of shared spectrum take it. The arrays are views."""
     state, scratch, spectrum = game.state, game.scratch, game.spectrum
     return PowerGame(
         state.snr[e], state.bands[e], spectrum.plan[e], scratch.sending, state.budget[e], state.share[e],
@@ -50,7 +51,7 @@ def power_game_of(e: int, game: Game) -> PowerGame:
 
 @kernel
 def measure_power_regret(e: int, game: Game) -> None:
-    """For the rules that do not water-fill to the end."""
+    """spectrum.power_regret (N,): the bits that water-filling again would gain. For rules that stop short of it."""
     measure_regret(power_game_of(e, game))
 
 
@@ -61,32 +62,34 @@ def signal_of(e: int, game: Game, k: int, i: int) -> float:
 
 
 @inline
-def heard_by(e: int, game: Game, k: int, signal: float) -> float:
+def interference_on(e: int, game: Game, k: int, signal: float) -> float:
     """Noise plus interference on channel k for the user with this signal."""
     top, rest = game.spectrum.channels[e, TOP, k], game.spectrum.channels[e, REST, k]
     return max(rest - signal, 1.0) + top if signal < top else rest
 
 
 @inline
-def hear_channel(e: int, game: Game, k: int, i: int) -> tuple[Lanes, Lanes, Lanes]:
+def channel_report(e: int, game: Game, k: int, i: int) -> tuple[Lanes, Lanes, Lanes]:
     """What channel k's AP would truthfully report to users i to i + 7: see `PricedReports`. The noise is included."""
     spectrum, channels = game.spectrum, game.spectrum.channels[e]
     signal = load(spectrum.snr[e], k, i) * load(spectrum.power[e], spectrum.plan[e, FREQUENCY, k], i)
-    top, rest, users = channels[TOP, k], channels[REST, k], load(game.scratch.own, 2, i)
-    heard = where_less(signal, top, maximum(rest - signal, 1.0) + top, rest)
+    top, rest, users = channels[TOP, k], channels[REST, k], load(game.scratch.per_user, 2, i)
+    interference = where_less(signal, top, maximum(rest - signal, 1.0) + top, rest)
     victim = where_equal(users, channels[FIRST_USER, k], channels[SECOND, k], channels[FIRST, k])
-    quiet = where_equal(victim, top, where_less(signal, top, rest - signal, heard - victim), heard - victim)
+    residue = where_equal(
+        victim, top, where_less(signal, top, rest - signal, interference - victim), interference - victim
+    )
     weight = where_equal(users, channels[FIRST_USER, k], channels[SECOND_WEIGHT, k], channels[FIRST_WEIGHT, k])
-    return heard, maximum(quiet, 1.0) / heard, weight
+    return interference, maximum(residue, 1.0) / interference, weight
 
 
 @kernel
 def remember_interference(e: int, game: Game) -> None:
-    """Before the world moves on: what each user heard in the last step, on the band that it has now chosen."""
+    """state.interference[0] (B, N): the last step's I_ik, on the band that each user has now chosen."""
     for i in range(len(game.scratch.sending)):
         first, b = band_of(e, game, game.users.association[e, i])
         for k in range(b):
-            game.state.interference[e, 0, k, i] = heard_by(e, game, first + k, signal_of(e, game, first + k, i))
+            game.state.interference[e, 0, k, i] = interference_on(e, game, first + k, signal_of(e, game, first + k, i))
 
 
 @inline
@@ -126,12 +129,12 @@ def _own_signal(e: int, game: Game, user: int, first: int, b: int, k: int) -> La
 
 
 @inline
-def _rank(e: int, game: Game, members: np.ndarray, first: int, b: int, k: int) -> None:
+def _find_strongest(e: int, game: Game, senders: np.ndarray, first: int, b: int, k: int) -> None:
     """Count the AP's own users in the figures of channels k to k + 7. The next AP overwrites what passes the band."""
     channels = game.spectrum.channels[e]
     outside, strongest_user = load(channels, TOP, first + k) + load(channels, REST, first + k), splat(-1.0)
     strongest = second = strongest_weight = second_weight = splat(0.0)
-    for user in members:
+    for user in senders:
         signal = _own_signal(e, game, user, first, b, k)
         weight = 1.0 / (game.state.rates[e, user] / game.rules.rate_scale + FAIR_FLOOR)
         outside = maximum(outside - signal, 1.0)
@@ -146,17 +149,17 @@ def _rank(e: int, game: Game, members: np.ndarray, first: int, b: int, k: int) -
 
 @kernel
 def measure_coupled(e: int, game: Game) -> None:
-    """The rates that follow from the powers, and what each AP would report."""
+    """state.rates (N,) = bandwidth * sum_k log2(1 + min(s_ik / I_ik, max_sinr)), and spectrum.channels (8, K)."""
     _add_signals(e, game)
     channels, sinr = game.spectrum.channels[e], game.cell.floor
     for ap in range(len(game.scratch.changed)):
-        members, first, b = cell_of(e, game, ap)
-        for user in members:
+        senders, first, b = cell_of(e, game, ap)
+        for user in senders:
             for k in range(0, b, WIDTH):
                 signal = _own_signal(e, game, user, first, b, k)
                 top, rest = load(channels, TOP, first + k), load(channels, REST, first + k)
-                heard = where_less(signal, top, maximum(rest - signal, 1.0) + top, rest)
-                store(sinr, 0, k, minimum(signal / maximum(heard, 1.0), game.rules.max_sinr))
+                interference = where_less(signal, top, maximum(rest - signal, 1.0) + top, rest)
+                store(sinr, 0, k, minimum(signal / maximum(interference, 1.0), game.rules.max_sinr))
             game.state.rates[e, user] = band_nats(sinr, b) * (game.rules.bandwidth / LN2)
         for k in range(0, b, WIDTH):
-            _rank(e, game, members, first, b, k)
+            _find_strongest(e, game, senders, first, b, k)

@@ -33,7 +33,7 @@ def apply_actions(actions: np.ndarray, n_aps: int, users: Users) -> bool:
 
 @kernel
 def group_users(e: int, game: Game) -> None:
-    """Find who sends where, sort the senders by AP, and mark the cells whose game changed."""
+    """Set state.sending (N,), budget (N,) and load (W,); sort the senders by AP; mark the cells whose game changed."""
     users, state, scratch, reachable = game.users, game.state, game.scratch, game.now.channel.reachable[e]
     n_users, n_aps = reachable.shape
     sending, starts, changed = state.sending[e, 0], scratch.starts, scratch.changed
@@ -45,7 +45,7 @@ def group_users(e: int, game: Game) -> None:
         if linked and not users.linked[e, i]:
             users.stay[e, i] = 1
         now = ap if linked and budget > 0.0 and not users.idle[e, i] else -1
-        scratch.before[i], scratch.sending[i], sending[i], users.linked[e, i] = before, now, now, linked
+        scratch.last_ap[i], scratch.sending[i], sending[i], users.linked[e, i] = before, now, now, linked
         if now >= 0:
             state.load[e, now] += 1
             changed[now] |= (now != before) | (budget != state.budget[e, i])
@@ -60,5 +60,5 @@ def group_users(e: int, game: Game) -> None:
     for i in range(n_users):
         if sending[i] >= 0:
             slot = int(sending[i]) + 1
-            scratch.members[starts[slot]] = i
+            scratch.senders[starts[slot]] = i
             starts[slot] += 1

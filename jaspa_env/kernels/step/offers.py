@@ -1,4 +1,10 @@
-"""What water-filling on a band would give eight users, and what it would take from the strongest others."""
+"""What water-filling on a band would give eight users, and what it would take from the strongest others.
+
+With floor_k = I_k / snr_k, the water level solves sum_k max(level - floor_k, 0) = 1. For x_k = min(floor_k / level, 1):
+
+offered = -sum_k log2(max(x_k, 1 / (1 + max_sinr)))
+harm = sum_k log2(x_k + (1 - x_k) / residue_k)
+"""
 
 from __future__ import annotations
 
@@ -21,7 +27,7 @@ from jaspa_env.kernels.compiler.simd import (
 )
 from jaspa_env.kernels.compiler.stack import local_array
 from jaspa_env.kernels.constants import LN2
-from jaspa_env.kernels.step.hearing import HEARD, RESIDUE, hear_cell
+from jaspa_env.kernels.step.reports import INTERFERENCE, RESIDUE, read_cell
 from jaspa_env.kernels.step.state import REACHABLE, Game
 from jaspa_env.kernels.vectors.elementary import log2
 from jaspa_env.kernels.vectors.sorting import sort_rows
@@ -29,25 +35,27 @@ from jaspa_env.kernels.vectors.sorting import sort_rows
 FLOOR = 2  # The rows of weights, which offers do not need, take the floors.
 NO_GAIN = 1e100  # the lowest floor of a user that has no gain on a band
 NARROW_BAND = 4  # On so few channels the loops cost as much as their work, so this width has code without them.
-Filled = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
+Products = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
 _narrow_rows = local_array(np.float64, 3 * NARROW_BAND, WIDTH)
 
 
 @inline
-def _water(heard: np.ndarray, b: int, lowest: Lanes, heights: np.ndarray, pairs: np.ndarray) -> tuple[Lanes, Lanes]:
-    """The water stands water / wet above the lowest floor. Returns those two."""
+def _water_depth(
+    report: np.ndarray, b: int, lowest: Lanes, heights: np.ndarray, pairs: np.ndarray
+) -> tuple[Lanes, Lanes]:
+    """The water stands volume / active above the lowest floor, where `active` counts the channels below it."""
     for k in range(b):
-        store(heights, k, 0, load(heard, 3 * k + FLOOR, 0) - lowest)
+        store(heights, k, 0, load(report, 3 * k + FLOOR, 0) - lowest)
     sort_rows(heights, b, pairs)
     depth, filled, count = narrow(1.0), narrow(1.0), narrow(0.0)
     for k in range(b):  # Of all the levels that the lowest channels could fill to, the true one is the least.
         filled, count = filled + load_narrow(heights, k, 0), count + 1.0
         depth = minimum(filled / count, depth)
-    rough, water, wet = splat(depth), splat(1.0), splat(0.0)
-    for k in range(b):  # That level, in float32, tells which channels are wet.
-        height = load(heard, 3 * k + FLOOR, 0) - lowest
-        water, wet = water + where_less(height, rough, height, 0.0), wet + where_less(height, rough, 1.0, 0.0)
-    return water, maximum(wet, 1.0)
+    rough, volume, active = splat(depth), splat(1.0), splat(0.0)
+    for k in range(b):  # That level, in float32, tells which channels are active.
+        height = load(report, 3 * k + FLOOR, 0) - lowest
+        volume, active = volume + where_less(height, rough, height, 0.0), active + where_less(height, rough, 1.0, 0.0)
+    return volume, maximum(active, 1.0)
 
 
 @inline
@@ -56,10 +64,10 @@ def _in_order(one: Lanes, other: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _narrow_water(heard: np.ndarray) -> tuple[Lanes, Lanes]:
+def _narrow_depth(report: np.ndarray) -> tuple[Lanes, Lanes]:
     """For NARROW_BAND channels: the lowest floor, and how far above it the water stands."""
-    a, b = _in_order(load(heard, FLOOR, 0), load(heard, 3 + FLOOR, 0))
-    c, d = _in_order(load(heard, 6 + FLOOR, 0), load(heard, 9 + FLOOR, 0))
+    a, b = _in_order(load(report, FLOOR, 0), load(report, 3 + FLOOR, 0))
+    c, d = _in_order(load(report, 6 + FLOOR, 0), load(report, 9 + FLOOR, 0))
     (a, c), (b, d) = _in_order(a, c), _in_order(b, d)
     (b, c), lowest = _in_order(b, c), minimum(a, NO_GAIN)
     two = b - lowest + 1.0
@@ -69,18 +77,18 @@ def _narrow_water(heard: np.ndarray) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _set_floors(e: int, game: Game, heard: np.ndarray, first: int, b: int, i: int) -> Lanes:
-    """Returns the lowest."""
+def _set_floors(e: int, game: Game, report: np.ndarray, first: int, b: int, i: int) -> Lanes:
+    """Set the FLOOR rows of report (3 * B, 8) to I_k / snr_k. Returns the lowest."""
     inverse, lowest = game.state.inverse_snr[e, natural(i) // WIDTH], splat(NO_GAIN)
     for k in range(b):
-        floor = load(heard, 3 * k + HEARD, 0) * load(inverse, first + k, 0)
-        store(heard, 3 * k + FLOOR, 0, floor)
+        floor = load(report, 3 * k + INTERFERENCE, 0) * load(inverse, first + k, 0)
+        store(report, 3 * k + FLOOR, 0, floor)
         lowest = minimum(floor, lowest)
     return lowest
 
 
 @inline
-def _products(game: Game, heard: np.ndarray, b: int, lowest: Lanes, inverse_level: Lanes, depth: Lanes) -> Filled:
+def _products(game: Game, report: np.ndarray, b: int, lowest: Lanes, inverse_level: Lanes, depth: Lanes) -> Products:
     """`depth` is the water above the lowest floor, over the level."""
     least = 1.0 / (1.0 + game.rules.max_sinr)
     kept = after = before = splat(1.0)
@@ -89,7 +97,7 @@ def _products(game: Game, heard: np.ndarray, b: int, lowest: Lanes, inverse_leve
         if k and not k & 7:  # A product of more than eight could underflow.
             (kept, more_kept), (after, more_taken) = split(kept), split(after / before)
             kept_bits, taken_bits, before = kept_bits + more_kept, taken_bits + more_taken, splat(1.0)
-        floor, residue = load(heard, 3 * k + FLOOR, 0), load(heard, 3 * k + RESIDUE, 0)
+        floor, residue = load(report, 3 * k + FLOOR, 0), load(report, 3 * k + RESIDUE, 0)
         ratio = minimum(floor * inverse_level, 1.0)  # 1 / (1 + SINR)
         rest = maximum(fma(lowest - floor, inverse_level, depth), 0.0)  # 1 - ratio, exact even when it is tiny
         kept, before, after = kept * maximum(ratio, least), before * residue, after * fma(residue, ratio, rest)
@@ -97,27 +105,27 @@ def _products(game: Game, heard: np.ndarray, b: int, lowest: Lanes, inverse_leve
 
 
 @inline
-def fill_band(e: int, game: Game, first: int, b: int, i: int) -> Filled:
-    """Users i to i + 7 water-fill b channels against Scratch.heard. Products leave one logarithm to take for each.
+def fill_band(e: int, game: Game, first: int, b: int, i: int) -> Products:
+    """Users i to i + 7 water-fill b channels against Scratch.report. Products leave one logarithm to take for each.
 
     Returns 1 / the water level; 2**-offered, as a factor and a power of two; and 2**harm in the same form.
     """
-    heard = game.scratch.heard
-    lowest = _set_floors(e, game, heard, first, b, i)
-    water, wet = _water(heard, b, lowest, game.scratch.heights, game.scratch.pairs)
-    unit = 1.0 / fma(lowest, wet, water)
-    return _products(game, heard, b, lowest, wet * unit, water * unit)
+    report = game.scratch.report
+    lowest = _set_floors(e, game, report, first, b, i)
+    volume, active = _water_depth(report, b, lowest, game.scratch.heights, game.scratch.pairs)
+    unit = 1.0 / fma(lowest, active, volume)
+    return _products(game, report, b, lowest, active * unit, volume * unit)
 
 
 @inline
-def fill_narrow_band(e: int, game: Game, ap: int, first: int, i: int) -> Filled:
+def fill_narrow_band(e: int, game: Game, ap: int, first: int, i: int) -> Products:
     """The same against the truth of a separate cell of NARROW_BAND channels, with no loop and no scratch."""
-    heard, b = _narrow_rows(), int64(NARROW_BAND)
-    hear_cell(e, game, ap, first, b, i, heard)
-    _set_floors(e, game, heard, first, b, i)
-    lowest, depth = _narrow_water(heard)
+    report, b = _narrow_rows(), int64(NARROW_BAND)
+    read_cell(e, game, ap, first, b, i, report)
+    _set_floors(e, game, report, first, b, i)
+    lowest, depth = _narrow_depth(report)
     inverse_level = 1.0 / (lowest + depth)
-    return _products(game, heard, b, lowest, inverse_level, depth * inverse_level)
+    return _products(game, report, b, lowest, inverse_level, depth * inverse_level)
 
 
 @inline

@@ -1,4 +1,4 @@
-"""The power rules. Each is a stage that sets `state.share` for the sending users; `POWER_RULES` names them."""
+"""The power rules. Each is a stage that sets state.share (N, B) for the sending users; `POWER_RULES` names them."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ from jaspa_env.kernels.world.draws import bits, uniform
 
 @kernel
 def equilibrium(e: int, game: Game) -> None:
+    """Solve each cell whose game changed to its Nash equilibrium: max sum_k log(1 + sum_i s_ik), by Corollary 2."""
     cell, gaps, gap = game.cell, game.state.gap[e], 0.0
     for ap in range(len(gaps)):
         if game.scratch.changed[ap]:
@@ -37,17 +38,17 @@ def equilibrium(e: int, game: Game) -> None:
 def iterative_water_filling(e: int, game: Game) -> None:
     """The equilibrium on shared spectrum, from the last powers, as far as `max_sweeps` reach."""
     for i in range(len(game.scratch.sending)):
-        if game.scratch.sending[i] != game.scratch.before[i]:
+        if game.scratch.sending[i] != game.scratch.last_ap[i]:
             for k in range(0, game.state.share.shape[2], WIDTH):
                 store(game.state.share[e], i, k, 0.0)
     water_fill_in_turn(power_game_of(e, game), game.solver.tolerance, game.rules.max_sweeps)
 
 
 @subroutine
-def _draw_shares(e: int, game: Game, cell: Cell, members: np.ndarray, b: int) -> None:
+def _draw_shares(e: int, game: Game, cell: Cell, senders: np.ndarray, b: int) -> None:
     """Each user spends its whole budget, split uniformly at random."""
-    for j in range(len(members)):
-        key, total = bits(bits(game.keys[e], game.now.t), members[j]), 0.0
+    for j in range(len(senders)):
+        key, total = bits(bits(game.keys[e], game.now.t), senders[j]), 0.0
         for k in range(b):
             cell.share[j, k] = -math.log(uniform(key, k))
             total += cell.share[j, k]
@@ -60,13 +61,13 @@ def _reply_to_last_step(e: int, game: Game, averaging: bool) -> None:
     """Users move toward the water-filling on the interference of the step before: a newcomer all the way."""
     cell, state, stay = game.cell, game.state, game.users.stay[e]
     for ap in range(len(game.scratch.changed)):
-        members, first, b = cell_of(e, game, ap)
+        senders, first, b = cell_of(e, game, ap)
         load_cell(e, game, cell, ap)
         if game.now.t == 0:
-            _draw_shares(e, game, cell, members, b)
-        for j in range(len(members) if game.now.t else 0):
-            user = members[j]
-            stayed = game.scratch.before[user] == ap
+            _draw_shares(e, game, cell, senders, b)
+        for j in range(len(senders) if game.now.t else 0):
+            user = senders[j]
+            stayed = game.scratch.last_ap[user] == ap
             if stayed and averaging:
                 step = (stay[user] + 1.0) ** -game.solver.step_exponent
             else:
@@ -75,8 +76,8 @@ def _reply_to_last_step(e: int, game: Game, averaging: bool) -> None:
                 store(cell.floor, 0, (b - 1) & -WIDTH, math.inf)
                 own = stayed or game.rules.coupled
                 for k in range(b):
-                    heard = state.interference[e, 0, k, user] if own else state.received[e, 0, first + k]
-                    cell.floor[k] = heard / cell.snr[j, k]
+                    interference = state.interference[e, 0, k, user] if own else state.received[e, 0, first + k]
+                    cell.floor[k] = interference / cell.snr[j, k]
                 water_fill(cell.floor, b)
                 blend(cell, j, b, step)
         store_cell(e, game, cell, ap)
@@ -84,7 +85,7 @@ def _reply_to_last_step(e: int, game: Game, averaging: bool) -> None:
 
 @kernel
 def averaged(e: int, game: Game) -> None:
-    """Table III, steps 5 to 7: every user takes a step that shrinks with its stay."""
+    """Table III, steps 5 to 7: share += (stay + 1)^-step_exponent * (water-filling - share), for every user."""
     _reply_to_last_step(e, game, boolean(True))
 
 
@@ -95,12 +96,12 @@ def sequential(e: int, game: Game) -> None:
 
 
 @inline
-def _last_visit(e: int, game: Game, ap: int, name: np.uint64) -> tuple[int, int]:
+def _last_visit(e: int, game: Game, ap: int, users_hash: np.uint64) -> tuple[int, int]:
     """How often the AP has served the set of users with this hash, and the slot of the last time."""
     memory, t = game.memory, game.now.t
     for back in range(1, min(t, memory.users.shape[1]) + 1):
         slot = (t - back) % memory.users.shape[1]
-        if memory.users[e, slot, ap] == name:
+        if memory.users[e, slot, ap] == users_hash:
             return memory.visits[e, slot, ap], slot
     return 0, 0
 
@@ -110,16 +111,16 @@ def joint(e: int, game: Game) -> None:
     """J-JASPA, steps 6 and 3: equation (27) from the last time an AP served these users, else random powers."""
     cell, memory = game.cell, game.memory
     for ap in range(len(game.scratch.changed)):
-        (members, first, b), name = cell_of(e, game, ap), np.uint64(0)
-        n = len(members)
+        (senders, first, b), users_hash = cell_of(e, game, ap), np.uint64(0)
+        n = len(senders)
         load_cell(e, game, cell, ap)
         for j in range(n):
-            name ^= bits(np.uint64(0), members[j])
-        visits, slot = _last_visit(e, game, ap, name)
+            users_hash ^= bits(np.uint64(0), senders[j])
+        visits, slot = _last_visit(e, game, ap, users_hash)
         if visits:
             for j in range(n):
                 for k in range(b):
-                    cell.share[j, k] = memory.share[e, slot, members[j], k]
+                    cell.share[j, k] = memory.share[e, slot, senders[j], k]
                     if game.rules.shared:  # The other cells, as they were in the step before, count as noise.
                         cell.snr[j, k] /= game.spectrum.channels[e, OUTSIDE, first + k]
             add_up(cell, n, b)
@@ -127,12 +128,12 @@ def joint(e: int, game: Game) -> None:
                 best_reply(cell, j, b)
                 blend(cell, j, b, (visits + 1.0) ** -game.solver.step_exponent)
         else:
-            _draw_shares(e, game, cell, members, b)
+            _draw_shares(e, game, cell, senders, b)
         slot = game.now.t % memory.users.shape[1]
-        memory.users[e, slot, ap], memory.visits[e, slot, ap] = name, visits + 1
+        memory.users[e, slot, ap], memory.visits[e, slot, ap] = users_hash, visits + 1
         for j in range(n):
             for k in range(b):
-                memory.share[e, slot, members[j], k] = cell.share[j, k]
+                memory.share[e, slot, senders[j], k] = cell.share[j, k]
         store_cell(e, game, cell, ap)
 
 
@@ -157,13 +158,13 @@ def _wmmse(e: int, game: Game, fair_floor: float) -> None:
 
 @kernel
 def wmmse(e: int, game: Game) -> None:
-    """Central power control for the sum rate."""
+    """Central power control that raises sum_i R_i."""
     _wmmse(e, game, np.float64(0.0))
 
 
 @kernel
 def wmmse_fair(e: int, game: Game) -> None:
-    """Central power control for the objective of the "fair" reward."""
+    """Central power control that raises sum_i ln(R_i / S + 0.01)."""
     _wmmse(e, game, FAIR_FLOOR * game.rules.rate_scale / game.rules.bandwidth)
 
 

@@ -14,14 +14,14 @@ from jaspa_env.kernels.vectors.elementary import log2_1p
 
 TRAFFIC_FEATURES = ("queue", "age", "arrived", "arrivals")
 
-# The rows of Queues.figures. The first seven are of this step.
+# The rows of Queues.stats. The first seven are of this step.
 ARRIVED, DELIVERED, DROPPED, QUEUE = range(4)  # bits
 DELAY = 4  # the mean steps that the delivered bits had waited
 ENERGY = 5  # power times seconds
 WAITING = 6  # Bits times steps. Over an episode it sums to the delay of all bits, the dropped and queued ones too.
 AGE, SMOOTHED = 7, 8  # the steps that the oldest bit has waited, and the recent mean of ARRIVED
 ALL_ARRIVED, ALL_WAITING = 9, 10  # since the reset
-N_FIGURES = 11
+N_STATS = 11
 
 SMOOTHING = 0.1  # the weight of the newest step in SMOOTHED
 MAX_BATCHES = 512
@@ -53,21 +53,21 @@ def _merge_pairs(bits: np.ndarray, since: np.ndarray, head: int) -> None:
 
 @kernel
 def take_arrivals(e: int, game: Game) -> None:
-    """What does not fit in the buffer is dropped. A user with an empty queue falls silent."""
-    queues, figures = game.queues, game.queues.figures[e]
+    """queue_i += min(arrivals_i, buffer - queue_i), and the rest is dropped. A user with no queue falls silent."""
+    queues, stats = game.queues, game.queues.stats[e]
     size = queues.bits.shape[2]
     for i in range(queues.bits.shape[1]):
         arrived = game.now.arrivals[e, i] if game.users.present[e, i] else 0.0
-        admitted, ends = min(arrived, max(queues.buffer - figures[QUEUE, i], 0.0)), queues.ends[e, i]
+        admitted, ends = min(arrived, max(queues.buffer - stats[QUEUE, i], 0.0)), queues.ends[e, i]
         if admitted > 0.0:
             if ends[1] == size:
                 _merge_pairs(queues.bits[e, i], queues.since[e, i], ends[0])
                 ends[1] = size // 2
             place = ends[0] + ends[1] - size * (ends[0] + ends[1] >= size)
             queues.bits[e, i, place], queues.since[e, i, place], ends[1] = admitted, game.now.t, ends[1] + 1
-        figures[ARRIVED, i], figures[DROPPED, i] = arrived, arrived - admitted
-        figures[QUEUE, i] += admitted
-        figures[SMOOTHED, i] += SMOOTHING * (arrived - figures[SMOOTHED, i])
+        stats[ARRIVED, i], stats[DROPPED, i] = arrived, arrived - admitted
+        stats[QUEUE, i] += admitted
+        stats[SMOOTHED, i] += SMOOTHING * (arrived - stats[SMOOTHED, i])
         game.users.idle[e, i] = ends[1] == 0
 
 
@@ -79,9 +79,9 @@ def _pop(ends: np.ndarray, size: int) -> None:
 
 @inline
 def _deliver(e: int, game: Game, i: int) -> None:
-    queues, figures = game.queues, game.queues.figures[e]
+    queues, stats = game.queues, game.queues.stats[e]
     bits, since, ends = queues.bits[e, i], queues.since[e, i], queues.ends[e, i]
-    queue, room = figures[QUEUE, i], game.state.rates[e, i] * queues.step_seconds
+    queue, room = stats[QUEUE, i], game.state.rates[e, i] * queues.step_seconds
     # With room for the whole queue every batch goes, so that rounding leaves no crumb to keep the user sending.
     left, waited = np.inf if room >= queue else room, 0.0
     while ends[1] and left > 0.0:
@@ -91,55 +91,55 @@ def _deliver(e: int, game: Game, i: int) -> None:
         if bits[ends[0]] == 0.0:
             _pop(ends, len(bits))
     delivered = min(room, queue) if ends[1] else queue
-    figures[DELIVERED, i], figures[QUEUE, i] = delivered, queue - delivered
-    figures[DELAY, i] = waited / delivered if delivered > 0.0 else 0.0
+    stats[DELIVERED, i], stats[QUEUE, i] = delivered, queue - delivered
+    stats[DELAY, i] = waited / delivered if delivered > 0.0 else 0.0
 
 
 @inline
 def _expire(e: int, game: Game, i: int) -> None:
     """Drop the bits that have now waited the deadline out."""
-    queues, figures, ends = game.queues, game.queues.figures[e], game.queues.ends[e, i]
+    queues, stats, ends = game.queues, game.queues.stats[e], game.queues.ends[e, i]
     while ends[1] and game.now.t + 1 - queues.since[e, i, ends[0]] >= queues.deadline:
-        late = min(queues.bits[e, i, ends[0]], figures[QUEUE, i]) if ends[1] > 1 else figures[QUEUE, i]
-        figures[DROPPED, i], figures[QUEUE, i] = figures[DROPPED, i] + late, figures[QUEUE, i] - late
+        late = min(queues.bits[e, i, ends[0]], stats[QUEUE, i]) if ends[1] > 1 else stats[QUEUE, i]
+        stats[DROPPED, i], stats[QUEUE, i] = stats[DROPPED, i] + late, stats[QUEUE, i] - late
         _pop(ends, queues.bits.shape[2])
-    figures[AGE, i] = game.now.t + 1 - queues.since[e, i, ends[0]] if ends[1] else 0.0
+    stats[AGE, i] = game.now.t + 1 - queues.since[e, i, ends[0]] if ends[1] else 0.0
 
 
 @kernel
 def send_bits(e: int, game: Game) -> None:
-    """Each user delivers the lesser of its queue and what its link carries in a step."""
-    queues, figures, state = game.queues, game.queues.figures[e], game.state
+    """delivered_i = min(queue_i, R_i * step_seconds). Then late bits are dropped, and stats (11, N) is updated."""
+    queues, stats, state = game.queues, game.queues.stats[e], game.state
     for i in range(queues.bits.shape[1]):
         _deliver(e, game, i)
-        figures[WAITING, i] = figures[QUEUE, i] + figures[DROPPED, i] * queues.lost_delay
+        stats[WAITING, i] = stats[QUEUE, i] + stats[DROPPED, i] * queues.lost_delay
         _expire(e, game, i)
-        if figures[DROPPED, i] > 0.0:
-            _count_delay(queues.delays[e], queues.lost_delay, figures[DROPPED, i])
+        if stats[DROPPED, i] > 0.0:
+            _count_delay(queues.delays[e], queues.lost_delay, stats[DROPPED, i])
         ap, spent = game.scratch.sending[i], 0.0
         for k in range(state.bands[e, ap + 1] - state.bands[e, ap] if ap >= 0 else 0):
             spent += state.share[e, i, k]
-        figures[ENERGY, i] = spent * state.budget[e, i] * game.now.channel.max_power[e, i] * queues.step_seconds
-        figures[ALL_ARRIVED, i] += figures[ARRIVED, i]
-        figures[ALL_WAITING, i] += figures[WAITING, i]
+        stats[ENERGY, i] = spent * state.budget[e, i] * game.now.channel.max_power[e, i] * queues.step_seconds
+        stats[ALL_ARRIVED, i] += stats[ARRIVED, i]
+        stats[ALL_WAITING, i] += stats[WAITING, i]
 
 
 @inline
-def _squash(x: Lanes) -> Lanes:
+def _log_scale(x: Lanes) -> Lanes:
     return log2_1p(narrow(minimum(x, 1e37))) * 0.25
 
 
 @kernel
 def observe_queues(e: int, game: Game) -> None:
-    """Each feature as log2(1 + x) / 4. Bits are in steps of `rate_scale`."""
-    figures, out, column = game.queues.figures[e], game.now.observations[e], next_columns(game, len(TRAFFIC_FEATURES))
+    """Observe (N, 4) the TRAFFIC_FEATURES, each as log2(1 + x) / 4. Bits are in units of S * step_seconds."""
+    stats, out, column = game.queues.stats[e], game.now.observations[e], next_columns(game, len(TRAFFIC_FEATURES))
     unit = 1.0 / (game.rules.rate_scale * game.queues.step_seconds)
     for i in range(0, len(out), WIDTH):
         features = (
-            _squash(load(figures, QUEUE, i) * unit),
-            _squash(load(figures, AGE, i)),
-            _squash(load(figures, ARRIVED, i) * unit),
-            _squash(load(figures, SMOOTHED, i) * unit),
+            _log_scale(load(stats, QUEUE, i) * unit),
+            _log_scale(load(stats, AGE, i)),
+            _log_scale(load(stats, ARRIVED, i) * unit),
+            _log_scale(load(stats, SMOOTHED, i) * unit),
         )
         store_rows(out, i, column, features)
 

@@ -23,15 +23,15 @@ from jaspa_env.kernels.step.state import Game
 
 
 @inline
-def _measure_cell(e: int, game: Game, members: np.ndarray, first: int, b: int) -> None:
+def _measure_cell(e: int, game: Game, senders: np.ndarray, first: int, b: int) -> None:
     state, rows = game.state, game.cell.snr  # A row holds a user's signals, and then its SINRs.
-    n, received, interference = len(members), state.received[e], state.interference[e]
+    n, received, interference = len(senders), state.received[e], state.interference[e]
     for k in range(0, b, WIDTH):
         # The two strongest signals stay out of the sum: subtracting them later would lose the noise in rounding.
         top, second, rest = splat(0.0), splat(0.0), splat(1.0)
         for j in range(n):
-            snr = first_lanes(load(state.snr[e], members[j], first + k), b - k)
-            signal = snr * load(state.share[e], members[j], k)
+            snr = first_lanes(load(state.snr[e], senders[j], first + k), b - k)
+            signal = snr * load(state.share[e], senders[j], k)
             store(rows, j, k, signal)
             weaker = minimum(signal, top)
             top, second, rest = maximum(signal, top), maximum(weaker, second), rest + minimum(weaker, second)
@@ -41,17 +41,20 @@ def _measure_cell(e: int, game: Game, members: np.ndarray, first: int, b: int) -
             signal, stride = load(rows, j, k), interference.shape[2]
             others = where_less(signal, top, rest + (second - signal) + top, rest + second)
             residue = where_less(signal, second, rest + (second - signal), rest) / others
-            store_strided(interference[0, k], members[j], stride, b - k, others)
-            store_strided(interference[1, k], members[j], stride, b - k, residue)
+            store_strided(interference[0, k], senders[j], stride, b - k, others)
+            store_strided(interference[1, k], senders[j], stride, b - k, residue)
             store(rows, j, k, minimum(signal / others, game.rules.max_sinr))
     for j in range(n):
-        state.rates[e, members[j]] = band_nats(rows[j], b) * (game.rules.bandwidth / LN2)
+        state.rates[e, senders[j]] = band_nats(rows[j], b) * (game.rules.bandwidth / LN2)
 
 
 @kernel
 def measure_cells(e: int, game: Game) -> None:
-    """The interference and the rates (11) in each cell whose powers changed. All users are at full power."""
+    """Equation (11): state.rates (N,) = bandwidth * sum_k log2(1 + min(s_ik / I_ik, max_sinr)), at full power.
+
+    It also sets state.received (2, K) and state.interference (2, B, N), in each cell whose powers changed.
+    """
     for ap in range(len(game.scratch.changed)):
         if game.scratch.changed[ap]:
-            members, first, b = cell_of(e, game, ap)
-            _measure_cell(e, game, members, first, b)
+            senders, first, b = cell_of(e, game, ap)
+            _measure_cell(e, game, senders, first, b)

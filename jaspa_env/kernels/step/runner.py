@@ -1,7 +1,7 @@
-"""Runs a list of stages on each member of a batch.
+"""Runs a list of stages on each environment of a batch.
 
-Stages are compiled and cached one by one, and called by address. So a scenario compiles only what it uses, and a member
-goes through the whole step while its arrays are in the cache.
+Stages are compiled and cached one by one, and called by address. So a scenario compiles only what it uses, and an
+environment goes through the whole step while its arrays are in the cache.
 """
 
 from __future__ import annotations
@@ -22,10 +22,10 @@ def run_stages(
     worst[0] = worst[1] = 0.0
     count = len(now.observations)
     run = max(count // 64, 1)  # Neighbours share cache lines, which two threads would pass back and forth.
-    while True:
-        first = claim(queue) * run
-        if first >= count:
-            return worst[0], worst[1]
+    first = claim(queue) * run
+    while first < count:
         for e in range(first, min(first + run, count)):
             for j in range(len(stages)):
                 call_stage(stages[j], e, game)
+        first = claim(queue) * run
+    return worst[0], worst[1]

@@ -1,8 +1,4 @@
-"""The engine's state, as plain arrays.
-
-E members, N users, W APs, K channels, A actions, B channels in the widest band. L is N rounded up to whole
-vectors. Channels are in band order: AP w has those from bands[w] up to bands[w + 1].
-"""
+"""The engine's state, as plain arrays. `jaspa_env.kernels` explains the units and the letters of the shapes."""
 
 from __future__ import annotations
 
@@ -21,9 +17,8 @@ OWN_FEATURES = ("rate", "stay", "turn", "present", "interrupted")
 AP_WIDTH, RAW_AP_WIDTH = len(AP_FEATURES), len(RAW_AP_FEATURES)
 CHANNEL_WIDTH = len(CHANNEL_FEATURES)
 
-GAIN, DISTANCE, REACHABLE = range(
-    3
-)  # The planes of State.links. REACHABLE is -1 where only an interruption keeps the user off.
+# The planes of State.links. REACHABLE is -1 where only an interruption keeps the user off.
+GAIN, DISTANCE, REACHABLE = range(3)
 WORST_GAP, WORST_SNR = range(2)  # The entries of Scratch.worst.
 
 
@@ -113,7 +108,7 @@ class Queues(NamedTuple):
     bits: np.ndarray  # (E, N, C)
     since: np.ndarray  # (E, N, C): the step in which each batch arrived
     ends: np.ndarray  # (E, N, 2): the oldest batch's place, and the number of batches
-    figures: np.ndarray  # (E, 11, L); see `kernels.step.queues`
+    stats: np.ndarray  # (E, 11, L); see `kernels.step.queues`
     delays: np.ndarray  # (E, H): the bits delivered or dropped so far, by their delay
     buffer: float  # bits
     deadline: float  # steps, or infinity
@@ -124,16 +119,16 @@ class Queues(NamedTuple):
 class Scratch(NamedTuple):
     """One thread's working memory, beside its `Cell`."""
 
-    members: np.ndarray  # (N,): the sending users, sorted by AP
-    starts: np.ndarray  # (W + 2,): AP w has members[starts[w]:starts[w + 1]]
+    senders: np.ndarray  # (N,): the sending users, sorted by AP
+    starts: np.ndarray  # (W + 2,): AP w has senders[starts[w]:starts[w + 1]]
     changed: np.ndarray  # (W,) bool
-    before: np.ndarray  # (N,): `sending` of the step before
-    heard: np.ndarray  # (3 * B, 8): for eight users, each channel's noise plus interference, residue and floor
+    last_ap: np.ndarray  # (N,): `sending` of the step before
+    report: np.ndarray  # (3 * B, 8): for eight users, each channel's noise plus interference, residue and floor
     heights: np.ndarray  # (B, or 16 if more, 8) float32: those floors above their lowest, to be sorted
     pairs: np.ndarray  # (P, 2): a sorting network for B values
     products: np.ndarray  # (W, 5 * 8): what `fill_band` gave eight users at each AP
-    own: np.ndarray  # (3, L): the rate in bits; the association, which gives way to the best offer; 0, 1, 2, ...
-    worst: np.ndarray  # (2,): the largest gap and SNR in this thread's members
+    per_user: np.ndarray  # (3, L): the rate in bits; the association, which gives way to the best offer; 0, 1, 2, ...
+    worst: np.ndarray  # (2,): the largest gap and SNR in this thread's environments
     column: np.ndarray  # (1,): how much of the observation is written
     # In a coupled game:
     by_channel: np.ndarray  # (K, 80) float32, for eight users; see `kernels.step.action_features`
@@ -163,7 +158,7 @@ class Instant(NamedTuple):
     new_channel: int  # whether anything in `channel` changed
     new_gains: int
     channel: Channel
-    reports: PricedReports  # what the users hear; with E of 0, the truth
+    reports: PricedReports  # what the users read_reports; with E of 0, the truth
     arrivals: np.ndarray  # (E, N) bits
     observations: np.ndarray  # (E, N, D) float32
     rewards: np.ndarray  # (E, N)

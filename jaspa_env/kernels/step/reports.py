@@ -1,4 +1,4 @@
-"""What users hear from the APs: the truth, or reports that may be late or noisy."""
+"""What the APs report to the users: the truth, or what a feedback model has made late or noisy."""
 
 from __future__ import annotations
 
@@ -7,15 +7,17 @@ import numpy as np
 from jaspa_env.kernels.compiler.jit import inline, subroutine
 from jaspa_env.kernels.compiler.simd import load, load_column, store, where_equal
 from jaspa_env.kernels.step.cells import band_of
-from jaspa_env.kernels.step.coupling import hear_channel
+from jaspa_env.kernels.step.coupling import channel_report
 from jaspa_env.kernels.step.state import Game
 
-HEARD, RESIDUE, WEIGHT = range(3)  # Row 3 * k + this belongs to channel k: see `PricedReports`. HEARD has the noise.
+INTERFERENCE, RESIDUE, WEIGHT = range(
+    3
+)  # Row 3 * k + this belongs to channel k: see `PricedReports`. INTERFERENCE has the noise.
 
 
 @inline
-def hear_cell(e: int, game: Game, ap: int, first: int, b: int, i: int, out: np.ndarray) -> None:
-    """All that the AP receives, less the users' own signal."""
+def read_cell(e: int, game: Game, ap: int, first: int, b: int, i: int, out: np.ndarray) -> None:
+    """The truth in a separate cell: all that the AP receives, less each user's own signal."""
     state, sending = game.state, load(game.state.sending[e], 0, i)
     for k in range(b):
         for plane in range(2):
@@ -24,39 +26,39 @@ def hear_cell(e: int, game: Game, ap: int, first: int, b: int, i: int, out: np.n
 
 
 @subroutine
-def _hear_coupled(e: int, game: Game, ap: int, i: int, out: np.ndarray) -> None:
+def _read_coupled(e: int, game: Game, ap: int, i: int, out: np.ndarray) -> None:
     first, b = band_of(e, game, ap)
     for k in range(b):
-        heard, residue, weight = hear_channel(e, game, first + k, i)
-        store(out, 3 * k + HEARD, 0, heard)
+        interference, residue, weight = channel_report(e, game, first + k, i)
+        store(out, 3 * k + INTERFERENCE, 0, interference)
         store(out, 3 * k + RESIDUE, 0, residue)
         store(out, 3 * k + WEIGHT, 0, weight)
 
 
 @subroutine
-def _hear_reports(e: int, game: Game, ap: int, i: int, out: np.ndarray) -> None:
+def _read_delivered(e: int, game: Game, ap: int, i: int, out: np.ndarray) -> None:
     reports, order, (first, b) = game.now.reports, game.now.channel.order[e], band_of(e, game, ap)
     for k in range(b):
-        store(out, 3 * k + HEARD, 0, 1.0 + load_column(reports.interference[e], i, order[first + k]))
+        store(out, 3 * k + INTERFERENCE, 0, 1.0 + load_column(reports.interference[e], i, order[first + k]))
         store(out, 3 * k + RESIDUE, 0, load_column(reports.residue[e], i, order[first + k]))
     for k in range(b if len(reports.weight) else 0):
         store(out, 3 * k + WEIGHT, 0, load_column(reports.weight[e], i, order[first + k]))
 
 
 @inline
-def hear_truth(e: int, game: Game, ap: int, i: int, out: np.ndarray) -> None:
+def read_truth(e: int, game: Game, ap: int, i: int, out: np.ndarray) -> None:
     """Fill out (3 * B, 8) with the truth on one band, for users i to i + 7. Only a coupled game has weights."""
     if game.rules.coupled:
-        _hear_coupled(e, game, ap, i, out)
+        _read_coupled(e, game, ap, i, out)
     else:
         first, b = band_of(e, game, ap)
-        hear_cell(e, game, ap, first, b, i, out)
+        read_cell(e, game, ap, first, b, i, out)
 
 
 @inline
-def hear(e: int, game: Game, ap: int, i: int, out: np.ndarray) -> None:
+def read_reports(e: int, game: Game, ap: int, i: int, out: np.ndarray) -> None:
     """The same from the instant's reports, if it has any."""
     if len(game.now.reports.load):
-        _hear_reports(e, game, ap, i, out)
+        _read_delivered(e, game, ap, i, out)
     else:
-        hear_truth(e, game, ap, i, out)
+        read_truth(e, game, ap, i, out)
