@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 
 import numpy as np
@@ -39,15 +38,6 @@ def check_size(scenario: Scenario, layout: Layout, n_envs: int, widest_band: int
     if scenario.feedback is not None:
         extra += (2 + layout.priced) * scenario.n_channels * (2 + getattr(scenario.feedback, "delay", 0))
     check_memory(n_envs, scenario.n_users, scenario.n_aps, scenario.n_channels, extra)
-
-
-@functools.cache
-def keep_freed_memory() -> None:
-    """Have glibc keep each episode's memory for the next, since faulting it in again is a twentieth of an episode.
-
-    It keeps up to twice the largest block that it has seen freed, if that was at most 32 MB: see mallopt(3).
-    """
-    np.empty(30 * 2**20, np.uint8)
 
 
 def make_rules(scenario: Scenario, layout: Layout) -> Rules:

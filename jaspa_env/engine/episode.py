@@ -54,7 +54,6 @@ class Episode:
         networks: Sequence[Network] | None = None,
         association: np.ndarray | None = None,
     ) -> None:
-        allocation.keep_freed_memory()
         self.scenario, self.threads, self.layout, self.t = scenario, threads, layout, 0
         self.rules = allocation.make_rules(scenario, layout)
         self.solver = make_solver(
