@@ -11,7 +11,6 @@ from jaspa_env.files import Gains, Survey
 from jaspa_env.kernels.world.motion import measure_squares
 from jaspa_env.model.network import Network, sort_bands
 from jaspa_env.support.streams import Streams
-from jaspa_env.support.threads import run_each
 from jaspa_env.world.running_models import RunningModels
 
 
@@ -91,26 +90,13 @@ class Geometry(GainSource):
             np.sqrt(scene.distance, out=scene.distance)  # A user's few APs are too short a loop for vectors.
             scene.travelled = travelled if scene.t else scene.travelled
             self.distance = scene.distance / (scene.distance + self.scenario.area / 2)
-        # Path loss is NumPy on one thread, so the others work on the fading meanwhile. But a user's own model may not
-        # be safe on another thread, and the first step imports and compiles.
-        moved = scene.travelled is not None
-        if moved and scene.threads > 1 and scene.t > 1 and models.built_in:
-            run_each((self._step_fast, self._step_slow), 2)
-            return True
-        return self._step_slow() | self._step_fast() | moved
-
-    def _step_slow(self) -> bool:
-        models = self.models
         changed = models.run("path_loss") | models.run("shadowing")
         if changed:
             self.path_gain = models.values["path_loss"] * models.values.get("shadowing", 1.0)
             self.heard[...] = self._in_range(self.path_gain)
-        return changed
-
-    def _step_fast(self) -> bool:
-        changed = self.models.run("fading")
-        self.fading = self.models.values["fading"]
-        return changed
+        changed |= models.run("fading")
+        self.fading = models.values["fading"]
+        return changed or scene.travelled is not None
 
     def positions(self, member: int) -> tuple[Any, Any]:
         return self.models.scene.user_positions[member], self.models.scene.ap_positions[member]

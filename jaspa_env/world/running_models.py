@@ -37,11 +37,6 @@ class RunningModels:
         self._custom = {role for role, part in self.parts.items() if not is_built_in(part)}
         self._streams = {role: streams.child(role) for role in self.parts}
 
-    @property
-    def built_in(self) -> bool:
-        """Whether no part is a user's own."""
-        return not self._custom
-
     def run(self, role: str) -> bool:
         """Bring a part to the scene's instant. Returns whether its value is new."""
         part = self.parts.get(role)

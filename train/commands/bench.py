@@ -11,7 +11,6 @@ from click.core import ParameterSource
 from jaspa_env import InputError, Scenario
 from jaspa_env.errors import check_integer
 from policies.evaluation.limits import MAX_EPISODES
-from policies.evaluation.metrics import METRICS
 from policies.experiments.comparison import run_comparison
 from policies.experiments.defaults import default_lineup, untuned
 from policies.experiments.lineup import Lineup
@@ -29,7 +28,6 @@ from train.commands.options import (
     scenario_options,
     swept_values,
 )
-from train.compiling import compiling_the_optimum
 from train.console import console_runner, say
 from train.results import print_results
 
@@ -122,8 +120,7 @@ def command(
     for tuned in untuned((policies or "").split(","), scenario):
         say(f"{tuned.partition(':')[0]} plays with its defaults. Tuned for {scenario.name}, it is {tuned}")
     request = episodes, seed, not no_bound, reference, traces
-    with compiling_the_optimum(jobs == 1 and ray is None and not no_bound and METRICS["bound"].applies(scenario)):
-        if over:
-            print_results(*run_sweep(plan_sweep(lineup, scenario, over, *request), runner, command_line(), **where))
-        else:
-            print_results(*run_comparison(Plan(lineup, scenario, *request), runner, command_line(), **where))
+    if over:
+        print_results(*run_sweep(plan_sweep(lineup, scenario, over, *request), runner, command_line(), **where))
+    else:
+        print_results(*run_comparison(Plan(lineup, scenario, *request), runner, command_line(), **where))
