@@ -67,7 +67,8 @@ class BatchEnv:
 
     Args:
         scenario: a name, a path, a `Scenario` or a `Network`. Further keywords override its settings.
-        threads: by default, every core that the batch can keep busy. Results do not depend on it.
+        threads: by default, every core that the batch can keep busy, within OMP_NUM_THREADS, NUMBA_NUM_THREADS and a
+            container's CPU quota. Results do not depend on it.
         stream: "training", "validation" or "evaluation". One seed draws unrelated networks in each.
     """
 

@@ -5,14 +5,12 @@ A round is a number of nodes, not a time, so the result is the same on one threa
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 
 from jaspa_env.kernels.compiler.simd import WIDTH
 from jaspa_env.kernels.power.cell import Cell, make_cell
 from jaspa_env.kernels.search.branch_and_bound import BRANCH, PROGRESS, Search, explore
-from jaspa_env.support.threads import count_threads, run_each
+from jaspa_env.support.threads import count_threads, run_shared
 
 SEARCHERS = 2
 _ALONE = 500  # A search of fewer nodes is over before a second searcher has paid for itself.
@@ -60,8 +58,9 @@ class Searchers:
             self._share_out()
         busy = [pair for pair in self._all if pair[0].progress["depth"][0]][:most]
         budget = min(1 + _ROUND // self.first.snr.size, most // len(busy), _ALONE)
-        rounds = [functools.partial(explore, search, cell, self._tolerance, budget) for search, cell in busy]
-        run_each(rounds, count_threads(None, len(busy), _ROUND))
+        waiting = iter(busy)
+        threads = count_threads(None, len(busy), _ROUND)
+        run_shared(lambda *_: [explore(search, cell, self._tolerance, budget) for search, cell in waiting], threads)
         best = self._all[int(np.argmax(self._each("best")))][0]
         for search, _ in self._all:
             search.best[:], search.progress["best"] = best.best, best.progress["best"]

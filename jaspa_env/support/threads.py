@@ -6,12 +6,14 @@ child or must not be entered from two threads, and users do both.
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import math
 import os
-import threading
-from collections.abc import Callable, Sequence
-from queue import SimpleQueue
-from typing import Any, TypeVar
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,98 +21,60 @@ from jaspa_env.errors import check_integer
 
 Result = TypeVar("Result")
 MAX_THREADS = 256
-HELPER = "jaspa"  # the name of our threads
 _GAINS_PER_THREAD = 16_384  # With less work than this, waking a thread costs more than it saves.
+_OWN_CGROUPS, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
-
-class _Job:
-    """One call of `run_shared`, as its helpers see it."""
-
-    def __init__(self, work: Callable[[np.ndarray, int], Any], queue: np.ndarray, threads: int) -> None:
-        self.work, self.queue = work, queue
-        self.free = list(range(1, threads))  # the threads' numbers that none has taken
-        self.outcomes: list[Any] = []
-        self._ended: SimpleQueue[None] = SimpleQueue()
-
-    def take_number(self) -> int:
-        """0 once all are taken."""
-        try:
-            return self.free.pop()
-        except IndexError:
-            return 0
-
-    def join_in(self) -> None:
-        if thread := self.take_number():
-            try:
-                self.outcomes.append(self.work(self.queue, thread))
-            except BaseException as error:
-                self.outcomes.append(error)
-            self._ended.put(None)
-
-    def wait_for(self, helpers: int) -> None:
-        try:
-            while len(self.outcomes) < helpers:
-                self._ended.get()
-        finally:  # After Ctrl-C too, or Python would exit and free the code that a helper is running.
-            while len(self.outcomes) < helpers:
-                self._ended.get()
-
-
-def _help(jobs: SimpleQueue[_Job]) -> None:
-    while True:
-        jobs.get().join_in()
-
-
-@functools.cache
-def _pool(size: int) -> tuple[SimpleQueue[_Job], int]:
-    """One pool for each size, and the helpers that it got. A `ThreadPoolExecutor` costs a twentieth of a step."""
-    jobs: SimpleQueue[_Job] = SimpleQueue()
-    for helpers in range(size):
-        try:
-            threading.Thread(target=_help, args=(jobs,), name=HELPER, daemon=True).start()
-        except RuntimeError:  # The system has no more threads, or the main one has ended. Fewer can do the same work.
-            return jobs, helpers
-    return jobs, size
-
-
+_pool = functools.cache(ThreadPoolExecutor)  # one for each size
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)  # A child inherits the pools but none of their threads.
 
 
+@functools.cache
+def _cpu_quota() -> float:
+    """In cores: the least quota of this process's control groups and their parents, in cgroup v1 or v2."""
+    least = math.inf
+    with contextlib.suppress(OSError, ValueError):  # Only Linux has them.
+        for line in _OWN_CGROUPS.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
+            for folder in (Path(group), *Path(group).parents):
+                place = _CGROUPS / controllers / folder.relative_to("/")
+                with contextlib.suppress(OSError, ValueError):  # No quota: no file, "max" or -1.
+                    quota, period = map(int, " ".join((place / name).read_text() for name in files).split())
+                    least = min(least, quota / period if quota > 0 else math.inf)
+    return least
+
+
 def count_cores() -> int:
-    """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use, by its affinity and its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, _cpu_quota()))
 
 
 def count_threads(threads: int | None, n_envs: int, gains_per_env: int) -> int:
-    """The threads that a batch uses: those asked for, or else every core that it can keep busy."""
+    """Those asked for, or else every core that the batch can keep busy, within the usual variables' limits."""
     if threads is None:
         threads = min(count_cores(), MAX_THREADS, max(1, n_envs * gains_per_env // _GAINS_PER_THREAD))
+        for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
+            limit = os.environ.get(name, "").split(",")[0].strip()  # OpenMP takes a list, for nested levels.
+            if limit.isdecimal() and int(limit) > 0:
+                threads = min(threads, int(limit))
     return min(check_integer("threads", threads, 1, MAX_THREADS), n_envs)
 
 
 def run_shared(work: Callable[[np.ndarray, int], Result], threads: int) -> list[Result]:
-    """Call work(queue, thread) in each thread. Kernels `claim` members from the queue, so none waits on a slow one."""
+    """Call work(queue, thread) in up to this many threads, as 0 in the caller's. Kernels `claim` from the queue."""
     queue = np.zeros(1, np.int64)
-    if threads == 1:
-        return [work(queue, 0)]
-    job, (jobs, helpers) = _Job(work, queue, threads), _pool(threads - 1)
-    for _ in range(helpers):
-        jobs.put(job)
+    helpers: list[Future[Result]] = []
     try:
+        try:
+            helpers.extend(_pool(threads - 1).submit(work, queue, thread) for thread in range(1, threads))
+        except RuntimeError:  # The system has no more threads, or the main one has ended. Fewer can do the work.
+            _pool(threads - 1).shutdown(cancel_futures=True)
+            _pool.cache_clear()
         first = work(queue, 0)
-    finally:
-        started = threads - 1
-        while job.take_number():  # A helper that has not begun is not waited for.
-            started -= 1
-        job.wait_for(started)
-    for outcome in job.outcomes:
-        if isinstance(outcome, BaseException):
-            raise outcome
-    return [first, *job.outcomes]
-
-
-def run_each(calls: Sequence[Callable[[], Result]], threads: int) -> list[Result]:
-    """Make each call once, in whichever thread is free. The results are in no order."""
-    waiting = iter(calls)
-    return [result for some in run_shared(lambda *_: [call() for call in waiting], threads) for result in some]
+        return [first, *(helper.result() for helper in helpers if not helper.cancel())]
+    finally:  # After an error or Ctrl-C too, no helper may go on writing to the batch.
+        for helper in helpers:
+            if not helper.cancel():
+                helper.exception()

@@ -17,7 +17,7 @@ from jaspa_env.world.running_models import RunningModels
 
 
 class World:
-    """One episode of a scenario for E environments. Each part has its own stream, so no action alters another's draws."""
+    """One episode of E environments. Each model has its own stream, so no action alters another's draws."""
 
     def __init__(
         self, scenario: Scenario, streams: Streams, threads: int, networks: Sequence[Network] | None = None

@@ -10,9 +10,8 @@ from jaspa_env.kernels.step.cells import band_of
 from jaspa_env.kernels.step.coupling import channel_report
 from jaspa_env.kernels.step.state import Game
 
-INTERFERENCE, RESIDUE, WEIGHT = range(
-    3
-)  # Row 3 * k + this belongs to channel k: see `PricedReports`. INTERFERENCE has the noise.
+# Row 3 * k + this belongs to channel k: see `PricedReports`. INTERFERENCE has the noise.
+INTERFERENCE, RESIDUE, WEIGHT = range(3)
 
 
 @inline

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from jaspa_env.support import threads
-from jaspa_env.support.threads import run_each, run_shared
+from jaspa_env.support.threads import count_threads, run_shared
 
 
 def meeting(count, then):
@@ -42,12 +42,6 @@ def test_an_error_in_any_thread_reaches_the_caller_once_all_have_ended(failing):
     assert sorted(run_shared(meeting(3, int), 3)) == [0, 1, 2]
 
 
-@pytest.mark.parametrize("count", [1, 3])
-def test_each_call_is_made_once_and_may_share_its_own_work(count):
-    calls = [lambda n=n: n + run_shared(lambda queue, thread: thread, 3)[0] for n in range(50)]
-    assert sorted(run_each(calls, count)) == list(range(50))
-
-
 def test_ctrl_c_waits_for_the_helpers():
     ended, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
 
@@ -71,4 +65,53 @@ def test_the_caller_works_alone_where_no_thread_can_start(monkeypatch):
     monkeypatch.setattr(threads, "_pool", threads.functools.cache(threads._pool.__wrapped__))
     monkeypatch.setattr(threading.Thread, "start", refuse)
     assert run_shared(lambda queue, thread: thread, 4) == [0]
-    assert threads._pool(3)[0].empty()  # No job is left waiting, with its batch's arrays.
+    monkeypatch.undo()
+    assert sorted(run_shared(meeting(4, int), 4)) == [0, 1, 2, 3]
+
+
+@pytest.fixture
+def machine(tmp_path, monkeypatch):
+    """Writes the control groups of a machine with 16 cores, on which no variable limits the threads."""
+    monkeypatch.setattr(threads.os, "sched_getaffinity", lambda _: range(16), raising=False)
+    monkeypatch.setattr(threads, "_OWN_CGROUPS", tmp_path / "own")
+    monkeypatch.setattr(threads, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(threads, "_cpu_quota", threads._cpu_quota.__wrapped__)
+    for name in ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+
+    def write(files):
+        for name, text in files.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(f"{text}\n")
+
+    return write
+
+
+@pytest.mark.parametrize(
+    ("omp", "numba", "expected"),
+    [("3", "", 3), ("", "5", 5), ("6", "2", 2), ("4,2", "", 4), ("64", "", 16), ("0", "many", 16), ("-1", " 7 ", 7)],
+)
+def test_the_usual_variables_limit_the_default_but_not_a_request(machine, monkeypatch, omp, numba, expected):
+    monkeypatch.setenv("OMP_NUM_THREADS", omp)
+    monkeypatch.setenv("NUMBA_NUM_THREADS", numba)
+    assert (count_threads(None, 999, 10**6), count_threads(9, 999, 10**6)) == (expected, 9)
+
+
+V1 = {"own": "5:memory:/a\n4:cpu,cpuacct:/docker/a\n0::/", "cpu,cpuacct/cpu.cfs_period_us": 100_000}
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({}, 16),
+        ({"own": "0::/", "cpu.max": "250000 100000"}, 3),
+        ({"own": "0::/", "cpu.max": "max 100000"}, 16),
+        ({"own": "0::/job/task", "job/cpu.max": "200000 100000", "job/task/cpu.max": "800000 100000"}, 2),
+        (V1 | {"cpu,cpuacct/cpu.cfs_quota_us": 50_000}, 1),
+        (V1 | {"cpu,cpuacct/cpu.cfs_quota_us": -1}, 16),
+        ({"own": "nonsense"}, 16),
+    ],
+)
+def test_a_containers_quota_limits_the_default(machine, files, expected):
+    machine(files)
+    assert count_threads(None, 999, 10**6) == expected
