@@ -40,11 +40,15 @@ def addresses(stages: tuple[Any, ...], game: Any) -> np.ndarray:
 
 @intrinsic
 def call_stage(typing: Any, address: Any, env: Any, game: Any) -> Any:
+    """Call stage(env, game) by its address. What the stage raises, the calling kernel raises."""
+
     def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kinds = (_ENV, types.voidptr)
         function = builder.inttoptr(values[0], context.call_conv.get_function_type(types.none, kinds).as_pointer())
         words = builder.bitcast(context.make_array(game)(context, builder, values[2]).data, cgutils.voidptr_t)
-        context.call_conv.call_function(builder, function, types.none, kinds, (values[1], words))
+        status, _ = context.call_conv.call_function(builder, function, types.none, kinds, (values[1], words))
+        with cgutils.if_unlikely(builder, status.is_error):
+            context.call_conv.return_status_propagate(builder, status)
 
     return types.none(types.int64, _ENV, game), codegen
 
