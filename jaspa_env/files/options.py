@@ -52,6 +52,12 @@ def as_span(item: str) -> range | None:
     return range(int(ends[0]), int(ends[-1]) + 1)
 
 
+def skip_option(given: Any, rows: Iterable[int | str]) -> str:
+    """Write the `skip_rows` that leaves out `rows` as well as those `given`."""
+    value = ",".join([*as_list(given), *map(str, rows)])
+    return f"skip_rows={value if value.isdecimal() else repr(value)}"
+
+
 def as_flag(name: str, value: Any) -> bool:
     """Return an option that is true or false, and false if it is not set."""
     spelled = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "none": False}

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaspa_env.errors import InputError
 from jaspa_env.files import Gains, Survey, is_gains_file, read_gains, read_survey
+from jaspa_env.files.gains.reader import ARRAY_SUFFIXES
 from jaspa_env.files.options import check_mapping
 from jaspa_env.files.text import file_sha256
 from jaspa_env.model.network import Network, check_network
@@ -26,7 +27,10 @@ def read_file(file: Any, options: Any) -> dict[str, Any]:
     check_mapping("file_options", options, "{'ap_columns': '1-7'}")
     if file is None:
         if options:
-            raise InputError(f"{next(iter(options))} applies to a survey or gains file, and there is none.")
+            raise InputError(
+                f"The file option {next(iter(options))} applies to a survey or gains file, and there is none. "
+                "A trace's options go in the traffic's own setting, options."
+            )
         return {"file": None, "data": None, "digest": None}
     if not isinstance(file, str | Path):
         raise InputError(f"file must be a path, not {file!r}.")
@@ -50,18 +54,15 @@ def fixed_sizes(origin: Origin) -> dict[str, int]:
 
 def check_file_sizes(file: Path, sizes: dict[str, int]) -> None:
     """Refuse a file that is too large in words that fit it: no setting decides these sizes."""
-    if sizes.get("n_users", 0) > MAX_USERS:
-        raise InputError(
-            f"{file.name} gives {sizes['n_users']:,} users, and the limit is {MAX_USERS:,}. If its rows are not users, "
-            "set the file option axes=, as in axes=time,user. To draw each episode's users from the rows, save them "
-            "as a survey: a table of dBm with a column for each AP."
-        )
-    for size, limit, what in (("n_aps", MAX_APS, "APs"), ("n_channels", MAX_CHANNELS, "channels")):
+    if "n_users" not in sizes:
+        fix = "Choose fewer with the file option ap_columns=."
+    else:
+        fix = "Save fewer. To draw each episode's users from many rows, save a survey: a column of dBm for each AP."
+    if file.suffix.lower() in ARRAY_SUFFIXES:
+        fix += " If the array's axes are others, set the file option axes=, as in axes=time,user."
+    for size, limit, what in zip(SIZES, (MAX_USERS, MAX_APS, MAX_CHANNELS), ("users", "APs", "channels"), strict=True):
         if sizes.get(size, 0) > limit:
-            raise InputError(
-                f"{file.name} gives {sizes[size]:,} {what}, and the limit is {limit:,}. Check how it is read: the file "
-                "options ap_columns and keep_aps choose a survey's APs, and axes names those of an array."
-            )
+            raise InputError(f"{file.name} gives {sizes[size]:,} {what}, and the limit is {limit:,}. {fix}")
 
 
 def mean_gains(origin: Origin, channel_ap: np.ndarray) -> np.ndarray:

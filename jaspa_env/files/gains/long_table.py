@@ -10,7 +10,8 @@ import numpy as np
 
 from jaspa_env.errors import InputError
 from jaspa_env.files.escaping import counted, listing
-from jaspa_env.files.gains.power_gains import Gains, check_size, to_power
+from jaspa_env.files.gains.power_gains import NO_SIGNAL, Gains, check_size, to_power
+from jaspa_env.files.options import skip_option
 from jaspa_env.files.tables.cells import is_missing, pad_numbers, words
 from jaspa_env.files.tables.table import Column, Table
 from jaspa_env.files.tables.times import from_timestamps
@@ -43,6 +44,7 @@ def has_gains_header(table: Table) -> bool:
 def table_gains(table: Table, unit: str | None) -> Gains:
     """Arrange the rows as (T, N, K). Each pair of AP and channel is one of the K."""
     columns = _find_roles(table)
+    unit = _unit(table, columns["gain"], unit) if "gain" in columns else unit
     power, unit_note = _power(table, columns, unit)
     keys = {role: _ranks(table, columns.get(role), role) for role in _KEYS}
     (time, times), (user, users), (ap, aps), (channel, channels) = keys.values()
@@ -59,9 +61,10 @@ def table_gains(table: Table, unit: str | None) -> Gains:
     for at in np.flatnonzero(np.diff(flat[order]) == 0)[:1]:
         row, (first, second) = order[at], table.row_numbers[order[at : at + 2]]
         absent = " or ".join(role for role in _KEYS if role not in columns)
+        fix = skip_option(table.skip_rows, [second]) + (absent and f", or add a column named {absent}")
         raise InputError(
             f"{table.name}, rows {first} and {second}: both give {entry(time[row], user[row], ap[row], channel[row])}. "
-            f"Leave one out with skip_rows={second}{f', or add a column named {absent}' if absent else ''}."
+            f"Leave one out with {fix}."
         )
     reachable = np.zeros((len(users), len(aps)), bool)
     reachable[user, ap] = True
@@ -72,7 +75,7 @@ def table_gains(table: Table, unit: str | None) -> Gains:
         raise InputError(
             f"{table.name} has no row for {entry(t, n, channel_ap[k], pairs[k] % len(channels))} "
             f"({counted(int(holes.sum()), 'row')} missing in all). Check how the labels are spelled, "
-            "or add each row, with a gain of zero for no signal."
+            f"or add each row. For no signal, write {NO_SIGNAL.get(unit or 'linear', '0')}."
         )
     gains = np.zeros(shape)
     gains[time, user, band] = power
@@ -115,24 +118,24 @@ def _find_roles(table: Table) -> dict[str, Column]:
     return columns
 
 
+def _unit(table: Table, gains: Column, unit: str | None) -> str | None:
+    """Return the unit that the option gives, or dB if the column says so."""
+    if not any(text.lower().rstrip(")]").endswith("db") for text in (gains.title, gains.unit, *gains.texts)):
+        return unit
+    if unit not in (None, "db", "loss-db"):
+        raise InputError(f"{table.name}: {gains.place} says that it is in dB. Leave out unit={unit!r}.")
+    return unit or "db"
+
+
 def _power(table: Table, columns: dict[str, Column], unit: str | None) -> tuple[np.ndarray, str]:
     parts = [columns[role] for role in ("gain", "real", "imag") if role in columns]
-    for column in parts:
-        for row in np.flatnonzero(np.isnan(column.values))[:1]:
-            raise table.error(row, column, "is not a number. Correct it; for no signal, write 0 (in dB, -inf).")
-    first = parts[0]
+    values = parts[0].values
     if len(parts) == 2:
-        values = first.values.astype(complex)
+        values = values.astype(complex)
         values.imag = parts[1].values
-    else:
-        values = first.values
-        if any(text.lower().rstrip(")]").endswith("db") for text in (first.title, first.unit, *first.texts)):
-            if unit not in (None, "db", "loss-db"):
-                raise InputError(f"{table.name}: {first.place} says that it is in dB, but unit={unit!r}.")
-            unit = unit or "db"
 
     def error_at(row: int, problem: str) -> InputError:
-        return table.error(row, max(parts, key=lambda column: abs(column.values[row])), problem)
+        return table.error(row, parts[int(np.argmax([abs(part.values[row]) for part in parts]))], problem)
 
     return to_power(values, unit, table.name, error_at)
 
@@ -145,8 +148,8 @@ def _ranks(table: Table, column: Column | None, role: str) -> tuple[np.ndarray, 
     if column is None:
         return np.zeros(len(table.row_numbers), np.int64), [""]
     numeric = 2 * column.is_text.sum() <= len(column.codes)
-    for row in np.flatnonzero(~np.isfinite(column.values) if numeric else column.map(is_missing))[:1]:
-        raise table.error(row, column, f"does not say which {role} the row is for. Correct it, or set skip_rows=.")
+    missing = ~np.isfinite(column.values) if numeric else column.map(is_missing)
+    table.check(column, missing, f"does not say which {role} the row is for")
     rows = np.unique(column.codes, return_index=True)[1]
     keys: list[Any]
     if numeric:  # long identifiers and times in nanoseconds do not fit a float

@@ -20,7 +20,7 @@ UNITS = {
     "loss": "linear path losses",
     "amplitude": "amplitudes, squared to power gains",
 }
-_NO_SIGNAL = {"db": "-inf", "loss-db": "inf", "loss": "inf"}
+NO_SIGNAL = {"db": "-inf", "loss-db": "inf", "loss": "inf"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,13 +78,13 @@ def to_power(
             power = 1 / power
         elif unit == "amplitude":
             power = power**2 + (values.imag.astype(np.float64) ** 2 if is_complex else 0)
-    if not np.isfinite(power).all():
-        index = int(np.argmin(np.isfinite(power)))
-        fault = "too large for a gain" if np.isfinite(values.flat[index]) else "not a finite number"
-        raise error_at(index, f"is {fault}. For no signal, write {_NO_SIGNAL.get(unit, '0')}.")
     if (power < 0).any():
         fix = "If the values are in dB, set unit='db'; if they are amplitudes, unit='amplitude'."
         raise error_at(int(np.argmax(power < 0)), f"is negative, which a power gain cannot be. {fix}")
+    if not np.isfinite(power).all():
+        index = int(np.argmin(np.isfinite(power)))
+        fault = "too large for a gain" if np.isfinite(values.flat[index]) else "not a finite number"
+        raise error_at(index, f"is {fault}. For no signal, write {NO_SIGNAL.get(unit, '0')}.")
     if not power.any():
         raise InputError(f"{name}: every gain is zero.")
     note = f"Values are read as {'complex ' * is_complex}{UNITS[unit]}."

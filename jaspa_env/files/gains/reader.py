@@ -19,7 +19,7 @@ from jaspa_env.files.tables.table import read_table
 from jaspa_env.files.text import MIB, FilePath, file_name, read_bytes
 
 MAX_ARRAY_BYTES = 512 * MIB
-_ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
+ARRAY_SUFFIXES = (".npy", ".npz", ".mat")
 _AXES = ("time", "user", "ap", "channel")
 _DEFAULT_AXES = {2: ["user", "channel"], 3: ["time", "user", "channel"], 4: list(_AXES)}
 
@@ -27,7 +27,7 @@ _DEFAULT_AXES = {2: ["user", "channel"], 3: ["time", "user", "channel"], 4: list
 def is_gains_file(path: FilePath, /, **options: Any) -> bool:
     """Tell whether a file is an array or a table with the header of a long table of gains, and so not a survey."""
     check_options(options, ALL_OPTIONS, file_name(path))
-    if Path(path).suffix.lower() in _ARRAY_SUFFIXES:
+    if Path(path).suffix.lower() in ARRAY_SUFFIXES:
         return True
     table = read_table(path, options, top_only=True)
     return options.get("ap_columns") is None and has_gains_header(table)
@@ -47,7 +47,7 @@ def read_gains(path: FilePath, /, *, variable: Any = None, axes: Any = None, uni
     name = file_name(path)
     options |= {"variable": variable, "axes": axes}
     unit = None if unit is None else check_choice("unit", str(unit).lower(), UNITS)
-    if Path(path).suffix.lower() not in _ARRAY_SUFFIXES:
+    if Path(path).suffix.lower() not in ARRAY_SUFFIXES:
         check_options(options, LONG_TABLE_OPTIONS, f"{name}, which is read as a long table of gains")
         return table_gains(read_table(path, options), unit)
 

@@ -12,6 +12,7 @@ from jaspa_env.files.options import as_positive
 from jaspa_env.files.surveys import titles
 from jaspa_env.files.surveys.log_columns import LogColumns
 from jaspa_env.files.surveys.log_groups import MIN_CHOICE_SHARE, combine, place_labels, transmitter_labels, value_labels
+from jaspa_env.files.tables.header import TIMESTAMP
 from jaspa_env.files.tables.table import MAX_CELLS, Column, Table
 from jaspa_env.files.tables.times import read_seconds
 from jaspa_env.support.limits import MAX_APS
@@ -90,9 +91,7 @@ def _places(table: Table, log: LogColumns, step: float | None) -> np.ndarray:
     rows, labels = len(table.row_numbers), []
     for column in log.places:
         _check_places(table, column)
-        is_name = titles.is_titled(column, titles.STOREY, titles.DEVICE, titles.RECEIVER, "date")
-        is_time = titles.is_titled(column, titles.TIME)
-        if step is None or is_name or (column.is_text.any() and not is_time):
+        if step is None or not _takes_steps(column):
             labels.append(place_labels(column))
         else:
             values = read_seconds(table, column, None)[0] if column.is_text.any() else column.values
@@ -103,16 +102,20 @@ def _places(table: Table, log: LogColumns, step: float | None) -> np.ndarray:
     return combine(labels, rows) if labels else np.arange(rows)
 
 
+def _takes_steps(column: Column) -> bool:
+    """Tell positions and times, which `place_step` joins, from names."""
+    is_name = titles.is_titled(column, titles.STOREY, titles.DEVICE, titles.RECEIVER, "date")
+    is_time = titles.is_titled(column, titles.TIME) or TIMESTAMP.fullmatch(column.cell(0))
+    return not is_name and bool(is_time or not column.is_text.any())
+
+
 def _check_places(table: Table, column: Column) -> None:
     """Refuse a spreadsheet's error, or a stray word among coordinates or times: it would become a place."""
     wrong = np.isinf(column.values) | column.map(lambda text: text[:1] + text[-1:] in ("#!", "#?"))
     has_names = titles.is_titled(column, titles.POINT, titles.AREA, titles.STOREY, titles.DEVICE, titles.RECEIVER)
     if not has_names and column.is_text.mean() < 0.1:
         wrong |= column.is_text
-    for row in np.flatnonzero(wrong)[:1]:
-        raise table.error(
-            row, column, f"is not a place or time. Correct it, or set skip_rows={table.row_numbers[row]}."
-        )
+    table.check(column, wrong, "is not a place or time")
 
 
 def _not_wifi(table: Table) -> np.ndarray:
@@ -129,7 +132,9 @@ def _check_choice(table: Table, log: LogColumns, heard: np.ndarray, readings: in
         return
     noun = "cell" if titles.is_titled(log.transmitters[0][-1], *titles.TRANSMITTERS[2:5]) else "AP"
     each = "Nearly each" if (heard > 1).any() else "Each"
-    fix = "Set place_columns= to what readings at one place share, or place_step= to join nearby positions or times."
+    fix = "Set place_columns= to what the readings at one place share, or to their position or time with place_step=."
+    if any(map(_takes_steps, log.places)):
+        fix = "Set place_step= wide enough to join nearby readings, or place_columns= to what those at one place share."
     if log.neighbours:
         fix = (
             f"The neighbours in {_titles(log.neighbours)} were not read, as they may be numbered in another way. To "

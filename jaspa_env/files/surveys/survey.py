@@ -195,17 +195,13 @@ def _find_floor(table: Table, taken: list[Column], strength: np.ndarray) -> tupl
 
 
 def _check_cells(table: Table, column: Column, unheard: np.ndarray) -> None:
-    for row in np.flatnonzero(~unheard & ~((column.values > WEAKEST_DBM) & (column.values < 0)))[:1]:
-        if lacks_sign(column):
-            raise table.error(row, column, f"is not a strength in dBm. {UNSIGNED_HINT}")
-        number = table.row_numbers[row]
-        header = f"header={number} if the row names the columns, " if row == 0 else ""
-        raise table.error(
-            row,
-            column,
-            f"is not a strength in dBm, between {WEAKEST_DBM:g} and 0. Correct it, or set {header}not_heard= if it "
-            f"means not heard, skip_rows={number} to leave out the row, or ap_columns= to leave out the column.",
-        )
+    bad = ~unheard & ~((column.values > WEAKEST_DBM) & (column.values < 0))
+    if bad.any() and lacks_sign(column):
+        raise table.error(int(np.argmax(bad)), column, f"is not a strength in dBm. {UNSIGNED_HINT}")
+    header = f", or header={table.row_numbers[0]} if the row names the columns" * (bool(bad[0]) and not column.title)
+    hint = f"Set not_heard= to it if it means not heard{header}. To read other columns, name them in ap_columns= or, "
+    hint += "in a log, strength_columns=."
+    table.check(column, bad, f"is not a strength in dBm, between {WEAKEST_DBM:g} and 0", hint)
 
 
 def _unique_names(table: Table) -> dict[int, str]:

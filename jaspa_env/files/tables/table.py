@@ -13,7 +13,7 @@ import numpy as np
 
 from jaspa_env.errors import InputError
 from jaspa_env.files.escaping import counted, listing, quoted
-from jaspa_env.files.options import TABLE_OPTIONS, as_list, as_span
+from jaspa_env.files.options import TABLE_OPTIONS, as_list, as_span, skip_option
 from jaspa_env.files.tables.cells import clean_cell, is_missing, is_number, parse_number, words
 from jaspa_env.files.tables.delimited import Row, split_text
 from jaspa_env.files.tables.header import TOP_ROWS, is_comment, is_summary, read_titles
@@ -67,14 +67,24 @@ class Table:
     columns: list[Column]
     row_numbers: np.ndarray  # (rows,) as an editor shows them
     notes: list[str]  # what was skipped or guessed
+    skip_rows: Any  # the option, as given
 
     def error(self, row: int, column: Column, problem: str) -> InputError:
         """Return the error for one cell. `problem` goes on from the cell's text."""
         cell = column.cell(row)
         if column.is_text[row] and is_number(cell):
-            problem = "can be read in two ways, or has another decimal mark. Set decimal='.' or decimal=','."
+            problem = "has an unclear decimal mark. Set decimal='.' or decimal=',', and use that mark in all cells."
         shown = quoted(cell) if cell else "the empty cell"
         return InputError(f"{self.name}, row {self.row_numbers[row]}, {column.place}: {shown} {problem}")
+
+    def check(self, column: Column, bad: np.ndarray, problem: str, hint: str = "") -> None:
+        """Refuse a column if any of its rows is `bad`, and offer to leave out a few such rows."""
+        rows = np.flatnonzero(bad)
+        if len(rows):
+            others = f" and {counted(len(rows) - 1, 'more row')} like it" * (len(rows) > 1)
+            few = len(rows) < min(len(bad), 20)
+            skip = f", or set {skip_option(self.skip_rows, self.row_numbers[rows])}" * few
+            raise self.error(rows[0], column, f"{problem}. Correct it{others}{skip}. {hint}".strip())
 
 
 def read_table(path: FilePath, options: Mapping[str, Any], *, top_only: bool = False) -> Table:
@@ -108,7 +118,7 @@ def read_table(path: FilePath, options: Mapping[str, Any], *, top_only: bool = F
     if skipped:
         notes.append(f"Skipped as a title, remark or total: row{'s' * (len(skipped) > 1)} {listing(sorted(skipped))}.")
     if delimiter is not None:
-        _check_lengths(name, codes, numbers, lengths, titles, delimiter)
+        _check_lengths(name, codes, numbers, lengths, len(titles), delimiter, skip_rows)
     columns = []
     for index in range(codes.shape[1]):
         title, unit = (row[index] if index < len(row) else "" for row in (titles, units))
@@ -117,7 +127,7 @@ def read_table(path: FilePath, options: Mapping[str, Any], *, top_only: bool = F
         values = _parse_column(cells, mark, delimiter)
         is_text = np.isnan(values) & np.array([not is_missing(cell) for cell in cells])
         columns.append(Column(index + 1, title, unit, cells, local, values[local], is_text[local]))
-    return Table(name, columns, numbers, notes)
+    return Table(name, columns, numbers, notes, skip_rows)
 
 
 def _filled_rows(source: Iterator[Row], name: str, skip_rows: Any) -> Iterator[Row]:
@@ -166,17 +176,18 @@ def _end_of_data(texts: list[str], codes: np.ndarray) -> int:
 
 
 def _check_lengths(
-    name: str, codes: np.ndarray, numbers: np.ndarray, lengths: np.ndarray, titles: list[str], delimiter: str
+    name: str, codes: np.ndarray, numbers: np.ndarray, lengths: np.ndarray, titles: int, delimiter: str, skipped: Any
 ) -> None:
     """Refuse a row with cells too few or too many: its values may have slipped into other columns."""
     filled = ((codes > 0) * np.arange(1, codes.shape[1] + 1, dtype=np.int32)).max(axis=1)
-    width = len(titles) or Counter(lengths.tolist()).most_common(1)[0][0]
+    width = titles or Counter(lengths.tolist()).most_common(1)[0][0]
     needed = width if delimiter == " " else min(width, filled.max())
     wrong = np.flatnonzero((lengths < needed) | (filled > width))
     for row in wrong[:1]:
-        fix = f"Correct it, leave it out with skip_rows={numbers[row]}, or set delimiter= or header=."
-        if titles and len(wrong) == len(lengths) > 1:
-            fix = f"Give each column one name, or read the file with header=false and skip_rows='1-{numbers[0] - 1}'."
+        fix = f"Correct it, leave it out with {skip_option(skipped, [numbers[row]])}, or set delimiter= or header=."
+        if titles and len(wrong) == len(lengths):
+            skip = skip_option(skipped, [f"1-{numbers[0] - 1}"])
+            fix = f"Give each column one title, or read the file with header=false and {skip}."
         raise InputError(
             f"{name}, row {numbers[row]}, column {min(lengths[row], width) + 1}: the row has "
             f"{counted(lengths[row], 'cell')}, but {'the header has' if titles else 'most have'} {width}. {fix}"

@@ -169,10 +169,8 @@ def _unit(table: Table, column: Column, role: str, given: Any) -> str | None:
     known = list(PER_SECOND if role == "time" else _BITS)
     if given is not None:
         [unit] = _units_in([str(given).lower()], role) - {"unclear"} or [check_choice(f"{role}_unit", given, known)]
-        if stated - {"unclear", unit}:
-            raise InputError(
-                f"{table.name}: {column.place} says that it is in {min(stated)}, but {role}_unit={given!r}."
-            )
+        if unit not in stated and (others := stated - {"unclear"}):
+            raise InputError(f"{table.name}: {column.place} says that it is in {min(others)}. Leave out {role}_unit.")
         return unit
     if len(stated) > 1 or "unclear" in stated:
         raise InputError(
@@ -201,18 +199,15 @@ def _parsed(column: Column, mark: str) -> Column:
 
 def _bits(table: Table, column: Column, unit: str) -> np.ndarray:
     values = column.values
-    for row in np.flatnonzero(~((values >= 0) & (values <= _MAX_BITS / _BITS[unit])))[:1]:
-        fault = "not a number" if np.isnan(values[row]) else "negative" if values[row] < 0 else "too large"
-        fix = f"Correct it, or set skip_rows={table.row_numbers[row]}."
-        raise table.error(row, column, f"is {fault}, so it cannot be a size in {unit}. {fix}")
+    table.check(column, np.isnan(values), "is not a number")
+    table.check(column, values < 0, "is negative, so it cannot be a size")
+    table.check(column, values > _MAX_BITS / _BITS[unit], f"is too large for a size in {unit}")
     return values * _BITS[unit]
 
 
 def _users(table: Table, column: Column) -> tuple[np.ndarray, list[str]]:
     user, names = number_labels(column)
-    for row in np.flatnonzero(user < 0)[:1]:
-        fix = f"Correct it, or set skip_rows={table.row_numbers[row]}."
-        raise table.error(row, column, f"does not say which user the row is for. {fix}")
+    table.check(column, user < 0, "does not say which user the row is for")
     if not column.is_text.any():
         for row in np.flatnonzero((np.floor(column.values) != column.values) | (column.values < 0))[:1]:
             raise table.error(
