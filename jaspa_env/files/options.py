@@ -15,7 +15,8 @@ LOG_OPTIONS = ("strength_columns", "transmitter_columns", "place_columns", "plac
 SURVEY_OPTIONS = ("ap_columns", "not_heard", "unsigned", *LOG_OPTIONS, *TABLE_OPTIONS)
 ARRAY_OPTIONS = ("variable", "axes", "unit")
 LONG_TABLE_OPTIONS = ("unit", *TABLE_OPTIONS)
-TRACE_OPTIONS = ("time_column", "user_column", "size_column", "time_unit", "size_unit", *TABLE_OPTIONS)
+TRACE_COLUMNS = ("time_column", "user_column", "size_column")
+TRACE_OPTIONS = (*TRACE_COLUMNS, "time_unit", "size_unit", "from_first_row", "gaps", "packet_bytes", "rate_seconds")
 ALL_OPTIONS = tuple(dict.fromkeys(SURVEY_OPTIONS + ARRAY_OPTIONS))
 
 
@@ -62,6 +63,11 @@ def as_flag(name: str, value: Any) -> bool:
     """Return an option that is true or false, and false if it is not set."""
     spelled = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "none": False}
     return check_flag(name, spelled.get(str(value).lower(), value))
+
+
+def is_off(value: Any) -> bool:
+    """Tell whether an option is set to false, which differs from leaving it out."""
+    return value is not None and str(value).lower() in ("false", "none")
 
 
 def as_positive(name: str, value: Any, *, whole: bool = False) -> float | None:

@@ -124,6 +124,9 @@ def _unit(table: Table, gains: Column, unit: str | None) -> str | None:
         return unit
     if unit not in (None, "db", "loss-db"):
         raise InputError(f"{table.name}: {gains.place} says that it is in dB. Leave out unit={unit!r}.")
+    if unit is None and np.median(gains.values) > 60:
+        problem = "is far above 0 dB. Set unit='loss-db' for path losses, or unit='db' for gains."
+        raise table.error(int(np.argmax(gains.values)), gains, problem)
     return unit or "db"
 
 

@@ -88,8 +88,8 @@ def to_power(
     if not power.any():
         raise InputError(f"{name}: every gain is zero.")
     note = f"Values are read as {'complex ' * is_complex}{UNITS[unit]}."
-    if unit == "db" and power.min() > 1:
-        note += " All are above 0 dB: if they are path losses, set unit='loss-db'."
+    if unit in ("db", "linear") and power.min() > 1:
+        note += f" All are above 0 dB: if they are path losses, set unit='loss{'-db' * (unit == 'db')}'."
     return power, note
 
 
@@ -100,7 +100,7 @@ def _may_be_losses(values: np.ndarray, title: str) -> bool:
         return False
     if any(re.fullmatch(r"pl|(path)?loss(es)?(db)?|attenuation|db", word) for word in words(title)):
         return True
-    typical = (positive >= 30) & (positive <= 200)
-    marks = np.unique(positive[positive > 300])  # one large value may stand for no link
-    counted_in = (positive <= 300).sum() if len(marks) == 1 else len(positive)
-    return bool(10 <= positive.min() < positive.max() and typical.any() and typical.sum() >= 0.6 * counted_in)
+    marks = np.unique(positive[positive > 400])  # one large value may stand for no link
+    links = positive[positive <= 400] if len(marks) == 1 else positive
+    share = ((links >= 30) & (links <= 400)).sum() / max(len(links), 1)
+    return bool(np.ptp(positive) > 0 and share >= (0.6 if positive.min() >= 10 else 0.9))

@@ -85,7 +85,7 @@ def _load(path: FilePath, name: str, variable: Any) -> tuple[np.ndarray, np.ndar
     if data.startswith(NPY_MAGIC) or (name.lower().endswith(".npy") and not data.startswith(b"PK")):
         if variable is not None:
             raise InputError(f"{name} holds one array with no name, so the option variable does not apply.")
-        return parse_npy(data, name), None, name, ""
+        return parse_npy(data, name), None, name, Path(name).stem
     parse = parse_mat if name.lower().endswith(".mat") else npz_members
     stored = parse(data, name, MAX_ARRAY_BYTES)
 

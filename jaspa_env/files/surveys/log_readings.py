@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from jaspa_env.files.options import as_positive
 from jaspa_env.files.surveys import titles
 from jaspa_env.files.surveys.log_columns import LogColumns
 from jaspa_env.files.surveys.log_groups import MIN_CHOICE_SHARE, combine, place_labels, transmitter_labels, value_labels
+from jaspa_env.files.tables.columns import check_digits
 from jaspa_env.files.tables.header import TIMESTAMP
 from jaspa_env.files.tables.table import MAX_CELLS, Column, Table
 from jaspa_env.files.tables.times import read_seconds
@@ -22,6 +24,8 @@ def average_readings(
     table: Table, log: LogColumns, readings: np.ndarray, place_step: Any, keep_aps: Any
 ) -> tuple[np.ndarray, list[str], list[str]]:
     """Return the (places, APs) strengths, the APs' names, and notes. `readings` is (rows, strength columns), in dBm."""
+    for column in itertools.chain(log.places, *log.transmitters):
+        check_digits(table, column)
     aps, names = transmitter_labels(log.transmitters)
     places = _places(table, log, as_positive("place_step", place_step))
     used, notes = ~np.isnan(readings), []
@@ -113,8 +117,12 @@ def _check_places(table: Table, column: Column) -> None:
     """Refuse a spreadsheet's error, or a stray word among coordinates or times: it would become a place."""
     wrong = np.isinf(column.values) | column.map(lambda text: text[:1] + text[-1:] in ("#!", "#?"))
     has_names = titles.is_titled(column, titles.POINT, titles.AREA, titles.STOREY, titles.DEVICE, titles.RECEIVER)
-    if not has_names and column.is_text.mean() < 0.1:
-        wrong |= column.is_text
+    is_timestamp = column.map(lambda text: bool(TIMESTAMP.fullmatch(text)))
+    if is_timestamp.mean() > 0.5:
+        wrong |= column.is_text & ~is_timestamp
+    elif not has_names and len(numbers := column.values[np.isfinite(column.values)]):
+        is_measured = titles.is_titled(column, titles.COORDINATE, titles.TIME) or (numbers % 1).any()
+        wrong |= column.is_text & (is_measured or column.is_text.sum() < max(0.1 * len(wrong), 2))
     table.check(column, wrong, "is not a place or time")
 
 

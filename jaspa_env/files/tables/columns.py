@@ -46,6 +46,17 @@ def named_column(table: Table, option: str, value: Any) -> Column:
     return first
 
 
+def check_digits(table: Table, column: Column) -> None:
+    """Refuse times or identifiers that have lost their last digits, since distinct ones have become equal."""
+
+    def is_rounded(text: str) -> bool:
+        parts = re.fullmatch(r"\d(?:[.,](\d{1,11}))?[eE]\+(\d\d)", text)
+        return parts is not None and int(parts[2]) > max(len(parts[1] or ""), 8)
+
+    problem = "has lost its last digits, as when a spreadsheet has rounded it"
+    table.check(column, column.map(is_rounded), problem, "Export the column from its source, with all digits.")
+
+
 def spans(numbers: list[int]) -> str:
     """Write 1, 2, 3, 5 as "1-3,5"."""
     runs = np.split(np.array(numbers), np.flatnonzero(np.diff(numbers) != 1) + 1)

@@ -39,7 +39,9 @@ def _lines(text: str, name: str) -> Iterator[str]:
 
 def _rows(lines: Iterable[str], name: str, delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
-        lines = (re.sub(r"(?i)(?<=\d) (?=dbm?\b)| (?=[(\[]dbm?[)\]])", "", " ".join(line.split())) for line in lines)
+        lines = (
+            re.sub(r"(?i)(?<=\d) (?=dbm?\b)|(?<=\w) (?=[(\[]dbm?[)\]])", "", " ".join(line.split())) for line in lines
+        )
     # Strict, because an unclosed quote would otherwise swallow the rows below it.
     reader = csv.reader(
         (line.rstrip(" \n") + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True, strict=True

@@ -14,7 +14,9 @@ TOP_ROWS = 100  # the header is looked for in these
 TIMESTAMP = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T_])?\d\d?([:.])\d\d(:\d\d|\2\d\d(?<=_.{8}))[\d.,:+ A-Z-]*")
 _UNIT = re.compile(r"(?i)[(\[]?(dbm?|[mck]?m|ft|m?s|[kmg]?hz|deg|°|%|-|lin(ear)?|units?:?)[)\]]?")
 # These count only in a row of nothing but units, since "ms,user,bytes" is a header.
-_TRACE_UNIT = re.compile(r"(?i)[(\[]?([nuμ]s|sec(onds)?|(?-i:[kM]?B)|[km]?(bit|byte)s?)[)\]]?")
+_TRACE_UNIT = re.compile(
+    r"(?i)[(\[]?([nuμ]s|sec(onds)?|(?-i:[kM]?B)|[km]?(bit|byte)s?|[kmg]?(b|bit|byte)s?(ps|/s))[)\]]?"
+)
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|std|count):?")
 
 
@@ -67,13 +69,33 @@ def read_titles(top: list[Row], name: str, header: Any, delimiter: str | None) -
         return [], [], next((i for i, (_, cells) in enumerate(top) if _is_data(cells)), 0)
     titles = [top[index][1][0].removeprefix("# "), *top[index][1][1:]]  # numpy.savetxt puts "# " before them
     below = [cells for _, cells in top[index + 1 :]]
-    if delimiter == " " and titles[0] == "#" and len(titles) > len(below[-1] if below else ()):
-        titles = titles[1:]
+    if delimiter == " ":
+        titles = _spaced_titles(titles, below, name, top[index][0])
     above = top[index - 1][1] if index else []
     if sum(map(bool, above)) > 1 and len(above) == len(titles):  # a title merged over two header rows
         titles = [title or upper for title, upper in zip(titles, above, strict=True)]
     units = below[0] if below and is_units(below[0]) else []
     return titles, units, index + 1 + bool(units)
+
+
+def _spaced_titles(parts: list[str], below: list[list[str]], name: str, row: int) -> list[str]:
+    """Return the titles of a header that was split at its spaces, and so also within "Phase (deg)"."""
+    titles = parts[:1]
+    for part in parts[1:]:
+        if re.fullmatch(r"[(\[]\D{1,8}[)\]],?", part) and titles[-1][-1:].isalnum():
+            titles[-1] += part
+        else:
+            titles.append(part)
+    body = [cells for cells in below if not is_comment(cells)]
+    if titles[0] in ("#", "%") and len(titles) > len(body[-1] if body else ()):
+        # The sign starts a remark, unless it is the title of a column of row numbers and another title has two words.
+        if _counts_up([cells[0] for cells in body]) and re.search(r"[,)\]] \w+ \S+[)\]]", " ".join(titles)):
+            raise InputError(
+                f"{name}, row {row}: a title may have several words, so the titles cannot be matched to the columns. "
+                "Write each as one word, or set header=false and give the columns by number."
+            )
+        titles = titles[1:]
+    return [title.rstrip(",") for title in titles]
 
 
 def _find_header(rows: Sequence[Row]) -> int | None:

@@ -8,6 +8,8 @@ from decimal import Decimal
 
 import numpy as np
 
+from jaspa_env.files.escaping import counted
+from jaspa_env.files.tables.columns import check_digits
 from jaspa_env.files.tables.table import Column, Table
 
 PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -31,20 +33,26 @@ def read_seconds(table: Table, column: Column, unit: str | None, dates: Column |
         seconds = _from_clock(table, column)
         for row in np.flatnonzero(np.diff(seconds) < -12 * 3600)[:1] + 1:
             raise table.error(row, column, "may be on the next day. Give the date too, as in 2030-01-31 00:00:05.")
-    return (seconds - seconds.min()).round(6), "timestamps, counted from the earliest"
+    return (seconds - seconds.min()).round(6), _origin_note("timestamps", seconds)
+
+
+def _origin_note(form: str, seconds: np.ndarray) -> str:
+    instants = np.unique(seconds)
+    is_coarse = len(instants) < len(seconds) and np.diff(instants).min(initial=60) >= 60
+    doubt = f" (only {counted(len(instants), 'instant')}: a spreadsheet may have rounded them)"
+    return f"{form}, counted from the earliest{doubt * bool(is_coarse)}"
 
 
 def _from_numbers(table: Table, column: Column, unit: str | None) -> tuple[np.ndarray, str]:
     values = column.values
     table.check(column, ~np.isfinite(values), "is not a time")
-    for row in np.flatnonzero(values < 0)[:1]:
-        raise table.error(row, column, "is negative, but times count from 0.")
     if unit is None and _SHEET_DAYS[0] < values.min() <= values.max() < _SHEET_DAYS[1] and (values % 1).any():
         problem = "may be seconds, or a spreadsheet's count of days."
         raise table.error(0, column, f"{problem} Set time_unit='s', or save it as in 2030-01-31 12:00:05.")
     late = values / PER_SECOND[unit or "s"] >= _LONGEST
     if not late.any():
         return values / PER_SECOND[unit or "s"], unit or "s"
+    check_digits(table, column)
     if unit is None:
         low, high = _UNIX_SECONDS
         unit = next((name for name, n in PER_SECOND.items() if low < values.min() / n <= values.max() / n < high), None)
@@ -61,7 +69,7 @@ def _from_numbers(table: Table, column: Column, unit: str | None) -> tuple[np.nd
     ]
     start = min(exact)
     seconds = np.array([float((moment - start) / PER_SECOND[unit]) for moment in exact])
-    return seconds[column.codes], f"{unit} since an epoch, counted from the earliest"
+    return seconds[column.codes], _origin_note(f"{unit} since an epoch", seconds[column.codes])
 
 
 def _from_clock(table: Table, column: Column) -> np.ndarray:

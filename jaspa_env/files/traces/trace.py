@@ -10,50 +10,21 @@ import numpy as np
 
 from jaspa_env.errors import InputError, check_choice
 from jaspa_env.files.escaping import counted, listing
-from jaspa_env.files.options import TRACE_OPTIONS, check_options
+from jaspa_env.files.options import TABLE_OPTIONS, TRACE_OPTIONS, as_flag, as_positive, check_options, is_off
 from jaspa_env.files.tables.cells import is_number, parse_number, words
-from jaspa_env.files.tables.columns import named_column, number_labels
+from jaspa_env.files.tables.columns import check_digits, number_labels
 from jaspa_env.files.tables.table import Column, Table, read_table
 from jaspa_env.files.tables.times import PER_SECOND, read_seconds
 from jaspa_env.files.text import FilePath, file_name
+from jaspa_env.files.traces.roles import BITS, NAME_COLUMNS, find_columns, unit_of
 
-_BITS = {"bytes": 8, "bits": 1, "kbytes": 8e3, "kbits": 1e3, "mbytes": 8e6, "mbits": 1e6, "kib": 2**13, "mib": 2**23}
 _MAX_BITS = 2.0**53  # above this, a float no longer counts single bits
-_UNIT_WORDS = {
-    "time": {
-        "s": r"s|secs?|seconds?",
-        "ms": r"ms|msecs?|millis|milliseconds?",
-        "us": r"[uμ]s|[uμ]secs?|micros|microseconds?",
-        "ns": r"ns|nsecs?|nanos|nanoseconds?",
-        "unclear": r"m|mins?|minutes?|h|hours?|days?|slots?|steps?|ticks?|ttis?",
-    },
-    "size": {
-        "bytes": r"n?bytes?|octets?",
-        "bits": r"n?bits?",
-        "kbytes": r"(k|kilo)bytes?",
-        "kbits": r"(k|kilo)bits?",
-        "mbytes": r"(m|mega)bytes?",
-        "mbits": r"(m|mega)bits?",
-        "kib": "kib",
-        "mib": "mib",
-        "unclear": r"[kmg]?b(ps)?|gib|g(iga)?(bit|byte)s?",
-    },
-}
-_ID = "(id|index|idx|no|number|name|mac|ip|addr|address)*"
-# Matched with a title's letters, without its unit. A later pattern counts only if no column fits an earlier one.
-_TITLES = {
-    "time": (
-        r"(frame|packet|pkt|arrival|start|rel|relative|elapsed|unix|epoch)?(t|ts|time|timestamp|datetime|)"
-        r"(epoch|relative|utc)?",
-        "date",
-    ),
-    "user": (
-        rf"(user|ue|sta|station|client|device|subscriber|agent|terminal){_ID}|uid|imsi|rnti",
-        rf"(ip|eth|wlan)?(src|source|sender|dst|dest|destination|sa|da|host|node|mac|ip|addr|address){_ID}",
-        rf"(flow)?{_ID}",
-    ),
-    "size": (r"(frame|packet|pkt|payload|data|file|total|num|n|tx|ul|uplink)?(size|len|length|volume|)(sent)?",),
-}
+_GAP_TITLE = re.compile(r"gap|delta|interarrival|^(iat|dt)")
+_RATE_WORDS = re.compile(
+    r"\b([kmg]?i?(b|bits?|bytes?)(ps| (per )?(s|sec|second))"
+    r"|(b|bit|data)?rate|throughput|goodput|tput|thr|bandwidth|speed)\b"
+)
+_CELL_TITLE = re.compile(r"(\w*(cell|sector|[eg]nb|nodeb?|pci)|ap|bs|bss|du|ci|cid|eci|nci)(id|index|idx)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,30 +46,29 @@ def read_trace(path: FilePath, /, *, time_unit: Any = None, size_unit: Any = Non
     """Read a traffic trace from delimited text or an .xlsx workbook.
 
     Args:
-        path: The file. Without a header, its columns are time, user and size, in that order.
+        path: The file. Without a header, its columns are time, user and size, or for one user time and size.
         time_unit: "s", "ms", "us" or "ns". By default the title's unit, that of a Unix time, or seconds.
         size_unit: "bytes", "bits", "kbytes", "kbits", "mbytes", "mbits", "kib" or "mib". By default the title's
             unit, or bytes.
-        **options: `time_column`, `user_column` and `size_column`, each a name or a number from 1; and `encoding`,
-            `delimiter`, `decimal`, `sheet`, `header` and `skip_rows`. See docs/how-to/data.md.
+        **options: `time_column`, `user_column`, `size_column`, `from_first_row`, `gaps`, `packet_bytes`,
+            `rate_seconds` and the options of every table. See docs/how-to/data.md.
     """
-    check_options(options, TRACE_OPTIONS, f"{file_name(path)}, which is read as a traffic trace")
+    check_options(options, TRACE_OPTIONS + TABLE_OPTIONS, f"{file_name(path)}, which is read as a traffic trace")
     table = read_table(path, options)
-    times, users, sizes = _find_columns(table, options)
-    if options.get("decimal") is None:
+    times, users, sizes = find_columns(table, options)
+    if sizes and options.get("decimal") is None:
         times, sizes = _settle_decimal_mark(table, times, sizes)
-    dates = next((c for c in table.columns if c is not times and words(c.title) == ["date"]), None)
-    seconds, time_note = read_seconds(table, times, _unit(table, times, "time", time_unit), dates)
-    size_unit = _unit(table, sizes, "size", size_unit) or "bytes"
-    bits = _bits(table, sizes, size_unit)
-    user, names = _users(table, users)
+    seconds, time_note = _seconds(table, times, time_unit, options.get("gaps"), one_user=not users)
+    user, names, user_note = _users(table, users, named=options.get("user_column") is not None)
+    bits, size_note = _bits(table, sizes, size_unit, options, seconds)
+    if as_flag("from_first_row", options.get("from_first_row")):
+        first = seconds[bits > 0].min(initial=seconds.max())
+        seconds, time_note = np.maximum(seconds - first, 0).round(9), f"{time_note}, with {first:g} s as 0"
+    table.check(times, seconds < 0, "is negative", "To count from the earliest row, set from_first_row=true.")
 
-    kept = all(re.fullmatch(rf"\D*0*{index}(\.0)?", name) for index, name in enumerate(names))
-    numbering = listing([f"{name} is {index}" for index, name in enumerate(names)], 5)
     notes = [
         f"{table.name}: {counted(len(bits), 'arrival')} for {counted(len(names), 'user')}, from {seconds.min():g} to "
-        f"{seconds.max():g} s. Time is {times.place}, in {time_note}; size is {sizes.place}, in {size_unit}; users are "
-        f"{users.place}, {'with their own numbers' if kept else f'numbered in sorted order ({numbering})'}."
+        f"{seconds.max():g} s. Time is {times.place}, in {time_note}; size is {size_note}; {user_note}."
     ]
     if (np.diff(seconds) < 0).any():
         notes.append("The rows were sorted by time.")
@@ -106,78 +76,28 @@ def read_trace(path: FilePath, /, *, time_unit: Any = None, size_unit: Any = Non
     return Trace(seconds[order], user[order], bits[order], tuple(names), (*notes, *table.notes))
 
 
-def _find_columns(table: Table, options: dict[str, Any]) -> list[Column]:
-    """Return the columns of time, user and size."""
-    given = {role: options.get(f"{role}_column") for role in _TITLES}
-    found = {role: named_column(table, f"{role}_column", value) for role, value in given.items() if value is not None}
-    free = [c for c in table.columns if c not in found.values() and (c.title or any(c.texts))]
-    wanted = [role for role in _TITLES if role not in found]
-    titles = [column.title for column in table.columns if column.title]
-    if wanted and titles and sum(map(is_number, titles)) > 1:
+def _seconds(table: Table, column: Column, unit: Any, gaps: Any, one_user: bool) -> tuple[np.ndarray, str]:
+    """Return each row's time, and a phrase on how it was read."""
+    dates = next((c for c in table.columns if c is not column and c.letters == "date"), None)
+    unit = unit_of(table, column, "time", unit)
+    seconds, note = read_seconds(table, column, unit, dates)
+    rises = (np.diff(seconds) >= 0).all() and (len(seconds) == 1 or seconds[-1] > seconds[0])
+    is_plain = np.array_equal(seconds, column.values / PER_SECOND[unit or "s"])  # not counted from an epoch
+    if gaps is None and is_plain and (_GAP_TITLE.search(column.letters) or (one_user and not rises)):
         raise InputError(
-            f"{table.name}: the first row ({listing(titles)}) may be an arrival, or number the columns. Set "
-            "header=false if it is an arrival, or else time_column=, user_column= and size_column=."
+            f"{table.name}: {column.place} may hold gaps, not times. Set gaps='after' if each is the wait for the next "
+            "row, gaps='before' if it is the wait since the last, or gaps=false if they are times. Or set time_column=."
         )
-    if wanted and not titles:
-        if len(free) != len(wanted):
-            raise InputError(
-                f"{table.name}, row {table.row_numbers[0]}: the row has {counted(len(free) + len(found), 'cell')}, "
-                "but a trace without a header has three: time, user and bytes. Set time_column=, user_column= and "
-                "size_column=, or delimiter= if the columns were not told apart."
-            )
-        found |= dict(zip(wanted, free, strict=True))
-    for role in wanted if titles else ():
-        fits = next(filter(None, ([c for c in free if _is_titled(c, role, title)] for title in _TITLES[role])), [])
-        if len(fits) > 1:
-            raise InputError(
-                f"{table.name}: {fits[0].place} and {fits[1].place} may both give the {role}. Set {role}_column=."
-            )
-        if not fits:
-            raise InputError(
-                f"{table.name} has the columns {listing(titles)}, and none is named as the {role}. A trace needs "
-                f"time, user and bytes. Set {role}_column=, or header=false if those are not names."
-            )
-        found[role] = fits[0]
-    if len(set(found.values())) < len(found):
-        raise InputError("time_column, user_column and size_column must name three different columns.")
-    return [found[role] for role in _TITLES]
-
-
-def _is_titled(column: Column, role: str, pattern: str) -> bool:
-    parts = words(column.title)
-    rest = [word for word in parts if not _units_in([word], role)]
-    if len(rest) < len(parts):
-        rest = [word for word in rest if word not in ("in", "of")]
-    # "packet" or "frame" alone is a count, and "slot" alone is no time; "bytes" alone is a size.
-    vague = re.fullmatch("frame|packet|pkt|file|num|n|data|tx", "".join(parts)) or (
-        not rest and _units_in(parts, role) <= {"unclear"}
-    )
-    return not vague and bool(re.fullmatch(pattern, "".join(rest)))
-
-
-def _units_in(parts: list[str], role: str) -> set[str]:
-    patterns = _UNIT_WORDS.get(role, {})
-    return {unit for unit, pattern in patterns.items() for word in parts if re.fullmatch(pattern, word)}
-
-
-def _unit(table: Table, column: Column, role: str, given: Any) -> str | None:
-    """Return the unit that the option, the title or the row of units gives."""
-    text = f"{column.title} {column.unit}"
-    for symbol, word in (("B", "bytes"), ("[kK]B", "kbytes"), ("MB", "mbytes"), ("KiB", "kib"), ("MiB", "mib")):
-        text = re.sub(rf"(?<![A-Za-z]){symbol}(?![A-Za-z])", word, text)
-    stated = _units_in(words(text), role)
-    known = list(PER_SECOND if role == "time" else _BITS)
-    if given is not None:
-        [unit] = _units_in([str(given).lower()], role) - {"unclear"} or [check_choice(f"{role}_unit", given, known)]
-        if unit not in stated and (others := stated - {"unclear"}):
-            raise InputError(f"{table.name}: {column.place} says that it is in {min(others)}. Leave out {role}_unit.")
-        return unit
-    if len(stated) > 1 or "unclear" in stated:
+    if one_user and not column.title and unit is None and is_plain and not (seconds % 1).any():
         raise InputError(
-            f"{table.name}: the unit of {column.place} is unclear or not supported. Give the values in one of "
-            f"{', '.join(known)}, and set {role}_unit= to it."
+            f"{table.name}: nothing gives the unit of {column.place}. Set time_unit='s', 'ms', 'us' or 'ns'."
         )
-    return min(stated, default=None)
+    if gaps is None or is_off(gaps):
+        return seconds, note
+    table.check(column, (seconds < 0) | (not is_plain), "is not a gap between rows")
+    if check_choice("value of gaps", gaps, ("after", "before")) == "after":
+        seconds = np.r_[0, seconds[:-1]]
+    return seconds.cumsum().round(9), f"{note}, as the gap {gaps} each row"
 
 
 def _settle_decimal_mark(table: Table, times: Column, sizes: Column) -> tuple[Column, Column]:
@@ -197,23 +117,61 @@ def _parsed(column: Column, mark: str) -> Column:
     return replace(column, values=values, is_text=column.is_text & np.isnan(values))
 
 
-def _bits(table: Table, column: Column, unit: str) -> np.ndarray:
-    values = column.values
+def _bits(
+    table: Table, column: Column | None, unit: Any, options: dict[str, Any], seconds: np.ndarray
+) -> tuple[np.ndarray, str]:
+    """Return each row's size, and a phrase on how it was read."""
+    if column is None:
+        size = as_positive("packet_bytes", options["packet_bytes"]) or 0
+        return np.full(len(seconds), 8 * size), f"{size:g} bytes a row"
+    duration = as_positive("rate_seconds", options.get("rate_seconds"))
+    steps = np.diff(np.unique(seconds))
+    is_rate = _RATE_WORDS.search(" ".join(words(f"{column.title} {column.unit} {unit}")))
+    if is_rate and duration is None and not (len(steps) and np.allclose(steps, 1)):
+        raise InputError(
+            f"{table.name}: {column.place} is a rate, not a size. Set rate_seconds= to the time that a row covers, and "
+            "size_unit= to what the rate counts in a second, such as 'mbits'."
+        )
+    unit = unit_of(table, column, "size", unit) or "bytes"
+    values = column.values * (duration or 1)
     table.check(column, np.isnan(values), "is not a number")
     table.check(column, values < 0, "is negative, so it cannot be a size")
-    table.check(column, values > _MAX_BITS / _BITS[unit], f"is too large for a size in {unit}")
-    return values * _BITS[unit]
+    table.check(column, values > _MAX_BITS / BITS[unit], f"is too large for a size in {unit}")
+    return values * BITS[unit], f"{column.place}, in {unit}" + (f" a second for {duration:g} s" if duration else "")
 
 
-def _users(table: Table, column: Column) -> tuple[np.ndarray, list[str]]:
-    user, names = number_labels(column)
-    table.check(column, user < 0, "does not say which user the row is for")
-    if not column.is_text.any():
-        for row in np.flatnonzero((np.floor(column.values) != column.values) | (column.values < 0))[:1]:
-            raise table.error(
-                row,
-                column,
-                "is not a user's name or whole number from 0. Correct it or, if the columns are in another order, set "
-                "time_column=, user_column= and size_column=.",
+def _users(table: Table, columns: list[Column], named: bool) -> tuple[np.ndarray, list[str], str]:
+    """Return each row's user, the users' names, and a phrase on them. `named` says that an option chose the columns."""
+    if not columns:
+        return np.zeros(len(table.row_numbers), np.int64), ["0"], "all rows are one user's"
+    labels = [number_labels(column) for column in columns]
+    for column, (index, _) in zip(columns, labels, strict=True):
+        check_digits(table, column)
+        table.check(column, index < 0, "does not say which user the row is for")
+        wrong = ((np.floor(column.values) != column.values) | (column.values < 0)) & ~column.is_text.any()
+        table.check(
+            column,
+            wrong,
+            "is no user's name or whole number from 0, as if the columns were in another order",
+            NAME_COLUMNS,
+        )
+    user, names = labels[0]
+    for index, parts in labels[1:]:
+        pairs, user = np.unique(user * len(parts) + index, return_inverse=True)
+        names = [f"{names[pair // len(parts)]}/{parts[pair % len(parts)]}" for pair in pairs]
+    kept = all(re.fullmatch(rf"\D*0*{index}(\.0)?", name) for index, name in enumerate(names))
+    numbering = listing([f"{name} is {index}" for index, name in enumerate(names)], 5)
+    note = f"users are {' and '.join(column.place for column in columns)}, "
+    note += "with their own numbers" if kept else f"numbered in sorted order ({numbering})"
+
+    cells = [c for c in table.columns if _CELL_TITLE.fullmatch(c.letters)]
+    if cells := [c for c in cells if c not in columns and len(np.unique(user * len(c.texts) + c.codes)) > len(names)]:
+        both = ",".join(str(column.number) for column in (*cells, *columns))
+        doubt = f"One label occurs in several cells, by {cells[0].place}. Set user_column='{both}' if each is a user"
+        if "rnti" in columns[0].letters and not named:
+            raise InputError(
+                f"{table.name}: an RNTI is unique only in its cell. {doubt}, or user_column={columns[0].number} if "
+                "they are one user."
             )
-    return user, names
+        note += f". {doubt}"
+    return user, names, note

@@ -260,3 +260,20 @@ def test_more_rows_than_users(save, refused):
     refused(["g.npy", "10,001 users", "axes=", "survey"], load_scenario, path)
     assert read_gains(path).gains.shape == (1, 10_001, 2)
     assert read_gains(path, axes="time,user").gains.shape == (10_001, 2, 1)
+
+
+@pytest.mark.parametrize(
+    "losses", [[[150, 210], [235, 250]], [[205, 330], [260, 999]], [[4, *range(100, 250, 10)]], [[220, 240, np.inf]]]
+)
+def test_large_path_losses_need_their_unit(save, refused, losses):
+    path = save("npy", g=losses)
+    refused("unit='loss-db'", read_gains, path)
+    assert_allclose(read_gains(path, unit="loss-db").gains[0], 10 ** (-np.array(losses) / 10))
+
+
+def test_losses_in_a_file_named_so_or_under_the_title_of_gains(tmp_path, write, refused):
+    np.save(path := tmp_path / "path_loss.npy", [[1e7, 1e9]])
+    refused("'loss'", read_gains, path)
+    path = write("user,ap,gain_db\n0,0,80\n0,1,120")
+    refused("unit='loss-db'", read_gains, path)
+    assert_allclose(read_gains(path, unit="loss-db").gains, [[[1e-8, 1e-12]]])

@@ -208,3 +208,26 @@ def test_log_through_a_saved_scenario(write, tmp_path):
     options = {"strength_columns": 3, "transmitter_columns": [2], "place_columns": "1", "unsigned": True}
     save_scenario(load_scenario(path, file_options=options), tmp_path / "saved.toml")
     assert_array_equal(load_scenario(tmp_path / "saved.toml").data.strength_dbm, DBM)
+
+
+@pytest.mark.parametrize(
+    ("header", "good", "stray"),
+    [
+        ("x", "{}", "about 1"),
+        ("Latitude", "40.{}", "?40.1"),
+        ("time", "{}", "later"),
+        ("time", "2030-01-31 12:00:0{}", "unknown"),
+        ("Ort", "{}.5", "about 1.5"),
+    ],
+)
+@pytest.mark.parametrize("strays", [1, 2])
+def test_stray_word_in_a_short_log_is_no_place(write, refused, header, good, stray, strays):
+    rows = [f"{good.format(p)},02:00:00:00:00:0{a},{DBM[p, a]}" for p, a in np.ndindex(2, 2)]
+    rows += [f"{stray},02:00:00:00:00:0{a},-50" for a in range(strays)]
+    path = write("\n".join([f"{header},bssid,rssi", *rows]))
+    refused(["row 6, column 1", "not a place"], read_survey, path)
+    assert_array_equal(read_survey(path, skip_rows="6-7").strength_dbm, DBM[:2, :2])
+
+
+def test_scan_times_that_a_spreadsheet_rounded(write, refused):
+    refused("spreadsheet", read_survey, write(log("time,bssid,rssi", "1.9000{x}E+12,{mac},{dbm}")))

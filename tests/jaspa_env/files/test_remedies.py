@@ -47,7 +47,7 @@ def log(row):
         (WIDE + "lost,lost\n", [{"not_heard": "lost"}]),
         ("AP1,AP2,AP3\n-50,-60,7\n-55,-71,3\n", [{"ap_columns": "1-2"}]),
         ("x,101,102\nhall,-50,-60\nlab,-55,-71\n", ["header"]),
-        ("site name,AP1,AP2,AP3\nhall,-50,-60\nlab,-55,-71\n", ["header skip_rows"]),
+        ("place,AP1,AP2\nhall,1,-50,-60\nlab,2,-55,-71\n", ["header skip_rows"]),
         (WIDE.replace("-", ""), ["unsigned"]),
         (WIDE.replace(",", ":"), [{"delimiter": ":"}]),
         ("AP1\tAP2\n-50,000\t-60\n-55\t-71\n", [{"decimal": ","}]),

@@ -198,3 +198,25 @@ def test_workbook_sizes(write, refused, monkeypatch):
     refused("damaged", read_survey, write(entities))
     monkeypatch.setattr(table, "MAX_TABLE_BYTES", 100_000)
     refused("unpacks to more", read_survey, write(with_sheet_edited(data, lambda xml: xml + b" " * 200_000)))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "# X(m), Y(m), Distance(m), Power (dBm) Phase (deg)",
+        "# X (m) Y (m) Distance (m) Power (dBm) Phase (deg)",
+        "# Rx X [m] Y [m] Distance [m] Power [dBm] Phase [rad]",
+        "% Rx X(m) Y(m) Distance(m) Power(dBm), Phase(deg)",
+    ],
+)
+def test_units_after_a_space_do_not_shift_the_titles(write, header):
+    path = write(f"{header}\n1 4.5 8.5 12.5 -61.5 -33.5\n2 6.5 9.5 15.5 -67.25 170.5")
+    survey = read_survey(path, ap_columns=5)
+    assert survey.ap_names[0].startswith("Power")
+    assert_array_equal(survey.strength_dbm, [[-61.5], [-67.25]])
+
+
+def test_title_of_two_words_does_not_shift_the_others(write, refused):
+    path = write("# X(m), Distance(m), Power (dBm) Phase Angle (deg)\n1 4.5 12.5 -61.5 33.5\n2 6.5 15.5 -67.25 170.5")
+    refused(["several words", "header=false"], read_survey, path)
+    assert_array_equal(read_survey(path, header=False, ap_columns=4).strength_dbm, [[-61.5], [-67.25]])

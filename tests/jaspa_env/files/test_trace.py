@@ -126,7 +126,11 @@ def test_thousands_marks(write, refused):
         ("time,user,bytes\n0,0,5\n1,0", {}, ["row 3", "2 cells"]),
         ("time,user,bytes\n0,0,5\n1,0,1,500", {}, ["row 3", "4 cells"]),
         ("time,user,bytes\n", {}, ["no rows"]),
-        ("0.5,100\n0.7,200", {}, ["row 1", "2 cells"]),
+        ("0.5,a,tcp,100\n0.7,b,tcp,200", {}, ["row 1", "4 cells"]),
+        ("0.5\n0.7", {}, ["packet_bytes=", "add a column of times"]),
+        ("0.5,100", {"packet_bytes": 9, "size_column": 2}, ["Leave one out"]),
+        ("gap,bytes\n0.5,100", {"time_column": 1, "gaps": True}, ["after, before"]),
+        ("gap,bytes\n0.5,100\n-1,5", {"time_column": 1, "gaps": "after"}, ["row 3", "not a gap"]),
         ("0,0.5,100\n1,0.7,200", {}, ["row 1, column 2", "another order"]),
         ("0,1,2\n1,0,200", {}, ["header=false"]),
         ("time,user,bytes\n01/02/2030 12:00:00,0,5", {}, ["row 2, column 1", "year first"]),
@@ -148,3 +152,97 @@ def test_thousands_marks(write, refused):
 )
 def test_wrong_traces(write, refused, content, options, parts):
     refused(parts, read_trace, write(content), **options)
+
+
+@pytest.mark.parametrize("header", ["% time cellId rnti size", "time(s) PCI RNTI bytes", "t gNB_ID rnti length"])
+def test_rnti_is_unique_only_in_its_cell(write, refused, header):
+    path = write(f"{header}\n0.1 2 10 10\n0.2 10 2 20\n0.3 2 2 30\n0.4 2 10 40")
+    refused(["RNTI", "user_column='2,3'", "user_column=3"], read_trace, path)
+    trace = read_trace(path, user_column="2,3")
+    assert trace.user_names == ("2/2", "2/10", "10/2")
+    assert_array_equal(np.bincount(trace.user, trace.bits), [240, 400, 160])
+    assert "several cells" in read_trace(path, user_column=3).describe()
+    assert read_trace(path, skip_rows=3).user_names == ("2", "10")
+    assert len(read_trace(write("time,cell,imsi,bytes\n0,1,7,5\n1,2,7,5")).user_names) == 1  # a handover
+
+
+@pytest.mark.parametrize("third", ["1001", "0110", "2001", "IPBP", (27, 30, 30, 27)])
+@pytest.mark.parametrize("start", [0, -0.08, 12.5])
+def test_video_frames(write, refused, third, start):
+    sizes = [50_000, 700, 900, 41_000]
+    path = write(text("", [f"{start + 0.04 * n:.2f}" for n in range(4)], sizes, third, mark="\t"))
+    refused(["column 3", "user_column=false"], read_trace, path)
+    options = {"time_column": 1, "size_column": 2, "user_column": "false", "size_unit": "bits"}
+    if start < 0:
+        refused("from_first_row=true", read_trace, path, **options)
+    trace = read_trace(path, from_first_row=True, **options)
+    assert_array_equal([trace.time, trace.user, trace.bits], [[0, 0.04, 0.08, 0.12], [0] * 4, sizes])
+
+
+def test_frame_types_are_not_taken_for_users(write, refused):
+    refused("frame's type", read_trace, write("0.0 I 9000\n0.04 P 300"))
+    refused("frame's type", read_trace, write("0.0 9000 1\n0.04 300 0"), size_column=2)
+    refused("user_column=false", read_trace, write("time,size,key\n0.0,9000,1\n0.04,300,0"))
+
+
+@pytest.mark.parametrize(
+    ("content", "question", "options"),
+    [
+        ("0,300\n0.25,500\n0.75,100", None, {}),
+        ("bytes,time_ms\n300,0\n500,250\n100,750", None, {}),
+        ("0 300\n250 500\n750 100", "time_unit=", {"time_unit": "ms"}),
+        ("300,0\n500,0.25\n100,0.75", "size_column=", {"time_column": 2, "size_column": 1}),
+        ("0.25,300\n0.5,500\n0.1,100", "gaps='after'", {"gaps": "after"}),
+        ("0.75,100\n0,300\n0.25,500", "gaps=false", {"gaps": False}),
+        ("time_delta,bytes\n0,300\n0.25,500\n0.5,100", "time_column=", {"time_column": 1, "gaps": "before"}),
+        ("0,0.3\n0.25,0.5\n0.75,0.1", "size_unit=", {"size_column": 2, "size_unit": "kbytes"}),
+    ],
+)
+def test_one_user(write, refused, content, question, options):
+    if question:
+        refused(question, read_trace, write(content))
+    trace = read_trace(write(content), **options)
+    assert_array_equal([trace.time, trace.user, trace.bits], [[0, 0.25, 0.75], [0, 0, 0], [2400, 4000, 800]])
+
+
+def test_column_named_as_gaps_is_not_read_as_times(write, refused):
+    refused("gaps=", read_trace, write("iat,user,bytes\n0.1,a,300\n0.2,b,500"), time_column="iat")
+
+
+def test_times_alone(write, refused):
+    path = write("2\n7\n7\n30\n", "link.down")
+    refused(["packet_bytes=1500, time_unit='ms'", "capacity"], read_trace, path)
+    trace = read_trace(path, packet_bytes="1500", time_unit="ms")
+    assert_array_equal([trace.time, trace.bits], [[0.002, 0.007, 0.007, 0.03], [12_000] * 4])
+
+
+@pytest.mark.parametrize(
+    "title", ["tx [kbps]", "kbit/s", "UL_bitrate", "Throughput", "kbits_per_second", "tx_brate", "size\ns,,kbit/s"]
+)
+def test_rates_are_not_sizes(write, refused, title):
+    options = {"size_column": 3, "size_unit": "kbits"}
+    path = write(f"time,user,{title}\n0,a,6\n0.5,a,10")
+    refused(["is a rate", "rate_seconds="], read_trace, path, **options)
+    assert_array_equal(read_trace(path, rate_seconds=0.5, **options).bits, [3000, 5000])
+    assert_array_equal(read_trace(write(f"time,user,{title}\n0,a,6\n1,a,10"), **options).bits, [6000, 10_000])
+
+
+@pytest.mark.parametrize(
+    ("rows", "column"),
+    [
+        ("1.91235E+12;a;5\n1.91235E+12;a;6", "column 1"),
+        ("1,91E+09;a;5\n1,91E+09;a;6", "column 1"),
+        ("1.9e+18;a;5\n1.9e+18;a;6", "column 1"),
+        ("0;3.1015E+14;5\n1;3.1015E+14;6", "column 2"),
+    ],
+)
+def test_numbers_that_a_spreadsheet_rounded(write, refused, rows, column):
+    refused([column, "spreadsheet has rounded"], read_trace, write(f"time;user;bytes\n{rows}"))
+
+
+def test_all_digits_or_only_few_instants(write):
+    exact = read_trace(write(text("time,user,bytes", [f"{1.9e12 + 1e3 * time:.18e}" for time in TIME])))
+    check(exact)
+    assert "rounded" not in exact.describe()
+    for times in (["2030-01-31 12:00"] * 3 + ["2030-01-31 12:01"], [1_912_350_000_000] * 4):
+        assert "may have rounded" in read_trace(write(text("time,user,bytes", times))).describe()
