@@ -166,8 +166,3 @@ class Scorer:
 
         run_shared(work, count_threads(None, max(len(rows), 1), self._width // 4))
         return out.reshape(inputs.shape[:-1])
-
-
-def score(inputs: np.ndarray, weights: dict[str, np.ndarray]) -> np.ndarray:
-    """One call of a `Scorer`."""
-    return Scorer(weights)(inputs)

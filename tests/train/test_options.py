@@ -43,6 +43,11 @@ def test_training_takes_the_reward_that_the_file_states(planned, text, reward):
     assert planned("--scenario mine.toml").scenarios[0].reward == reward
 
 
+def test_an_objective_that_the_user_sets_outranks_a_named_scenarios_reward(planned):
+    assert planned("--scenario paper-traffic").scenarios[0].reward == "team-delay"
+    assert planned("--scenario paper-traffic --set objective=throughput").scenarios[0].reward == "team-throughput"
+
+
 def test_validation_scores_the_objective_and_not_a_reward_function():
     trained, office = load_policy(SHIPPED["learned-office"]), load_scenario("office", n_users=8, max_cycles=4)
     plain, own = (Validation([each], 2)(trained) for each in (office, office.replace(reward=lambda now: -now.rates)))

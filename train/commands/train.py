@@ -39,7 +39,8 @@ _UNRECORDED = asdict(Recipe(**FORMER_SETTINGS))  # what a run had, where its rec
 def _training_reward(scenario: Scenario, source: str) -> Any:
     """The reward that the user chose, by a flag or in the scenario file `source`; or else the objective's."""
     in_file = read_settings(Path(source)) if Path(source).suffix.lower() == ".toml" else {}
-    chosen = scenario.reward != Scenario.reward or "reward" in {*keywords_set(), *in_file}
+    from_named = scenario.reward != Scenario.reward and scenario.objective is None
+    chosen = from_named or "reward" in {*keywords_set(), *in_file}
     return scenario.reward if chosen else TEAM_REWARDS[scenario.objective or "mean_sum_rate"]
 
 
@@ -130,7 +131,7 @@ class Training:
 @click.option("--width", default=Recipe.width, help="The size of the hidden layers.")
 @click.option("--learning-rate", default=Recipe.learning_rate)
 @click.option("--entropy", default=Recipe.entropy, help="The first weight of the entropy bonus.")
-@click.option("--users-per-round", default=Recipe.users_per_round, help="The users that play between two updates.")
+@click.option("--users-per-round", default=Recipe.users_per_round, help="The users that act between two updates.")
 @click.option("--episode-steps", default=Recipe.episode_steps, help="The length of a training episode.")
 @click.option("--evaluations", default=Recipe.evaluations, help="How often to validate against JASPA.")
 @click.option("--validation-episodes", type=int, help="By default, enough to hold 2,000 users.")

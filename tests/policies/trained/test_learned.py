@@ -9,7 +9,7 @@ import jaspa_env
 import policies
 from jaspa_env import InputError
 from policies.trained.learned import SHIPPED
-from policies.trained.scorer import encode, score
+from policies.trained.scorer import Scorer, encode
 from policies.trained.weights import load_policy, pack, save_policy
 
 
@@ -48,7 +48,8 @@ def test_a_user_acts_on_its_own_observation_alone():
 def test_scores_follow_the_aps_when_they_are_renumbered():
     batch, observations = first_observations()
     inputs, weights, order = encode(observations, batch.layout), load_policy(SHIPPED["learned"]).weights, [2, 0, 3, 1]
-    np.testing.assert_allclose(score(inputs[:, :, order], weights), score(inputs, weights)[..., order], atol=1e-4)
+    score = Scorer(weights)
+    np.testing.assert_allclose(score(inputs[:, :, order]), score(inputs)[..., order], atol=1e-4)
 
 
 def test_inputs_do_not_depend_on_units():

@@ -10,7 +10,7 @@ import pytest
 
 import jaspa_env
 import policies
-from policies.trained.scorer import N_INPUTS, encode, score
+from policies.trained.scorer import N_INPUTS, Scorer, encode
 from policies.trained.weights import load_policy
 from train.cli import run
 
@@ -45,7 +45,7 @@ def test_torch_and_numpy_score_alike():
     with torch.no_grad():
         expected = scorer(torch.tensor(inputs).flatten(1))[0].numpy()
     assert (expected < -1e8).any()
-    np.testing.assert_allclose(score(inputs, scorer.export()), expected, atol=1e-5)
+    np.testing.assert_allclose(Scorer(scorer.export())(inputs), expected, atol=1e-5)
 
 
 def test_the_training_env_pads_small_networks_and_pays_the_change_in_sum_rate():
