@@ -1,4 +1,4 @@
-"""From a name, a path, a class or an object to a policy."""
+"""From a name, a path, a class or an object to a policy. `resolve` reads it, once, and all else takes the result."""
 
 from __future__ import annotations
 
@@ -6,11 +6,13 @@ import contextlib
 import copy
 import inspect
 import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import jaspa_env
-from jaspa_env import InputError
+from jaspa_env import InputError, Scenario
 from jaspa_env.errors import check_choice, unknown
 from jaspa_env.support.user_code import UserFile
 from policies.base import Policy
@@ -22,9 +24,9 @@ from policies.paper.jaspa import Jaspa
 from policies.paper.se_jaspa import SeJaspa
 from policies.paper.si_jaspa import SiJaspa
 from policies.scripted import BASELINES
-from policies.specs import join_options, split_class, split_options
+from policies.specs import join_options, plain_name, split_class, split_options
 from policies.trained.learned import SHIPPED, Learned, learned_class
-from policies.trained.weights import load_policy
+from policies.trained.weights import Trained, load_policy
 
 SCRIPTED: dict[str, type[Policy]] = {
     kind.name: kind for kind in (Jaspa, SeJaspa, SiJaspa, JJaspa, *BASELINES, *REFERENCES)
@@ -39,24 +41,6 @@ def _value(text: str) -> Any:
         except ValueError:
             pass
     return {"true": True, "false": False}.get(text.lower(), text)
-
-
-def _resolve(spec: Any) -> tuple[Any, dict[str, Any]]:
-    """Split "name:key=value" into a class, a weights file or an object, and its options."""
-    if not isinstance(spec, str | os.PathLike):
-        return spec, {}
-    text, written = split_options(os.fspath(spec))
-    options, (file, name) = {key: _value(value) for key, value in written.items()}, split_class(text)
-    if text in NAMES:
-        return SCRIPTED.get(text) or SHIPPED[text], options
-    if name:
-        return load_class(UserFile.read(Path(file)), name), options
-    if text.endswith(".py"):
-        raise InputError(f"Name the class in the file as well: {text}:MyPolicy")
-    path = Path(text)
-    if not path.suffix and len(path.parts) <= 1 and not (text and os.path.exists(path)):
-        raise unknown("policy", text, NAMES)
-    return path / "policy.npz" if os.path.isdir(path) else path, options
 
 
 def _is_whole_policy(target: Any) -> bool:
@@ -86,10 +70,139 @@ def _build(kind: type, env: Any, seed: int | None, options: dict[str, Any], **gi
     return kind(env, **arguments)
 
 
-def _is_sb3_model(target: Any) -> bool:
-    if isinstance(target, Path):
-        return target.suffix == ".zip"
-    return hasattr(target, "predict") and not hasattr(target, "act")
+@dataclass(frozen=True)
+class Needs:
+    """What a policy asks of the scenario that it is evaluated in. With None, it takes what the scenario has."""
+
+    power: str  # its native power rule
+    observation: str | None = None
+    without_features: tuple[str, ...] | None = None
+    extra_features: tuple[str, ...] | None = None
+
+    @classmethod
+    def of(cls, target: Any) -> Needs:
+        """Those of a class or an object."""
+        observation = declared(target, "observation")
+        if observation is None and _is_whole_policy(target):
+            observation = target.layout.observation
+        power = declared(target, "power") or Policy.power
+        if isinstance(target, Learned):
+            return replace(cls.of_weights(target.trained), power=power)
+        if isinstance(target, ExternalPolicy):
+            return cls(power, observation, target.layout.without, tuple(name for name, _ in target.layout.extra))
+        if (target if isinstance(target, type) else type(target)) in SCRIPTED.values():
+            return cls(power, observation, (), ())
+        return cls(power, observation)
+
+    @classmethod
+    def of_weights(cls, trained: Trained) -> Needs:
+        return cls(trained.power, "features", trained.inputs.without, tuple(each.name for each in trained.inputs.extra))
+
+    def applied_to(self, scenario: Scenario) -> Scenario:
+        """The scenario as the policy sees it. A power rule that the scenario sets holds for every policy."""
+        changes: dict[str, Any] = {"power": scenario.power or self.power}
+        if self.observation is not None:
+            changes["observation"] = self.observation
+        if self.without_features is not None:
+            changes["without_features"] = self.without_features
+        if self.extra_features is not None:
+            given = scenario.extra_features or {}
+            changes["extra_features"] = {name: given[name] for name in given if name in self.extra_features}
+        return scenario.replace(**changes)
+
+
+@dataclass(frozen=True)
+class ResolvedPolicy:
+    """All that it takes to make a policy, in this process or on a machine that lacks its files."""
+
+    name: str  # as it was typed, or that of its class or object
+    label: str  # in a table, unless the user gives another
+    needs: Needs
+    target: Any  # a class, an object, or the name of a class in `file`
+    model: dict[str, Any] = field(default_factory=dict)  # the keyword that gives the class its weights, opened
+    file: UserFile | None = None  # its code or its weights
+    typed: bool = False  # whether `name` is text that names it again
+    options: dict[str, Any] = field(default_factory=dict)
+    option_files: dict[str, UserFile] = field(default_factory=dict)  # by option; see `with_option_files`
+
+    def make(self, env: Any, seed: int | None = None, /, **options: Any) -> Policy:
+        target, options = self.target, self.options | options
+        if self.file and isinstance(target, str):
+            target = load_class(self.file, target)
+        if isinstance(target, type):
+            with getattr(target, "_importable", contextlib.nullcontext)():
+                target = _build(target, env, seed, options, **self.model)
+            if self.file and "path" in self.model:
+                target.name = self.file.path.stem if self.file.path in SHIPPED.values() else self.name
+        elif options:
+            raise InputError(f"{next(iter(options))} cannot be set on a policy that is already made.")
+        elif _is_whole_policy(target):
+            target = copy.copy(target)
+            target.bind(env)
+            target.reset(seed=seed)
+        return target if _is_whole_policy(target) else OwnPolicy(env, target, seed)
+
+    def with_option_files(self) -> ResolvedPolicy:
+        """The same, with the files that its options name. An experiment checksums them, and sends them to workers."""
+        paths = {key: value for key, value in self.options.items() if isinstance(value, str) and os.path.isfile(value)}
+        return replace(self, option_files={key: UserFile.read(Path(path)) for key, path in paths.items()})
+
+    @contextlib.contextmanager
+    def on_disk(self) -> Iterator[ResolvedPolicy]:
+        """Yield the same, with options that name those files on this machine."""
+        with contextlib.ExitStack() as stack:
+            paths = {key: str(stack.enter_context(file.on_disk())) for key, file in self.option_files.items()}
+            yield replace(self, options=self.options | paths)
+
+    def checksums(self) -> dict[str, str]:
+        """SHA-256 by file name."""
+        files = filter(None, (self.file, *self.option_files.values()))
+        return {name: checksum for file in files for name, checksum in file.checksums.items()}
+
+
+def _resolve_sb3(name: str, model: Any) -> ResolvedPolicy:
+    from policies.outside.sb3_model import open_model  # These load torch.
+    from policies.sb3 import SB3Policy
+
+    model = open_model(model) if isinstance(model, Path) else model
+    return ResolvedPolicy(name, name, Needs(*SB3Policy.needs(model)), SB3Policy, {"model": model})
+
+
+def _resolve_text(name: str) -> ResolvedPolicy:
+    """This leaves the options to the caller."""
+    text, written = split_options(name)
+    if text in SCRIPTED:
+        return ResolvedPolicy(name, name, Needs.of(SCRIPTED[text]), SCRIPTED[text])
+    file_name, class_name = split_class(text)
+    path = SHIPPED.get(text) or Path(file_name)
+    if class_name:
+        kind = load_class(file := UserFile.read(path), class_name)
+        own_name = declared(kind, "name")  # It may have inherited that of a built-in policy.
+        label = join_options(own_name if own_name and own_name not in NAMES else class_name, written)
+        return ResolvedPolicy(name, label, Needs.of(kind), class_name, file=file)
+    if text.endswith(".py"):
+        raise InputError(f"Name the class in the file as well: {text}:MyPolicy")
+    if not path.suffix and len(path.parts) <= 1 and not (text and os.path.exists(path)):
+        raise unknown("policy", text, NAMES)
+    path = path / "policy.npz" if os.path.isdir(path) else path
+    if path.suffix == ".zip":
+        return replace(_resolve_sb3(name, path), file=UserFile.read(path))
+    trained = load_policy(path)
+    needs = Needs.of_weights(trained)
+    return ResolvedPolicy(name, name, needs, learned_class(trained), {"path": trained}, UserFile.read(path))
+
+
+def resolve(spec: Any) -> ResolvedPolicy:
+    """Read anything that `make` takes. This runs a user's file, and opens a model's."""
+    if isinstance(spec, ResolvedPolicy):
+        return spec
+    name = plain_name(spec)
+    if isinstance(spec, str | os.PathLike):
+        options = {key: _value(text) for key, text in split_options(name)[1].items()}
+        return replace(_resolve_text(name), typed=True, options=options)
+    if hasattr(spec, "predict") and not hasattr(spec, "act"):
+        return _resolve_sb3(name, spec)
+    return ResolvedPolicy(name, name, Needs.of(spec), spec)
 
 
 def make(spec: Any, env: Any, seed: int | None = None, **options: Any) -> Policy:
@@ -99,79 +212,9 @@ def make(spec: Any, env: Any, seed: int | None = None, **options: Any) -> Policy
     "file.py:Name"; a class; or an object with `reset` and `act`. Options are keywords, or follow in the text:
     "jaspa:cost=3:memory=20".
     """
-    target, written = _resolve(spec)
-    options = written | options
-    if _is_sb3_model(target):
-        from policies.sb3 import SB3Policy  # It loads torch.
-
-        return _build(SB3Policy, env, seed, options, model=target)
-    if isinstance(target, Path):
-        learned = _build(learned_class(load_policy(target)), env, seed, options, path=target)
-        learned.name = next((name for name, path in SHIPPED.items() if path == target), os.fspath(spec))
-        return learned
-    if isinstance(target, type):
-        with getattr(target, "_importable", contextlib.nullcontext)():
-            target = _build(target, env, seed, options)
-    elif options:
-        raise InputError(f"{next(iter(options))} cannot be set on a policy that is already made.")
-    elif _is_whole_policy(target):
-        target = copy.copy(target)
-        target.bind(env)
-        target.reset(seed=seed)
-    return target if _is_whole_policy(target) else OwnPolicy(env, target, seed)
-
-
-def needs(spec: Any) -> tuple[str, str | None]:
-    """A policy's native power rule, and the observation that it needs, if it needs one."""
-    target, _ = _resolve(spec)
-    if _is_sb3_model(target):
-        from policies.sb3 import SB3Policy
-
-        return SB3Policy.needs(target)
-    if isinstance(target, Path):
-        return Learned.needs(target)
-    observation = declared(target, "observation")
-    if observation is None and _is_whole_policy(target):
-        observation = target.layout.observation
-    return declared(target, "power") or Policy.power, observation
-
-
-def features_needed(spec: Any) -> tuple[tuple[str, ...], list[str]] | None:
-    """The built-in features that a policy goes without, and the extra ones that it reads.
-
-    None for a policy that takes whichever the scenario gives, as a user's own class does.
-    """
-    target, _ = _resolve(spec)
-    if isinstance(target, Learned) or (isinstance(target, Path) and not _is_sb3_model(target)):
-        inputs = (target.trained if isinstance(target, Learned) else load_policy(target)).inputs
-        return inputs.without, [each.name for each in inputs.extra]
-    if isinstance(target, ExternalPolicy):
-        return target.layout.without, [name for name, _ in target.layout.extra]
-    return ((), []) if (target if isinstance(target, type) else type(target)) in SCRIPTED.values() else None
-
-
-def is_central(spec: Any) -> bool:
-    """Whether a policy declares that it reads the true networks."""
-    return getattr(_resolve(spec)[0], "central", False) is True
+    return resolve(spec).make(env, seed, **options)
 
 
 def native_power(spec: Any) -> str:
     """The power rule that a policy runs with in a comparison, unless one is set for all."""
-    return needs(spec)[0]
-
-
-def plain_name(spec: Any) -> str:
-    """A policy as it was typed, or the name of a class or an object. This runs no file."""
-    if isinstance(spec, str | os.PathLike):
-        return os.fspath(spec).strip()
-    return str(getattr(spec, "name", "") or getattr(spec, "__name__", type(spec).__name__))
-
-
-def label(spec: Any) -> str:
-    """A policy's name in a table. A class in a file goes by its `name`, unless it inherits that of a built-in one."""
-    target, options = split_options(plain_name(spec))
-    if not isinstance(spec, str | os.PathLike) or not split_class(target)[1]:
-        return plain_name(spec)
-    kind = _resolve(spec)[0]
-    name = declared(kind, "name")
-    return join_options(name if name and name not in NAMES else split_class(target)[1], options)
+    return resolve(spec).needs.power

@@ -15,7 +15,7 @@ from jaspa_env import InputError
 from jaspa_env.faces.spaces import label_of
 from policies.base import layout_of
 from policies.outside.library import HOW_TO_NORMALIZE, ExternalPolicy
-from policies.outside.sb3_model import Model, is_blank, open_model, open_statistics, seen_by
+from policies.outside.sb3_model import OpenedModel, is_blank, open_model, open_statistics, seen_by
 
 _HOW_TO_GIVE_STATISTICS = 'Give it the file from VecNormalize.save(): normalize="FILE", or MODEL.zip:normalize=FILE.'
 
@@ -40,7 +40,7 @@ class SB3Policy(ExternalPolicy):
     ) -> None:
         opened = open_model(model)
         self.network, self.statistics = opened.network, None
-        name = name or (os.fspath(model) if isinstance(model, str | os.PathLike) else type(model).__name__)
+        name = name or opened.name
         if normalize is None and hasattr(model, "get_vec_normalize_env"):
             normalize = model.get_vec_normalize_env()
         if isinstance(normalize, str) and normalize == "bounds" and not os.path.isfile(normalize):
@@ -57,7 +57,7 @@ class SB3Policy(ExternalPolicy):
         if not self._told:
             self._check_statistics(opened)
 
-    def _check_statistics(self, model: Model) -> None:
+    def _check_statistics(self, model: OpenedModel) -> None:
         if self.statistics is not None and self.statistics.norm_obs:
             if is_blank(self.statistics) and model.record.get("num_timesteps", 1):
                 raise InputError(f"The VecNormalize of {self.name} has seen no observation. {_HOW_TO_GIVE_STATISTICS}")

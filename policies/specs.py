@@ -5,6 +5,21 @@ from __future__ import annotations
 import glob
 import os
 import re
+from typing import Any
+
+
+def plain_name(spec: object) -> str:
+    """A policy as it was typed, or the name of a class or an object."""
+    if isinstance(spec, str | os.PathLike):
+        return os.fspath(spec).strip()
+    return str(getattr(spec, "name", "") or getattr(spec, "__name__", type(spec).__name__))
+
+
+def listed(policies: Any) -> list[Any]:
+    """The items of a list, or of text with commas. Anything else is one item."""
+    if isinstance(policies, str):
+        return [text for text in policies.split(",") if text.strip()]
+    return list(policies) if hasattr(policies, "__iter__") else [policies]
 
 
 def split_options(spec: str) -> tuple[str, dict[str, str]]:

@@ -54,6 +54,7 @@ class Entry:
     runs: Sequence[str]  # as they were typed: one policy, or one for each training seed
     power: str
     central: bool = False
+    locality: str = ""  # in a suite, for a user's policy: "local", "not local" or "not checked"
 
 
 @dataclass(frozen=True)

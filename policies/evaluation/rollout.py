@@ -22,7 +22,7 @@ from policies.evaluation.recorder import Recorder
 from policies.outside.own import OwnPolicy
 from policies.paper.j_jaspa import JJaspa
 from policies.paper.jaspa import Jaspa
-from policies.registry import features_needed, make, needs
+from policies.registry import resolve
 
 BOUND_WORK = 400_000_000  # The bound's search stops after this many nodes times gains, the same on any machine.
 TRACES = {"association": "ap", "rates": "rate", "levels": "level", "queues": "queue"}  # each one's column in a table
@@ -114,16 +114,8 @@ def split_episodes(scenario: Scenario, episodes: int) -> list[tuple[int, int]]:
 
 
 def scenario_for(spec: Any, scenario: Scenario) -> Scenario:
-    """`scenario` with the policy's own observation, and with its native power rule unless the scenario sets one.
-
-    A built-in or trained policy gets the features that it was made for, whichever the scenario adds or leaves out.
-    """
-    power, observation = needs(spec)
-    changes: dict[str, Any] = {"power": scenario.power or power, "observation": observation or scenario.observation}
-    if (features := features_needed(spec)) is not None:
-        extra = {name: function for name, function in (scenario.extra_features or {}).items() if name in features[1]}
-        changes |= {"without_features": features[0], "extra_features": extra}
-    return scenario.replace(**changes)
+    """`scenario` with the policy's own observation and features, and its native power rule unless one is set."""
+    return resolve(spec).needs.applied_to(scenario)
 
 
 def play(
@@ -139,9 +131,10 @@ def play(
 ) -> Rollout:
     """Play the episodes of the seeds from `seed` to seed + count - 1. Errors number them from `first`."""
     check_results(scenario, count, traces=traces)
-    scenario = scenario_for(spec, scenario)
+    resolved = resolve(spec)
+    scenario = scenario_for(resolved, scenario)
     with blamed():
-        policy = make(spec, BatchEnv(1, scenario, stream=stream), seed)
+        policy = resolved.make(BatchEnv(1, scenario, stream=stream), seed)
     single = BatchEnv(1, scenario, stream=stream)
     alone = (_play(policy, single, seed + episode, first + episode, traces) for episode in range(count))
     if isinstance(policy, OwnPolicy) or count == 1:

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from jaspa_env import BatchEnv, InputError, Scenario
-from policies.evaluation.rollout import scenario_for
-from policies.registry import make
+from policies.registry import resolve
 
 TUNED = Path(__file__).with_name("tuned.toml")  # by scenario, then by "policy objective"; benchmarks/tune.py writes it
 _PAPER = ("jaspa", "se-jaspa", "si-jaspa", "j-jaspa", "closest", "strongest", "best-response", "boosted", "learned")
@@ -19,8 +18,9 @@ _PLAIN = ("jaspa", "strongest", "best-response")
 
 def _fits(name: str, scenario: Scenario) -> bool:
     """Whether the scenario has all that the policy reads."""
+    policy = resolve(name)
     try:
-        make(name, BatchEnv(1, scenario_for(name, scenario)), 0)
+        policy.make(BatchEnv(1, policy.needs.applied_to(scenario)), 0)
     except InputError:
         return False
     return True

@@ -5,18 +5,33 @@ from __future__ import annotations
 import itertools
 import os
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from jaspa_env import BatchEnv, InputError, Scenario
 from policies.blame import blamed
 from policies.evaluation.outline import Entry
-from policies.evaluation.rollout import scenario_for
 from policies.evaluation.settings import Settings
-from policies.registry import is_central, label, make, plain_name
-from policies.running.parcel import Parcel
-from policies.running.scripts import running_script
-from policies.specs import matching_runs, split_label, split_options
+from policies.registry import ResolvedPolicy, resolve
+from policies.specs import listed, matching_runs, plain_name, split_class, split_label, split_options
+
+
+class Resolver:
+    """Resolves each policy of an experiment once, however many labels and tasks name it."""
+
+    def __init__(self) -> None:
+        self._found: dict[str | int, ResolvedPolicy] = {}
+
+    def __call__(self, spec: Any) -> ResolvedPolicy:
+        if (key := spec if isinstance(spec, str) else id(spec)) not in self._found:
+            with blamed():
+                self._found[key] = resolve(spec).with_option_files()
+        return self._found[key]
+
+    def label(self, spec: Any) -> str:
+        """Only a class in a file has a label that its text does not tell."""
+        names_class = isinstance(spec, str) and split_class(split_options(spec)[0])[1]
+        return self(spec.strip()).label if names_class else plain_name(spec)
 
 
 def _distinct(name: str, taken: Iterable[str]) -> str:
@@ -43,31 +58,29 @@ def _runs(given: Any) -> list[Any]:
     return runs
 
 
-def _own_label(given: Any, runs: list[Any]) -> str:
+def _own_label(given: Any, runs: list[Any], label: Callable[[Any], str]) -> str:
     if isinstance(given, list | tuple) and len(runs) > 1:
         labels = [label(run) for run in runs]
         shared = itertools.takewhile(lambda letters: len(set(letters)) == 1, zip(*labels, strict=False))
         return labels[0] if len(set(labels)) == 1 else "".join(letters[0] for letters in shared) + "..."
-    with running_script(runs[0]):
-        return label(runs[0] if isinstance(given, list | tuple) else given)
+    return label(runs[0] if isinstance(given, list | tuple) else given)
 
 
 def _labelled(policies: Any) -> Iterator[tuple[str | None, Any]]:
     if isinstance(policies, Mapping):
         yield from ((str(name), given) for name, given in policies.items())
         return
-    several = [text for text in policies.split(",") if text.strip()] if isinstance(policies, str) else policies
-    for given in several if hasattr(several, "__iter__") else [several]:
+    for given in listed(policies):
         yield split_label(given) if isinstance(given, str) else (None, given)
 
 
-def group_runs(policies: Any) -> dict[str, list[Any]]:
+def group_runs(policies: Any, label: Callable[[Any], str] = plain_name) -> dict[str, list[Any]]:
     """The runs of each label. Those that the user gave one label are training seeds; a repeated name is numbered."""
     items, groups = list(_labelled(policies)), dict[str, list[Any]]()
     chosen = [name for name, _ in items if name is not None]
     for name, given in items:
         runs = _runs(given)
-        groups.setdefault(name or _distinct(_own_label(given, runs), [*groups, *chosen]), []).extend(runs)
+        groups.setdefault(name or _distinct(_own_label(given, runs, label), [*groups, *chosen]), []).extend(runs)
     if not groups:
         raise InputError("There is no policy to compare. Name at least one.")
     for name, runs in groups.items():
@@ -79,54 +92,44 @@ def group_runs(policies: Any) -> dict[str, list[Any]]:
 class Lineup:
     """Making it reads every file, and playing needs none of them again."""
 
-    def __init__(self, policies: Any) -> None:
-        self.groups = group_runs(policies)
-        self.specs = [spec for runs in self.groups.values() for spec in runs]
-        self.parcels = [Parcel.pack(spec) for spec in self.specs]
-        self.names: list[str] = []
-        for spec in self.specs:
-            self.names.append(_distinct(plain_name(spec), self.names))
+    def __init__(self, policies: Any, resolver: Resolver | None = None) -> None:
+        resolver = resolver or Resolver()
+        self.groups = {name: [*map(resolver, runs)] for name, runs in group_runs(policies, resolver.label).items()}
+        self.runs: dict[str, ResolvedPolicy] = {}  # by name; a repeated one is numbered
+        for run in itertools.chain(*self.groups.values()):
+            self.runs[_distinct(run.name, self.runs)] = run
 
     def entries(self, scenario: Scenario) -> list[Entry]:
         """Each policy is made once, so that a wrong one fails before any has run."""
-        entries, names = [], iter(self.names)
-        for name, runs in self.groups.items():
+        entries, names = [], iter(self.runs)
+        for label, runs in self.groups.items():
             kinds = set()
-            for spec in runs:
-                with running_script(spec), blamed():
-                    own = scenario_for(spec, scenario)
-                    make(spec, BatchEnv(1, own), 0)
-                    kinds.add((str(own.power), is_central(spec)))
+            for run in runs:
+                with blamed():
+                    own = run.needs.applied_to(scenario)
+                    kinds.add((str(own.power), run.make(BatchEnv(1, own), 0).central is True))
             if len(kinds) > 1:
                 raise InputError(
-                    f"The runs of {name} differ in their power rule or in being central, so they are not training "
+                    f"The runs of {label} differ in their power rule or in being central, so they are not training "
                     "seeds of one policy. Give them labels of their own."
                 )
-            entries.append(Entry(name, [next(names) for _ in runs], *kinds.pop()))
+            entries.append(Entry(label, [next(names) for _ in runs], *kinds.pop()))
         return entries
 
     def checksums(self) -> dict[str, dict[str, str]]:
         """SHA-256 by run and file, for the runs that have files."""
-        return {
-            name: sums for name, parcel in zip(self.names, self.parcels, strict=True) if (sums := parcel.checksums())
-        }
+        return {name: sums for name, run in self.runs.items() if (sums := run.checksums())}
 
     def settings(self) -> Settings:
         """Labels are no settings, so a resumed run may change them. Nothing shows that an object is the same again."""
-        contents: Settings = dict(self.checksums())
-        contents |= {
-            name: uuid.uuid4().hex for name, each in zip(self.names, self.parcels, strict=True) if not each.pieces
-        }
-        return {"policies": self.names} | {f"the content of {name}": content for name, content in contents.items()}
-
-    def is_sb3_file(self, run: int) -> bool:
-        return isinstance(self.specs[run], str) and split_options(self.specs[run])[0].endswith(".zip")
+        contents = self.checksums() | {name: uuid.uuid4().hex for name, run in self.runs.items() if not run.typed}
+        return {"policies": [*self.runs]} | {f"the content of {name}": content for name, content in contents.items()}
 
     def as_flag(self) -> str | None:
         """The value of --policies that names the same, if text can."""
-        if not all(isinstance(spec, str) for spec in self.specs) or "," in "".join([*self.groups, *self.specs]):
-            return None
-        plain = {name for name, runs in self.groups.items() if len(runs) == 1 and (runs[0] == name or ":" in name)}
-        return ",".join(
-            spec if name in plain else f"{name}={spec}" for name, runs in self.groups.items() for spec in runs
-        )
+        words = []
+        for label, runs in self.groups.items():
+            plain = len(runs) == 1 and (runs[0].name == label or ":" in label)
+            words += [run.name if plain else f"{label}={run.name}" for run in runs]
+        all_typed = all(run.typed for run in self.runs.values())
+        return ",".join(words) if all_typed and "," not in "".join(words) else None

@@ -17,23 +17,16 @@ from policies.evaluation.outline import Outline
 from policies.evaluation.rollout import find_bounds, play
 from policies.evaluation.settings import Settings, scenario_settings
 from policies.experiments.lineup import Lineup
+from policies.registry import ResolvedPolicy
 from policies.running.functions import Functions
-from policies.running.parcel import Parcel
 from policies.running.task import Arrays, Task
 
 
 def play_batch(
-    parcel: Parcel,
-    scenario: Scenario,
-    seed: int,
-    first: int,
-    count: int,
-    traces: bool,
-    *,
-    threads: int | None,
+    policy: ResolvedPolicy, scenario: Scenario, seed: int, traces: bool, first: int, count: int, *, threads: int | None
 ) -> Arrays:
-    with parcel.opened() as spec:
-        return play(spec, scenario, seed + first, count, threads=threads, traces=traces, first=first).arrays()
+    with policy.on_disk() as here:
+        return play(here, scenario, seed + first, count, threads=threads, traces=traces, first=first).arrays()
 
 
 def bound_batch(scenario: Scenario, seed: int, first: int, count: int, *, threads: int | None) -> Arrays:
@@ -73,7 +66,7 @@ class Plan:
     ) -> None:
         self.lineup, self.scenario, traces = lineup, scenario, check_flag("traces", traces)
         episodes, seed = check_integer("episodes", episodes, 1, MAX_EPISODES), check_integer("seed", seed, 0, 2**63)
-        check_results(scenario, episodes, len(lineup.specs), traces)
+        check_results(scenario, episodes, len(lineup.runs), traces)
         self.functions = Functions.of(scenario)
         BatchEnv(1, scenario)  # A wrong feature fails now, even if no policy here would read it.
         rest = {
@@ -111,17 +104,10 @@ class Plan:
 
     def tasks(self) -> list[Task]:
         outline, scenario, tasks = self.outline, self.scenario, []
-        for run, parcel in enumerate(self.lineup.parcels):
+        for run, policy in enumerate(self.lineup.runs.values()):
             # Version 1 gave an interrupted user no regret, and fed some SB3 models the wrong input.
-            since = 2 if scenario.interruption is not None or self.lineup.is_sb3_file(run) else 1
-            for name, *batch in outline.parts(run):
-                tasks.append(
-                    Task(
-                        name,
-                        play_batch,
-                        (parcel, scenario, outline.seed, *batch, outline.traces),
-                        since,
-                    )
-                )
+            since = 2 if scenario.interruption is not None or "model" in policy.model else 1
+            shared = policy, scenario, outline.seed, outline.traces
+            tasks += [Task(name, play_batch, (*shared, *batch), since) for name, *batch in outline.parts(run)]
         searches = outline.parts(None) if outline.bound else []
         return tasks + [Task(name, bound_batch, (scenario, outline.seed, *batch)) for name, *batch in searches]

@@ -28,7 +28,8 @@ _SCHEDULES = dict.fromkeys(("learning_rate", "lr_schedule", "clip_range", "clip_
 
 
 @dataclass(frozen=True)
-class Model:
+class OpenedModel:
+    name: str  # its file, or its class
     network: Any
     record: Mapping[str, Any]  # the algorithm's attributes; empty for a bare `model.policy`
     optimizer: Mapping[str, Any]  # its state dict
@@ -69,8 +70,10 @@ def seen_by(network: Any) -> Any:
     return seen["observation"] if masked else seen
 
 
-def open_model(model: Any) -> Model:
+def open_model(model: Any) -> OpenedModel:
     """From an algorithm, its `policy`, or its .zip file."""
+    if isinstance(model, OpenedModel):
+        return model
     if isinstance(model, str | os.PathLike):
         with _reading(Path(model), "a Stable-Baselines3 model"):
             record: Any
@@ -91,7 +94,8 @@ def open_model(model: Any) -> Model:
         raise InputError("A recurrent model needs a policy class of your own, which keeps its state between steps.")
     if not all(weights.isfinite().all() for weights in network.parameters()):
         raise InputError("The model's weights hold NaN or infinity: its training diverged.")
-    return Model(network, record, optimizer)
+    name = os.fspath(model) if isinstance(model, str | os.PathLike) else type(model).__name__
+    return OpenedModel(name, network, record, optimizer)
 
 
 def open_statistics(normalize: Any) -> VecNormalize:

@@ -14,11 +14,11 @@ from collections import Counter, deque
 from collections.abc import Generator, Sequence
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from jaspa_env import BatchEnv, JaspaError, launcher, optimum
-from policies.running.scripts import train_is_ours
 from policies.running.task import ATTEMPTS, Arrays, Task, attempt, packed
 
 MAX_JOBS = 1024
@@ -42,10 +42,16 @@ def serve(driver: Connection, our_train: bool) -> None:
             driver.send(attempt(pickle.loads(driver.recv_bytes())))
 
 
+def _train_is_ours() -> bool:
+    """Whether `import train` gives the package of the `jaspa` command, as it does under that command."""
+    loaded = getattr(sys.modules.get("train"), "__file__", None)
+    return loaded is not None and Path(loaded).resolve().parent == Path(__file__).resolve().parents[2] / "train"
+
+
 def _start_worker() -> tuple[Connection, Any]:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
-    process = context.Process(target=launcher.call, args=(__name__, "serve", theirs, train_is_ours()))
+    process = context.Process(target=launcher.call, args=(__name__, "serve", theirs, _train_is_ours()))
     with contextlib.ExitStack() as stack:
         if hasattr(signal, "pthread_sigmask"):  # The child inherits the block, so Ctrl-C cannot break its imports.
             resource_tracker.ensure_running()  # Starting it would lift the block.

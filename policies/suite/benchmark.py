@@ -23,14 +23,13 @@ from policies.evaluation.outline import Outline
 from policies.evaluation.settings import scenario_settings
 from policies.experiments import stored
 from policies.experiments.comparison import Comparison, Source, storing
-from policies.experiments.lineup import Lineup
+from policies.experiments.lineup import Lineup, Resolver
 from policies.experiments.plan import Plan
-from policies.registry import SCRIPTED, native_power
+from policies.registry import ResolvedPolicy
 from policies.report.formats import as_html, as_text, html_text
-from policies.running.parcel import Parcel, Piece
 from policies.running.runner import Runner, calling
-from policies.running.scripts import running_script
 from policies.running.task import Task
+from policies.specs import split_options
 from policies.suite.entrants import entrants
 from policies.suite.files import suite_files, write_suite_report
 from policies.suite.marl_eval import as_marl_eval
@@ -137,23 +136,31 @@ class Benchmark:
         return "".join([*lines, as_html(standings_table(analysis))])
 
 
-def _contents(piece: Piece) -> list[str]:
-    """A built-in script counts by its file too, since a folder may outlive the defaults that are written there."""
-    script = [Path(inspect.getfile(SCRIPTED[piece.text])).read_bytes()] if piece.text in SCRIPTED else []
-    return [piece.text, *(hashlib.sha256(file).hexdigest() for file in (*script, *piece.files.values()))]
+def _identity(policy: ResolvedPolicy) -> list[list[str]]:
+    """Each piece of a policy's text, with checksums in the place of a path. The names of stored parts rest on it."""
+    target, options = split_options(policy.name)
+    if policy.file:
+        pieces = [["", *policy.file.checksums.values()]]
+    else:  # A built-in policy counts by its file too, since a folder may outlive the defaults that are written there.
+        pieces = [[target, hashlib.sha256(Path(inspect.getfile(policy.target)).read_bytes()).hexdigest()]]
+    if isinstance(policy.target, str):
+        pieces.append([f":{policy.target}"])
+    for key, value in options.items():
+        file = policy.option_files.get(key)
+        pieces.append([f":{key}=", *file.checksums.values()] if file else [f":{key}={value}"])
+    return pieces
 
 
-def _fingerprint(parcel: Parcel, scenario: Scenario, seed: int) -> str:
+def _fingerprint(policy: ResolvedPolicy, scenario: Scenario, seed: int) -> str:
     """A digest of what a run's episodes depend on. Nothing shows that an object is the same again."""
-    played = [scenario_settings(scenario), seed, [_contents(piece) for piece in parcel.pieces] or uuid.uuid4().hex]
+    played = [scenario_settings(scenario), seed, _identity(policy) if policy.typed else uuid.uuid4().hex]
     return hashlib.sha256(json.dumps(played, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _plan_task(task: SuiteTask, own: Mapping[str, Any], episodes: int, seed: int) -> Plan:
+def _plan_task(task: SuiteTask, own: Mapping[str, Any], resolver: Resolver, episodes: int, seed: int) -> Plan:
     try:
-        plan = Plan(
-            Lineup({**own, **task.references}), task.scenario, episodes, seed, False, JASPA, prefix=f"{task.name}-"
-        )
+        lineup = Lineup({**own, **task.references}, resolver)
+        plan = Plan(lineup, task.scenario, episodes, seed, False, JASPA, prefix=f"{task.name}-")
     except InputError as error:
         error.args = (f"On the task {task.name}: {error}",)
         raise
@@ -161,31 +168,25 @@ def _plan_task(task: SuiteTask, own: Mapping[str, Any], episodes: int, seed: int
     return plan
 
 
-def _other_rule(runs: Sequence[Any], power: str) -> bool:
-    with running_script(runs[0]):
-        return native_power(runs[0]) != power
-
-
 def plan_suite(
     policies: Any, name: str, tasks: Iterable[str] | None = None, episodes: int | None = None
 ) -> tuple[Contents, list[Task]]:
     """Making it checks everything. A run that several labels share is played once."""
-    suite = Suite.named(name)
+    suite, resolver = Suite.named(name), Resolver()
     names = suite.matching(["*"] if tasks is None else tasks.split(",") if isinstance(tasks, str) else tasks)
-    own, count = entrants(policies, suite), suite.episodes if episodes is None else episodes
+    own, count = entrants(policies, suite, resolver.label), suite.episodes if episodes is None else episodes
     outlines, parts, work, moved = {}, {}, {}, dict[str, str]()
     for task in (suite.tasks[each] for each in names):
-        plan = _plan_task(task, own[task.name], count, suite.seed)
+        plan = _plan_task(task, own[task.name], resolver, count, suite.seed)
         outlines[task.name], planned = plan.outline, {each.name: each for each in plan.tasks()}
-        for run, parcel in enumerate(plan.lineup.parcels):
-            digest = _fingerprint(parcel, plan.scenario, suite.seed)
+        for run, policy in enumerate(plan.lineup.runs.values()):
+            digest = _fingerprint(policy, plan.scenario, suite.seed)
             for part, first, size in plan.outline.parts(run):
                 parts[part] = f"{task.name}-{digest}-{first}+{size}"
                 work[parts[part]] = planned[part]._replace(name=parts[part])
-        groups = plan.lineup.groups.items()
-        moved |= {
-            label: task.power for label, runs in groups if label not in REFERENCES and _other_rule(runs, task.power)
-        }
+        for label, runs in plan.lineup.groups.items():
+            if label not in REFERENCES and runs[0].needs.power != task.power:
+                moved[label] = task.power
     caveats = [
         f"{label} plays under the suite's power rule, {power}, which is not its own." for label, power in moved.items()
     ]

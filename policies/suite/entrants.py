@@ -5,12 +5,12 @@ from __future__ import annotations
 import glob
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from jaspa_env import InputError
 from policies.experiments.lineup import group_runs
-from policies.specs import split_label
+from policies.specs import listed, plain_name, split_label
 from policies.suite.tasks import JASPA, REFERENCES, Suite
 
 EVERY_TASK = "*"
@@ -25,25 +25,26 @@ def _split_tasks(text: str) -> tuple[str, str]:
     return policy, tasks
 
 
-def _by_tasks(policies: Any) -> Iterator[tuple[str, dict[str, list[Any]]]]:
+def _by_tasks(policies: Any, label_of: Callable[[Any], str]) -> Iterator[tuple[str, dict[str, list[Any]]]]:
     """Each pattern of tasks with the runs of some labels, in the order given."""
     if isinstance(policies, Mapping):
         for label, given in policies.items():
             for tasks, runs in (given if isinstance(given, Mapping) else {EVERY_TASK: given}).items():
                 yield str(tasks), group_runs({label: runs})
         return
-    several = [text for text in policies.split(",") if text.strip()] if isinstance(policies, str) else policies
     by_tasks: dict[str, list[Any]] = {}
-    for given in several if hasattr(several, "__iter__") else [several]:
+    for given in listed(policies):
         policy, tasks = _split_tasks(given) if isinstance(given, str) else (given, EVERY_TASK)
         by_tasks.setdefault(tasks, []).append(policy)
-    yield from ((tasks, group_runs(given)) for tasks, given in by_tasks.items())
+    yield from ((tasks, group_runs(given, label_of)) for tasks, given in by_tasks.items())
 
 
-def entrants(policies: Any, suite: Suite) -> dict[str, dict[str, list[Any]]]:
+def entrants(
+    policies: Any, suite: Suite, label_of: Callable[[Any], str] = plain_name
+) -> dict[str, dict[str, list[Any]]]:
     """The runs by task and label. Where a label has several patterns for a task, the one of fewest tasks holds."""
     found: dict[str, dict[str, list[Any]]] = {name: {} for name in suite.tasks}
-    claims = [(suite.matching(tasks.split("+")), groups) for tasks, groups in _by_tasks(policies)]
+    claims = [(suite.matching(tasks.split("+")), groups) for tasks, groups in _by_tasks(policies, label_of)]
     widths: dict[tuple[str, str], int] = {}
     for names, groups in sorted(claims, key=lambda claim: -len(claim[0])):
         for label, runs in groups.items():

@@ -38,7 +38,6 @@ class Learned(Policy):
         half_life: float = 30.0,
     ) -> None:
         self.trained = path if isinstance(path, Trained) else load_policy(path)
-        self._source = "The policy" if isinstance(path, Trained) else os.fspath(path)
         self._score = Scorer(self.trained.weights)
         super().__init__(env, seed)
         self.power, self.temperature = self.trained.power, check_number("temperature", temperature, 0, 100)
@@ -46,7 +45,7 @@ class Learned(Policy):
 
     def bind(self, env: Any) -> None:
         super().bind(env)
-        self.trained.inputs.check(self.layout, self._source)
+        self.trained.inputs.check(self.layout, self.trained.source)
 
     @staticmethod
     def needs(path: Path) -> tuple[str, str]:

@@ -37,6 +37,7 @@ class Trained:
     power: str  # the rule that it was trained under
     training: dict[str, Any]  # the command, the scenario, the steps and the versions
     inputs: Inputs = BUILT_IN
+    source: str = "The policy"  # its file, for messages
 
 
 def pack(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> bytes:
@@ -96,4 +97,4 @@ def load_policy(path: str | os.PathLike[str]) -> Trained:
         raise InputError(f"{path} is damaged: its header lacks the power rule or the training record.")
     inputs = _read_inputs(header, path)
     check_weights(weights, inputs.count, str(path))
-    return Trained(weights, header["power"], header["training"], inputs)
+    return Trained(weights, header["power"], header["training"], inputs, os.fspath(path))

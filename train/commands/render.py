@@ -7,26 +7,24 @@ from pathlib import Path
 import click
 import numpy as np
 
-import policies
 from jaspa_env import BatchEnv, InputError, Scenario
 from jaspa_env.files.atomic import write_atomically
 from jaspa_env.files.escaping import counted
 from jaspa_env.rendering import Player, draw_picture, encode_gif, measure_objective, take_snapshot
 from jaspa_env.rendering.objective import TITLES, objective_text
 from jaspa_env.support.streams import MAX_SEED
-from policies.evaluation.rollout import scenario_for
-from policies.registry import label
-from policies.running.scripts import running_script
+from policies.blame import blamed
+from policies.registry import ResolvedPolicy, resolve
 from train.commands.options import scenario_options
 from train.console import say
 
 MAX_FRAMES = 1001
 
 
-def record(spec: str, scenario: Scenario, seed: int, every: int) -> tuple[list[Player], np.ndarray]:
+def record(spec: ResolvedPolicy, scenario: Scenario, seed: int, every: int) -> tuple[list[Player], np.ndarray]:
     """A comparison's episode for this seed: every `every`-th instant and the last, and the objective at each step."""
-    batch = BatchEnv(1, scenario_for(spec, scenario), stream="evaluation")
-    policy = policies.make(spec, batch, seed)
+    batch = BatchEnv(1, spec.needs.applied_to(scenario), stream="evaluation")
+    policy = spec.make(batch, seed)
     observations, info = batch.reset(seed)
     policy.reset(seed)
     sum_rates, curve = np.zeros((2, batch.max_cycles + 1))
@@ -36,7 +34,7 @@ def record(spec: str, scenario: Scenario, seed: int, every: int) -> tuple[list[P
             observations, *_, info = batch.step(policy.act(observations))
         sum_rates[step], curve[step] = info["sum_rate"][0], measure_objective(batch)
         if step % every == 0 or batch.done:
-            instants.append(Player(label(spec), take_snapshot(batch), sum_rates))
+            instants.append(Player(spec.label, take_snapshot(batch), sum_rates))
     return instants, curve
 
 
@@ -68,8 +66,8 @@ def command(scenario: Scenario, specs: str, seed: int, out: str, overwrite: bool
     _check_out(path, overwrite)
     runs = []
     for name in names:
-        with running_script(name):
-            runs.append(record(name, scenario, seed, every))
+        with blamed():
+            runs.append(record(resolve(name), scenario, seed, every))
     episodes, curves = zip(*runs, strict=True)
     frames = (draw_picture(players, curves) for players in zip(*episodes, strict=True))
     gif = encode_gif(frames, fps, scenario.n_aps)
