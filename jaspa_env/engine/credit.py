@@ -10,7 +10,7 @@ from jaspa_env.errors import InputError, check_integer, check_number
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.kernels.search.moves import Profiles, Utility
 from jaspa_env.kernels.step.power import POWER_RULES
-from jaspa_env.model.local_search import gains_of
+from jaspa_env.model.moves import gains_of
 from jaspa_env.model.spectrum import make_plan
 from jaspa_env.support.arrays import check_shape, index_array
 

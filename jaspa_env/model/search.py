@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaspa_env.errors import InputError, check_integer, check_number
-from jaspa_env.kernels.power.cell import make_cell
-from jaspa_env.kernels.search.worth import CAPACITY, improve, tabulate
+from jaspa_env.kernels.search.moves import make_trial, tabulate_cells
 from jaspa_env.model.measures import water_filling_bits
+from jaspa_env.model.moves import SUM_CAPACITY, climb, profile_of
 from jaspa_env.model.network import Network, check_network, check_separate
 from jaspa_env.model.searchers import Searchers
 from jaspa_env.model.solve import solve_power
@@ -50,18 +50,6 @@ def _rounded_up(network: Network, snr: np.ndarray, bound: float) -> float:
 def _without_rivals(snr: np.ndarray, bands: np.ndarray) -> float:
     """The bits of every user alone at its best AP. Where APs outnumber users, this is the tighter bound."""
     return float(np.max([water_filling_bits(band) for band in np.split(snr, bands[1:-1], axis=1)], axis=0).sum())
-
-
-def climb(network: Network, association: np.ndarray, goal: tuple[int, bool, float], deadline: float) -> np.ndarray:
-    snr, bands = in_band_order(network)
-    cell, reachable = make_cell(*snr.shape), network.reachable.copy()
-    playing = np.count_nonzero(reachable, axis=1) > 0
-    seats = np.where(playing, association, -1)  # A user that reaches no AP is in no cell.
-    user = settled = 0
-    while settled < network.n_users and time.monotonic() < deadline:
-        moved = playing[user] and improve(user, user + 1, cell, snr, bands, reachable, seats, goal)
-        settled, user = 1 if moved else settled + 1, (user + 1) % network.n_users
-    return np.where(playing, seats, association)
 
 
 @functools.cache
@@ -102,7 +90,7 @@ def optimum(
         searchers.explore(1)
     best = searchers.first.best
     if not searchers.done:
-        best[:] = climb(network, searchers.first.main.copy(), (CAPACITY, False, 1.0), deadline)
+        best[:] = climb(network, searchers.first.main.copy(), SUM_CAPACITY, deadline)
         searchers.first.progress["best"] = solve_power(network, best).potential / network.channel_bandwidth
     while not searchers.done and searchers.nodes < node_limit and time.monotonic() < deadline:
         searchers.explore(node_limit - searchers.nodes)
@@ -121,14 +109,15 @@ def enumerate_optimum(network: Network) -> Optimum:
         raise InputError(f"{n_aps}^{n_users} associations are past the limit of {MAX_ENUMERATED:,}. Use optimum().")
     association = np.zeros(n_users, np.int64)
     if n_aps > 1:
-        worth = np.empty((n_aps, 2**n_users))
-        tabulate(make_cell(*snr.shape), snr, bands, association, (CAPACITY, False, 1.0), worth)
+        capacities = np.empty((n_aps, 2**n_users))
+        profile = profile_of(network, association)
+        tabulate_cells(make_trial(profile), profile, SUM_CAPACITY, capacities)
         totals = np.zeros(n_aps**n_users)
         for ap in range(n_aps):
             sets = np.zeros(1, np.int64)  # the users that each association puts on this AP
             for user in range(n_users):
                 sets = (sets[:, None] + ((np.arange(n_aps) == ap) << user)).ravel()
-            totals += worth[ap, sets]
+            totals += capacities[ap, sets]
         association = np.array(np.unravel_index(totals.argmax(), (n_aps,) * n_users))
         out_of_reach = ~network.reachable[np.arange(n_users), association]  # Such a user adds nothing anywhere.
         association = np.where(out_of_reach, strongest_aps(network, snr, bands), association)

@@ -204,15 +204,15 @@ def make_power_game(network: Network, association: np.ndarray) -> PowerGame:
 def _solve_shared(network: Network, association: np.ndarray, solver: Solver, start: np.ndarray) -> PowerSolution:
     if solver.exclusive:
         check_separate(network, "The exclusive rule")
-    air, power = make_power_game(network, association), np.zeros(start.shape)
-    users, places, channels = _own_channels(network, air.ap)
-    air.share[users, places] = start[users, channels]
+    game, power = make_power_game(network, association), np.zeros(start.shape)
+    users, places, channels = _own_channels(network, game.ap)
+    game.share[users, places] = start[users, channels]
     limit = MAX_SHARED_SWEEPS if solver.max_iterations == MAX_ITERATIONS else solver.max_iterations
     if solver.method == A_IWF:
-        gap, sweeps = solve_averaged(air, solver.tolerance, limit, solver.step_exponent)
+        gap, sweeps = solve_averaged(game, solver.tolerance, limit, solver.step_exponent)
     else:
-        gap, sweeps = solve_in_turn(air, solver.tolerance, limit)
-    power[users, channels] = air.share[users, places] * network.max_power[users]
+        gap, sweeps = solve_in_turn(game, solver.tolerance, limit)
+    power[users, channels] = game.share[users, places] * network.max_power[users]
     if not gap <= solver.tolerance:
         warnings.warn(
             "Water-filling did not converge, which can happen on shared spectrum. The result's gap is the most that a "

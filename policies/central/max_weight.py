@@ -7,20 +7,24 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import check_integer, check_number
-from jaspa_env.kernels.power.shared import FREQUENCY, PowerGame
+from jaspa_env.kernels.power.shared import FREQUENCY
+from jaspa_env.kernels.search.moves import Trial, make_trial
+from jaspa_env.model.moves import profile_of
+from jaspa_env.model.network import Network
 from jaspa_env.model.solve import make_power_game
 from jaspa_env.model.spectrum import find_bands
 from policies.base import Policy
-from policies.central.weighing import NOWHERE, Plan, Rules, search
+from policies.central.weighing import NOWHERE, Schedule, Weighing, search
 from policies.scripted.hysteresis import Filter, gain_db
 from policies.scripted.queues import Demand, levels_db
 
 IDLE_PERIOD = 3  # A user with nothing to send is planned for once in this many steps, which saves half of the time.
 
 
-def groups_of(air: PowerGame) -> np.ndarray:
-    """(W,), numbered from 0: APs that share a frequency, directly or through others, have the same number."""
-    return find_bands(np.repeat(np.arange(len(air.bands) - 1), np.diff(air.bands)), air.plan[FREQUENCY, :-1])
+def _trial_of(network: Network) -> Trial:
+    game = make_power_game(network, np.zeros(network.n_users, np.int64))
+    group = find_bands(np.repeat(np.arange(network.n_aps), np.diff(game.bands)), game.plan[FREQUENCY, :-1])
+    return make_trial(profile_of(network, game.ap))._replace(group=group, value=np.zeros(group.max() + 1))
 
 
 class MaxWeight(Policy):
@@ -31,7 +35,7 @@ class MaxWeight(Policy):
 
     Users are taken one at a time, each over every level at its `choices` strongest APs. One moves if the gain over
     `horizon` steps beats, by `margin`, what is lost while the handover silences it. A user with nothing to send moves
-    if the filtered worth of a burst elsewhere is higher by `idle_margin`. Both look past the present interference:
+    if the filtered value of a burst elsewhere is higher by `idle_margin`. Both look past the present interference:
     `signal` (or `idle_signal`) is added for each dB of filtered SNR, and `pull` is charged for each squared 10 dB
     between the SNR and `snr`. `idle_smoothing` is the weight of the newest step in an idle user's filter.
     """
@@ -70,14 +74,13 @@ class MaxWeight(Policy):
 
     def start(self, observations: np.ndarray) -> None:
         layout, rules = self.layout.built_in, self.played_batch().episode.rules
-        self._demand, self._snr, self._idle_worth = Demand(layout), Filter(0.2), Filter(self.idle_smoothing)
-        self._airs = [make_power_game(network, np.zeros(layout.n_users, np.int64)) for network in self.networks]
-        self._groups = [groups_of(air) for air in self._airs]
+        self._demand, self._snr, self._idle_value = Demand(layout), Filter(0.2), Filter(self.idle_smoothing)
+        self._trials = [_trial_of(network) for network in self.networks]
         self._silence = getattr(self.played_batch().scenario.parts().get("interruption"), "steps", 0)
         numbers = layout.channel_bandwidth / layout.rate_scale, rules.max_sinr, self.softness, self.horizon
         charges = self._silence * self.counts_silence, self.margin
         fields: tuple[Any, ...] = (rules.levels, *map(float, (*numbers, *charges)), self._silence > 0)
-        self._rules = Rules(*fields)
+        self._rules = Weighing(*fields)
         self._free_at = np.zeros(observations.shape[:2], np.int64)  # the first step in which each user can send again
         self._placed = np.zeros(observations.shape[:2], bool)
 
@@ -102,13 +105,13 @@ class MaxWeight(Policy):
         due = busy | ~self._placed | ((episode.t + np.arange(layout.n_users)) % IDLE_PERIOD == 0)
         choices = self._choices(np.where(allowed & (due & ~stranded)[..., None], snr, -np.inf), ap)
         share = state.share * (state.sending[:, 0, : layout.n_users] == ap)[..., None]
-        worth = np.full(snr.shape, np.nan)
-        for e, (air, group) in enumerate(zip(self._airs, self._groups, strict=True)):
-            rows = [*(each[e] for each in (ap, level, sending, weight, need, bonus, share)), np.zeros(group.max() + 1)]
-            plan, air = Plan(group, *rows), air._replace(snr=state.snr[e])
-            search(air, plan, self._rules, choices[e], waiting[e], worth[e])
+        value = np.full(snr.shape, np.nan)
+        for e, trial in enumerate(self._trials):
+            schedule = Schedule(*(each[e] for each in (level, sending, weight, need, bonus, share)))
+            trial = trial._replace(game=trial.game._replace(snr=state.snr[e]), ap=ap[e])
+            search(trial, schedule, self._rules, choices[e], waiting[e], value[e])
 
-        ap = self._move_while_idle(ap, worth, snr)
+        ap = self._move_while_idle(ap, value, snr)
         self._placed |= allowed.any(-1)
         self._free_at[ap != users.association] = episode.t + 1 + self._silence
         return level * layout.n_aps + ap
@@ -119,9 +122,9 @@ class MaxWeight(Policy):
         ranked = np.argsort(-(snr + 1e6 * own), -1, kind="stable")[..., : self.choices]
         return np.where(np.take_along_axis(snr, ranked, -1) > -np.inf, ranked, NOWHERE)
 
-    def _move_while_idle(self, ap: np.ndarray, worth: np.ndarray, snr: np.ndarray) -> np.ndarray:
+    def _move_while_idle(self, ap: np.ndarray, value: np.ndarray, snr: np.ndarray) -> np.ndarray:
         """A user's first choice needs no margin: the AP that it starts at is a random one."""
-        weighed, own = ~np.isnan(worth), np.arange(snr.shape[-1]) == ap[..., None]
+        weighed, own = ~np.isnan(value), np.arange(snr.shape[-1]) == ap[..., None]
         margin = self.idle_margin * (own & self._placed[..., None])
-        scores = self._idle_worth.update(worth, weighed) + self.idle_signal * snr + margin
+        scores = self._idle_value.update(value, weighed) + self.idle_signal * snr + margin
         return np.where(weighed.any(-1), np.where(weighed, scores, -np.inf).argmax(-1), ap)

@@ -11,7 +11,7 @@ from jaspa_env.engine.credit import profiles_of, utility_of
 from jaspa_env.errors import check_choice, check_integer
 from jaspa_env.kernels.search.local import SearchLimits
 from jaspa_env.kernels.search.moves import Profiles, Utility
-from jaspa_env.model.local_search import (
+from jaspa_env.model.moves import (
     MARGIN,
     NO_LIMIT,
     STARTS,
@@ -25,8 +25,8 @@ from jaspa_env.model.local_search import (
 from policies.base import Policy
 
 
-def _some(positions: Profiles, members: np.ndarray) -> Profiles:
-    return Profiles._make([*(array[members] for array in positions[:-1]), positions.levels])
+def _some(profiles: Profiles, members: np.ndarray) -> Profiles:
+    return Profiles._make([*(array[members] for array in profiles[:-1]), profiles.levels])
 
 
 class CentralSearch(Policy):
@@ -74,7 +74,7 @@ class CentralSearch(Policy):
     def decide(self, observations: np.ndarray) -> np.ndarray:
         batch = self.played_batch()
         fair = self.objective == "fair" if self.objective else batch.scenario.proportional_fair
-        now, goal, movable = profiles_of(batch), utility_of(batch, fair), ~batch.episode.users.interrupted
+        now, utility, movable = profiles_of(batch), utility_of(batch, fair), ~batch.episode.users.interrupted
         thorough, seen = SearchLimits(self.width, MARGIN, 0, NO_LIMIT, NO_LIMIT), self._past[-1] if self._past else None
         open_aps = now.usable & movable[..., None]
         self._past.append(
@@ -84,17 +84,17 @@ class CentralSearch(Policy):
         owners = np.take_along_axis(source.channel_ap, source.order, 1)
         self._mean_gains.append(np.take_along_axis(source.path_gain, owners[:, None], 2))
         if seen is None:
-            found = search_afresh(now, goal, thorough, movable, self.starts, batch.threads)
-            self._plans = search_further(found, goal, thorough, movable, self.kicks, self.rng, batch.threads).action
+            found = search_afresh(now, utility, thorough, movable, self.starts, batch.threads)
+            self._plans = search_further(found, utility, thorough, movable, self.kicks, self.rng, batch.threads).action
             return self._plans.copy()
         fading = (now.snr != seen.snr).any((1, 2))
         self._content &= ~fading & (open_aps == seen.usable).all((1, 2)) & (now.action == self._plans).all(1)
         now = self._rescue(now, movable)
         self._plans = now.action.copy()
         if fading.any():
-            self._plans[fading] = self._follow(now, goal, movable, fading)
+            self._plans[fading] = self._follow(now, utility, movable, fading)
         if (busy := ~self._content & ~fading).any():
-            self._plans[busy] = self._refine(_some(now, busy), goal, thorough, movable[busy])
+            self._plans[busy] = self._refine(_some(now, busy), utility, thorough, movable[busy])
             self._content[busy] = (self._plans == now.action).all(1)[busy]
         return self._plans.copy()
 
@@ -106,31 +106,31 @@ class CentralSearch(Policy):
             return now
         return now._replace(action=np.where(stranded, level * self.layout.n_aps + strongest_in_reach(now), now.action))
 
-    def _follow(self, everyone: Profiles, goal: Utility, movable: np.ndarray, members: np.ndarray) -> np.ndarray:
+    def _follow(self, everyone: Profiles, utility: Utility, movable: np.ndarray, members: np.ndarray) -> np.ndarray:
         """The next actions of the `members` whose gains are changing."""
         batch, now, movable = self.played_batch(), _some(everyone, members), movable[members]
         quick = SearchLimits(self.width, MARGIN, batch.episode.t * self.turns % batch.n_users, self.turns, NO_LIMIT)
-        proposed = improve(now, goal, quick, movable, batch.threads)[0].action
+        proposed = improve(now, utility, quick, movable, batch.threads)[0].action
         users, gains = np.broadcast_to(np.arange(batch.n_users), proposed.shape), np.zeros(proposed.shape)
         for past, mean_gain in zip(self._past, self._mean_gains, strict=True):
             snr, means = past.snr[members], (self._mean_gains[-1][members], mean_gain[members])
             snr[..., : batch.n_channels] *= np.divide(*means, np.ones(means[0].shape), where=means[1] > 0)
             share = past.share[members] * (past.action[members] % batch.n_aps == now.action % batch.n_aps)[..., None]
             then = now._replace(snr=snr, share=share)
-            then = improve(then, goal, quick._replace(max_turns=0), movable, batch.threads)[0]
+            then = improve(then, utility, quick._replace(max_turns=0), movable, batch.threads)[0]
             past.share[members], past.action[members] = then.share, then.action
-            gains += gains_of(then, goal, users, proposed[..., None], batch.threads)[..., 0]
+            gains += gains_of(then, utility, users, proposed[..., None], batch.threads)[..., 0]
         rank = np.argsort(np.argsort(-gains, kind="stable"))
         return np.where((gains > 0) & (rank < self.moves), proposed, now.action)
 
-    def _refine(self, now: Profiles, goal: Utility, effort: SearchLimits, movable: np.ndarray) -> np.ndarray:
+    def _refine(self, now: Profiles, utility: Utility, limits: SearchLimits, movable: np.ndarray) -> np.ndarray:
         """Moves made at once may lead to another equilibrium than in turn. If that is no gain, make only the first."""
-        threads, judge, n_aps = self.played_batch().threads, effort._replace(max_turns=0), self.layout.n_aps
-        found, promised = improve(now, goal, effort, movable, threads)
-        plan, present = found.action, improve(now, goal, judge, movable, threads)[1]
+        threads, judge, n_aps = self.played_batch().threads, limits._replace(max_turns=0), self.layout.n_aps
+        found, promised = improve(now, utility, limits, movable, threads)
+        plan, present = found.action, improve(now, utility, judge, movable, threads)[1]
         played = now._replace(action=plan, share=now.share * (plan % n_aps == now.action % n_aps)[..., None])
-        reached = improve(played, goal, judge, movable, threads)[1]
+        reached = improve(played, utility, judge, movable, threads)[1]
         if (failed := (promised > present) & (reached <= present + MARGIN)).any():
-            first = effort._replace(max_moves=1)
-            plan[failed] = improve(_some(now, failed), goal, first, movable[failed], threads)[0].action
+            first = limits._replace(max_moves=1)
+            plan[failed] = improve(_some(now, failed), utility, first, movable[failed], threads)[0].action
         return plan

@@ -13,13 +13,14 @@ import numpy as np
 
 from jaspa_env.kernels.compiler.jit import inline, int64, kernel, subroutine
 from jaspa_env.kernels.power.shared import PowerGame, water_fill_in_turn
+from jaspa_env.kernels.search.moves import Trial, load_group
 
 TOLERANCE, SWEEPS = 1e-3, 30  # of a trial's water-filling, which starts from the present powers
 LEAST_GAIN = 1e-3  # A smaller gain may be an error of that water-filling.
 NOWHERE = -1
 
 
-class Rules(NamedTuple):
+class Weighing(NamedTuple):
     levels: np.ndarray  # (L,): the part of the budget that each allows
     unit: float  # the rate of 1 bit/s/Hz on one channel
     max_sinr: float
@@ -30,27 +31,24 @@ class Rules(NamedTuple):
     interrupts: bool  # whether it silences the user in the coming step
 
 
-class Plan(NamedTuple):
-    """One network: its users' actions, and what they have to send."""
+class Schedule(NamedTuple):
+    """One network: its users' levels, and what they have to send. Their APs are those of the `Trial`."""
 
-    group: np.ndarray  # (W,)
-    ap: np.ndarray  # (N,)
     level: np.ndarray  # (N,)
     sending: np.ndarray  # (N,) bool
     weight: np.ndarray  # (N,)
     need: np.ndarray  # (N,): the most that a user can deliver
-    bonus: np.ndarray  # (N, W, L): what an action is worth beyond this step, for each unit of weight
+    bonus: np.ndarray  # (N, W, L): what an action adds beyond this step, for each unit of weight
     share: np.ndarray  # (N, B): the powers from which a trial starts
-    value: np.ndarray  # (G,): of each group
 
 
 @inline
-def _delivered(air: PowerGame, rules: Rules, i: int, need: float) -> float:
+def _delivered(game: PowerGame, rules: Weighing, i: int, need: float) -> float:
     """The lesser of the need and the rate, with its corner rounded, since the fading and the need will change."""
-    first, bits, factor = air.bands[air.ap[i]], 0.0, 1.0
-    for k in range(air.bands[air.ap[i] + 1] - first):
-        signal = air.snr[i, first + k] * air.budget[i] * air.share[i, k]
-        factor *= 1.0 + min(signal / max(air.received[first + k] - signal, 1.0), rules.max_sinr)
+    first, bits, factor = game.bands[game.ap[i]], 0.0, 1.0
+    for k in range(game.bands[game.ap[i] + 1] - first):
+        signal = game.snr[i, first + k] * game.budget[i] * game.share[i, k]
+        factor *= 1.0 + min(signal / max(game.received[first + k] - signal, 1.0), rules.max_sinr)
         if factor > 1e100:
             bits, factor = bits + math.log2(factor), 1.0
     short = need - (bits + math.log2(factor)) * rules.unit
@@ -58,39 +56,36 @@ def _delivered(air: PowerGame, rules: Rules, i: int, need: float) -> float:
 
 
 @subroutine
-def _try(air: PowerGame, plan: Plan, rules: Rules, group: int, i: int, ap: int, level: int) -> float:
-    """The group's weighted bits if user i sent to `ap`, or NOWHERE, at `level`. The powers are left in `air`."""
-    for j in range(len(plan.ap)):
-        to = ap if j == i else plan.ap[j] if plan.sending[j] else NOWHERE
-        air.budget[j] = rules.levels[level if j == i else plan.level[j]]
-        air.ap[j] = to if to >= 0 and plan.group[to] == group and air.budget[j] > 0.0 else NOWHERE
-        if air.ap[j] >= 0:
-            for k in range(air.share.shape[1]):
-                air.share[j, k] = plan.share[j, k] if to == plan.ap[j] else 0.0
-    water_fill_in_turn(air, TOLERANCE, SWEEPS)
+def _try(trial: Trial, plan: Schedule, rules: Weighing, group: int, i: int, ap: int, level: int) -> float:
+    """The group's weighted bits if user i sent to `ap`, or NOWHERE, at `level`. The powers are left in the trial."""
+    game = trial.game
+    for j in range(len(plan.level)):
+        trial.budget[j] = rules.levels[plan.level[j]] * plan.sending[j]
+    load_group(trial, plan.share, group, i, ap, rules.levels[level])
+    water_fill_in_turn(game, TOLERANCE, SWEEPS)
     value = 0.0
-    for j in range(len(plan.ap)):
-        if air.ap[j] >= 0:
-            value += plan.weight[j] * _delivered(air, rules, j, plan.need[j])
+    for j in range(len(trial.ap)):
+        if game.ap[j] >= 0:
+            value += plan.weight[j] * _delivered(game, rules, j, plan.need[j])
     return value
 
 
 @subroutine
-def _settle(air: PowerGame, plan: Plan, rules: Rules, group: int) -> None:
+def _update_group(trial: Trial, plan: Schedule, rules: Weighing, group: int) -> None:
     """Bring a group's powers and value up to the plan."""
-    nobody = len(plan.ap)
-    plan.value[group] = _try(air, plan, rules, group, nobody, nobody, nobody)
-    for j in range(len(plan.ap)):
-        for k in range(air.share.shape[1] if air.ap[j] >= 0 else 0):
-            plan.share[j, k] = air.share[j, k]
+    nobody = len(trial.ap)
+    trial.value[group] = _try(trial, plan, rules, group, nobody, nobody, int64(0))
+    for j in range(len(trial.ap)):
+        for k in range(plan.share.shape[1] if trial.game.ap[j] >= 0 else 0):
+            plan.share[j, k] = trial.game.share[j, k]
 
 
 @subroutine
-def _best_level(air: PowerGame, plan: Plan, rules: Rules, i: int, ap: int) -> tuple[float, int]:
+def _best_level(trial: Trial, plan: Schedule, rules: Weighing, i: int, ap: int) -> tuple[float, int]:
     """The value of the AP's group with user i at its best level there, bonus included, and that level."""
     best, chosen = -np.inf, 0
     for level in range(len(rules.levels)):
-        value = _try(air, plan, rules, plan.group[ap], i, ap, level) + plan.weight[i] * plan.bonus[i, ap, level]
+        value = _try(trial, plan, rules, trial.group[ap], i, ap, level) + plan.weight[i] * plan.bonus[i, ap, level]
         value += LEAST_GAIN * (level == plan.level[i])
         if value > best:
             best, chosen = value, level
@@ -98,59 +93,59 @@ def _best_level(air: PowerGame, plan: Plan, rules: Rules, i: int, ap: int) -> tu
 
 
 @subroutine
-def _hand_over(air: PowerGame, plan: Plan, rules: Rules, i: int, choices: np.ndarray) -> None:
+def _hand_over(trial: Trial, plan: Schedule, rules: Weighing, i: int, choices: np.ndarray) -> None:
     """Move user i if what all gain over the horizon outweighs what they lose while it is silent."""
-    home = plan.group[plan.ap[i]]
-    without = _try(air, plan, rules, home, i, int64(NOWHERE), plan.level[i])
-    value, level = _best_level(air, plan, rules, i, plan.ap[i])
-    staying, lost = value - without, value - without - plan.weight[i] * plan.bonus[i, plan.ap[i], level]
-    best, target = LEAST_GAIN + rules.margin * plan.weight[i], plan.ap[i]
+    home = trial.group[trial.ap[i]]
+    without = _try(trial, plan, rules, home, i, int64(NOWHERE), plan.level[i])
+    value, level = _best_level(trial, plan, rules, i, trial.ap[i])
+    staying, lost = value - without, value - without - plan.weight[i] * plan.bonus[i, trial.ap[i], level]
+    best, target = LEAST_GAIN + rules.margin * plan.weight[i], trial.ap[i]
     for ap in choices:
-        if ap >= 0 and ap != plan.ap[i]:
-            value, there = _best_level(air, plan, rules, i, ap)
-            moving = value - (without if plan.group[ap] == home else plan.value[plan.group[ap]])
+        if ap >= 0 and ap != trial.ap[i]:
+            value, there = _best_level(trial, plan, rules, i, ap)
+            moving = value - (without if trial.group[ap] == home else trial.value[trial.group[ap]])
             gain = rules.horizon * (moving - staying) - rules.silence * lost
             if gain > best:
                 best, target, level = gain, ap, there
-    if target != plan.ap[i] or level != plan.level[i]:
-        for k in range(plan.share.shape[1] if target != plan.ap[i] else 0):
+    if target != trial.ap[i] or level != plan.level[i]:
+        for k in range(plan.share.shape[1] if target != trial.ap[i] else 0):
             plan.share[i, k] = 0.0
-        plan.ap[i], plan.level[i] = target, level
-        _settle(air, plan, rules, home)
-        if plan.group[target] != home:
-            _settle(air, plan, rules, plan.group[target])
+        trial.ap[i], plan.level[i] = target, level
+        _update_group(trial, plan, rules, home)
+        if trial.group[target] != home:
+            _update_group(trial, plan, rules, trial.group[target])
 
 
 @kernel
 def search(
-    air: PowerGame, plan: Plan, rules: Rules, choices: np.ndarray, waiting: np.ndarray, worth: np.ndarray
+    trial: Trial, plan: Schedule, rules: Weighing, choices: np.ndarray, waiting: np.ndarray, burst_value: np.ndarray
 ) -> None:
     """Improve the plan. choices (N, C) are the APs that each user weighs: its own, others, and then NOWHERE.
 
     `waiting` (N,) marks the users that a handover keeps silent in the coming step. They count when APs are chosen, or
     all would crowd into one empty cell, and not when levels are. A user with nothing to send does not move: it gets
-    the level that would suit a burst, and in `worth` (N, W) what the burst would add at each of its choices.
+    the level that would suit a burst, and in `burst_value` (N, W) what the burst would add at each of its choices.
     """
-    groups = range(len(plan.value))
+    groups = range(len(trial.value))
     for group in groups:
-        _settle(air, plan, rules, group)
-    for i in range(len(plan.ap)):
-        before = plan.ap[i]
+        _update_group(trial, plan, rules, group)
+    for i in range(len(trial.ap)):
+        before = trial.ap[i]
         if plan.sending[i] and choices[i, 0] >= 0:
-            _hand_over(air, plan, rules, i, choices[i])
-            waiting[i] |= plan.ap[i] != before and rules.interrupts
-    for i in range(len(plan.ap)):
+            _hand_over(trial, plan, rules, i, choices[i])
+            waiting[i] |= trial.ap[i] != before and rules.interrupts
+    for i in range(len(trial.ap)):
         for ap in choices[i]:
             if ap >= 0 and not plan.sending[i]:
-                value, level = _best_level(air, plan, rules, i, ap)
-                worth[i, ap] = value - plan.value[plan.group[ap]]
-                plan.level[i] = level if ap == plan.ap[i] else plan.level[i]
-    for i in range(len(plan.ap)):
+                value, level = _best_level(trial, plan, rules, i, ap)
+                burst_value[i, ap] = value - trial.value[trial.group[ap]]
+                plan.level[i] = level if ap == trial.ap[i] else plan.level[i]
+    for i in range(len(trial.ap)):
         plan.sending[i] &= not waiting[i]
     for group in groups:
-        _settle(air, plan, rules, group)
-    for i in range(len(plan.ap) if len(rules.levels) > 1 else 0):
-        level = _best_level(air, plan, rules, i, plan.ap[i])[1] if plan.sending[i] else plan.level[i]
+        _update_group(trial, plan, rules, group)
+    for i in range(len(trial.ap) if len(rules.levels) > 1 else 0):
+        level = _best_level(trial, plan, rules, i, trial.ap[i])[1] if plan.sending[i] else plan.level[i]
         if level != plan.level[i]:
             plan.level[i] = level
-            _settle(air, plan, rules, plan.group[plan.ap[i]])
+            _update_group(trial, plan, rules, trial.group[trial.ap[i]])

@@ -45,8 +45,8 @@ class Recorder:
             kept |= {key: info[key].sum(1) for key in _SUMMED}
         else:
             scale = batch.layout.rate_scale
-            worth = (np.log(info["rate"] / scale + FAIR_FLOOR) * present).sum(1)
-            kept["fair_rate"] = scale * np.exp(worth / np.maximum(kept["n_present"], 1)) * (kept["n_present"] > 0)
+            utility = (np.log(info["rate"] / scale + FAIR_FLOOR) * present).sum(1)
+            kept["fair_rate"] = scale * np.exp(utility / np.maximum(kept["n_present"], 1)) * (kept["n_present"] > 0)
         if "power_regret" in info:
             kept["power_regret"] = info["power_regret"]
         if self._traces:

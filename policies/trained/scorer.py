@@ -91,9 +91,9 @@ def encode(observations: np.ndarray, layout: Layout, inputs: Inputs = BUILT_IN) 
     # Rates are taken in bits for each channel of an average band.
     bits = np.float32(layout.rate_scale / layout.channel_bandwidth * layout.n_aps / layout.n_channels)
     offered, harm, rate = read("offered") * bits, read("harm") * bits, read("rate") * bits
-    serving, reachable, worth = read("serving"), read("reachable"), offered - harm
+    serving, reachable, net = read("serving"), read("reachable"), offered - harm
     others = np.maximum(read("load") * np.float32(layout.n_users / layout.n_aps) - serving, 0)
-    change = worth - (worth * serving).sum(-1, keepdims=True)
+    change = net - (net * serving).sum(-1, keepdims=True)
     columns = (
         serving,
         np.where(reachable.any(-1, keepdims=True), reachable, serving),
@@ -102,7 +102,7 @@ def encode(observations: np.ndarray, layout: Layout, inputs: Inputs = BUILT_IN) 
         np.log(rate + 0.02) / 2,
         4 * read("advantage") - 2,
         2 * harm / (offered + harm + 1e-6),
-        np.arcsinh(10 * worth) / 2,
+        np.arcsinh(10 * net) / 2,
         np.arcsinh(20 * change) / 2,
         np.arcsinh(20 * (offered - rate)) / 2,
         np.log1p(others) - 1,

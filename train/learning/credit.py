@@ -34,9 +34,9 @@ class EveryAction:
     def record(self, listed: np.ndarray, before: np.ndarray) -> None:
         """After a step: the actions (E, N, C) that were open to each user, and `batch.actions` from before it."""
         batch, scenario, before = self.batch, self.batch.scenario, before[..., None]
-        goal = utility_of(batch, scenario.proportional_fair)._replace(**ROUGH)  # type: ignore[arg-type]
+        utility = utility_of(batch, scenario.proportional_fair)._replace(**ROUGH)  # type: ignore[arg-type]
         users = np.broadcast_to(np.arange(batch.n_users), before.shape[:2])
-        values = values_of(batch, goal, users, listed)
+        values = values_of(batch, utility, users, listed)
         values -= np.take_along_axis(values, (listed == before).argmax(-1)[..., None], -1)
         values -= (listed % batch.n_aps != before % batch.n_aps) * (scenario.switch_cost / scenario.typical_rate)
         self._steps.append(np.arcsinh(values / SMALL_CREDIT).reshape(before.size, -1))

@@ -35,10 +35,10 @@ class Hindsight:
         need, arrived = (info["queue"] + info["delivered"]) / unit, info["arrived"] / unit
         now, sending = profiles_of(batch), batch.episode.state.sending[:, 0, : batch.n_users] >= 0
         now = now._replace(levels=np.append(now.levels, 0.0), action=np.where(sending, now.action, batch.n_actions))
-        goal = utility_of(batch, False)._replace(tolerance=1e-2, max_sweeps=20)
+        utility = utility_of(batch, False)._replace(tolerance=1e-2, max_sweeps=20)
         self._links = self._links.copy()  # An AP that leaves the list keeps its last figures.
         bits = layout.channel_bandwidth / layout.rate_scale
-        probe_actions(make_trial(now), now, goal, self.prices, need, bits, np.ascontiguousarray(listed), self._links)
+        probe_actions(make_trial(now), now, utility, self.prices, need, bits, np.ascontiguousarray(listed), self._links)
         queues = np.where(need > arrived + 1e-9, need - arrived, 0.0)
         step = self._links, listed, before % batch.n_aps, queues, arrived, users.interrupted & ~users.moved
         self._steps.append(tuple(each.reshape(need.size, *each.shape[2:]) for each in step))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaspa_env.kernels.compiler.jit import inline, int64, kernel, subroutine
-from jaspa_env.kernels.search.moves import Profiles, Trial, Utility, lay_out, seat_of, set_up, settle
+from jaspa_env.kernels.search.moves import Profiles, Trial, Utility, link_of, load_group, load_network, solve_group
 
 
 class Prices(NamedTuple):
@@ -32,21 +32,23 @@ def queue_cost(prices: Prices, x: float) -> float:
 
 
 @subroutine
-def _relief(bench: Trial, goal: Utility, prices: Prices, need: np.ndarray, unit: float, group: int, user: int) -> float:
-    """Solve the group that is on the air. Returns what all but `user` then take off their queues' costs."""
-    settle(bench, goal, group, goal.tolerance, goal.max_sweeps)
+def _relief(
+    trial: Trial, utility: Utility, prices: Prices, need: np.ndarray, unit: float, group: int, user: int
+) -> float:
+    """Solve the loaded group. Returns what all but `user` then take off their queues' costs."""
+    solve_group(trial, utility, group, utility.tolerance, utility.max_sweeps)
     relief = 0.0
     for j in range(len(need)):
-        if bench.air.ap[j] >= 0 and j != user:
-            relief += queue_cost(prices, need[j]) - queue_cost(prices, max(need[j] - bench.bits[j] * unit, 0.0))
+        if trial.game.ap[j] >= 0 and j != user:
+            relief += queue_cost(prices, need[j]) - queue_cost(prices, max(need[j] - trial.bits[j] * unit, 0.0))
     return relief
 
 
 @kernel
 def probe_actions(
-    bench: Trial,
-    positions: Profiles,
-    goal: Utility,
+    trial: Trial,
+    profiles: Profiles,
+    utility: Utility,
     prices: Prices,
     need: np.ndarray,
     unit: float,
@@ -58,22 +60,22 @@ def probe_actions(
     need (E, N) is what each user has to send, and `unit` the bits of 1 bit/s/Hz on one channel.
     """
     for e in range(len(out)):
-        set_up(bench, positions, e)
-        share = positions.share[e]
+        load_network(trial, profiles, e)
+        share = profiles.share[e]
         for i in range(need.shape[1]):
-            for ap in range(len(bench.worth)):
-                bench.worth[ap] = np.nan
+            for ap in range(len(trial.value)):
+                trial.value[ap] = np.nan
             for action in actions[e, i]:
-                seat, budget = seat_of(positions, e, i, action)
+                target, budget = link_of(profiles, e, i, action)
                 out[e, i, action, 0] = out[e, i, action, 1] = 0.0
-                if seat >= 0:
-                    group = bench.group[seat]
-                    if np.isnan(bench.worth[group]):
-                        lay_out(bench, share, group, i, int64(-1), budget)
-                        bench.worth[group] = _relief(bench, goal, prices, need[e], unit, group, i)
-                    lay_out(bench, share, group, i, seat, budget)
-                    out[e, i, action, 1] = bench.worth[group] - _relief(bench, goal, prices, need[e], unit, group, i)
-                    out[e, i, action, 0] = bench.bits[i] * unit
+                if target >= 0:
+                    group = trial.group[target]
+                    if np.isnan(trial.value[group]):
+                        load_group(trial, share, group, i, int64(-1), budget)
+                        trial.value[group] = _relief(trial, utility, prices, need[e], unit, group, i)
+                    load_group(trial, share, group, i, target, budget)
+                    out[e, i, action, 1] = trial.value[group] - _relief(trial, utility, prices, need[e], unit, group, i)
+                    out[e, i, action, 0] = trial.bits[i] * unit
 
 
 @inline

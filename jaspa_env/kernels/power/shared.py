@@ -57,40 +57,40 @@ class PowerGame(NamedTuple):
 
 
 @inline
-def radiate(air: PowerGame, i: int, change: np.ndarray, row: int, scale: float, time: int) -> None:
+def radiate(game: PowerGame, i: int, change: np.ndarray, row: int, scale: float, time: int) -> None:
     """Add scale * change[row], over user i's band, to its power as every AP receives it."""
-    plan, ap = air.plan, air.ap[i]
+    plan, ap = game.plan, game.ap[i]
     for piece in range(plan[AP_PIECES, ap], plan[AP_PIECES, ap + 1]):
         start, block = plan[START, piece], plan[BLOCK, piece]
-        power = first_lanes(load(change, row, start - air.bands[ap]), plan[START, piece + 1] - start) * scale
-        air.clock[len(air.ap) + block] = time
+        power = first_lanes(load(change, row, start - game.bands[ap]), plan[START, piece + 1] - start) * scale
+        game.clock[len(game.ap) + block] = time
         for sharer in range(plan[BLOCK_PIECES, block], plan[BLOCK_PIECES, block + 1]):
             k = plan[SHARERS, sharer]
-            store(air.received, 0, k, load(air.received, 0, k) + load(air.snr, i, k) * power)
+            store(game.received, 0, k, load(game.received, 0, k) + load(game.snr, i, k) * power)
 
 
 @subroutine
-def add_up(air: PowerGame) -> None:
+def add_up(game: PowerGame) -> None:
     """Set `received` from the shares, and make every user due to reply."""
-    for k in range(len(air.received)):
-        air.received[k] = 1.0
-    for i in range(len(air.ap)):
-        air.clock[i] = 0
-        if air.ap[i] >= 0:
-            radiate(air, i, air.share, i, air.budget[i], 1)
+    for k in range(len(game.received)):
+        game.received[k] = 1.0
+    for i in range(len(game.ap)):
+        game.clock[i] = 0
+        if game.ap[i] >= 0:
+            radiate(game, i, game.share, i, game.budget[i], 1)
 
 
 @inline
-def _hear(air: PowerGame, i: int, first: int, b: int, k: int) -> tuple:
+def _hear(game: PowerGame, i: int, first: int, b: int, k: int) -> tuple:
     """User i's SNRs and shares on eight channels of its band, and the noise plus interference there."""
-    snr, share = first_lanes(load(air.snr, i, first + k), b - k) * air.budget[i], load(air.share, i, k)
-    return snr, share, maximum(load(air.received, 0, first + k) - snr * share, 1.0)
+    snr, share = first_lanes(load(game.snr, i, first + k), b - k) * game.budget[i], load(game.share, i, k)
+    return snr, share, maximum(load(game.received, 0, first + k) - snr * share, 1.0)
 
 
 @inline
-def _reply_on_one_vector(air: PowerGame, i: int, first: int, b: int) -> float:
+def _reply_on_one_vector(game: PowerGame, i: int, first: int, b: int) -> float:
     """`reply` on up to eight channels. It starts from the channels that the user fills now, which seldom change."""
-    snr, share, heard = _hear(air, i, first, b, 0)
+    snr, share, heard = _hear(game, i, first, b, 0)
     floor = heard / snr
     height = floor - min(lowest(floor), 1e100)
     # Any set of channels gives a level at or above the true one, so from the second pass on the set only shrinks.
@@ -100,76 +100,76 @@ def _reply_on_one_vector(air: PowerGame, i: int, first: int, b: int) -> float:
         wet, before = which_less(height, level), count_less(height, level)
         level = (1.0 + total(where_less(height, level, height, 0.0))) / before
     best = maximum(level - height, 0.0)
-    store(air.floor, 0, 0, best - share)
+    store(game.floor, 0, 0, best - share)
     return product((heard + snr * best) / (heard + snr * share))
 
 
 @inline
-def reply(air: PowerGame, i: int) -> float:
+def reply(game: PowerGame, i: int) -> float:
     """Leave user i's water-filling, less its shares, in `floor`. Returns 2 to the bits that it would gain."""
-    first, b = air.bands[air.ap[i]], air.bands[air.ap[i] + 1] - air.bands[air.ap[i]]
+    first, b = game.bands[game.ap[i]], game.bands[game.ap[i] + 1] - game.bands[game.ap[i]]
     if b <= WIDTH:
-        return _reply_on_one_vector(air, i, first, b)
+        return _reply_on_one_vector(game, i, first, b)
     for k in range(0, b, WIDTH):
-        snr, _, heard = _hear(air, i, first, b, k)
-        store(air.floor, 0, k, heard / snr)
-    water_fill(air.floor, b)
+        snr, _, heard = _hear(game, i, first, b, k)
+        store(game.floor, 0, k, heard / snr)
+    water_fill(game.floor, b)
     factor, bits = 1.0, 0.0
     for k in range(0, b, WIDTH):
-        snr, share, heard = _hear(air, i, first, b, k)
-        factor *= product((heard + snr * load(air.floor, 0, k)) / (heard + snr * share))
-        store(air.floor, 0, k, load(air.floor, 0, k) - share)
+        snr, share, heard = _hear(game, i, first, b, k)
+        factor *= product((heard + snr * load(game.floor, 0, k)) / (heard + snr * share))
+        store(game.floor, 0, k, load(game.floor, 0, k) - share)
         if not 1e-30 < factor < 1e30:  # A longer product could overflow.
             factor, bits = 1.0, bits + math.log2(factor)
     return factor if bits == 0.0 else 2.0 ** min(bits + math.log2(factor), 1023.0)
 
 
 @inline
-def _take(air: PowerGame, i: int, step: float) -> None:
-    for k in range(0, air.bands[air.ap[i] + 1] - air.bands[air.ap[i]], WIDTH):
-        store(air.share, i, k, maximum(load(air.share, i, k) + step * load(air.floor, 0, k), 0.0))
+def _take(game: PowerGame, i: int, step: float) -> None:
+    for k in range(0, game.bands[game.ap[i] + 1] - game.bands[game.ap[i]], WIDTH):
+        store(game.share, i, k, maximum(load(game.share, i, k) + step * load(game.floor, 0, k), 0.0))
 
 
 @inline
-def _is_due(air: PowerGame, i: int) -> bool:
+def _is_due(game: PowerGame, i: int) -> bool:
     """Whether the interference on user i's band has changed since it last replied."""
     latest = 0
-    for piece in range(air.plan[AP_PIECES, air.ap[i]], air.plan[AP_PIECES, air.ap[i] + 1]):
-        latest = max(latest, air.clock[len(air.ap) + air.plan[BLOCK, piece]])
-    return latest > air.clock[i]
+    for piece in range(game.plan[AP_PIECES, game.ap[i]], game.plan[AP_PIECES, game.ap[i] + 1]):
+        latest = max(latest, game.clock[len(game.ap) + game.plan[BLOCK, piece]])
+    return latest > game.clock[i]
 
 
 @inline
-def _has_no_start(air: PowerGame, i: int) -> bool:
+def _has_no_start(game: PowerGame, i: int) -> bool:
     spent = 0.0
-    for k in range(0, air.bands[air.ap[i] + 1] - air.bands[air.ap[i]], WIDTH):
-        spent += total(load(air.share, i, k))
+    for k in range(0, game.bands[game.ap[i] + 1] - game.bands[game.ap[i]], WIDTH):
+        spent += total(load(game.share, i, k))
     return spent < 0.5
 
 
 @inline
-def _fingerprint(air: PowerGame) -> float:
+def _fingerprint(game: PowerGame) -> float:
     """A sum of the shares, each with a weight of its own."""
     mixed = splat(0.0)
-    for i in range(len(air.ap)):
-        for k in range(0, air.share.shape[1], WIDTH):
-            mixed = fma(mixed, 1.0 - WIDTH / (1.0 + air.share.size), load(air.share, i, k))
+    for i in range(len(game.ap)):
+        for k in range(0, game.share.shape[1], WIDTH):
+            mixed = fma(mixed, 1.0 - WIDTH / (1.0 + game.share.size), load(game.share, i, k))
     return total(mixed * load(_UNEVEN, 0, 0))
 
 
 @subroutine
-def measure_regret(air: PowerGame) -> float:
+def measure_regret(game: PowerGame) -> float:
     """Set `regret` for the shares as they are. Returns the largest."""
-    add_up(air)
+    add_up(game)
     worst = 0.0
-    for i in range(len(air.ap)):
-        air.regret[i] = max(math.log2(reply(air, i)), 0.0) if air.ap[i] >= 0 else 0.0
-        worst = max(worst, air.regret[i])
+    for i in range(len(game.ap)):
+        game.regret[i] = max(math.log2(reply(game, i)), 0.0) if game.ap[i] >= 0 else 0.0
+        worst = max(worst, game.regret[i])
     return worst
 
 
 @subroutine
-def water_fill_in_turn(air: PowerGame, tolerance: float, max_sweeps: int) -> tuple[float, int]:
+def water_fill_in_turn(game: PowerGame, tolerance: float, max_sweeps: int) -> tuple[float, int]:
     """Users water-fill in turn, while that gains one of them over `tolerance` bits. No potential makes this converge.
 
     Returns the largest gain that is left, and the number of sweeps.
@@ -177,45 +177,47 @@ def water_fill_in_turn(air: PowerGame, tolerance: float, max_sweeps: int) -> tup
     time, sweep, left, mark, marked = 1, 0, max_sweeps, math.nan, 0
     while sweep < left:
         if sweep % 32 == 0:  # Rounding errors must not pile up in `received`.
-            add_up(air)
+            add_up(game)
         before, worst = time, 0.0
-        for i in range(len(air.ap)):
-            if air.ap[i] < 0:
-                air.regret[i] = 0.0
-            elif _is_due(air, i):
-                air.regret[i] = max(reply(air, i) - 1.0, 0.0) * (1.0 / LN2)  # For a small gain, this is the logarithm.
-                if not air.regret[i] <= tolerance or (sweep == 0 and _has_no_start(air, i)):
-                    time, air.regret[i] = time + 1, 0.0
-                    radiate(air, i, air.floor, 0, air.budget[i], time)
-                    _take(air, i, 1.0)
-                air.clock[i] = time
-            worst = max(worst, air.regret[i])
+        for i in range(len(game.ap)):
+            if game.ap[i] < 0:
+                game.regret[i] = 0.0
+            elif _is_due(game, i):
+                game.regret[i] = max(reply(game, i) - 1.0, 0.0) * (
+                    1.0 / LN2
+                )  # For a small gain, this is the logarithm.
+                if not game.regret[i] <= tolerance or (sweep == 0 and _has_no_start(game, i)):
+                    time, game.regret[i] = time + 1, 0.0
+                    radiate(game, i, game.floor, 0, game.budget[i], time)
+                    _take(game, i, 1.0)
+                game.clock[i] = time
+            worst = max(worst, game.regret[i])
         if time == before:
             return worst, sweep + 1
         sweep += 1
         if sweep >= 8:  # Once the shares repeat, whole turns of the cycle can be left out.
-            now = _fingerprint(air)
+            now = _fingerprint(game)
             if abs(now - mark) <= 1e-13 * now:
                 left = sweep + (left - sweep) % (sweep - marked)
             if sweep >= marked + max(marked // 4, 8):
                 mark, marked = now, sweep
-    return measure_regret(air), max_sweeps
+    return measure_regret(game), max_sweeps
 
 
 @kernel
-def solve_in_turn(air: PowerGame, tolerance: float, max_sweeps: int) -> tuple[float, int]:
-    return water_fill_in_turn(air, tolerance, max_sweeps)
+def solve_in_turn(game: PowerGame, tolerance: float, max_sweeps: int) -> tuple[float, int]:
+    return water_fill_in_turn(game, tolerance, max_sweeps)
 
 
 @kernel
-def solve_averaged(air: PowerGame, tolerance: float, max_sweeps: int, exponent: float) -> tuple[float, int]:
+def solve_averaged(game: PowerGame, tolerance: float, max_sweeps: int, exponent: float) -> tuple[float, int]:
     """A-IWF, equation (9): all users move at once, by (t + 1)^-exponent. Returns what `water_fill_in_turn` does."""
     for t in range(max_sweeps):
-        worst = measure_regret(air)
+        worst = measure_regret(game)
         if t and worst <= tolerance:
             return worst, t
-        for i in range(len(air.ap)):
-            if air.ap[i] >= 0:
-                reply(air, i)
-                _take(air, i, (t + 1.0) ** -exponent)
-    return measure_regret(air), max_sweeps
+        for i in range(len(game.ap)):
+            if game.ap[i] >= 0:
+                reply(game, i)
+                _take(game, i, (t + 1.0) ** -exponent)
+    return measure_regret(game), max_sweeps

@@ -1,6 +1,6 @@
 """Local search over APs and levels.
 
-A user glances at all its actions with the others' powers held, and the most promising get a full trial. Trials with a
+A user estimates all its actions with the others' powers held, and the most promising get a full trial. Trials with a
 loose tolerance save little and mislead: users that share channels drift apart slowly, and gain much by it.
 """
 
@@ -20,14 +20,14 @@ from jaspa_env.kernels.search.moves import (
     Trial,
     Utility,
     group_of,
-    lay_out,
-    measure_worth,
-    seat_of,
-    set_up,
-    settle,
+    link_of,
+    load_group,
+    load_network,
+    measure_objective,
+    solve_group,
 )
 
-CYCLING = 1e6  # A group whose water-filling does not converge is worth this much less, so any that does beats it.
+CYCLING = 1e6  # A group whose water-filling does not converge counts this much less, so any that does beats it.
 CONVERGED = 1e-4  # bit/s/Hz. With less than this left, water-filling is slow, not cycling.
 
 
@@ -41,47 +41,49 @@ class SearchLimits(NamedTuple):
 
 @subroutine
 def _full_trial(
-    bench: Trial, goal: Utility, share: np.ndarray, group: int, user: int, seat: int, budget: float
+    trial: Trial, utility: Utility, share: np.ndarray, group: int, user: int, target: int, budget: float
 ) -> float:
-    """A group's worth after one user's change. Its powers stay on the air."""
-    lay_out(bench, share, group, user, seat, budget)
-    worth, left = settle(bench, goal, group, goal.tolerance, goal.max_sweeps)
-    return worth if left <= max(goal.tolerance, CONVERGED) else worth - CYCLING
+    """A group's objective after one user's change. Its powers stay in the trial."""
+    load_group(trial, share, group, user, target, budget)
+    value, left = solve_group(trial, utility, group, utility.tolerance, utility.max_sweeps)
+    return value if left <= max(utility.tolerance, CONVERGED) else value - CYCLING
 
 
 @inline
-def _keep(bench: Trial, share: np.ndarray, group: int, worth: float) -> None:
-    """Adopt the powers that are on the air."""
-    bench.worth[group] = worth
+def _keep(trial: Trial, share: np.ndarray, group: int, value: float) -> None:
+    """Adopt the powers of the last trial."""
+    trial.value[group] = value
     for i in range(len(share)):
-        if bench.air.ap[i] >= 0:
+        if trial.game.ap[i] >= 0:
             for k in range(0, share.shape[1], WIDTH):
-                store(share, i, k, load(bench.air.share, i, k))
+                store(share, i, k, load(trial.game.share, i, k))
 
 
 @subroutine
-def _glance(bench: Trial, positions: Profiles, goal: Utility, e: int, i: int, movable: bool, score: np.ndarray) -> None:
+def _estimate(
+    trial: Trial, profiles: Profiles, utility: Utility, e: int, i: int, movable: bool, score: np.ndarray
+) -> None:
     """score (A,): what user i would add at each action if only it water-filled; -inf for those that are not open."""
-    air, n_aps, now = bench.air, len(bench.group), positions.action[e, i]
+    game, n_aps, now = trial.game, len(trial.group), profiles.action[e, i]
     for action in range(len(score)):  # Silence is the same at every AP.
-        silence = positions.levels[action // n_aps] == 0.0 and action % n_aps == now % n_aps and bench.seat[i] >= 0
+        silence = profiles.levels[action // n_aps] == 0.0 and action % n_aps == now % n_aps and trial.ap[i] >= 0
         score[action] = math.inf if silence else -math.inf
     for group in range(n_aps):
-        if bench.group[group] != group:
+        if trial.group[group] != group:
             continue
-        lay_out(bench, positions.share[e], group, i, int64(-1), np.float64(0.0))
-        without = measure_worth(bench, goal)
+        load_group(trial, profiles.share[e], group, i, int64(-1), np.float64(0.0))
+        without = measure_objective(trial, utility)
         for action in range(len(score)):
-            seat, air.budget[i] = seat_of(positions, e, i, action)
-            if group_of(bench, seat) == group and action != now and (movable or seat == now % n_aps):
-                air.ap[i] = seat
-                for k in range(0, air.share.shape[1], WIDTH):
-                    store(air.share, i, k, 0.0)
-                add_up(air)
-                reply(air, i)
-                for k in range(0, air.bands[seat + 1] - air.bands[seat], WIDTH):
-                    store(air.share, i, k, load(air.floor, 0, k))
-                score[action] = measure_worth(bench, goal) - without
+            target, game.budget[i] = link_of(profiles, e, i, action)
+            if group_of(trial, target) == group and action != now and (movable or target == now % n_aps):
+                game.ap[i] = target
+                for k in range(0, game.share.shape[1], WIDTH):
+                    store(game.share, i, k, 0.0)
+                add_up(game)
+                reply(game, i)
+                for k in range(0, game.bands[target + 1] - game.bands[target], WIDTH):
+                    store(game.share, i, k, load(game.floor, 0, k))
+                score[action] = measure_objective(trial, utility) - without
 
 
 @inline
@@ -96,69 +98,69 @@ def _pop_best(score: np.ndarray) -> tuple[int, float]:
 
 @subroutine
 def _move(
-    bench: Trial, positions: Profiles, goal: Utility, effort: SearchLimits, e: int, i: int, score: np.ndarray
+    trial: Trial, profiles: Profiles, utility: Utility, limits: SearchLimits, e: int, i: int, score: np.ndarray
 ) -> bool:
     """Try user i's actions of highest score, and take the one that gains most. Returns whether there was one."""
-    share, home, nowhere = positions.share[e], group_of(bench, bench.seat[i]), int64(-1)
-    best, choice, leaving = effort.margin, -1, np.nan if home >= 0 else 0.0
-    for _ in range(effort.width):
-        action, glance = _pop_best(score)
-        if glance == -math.inf:
+    share, home, nowhere = profiles.share[e], group_of(trial, trial.ap[i]), int64(-1)
+    best, choice, leaving = limits.margin, -1, np.nan if home >= 0 else 0.0
+    for _ in range(limits.width):
+        action, estimate = _pop_best(score)
+        if estimate == -math.inf:
             break
-        seat, budget = seat_of(positions, e, i, action)
-        group = group_of(bench, seat)
+        target, budget = link_of(profiles, e, i, action)
+        group = group_of(trial, target)
         if group != home and np.isnan(leaving):
-            leaving = _full_trial(bench, goal, share, home, i, nowhere, budget) - bench.worth[home]
+            leaving = _full_trial(trial, utility, share, home, i, nowhere, budget) - trial.value[home]
         gain = 0.0 if group == home else leaving
         if group >= 0:
-            gain += _full_trial(bench, goal, share, group, i, seat, budget) - bench.worth[group]
+            gain += _full_trial(trial, utility, share, group, i, target, budget) - trial.value[group]
         if gain > best:
             best, choice = gain, action
     if choice < 0:
         return False
-    seat, budget = seat_of(positions, e, i, choice)
-    group = group_of(bench, seat)
+    target, budget = link_of(profiles, e, i, choice)
+    group = group_of(trial, target)
     for each in (home if home != group else nowhere, group):
         if each >= 0:
-            _keep(bench, share, each, _full_trial(bench, goal, share, each, i, seat, budget))
-    positions.action[e, i], bench.seat[i], bench.budget[i] = choice, seat, budget
+            _keep(trial, share, each, _full_trial(trial, utility, share, each, i, target, budget))
+    profiles.action[e, i], trial.ap[i], trial.budget[i] = choice, target, budget
     return True
 
 
 @kernel
 def climb_actions(
     queue: np.ndarray,
-    bench: Trial,
-    positions: Profiles,
-    goal: Utility,
-    effort: SearchLimits,
+    trial: Trial,
+    profiles: Profiles,
+    utility: Utility,
+    limits: SearchLimits,
     movable: np.ndarray,
     score: np.ndarray,
-    worth: np.ndarray,
+    value: np.ndarray,
 ) -> None:
-    """Users move in turn until none can gain. It changes `action` and `share`, and sets worth (E,).
+    """Users move in turn until none can gain. It changes `action` and `share`, and sets the objectives `value` (E,).
 
     movable (E, N): who may change its AP, and not its level alone. score (A,) is scratch.
     """
     n_users, nobody = movable.shape[1], int64(-1)
     while True:
         e = claim(queue)
-        if e >= len(worth):
+        if e >= len(value):
             break
-        set_up(bench, positions, e)
-        for group in range(len(bench.group)):
-            bench.worth[group] = 0.0
-            if bench.group[group] == group:
-                settled = _full_trial(bench, goal, positions.share[e], group, nobody, nobody, np.float64(0.0))
-                _keep(bench, positions.share[e], group, settled)
+        load_network(trial, profiles, e)
+        for group in range(len(trial.group)):
+            trial.value[group] = 0.0
+            if trial.group[group] == group:
+                settled = _full_trial(trial, utility, profiles.share[e], group, nobody, nobody, np.float64(0.0))
+                _keep(trial, profiles.share[e], group, settled)
         content = moves = 0
-        for turn in range(effort.max_turns):
-            if content == n_users or moves == effort.max_moves:
+        for turn in range(limits.max_turns):
+            if content == n_users or moves == limits.max_moves:
                 break
-            i = (effort.first_user + turn) % n_users
-            _glance(bench, positions, goal, e, i, movable[e, i], score)
-            moved = _move(bench, positions, goal, effort, e, i, score)
+            i = (limits.first_user + turn) % n_users
+            _estimate(trial, profiles, utility, e, i, movable[e, i], score)
+            moved = _move(trial, profiles, utility, limits, e, i, score)
             content, moves = 0 if moved else content + 1, moves + moved
-        worth[e] = 0.0
-        for group in range(len(bench.group)):
-            worth[e] += bench.worth[group]
+        value[e] = 0.0
+        for group in range(len(trial.group)):
+            value[e] += trial.value[group]

@@ -87,7 +87,7 @@ def observe_aps(e: int, game: Game) -> None:
                 found = fill_band(e, game, first, b, i)
             for part, values in enumerate(found):
                 store(products, ap, part * WIDTH, values)
-        for ap in range(n_aps):  # In a loop of their per_user, the logarithms of several APs overlap in the processor.
+        for ap in range(n_aps):  # In a loop of their own, the logarithms of several APs overlap in the processor.
             bits = offered_bits(e, game, ap, i, load(products, ap, 0), load(products, ap, 8), load(products, ap, 16))
             harm = maximum(narrow_log2(load(products, ap, 24)) + load_narrow(products, ap, 32), 0.0)
             serving, ap_load, distance, reachable = _plain_features(e, game, ap, i)

@@ -158,7 +158,7 @@ class Instant(NamedTuple):
     new_channel: int  # whether anything in `channel` changed
     new_gains: int
     channel: Channel
-    reports: PricedReports  # what the users read_reports; with E of 0, the truth
+    reports: PricedReports  # what the users are told; with E of 0, the truth
     arrivals: np.ndarray  # (E, N) bits
     observations: np.ndarray  # (E, N, D) float32
     rewards: np.ndarray  # (E, N)

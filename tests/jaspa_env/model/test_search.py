@@ -126,7 +126,7 @@ def test_the_first_call_of_a_kernel_is_not_charged_to_the_time_limit(monkeypatch
 
         return call
 
-    for module, name in ((searchers, "explore"), (search, "improve"), (solve, "_solve_network")):
+    for module, name in ((searchers, "explore"), (search, "climb"), (solve, "_solve_network")):
         monkeypatch.setattr(module, name, slow_at_first(name, getattr(module, name)))
     monkeypatch.setattr(search, "time", SimpleNamespace(monotonic=lambda: clock[0]))
     search._compile_search.cache_clear()
