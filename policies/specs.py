@@ -7,6 +7,8 @@ import os
 import re
 from typing import Any
 
+from jaspa_env import InputError
+
 
 def plain_name(spec: object) -> str:
     """A policy as it was typed, or the name of a class or an object."""
@@ -51,11 +53,27 @@ def split_label(spec: str) -> tuple[str | None, str]:
     return label.strip(), rest.strip()
 
 
-def matching_runs(spec: str) -> list[str] | None:
-    """The specs that a pattern such as runs/s* stands for, in the order of their numbers. None if it is no pattern."""
-    target, options = split_options(spec)
-    if not re.search(r"[*?[]", target) or split_class(target)[1] or os.path.exists(target):
+def _matches(text: str) -> list[str] | None:
+    if not re.search(r"[*?[]", text) or os.path.exists(text):
         return None
-    found = [path for path in glob.glob(target) if os.path.isdir(path) or path.endswith((".npz", ".zip"))]
-    found.sort(key=lambda path: re.sub(r"\d+", lambda number: number[0].zfill(20), path))
-    return [join_options(path if os.path.dirname(path) else os.path.join(".", path), options) for path in found]
+    return sorted(glob.glob(text), key=lambda path: re.sub(r"\d+", lambda number: number[0].zfill(20), path))
+
+
+def matching_runs(spec: str) -> list[str] | None:
+    """The specs that a pattern such as runs/s* or weights=w*.pt stands for, by their numbers. None without one."""
+    target, options = split_options(spec)
+    # An option's value may be other text with these characters, so there it counts only if some file matches.
+    lists = {key: found for key, value in options.items() if (found := _matches(value))}
+    targets = None if split_class(target)[1] else _matches(target)
+    if targets is not None:
+        targets = [path for path in targets if os.path.isdir(path) or path.endswith((".npz", ".zip"))]
+        targets = [path if os.path.dirname(path) else os.path.join(".", path) for path in targets]
+    counts = {len(each) for each in (targets, *lists.values()) if each is not None}
+    if len(counts) > 1:
+        raise InputError(f"The patterns in {spec} match different numbers of files, so they cannot be paired as seeds.")
+    if not counts:
+        return None
+    return [
+        join_options(targets[run] if targets else target, options | {key: paths[run] for key, paths in lists.items()})
+        for run in range(counts.pop())
+    ]

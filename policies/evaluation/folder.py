@@ -106,7 +106,10 @@ def _locked(path: Path) -> Iterator[None]:
     try:
         lock.acquire(timeout=0)
     except filelock.Timeout:
-        raise InputError(f"Another run is using {path}. Wait for it to end, or choose another --out.") from None
+        raise InputError(
+            f"Another run is using {path}. Wait for it to end, or choose another --out. If that run has died, as on "
+            f"another host of a file system without locks, delete {path / _LOCK}."
+        ) from None
     try:
         _replace_earlier(path)
         yield
@@ -278,6 +281,11 @@ class Folder:
         np.savez_compressed(stream, format_version=FORMAT_VERSION, stamp=stamp, **arrays)  # type: ignore[arg-type]
         (self.work / "parts").mkdir(exist_ok=True)
         self.write(f"parts/{name}{_PART}", stream.getvalue())
+
+    def remove_parts(self, names: Iterable[str]) -> None:
+        self._set_state(UNFINISHED)
+        for name in names:
+            (self.work / "parts" / f"{name}{_PART}").unlink(missing_ok=True)
 
     def load_part(self, name: str, since: int = 1) -> Arrays | None:
         """A finished task's arrays. None if they are missing, damaged, another run's, or older than version `since`."""

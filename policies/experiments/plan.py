@@ -104,10 +104,11 @@ class Plan:
 
     def tasks(self) -> list[Task]:
         outline, scenario, tasks = self.outline, self.scenario, []
-        for run, policy in enumerate(self.lineup.runs.values()):
+        for run, (typed, policy) in enumerate(self.lineup.runs.items()):
             # Version 1 gave an interrupted user no regret, and fed some SB3 models the wrong input.
             since = 2 if scenario.interruption is not None or "model" in policy.model else 1
             shared = policy, scenario, outline.seed, outline.traces
-            tasks += [Task(name, play_batch, (*shared, *batch), since) for name, *batch in outline.parts(run)]
+            label = f"{typed} ({outline.prefix[:-1]})" if outline.prefix else typed
+            tasks += [Task(name, play_batch, (*shared, *batch), since, label) for name, *batch in outline.parts(run)]
         searches = outline.parts(None) if outline.bound else []
         return tasks + [Task(name, bound_batch, (scenario, outline.seed, *batch)) for name, *batch in searches]

@@ -53,7 +53,7 @@ def run_on_ray(tasks: Sequence[Task], address: str) -> Generator[tuple[str, Arra
         start = ray.remote(max_retries=ATTEMPTS - 1)(launcher.call).remote
         running |= {
             start(__name__, "receive", __version__, name, *map(send, (function, *arguments))): name
-            for name, function, arguments, _ in tasks
+            for name, function, arguments, *_ in tasks
         }
         while running:
             for done in ray.wait(list(running), timeout=1)[0]:

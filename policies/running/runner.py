@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import warnings
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from jaspa_env import InputError
 from jaspa_env.errors import check_integer
@@ -25,6 +28,12 @@ def calling(progress: Callable[[int, int], None] | None) -> Watcher:
         return contextlib.nullcontext(lambda: progress(next(counts), total) if progress else None)
 
     return watch
+
+
+def _repeats(episode: Arrays, stored: Arrays) -> bool:
+    """Whether an episode went as the first of a stored part did, up to another processor's rounding."""
+    keys = episode.keys() & stored.keys() & {"sum_rate", "handovers", "reward"}
+    return all(np.allclose(episode[key], stored[key][:1], rtol=1e-6, atol=0, equal_nan=True) for key in keys)
 
 
 @dataclass(frozen=True)
@@ -49,9 +58,33 @@ class Runner:
             return run_in_processes(tasks, self.jobs)
         return ((task.name, task.function(*task.arguments, threads=None)) for task in tasks)
 
+    def _drop_stale(self, tasks: Sequence[Task], folder: Folder) -> None:
+        """No checksum sees all that a policy reads, so a little of what is stored is evaluated again, and compared."""
+        stored: dict[str, list[Task]] = {}
+        for task in tasks:
+            if task.run and folder.load_part(task.name, task.since) is not None:
+                stored.setdefault(task.run, []).append(task)
+        samples = {task.name: task.first_episode() for parts in stored.values() for task in (parts[0], parts[-1])}
+        stale = set()
+        with contextlib.closing(self._outcomes([*samples.values()])) as outcomes:
+            for name, outcome in outcomes:
+                if isinstance(outcome, Exception):
+                    raise outcome
+                if not _repeats(outcome, folder.load_part(name) or {}):
+                    stale.add(samples[name].run)
+        for run in sorted(stale):
+            warnings.warn(
+                f"{run} no longer gives the results stored in {folder.path}, so all its episodes are evaluated again. "
+                "A file that it reads has changed, or it draws random numbers that its seed does not fix.",
+                stacklevel=2,
+            )
+            folder.remove_parts(task.name for task in stored[run])
+
     def run(self, tasks: Sequence[Task], folder: Folder | None = None, keep: bool = True) -> dict[str, Arrays]:
         """The result of every task, by name. Each is stored as soon as it is there; without `keep`, only there."""
         results: dict[str, Arrays] = {}
+        if folder:
+            self._drop_stale(tasks, folder)
         for task in tasks:
             if folder and (stored := folder.load_part(task.name, task.since)) is not None:
                 results[task.name] = stored if keep else {}

@@ -21,6 +21,10 @@ class Task(NamedTuple):
     function: Callable[..., Arrays]
     arguments: tuple[Any, ...]
     since: int = 1  # A stored result of an older version of the folder format has been corrected, and is not reused.
+    run: str = ""  # names the policy's run that it belongs to, if it does. Its last argument then counts episodes.
+
+    def first_episode(self) -> Task:
+        return self._replace(arguments=(*self.arguments[:-1], 1))
 
 
 def packed(value: Any) -> bytes:

@@ -1,0 +1,88 @@
+"""Stored results count only while the policy still gives them."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_equal
+
+import policies
+from jaspa_env import InputError
+
+POLICY = """
+import os
+import numpy as np
+import policies
+
+class P(policies.Policy):
+    def __init__(self, env, seed=None, run="ck"):
+        super().__init__(env, seed)
+        self.sign, self.first = np.load(f"{run}/w.npy"), seed
+
+    def decide(self, observations):
+        assert not (self.first >= 50 and os.path.exists("fail"))
+        return (self.sign * self.layout.read(observations, "gain")).argmax(-1)
+"""
+SMALL = {"scenario": "paper-8x4", "episodes": 60, "max_cycles": 2, "bound": False}
+
+
+@pytest.fixture(autouse=True)
+def project(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("policies.report.files.write_pictures", lambda *_: {})
+    Path("pol.py").write_text(POLICY)
+    Path("ck").mkdir()
+    np.save("ck/w.npy", 1.0)
+
+
+def rates(result):
+    return result.metrics(next(iter(result)))["mean_sum_rate"]
+
+
+@pytest.mark.parametrize("spec", ["pol.py:P", "pol.py:P:run=ck"])
+def test_resuming_sees_weights_that_no_checksum_covers(spec):
+    before = policies.compare([spec, "closest"], out="out", **SMALL)
+    np.save("ck/w.npy", -1.0)
+    played = []
+    with pytest.warns(UserWarning, match="pol.py:P.* no longer gives"):
+        after = policies.compare(
+            [spec, "closest"], out="out", resume=True, progress=lambda *n: played.append(n), **SMALL
+        )
+    assert_equal(rates(after), rates(policies.compare([spec], **SMALL)))
+    assert rates(after).mean() < rates(before).mean() and played == [(3, 4), (4, 4)]
+
+
+def test_a_repeated_command_does_not_average_two_models():
+    Path("fail").touch()
+    with pytest.raises(InputError, match="AssertionError"):
+        policies.compare(["pol.py:P"], out="out", **SMALL)
+    Path("fail").unlink()
+    np.save("ck/w.npy", -1.0)
+    with pytest.warns(UserWarning, match="evaluated again"):
+        result = policies.compare(["pol.py:P"], out="out", **SMALL)
+    assert_equal(rates(result), rates(policies.compare(["pol.py:P"], **SMALL)))
+
+
+def test_a_suite_sees_them_too():
+    small = {"tasks": ["paper-20x4"], "episodes": 2, "out": "out"}
+    before = policies.benchmark(["pol.py:P"], **small)["paper-20x4"]
+    np.save("ck/w.npy", -1.0)
+    with pytest.warns(UserWarning, match="evaluated again"):
+        after = policies.benchmark(["pol.py:P"], resume=True, **small)["paper-20x4"]
+    assert_equal(rates(after), rates(policies.compare(["pol.py:P"], episodes=2, bound=False)))
+    assert rates(after).mean() < rates(before).mean()
+
+
+def test_a_pattern_in_an_option_names_training_seeds():
+    Path("ck2").mkdir()
+    np.save("ck2/w.npy", -1.0)
+    (entry,) = policies.compare(["pol.py:P:run=ck*"], **SMALL).outline.entries
+    assert entry.runs == ["pol.py:P:run=ck", "pol.py:P:run=ck2"]
+
+
+def test_a_held_folder_names_its_lock_file():
+    import filelock
+
+    Path("out").mkdir()
+    with filelock.FileLock("out/.jaspa-lock"), pytest.raises(InputError, match=r"delete out.\.jaspa-lock"):
+        policies.compare(["closest"], out="out", **SMALL)
