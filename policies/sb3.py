@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import os
 from collections.abc import Callable
 from functools import partial
@@ -13,6 +12,7 @@ from gymnasium import spaces
 
 from jaspa_env import InputError
 from jaspa_env.faces.spaces import label_of
+from jaspa_env.support.user_code import parameters_of
 from policies.base import layout_of
 from policies.outside.library import HOW_TO_NORMALIZE, ExternalPolicy
 from policies.outside.sb3_model import OpenedModel, is_blank, open_model, open_statistics, seen_by
@@ -52,7 +52,7 @@ class SB3Policy(ExternalPolicy):
             if self.statistics.observation_space != self.network.observation_space:
                 raise InputError(f"The statistics in normalize are of other observations than those of {name}.")
         self._told = normalize is False or self._prepare is not None
-        self._masked = "action_masks" in inspect.signature(self.network.predict).parameters
+        self._masked = "action_masks" in parameters_of(self.network.predict)
         super().__init__(env, seed, name)
         if not self._told:
             self._check_statistics(opened)
@@ -91,7 +91,7 @@ class SB3Policy(ExternalPolicy):
 
     def check_fit(self) -> None:
         n_users, size, n_actions = _sizes(self.network)
-        layout, self._central = self.layout, n_users is not None
+        layout, self.central = self.layout, n_users is not None
         given = (n_users or 1) * self._prepared(self.blank()[0]).shape[-1]
         alike = n_users in (None, layout.n_users) and n_actions == layout.n_actions
         if alike and size > given and size % given == 0:
@@ -115,7 +115,7 @@ class SB3Policy(ExternalPolicy):
 
     def choose(self, observations: np.ndarray, mask: np.ndarray) -> np.ndarray:
         observations = self._prepared(observations)
-        if self._central:
+        if self.central:
             if len(mask) != self.layout.n_users:
                 raise InputError(f"{self.name} picks for all {self.layout.n_users} users at once, not for {len(mask)}.")
             observations, mask = observations.reshape(1, -1), mask.reshape(1, -1)

@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from jaspa_env.engine.allocation import check_size
-from jaspa_env.engine.blindfold import DECIDING, WrongNetworkError
+from jaspa_env.engine.blindfold import DECIDING, WrongNetworkError, check_not_hidden
 from jaspa_env.engine.delays import Delays, measure_delays
 from jaspa_env.engine.episode import Episode
 from jaspa_env.engine.hooks import Hooks
@@ -119,6 +119,8 @@ class BatchEnv:
         seeds, episodes = self._seeds, self._episodes
         if seed is not None or seeds is None:
             seeds, episodes = Streams.from_seed(seed, self.n_envs).child(self.stream), 0
+        if seed is not None and (networks is None or self.layout.traffic):
+            check_not_hidden(self.stream, range(int(seed), int(seed) + self.n_envs))
         episode = Episode(
             self.scenario, self.layout.built_in, seeds.child(episodes), self.threads, networks, association
         )

@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from jaspa_env.errors import InputError
 
 DECIDING: ContextVar[str | None] = ContextVar("deciding", default=None)  # the name of the policy whose turn it is
+_HIDDEN: ContextVar[tuple[str, range]] = ContextVar("hidden", default=("", range(0)))  # a stream, and seeds in it
 
 
 class WrongNetworkError(InputError):
@@ -30,3 +31,23 @@ def deciding(name: str) -> Iterator[None]:
         yield
     finally:
         DECIDING.reset(token)
+
+
+@contextlib.contextmanager
+def hiding(stream: str, seeds: range) -> Iterator[None]:
+    """Inside the block, no environment starts the episodes of these seeds, which would show their future."""
+    token = _HIDDEN.set((stream, seeds))
+    try:
+        yield
+    finally:
+        _HIDDEN.reset(token)
+
+
+def check_not_hidden(stream: str, seeds: range) -> None:
+    hidden_stream, hidden = _HIDDEN.get()
+    if stream == hidden_stream and max(seeds.start, hidden.start) < min(seeds.stop, hidden.stop):
+        raise WrongNetworkError(
+            f"{DECIDING.get() or 'A policy'} resets a simulator of its own with the seed of an episode under "
+            'evaluation, and so could read its future. Make the simulator with stream="training". A central policy '
+            'may start it from the present: reset(options={"network": self.networks[0]}).'
+        )

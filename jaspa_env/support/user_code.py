@@ -6,10 +6,11 @@ import ast
 import contextlib
 import functools
 import hashlib
+import inspect
 import sys
 import tempfile
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -147,3 +148,12 @@ def function_name(function: Any) -> str:
 def describe_function(function: Any) -> dict[str, Any]:
     """How a scenario file records a function: by name, so that loading the file runs nothing."""
     return {"type": "custom", "function": function_name(function), "sha256": getattr(function, "digest", None)}
+
+
+def parameters_of(function: Any) -> Mapping[str, inspect.Parameter]:
+    """From Python 3.14 on, `inspect.signature` evaluates annotations, which may exist only under TYPE_CHECKING."""
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        return inspect.signature(function, annotation_format=Format.STRING).parameters
+    return inspect.signature(function).parameters

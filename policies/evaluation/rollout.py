@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from jaspa_env import BatchEnv, InputError, Scenario, optimum
-from jaspa_env.engine.blindfold import deciding
+from jaspa_env.engine.blindfold import deciding, hiding
 from policies.blame import PolicyError, blamed
 from policies.evaluation.limits import check_results
 from policies.evaluation.metrics import Played, measure
@@ -133,14 +133,14 @@ def play(
     check_results(scenario, count, traces=traces)
     resolved = resolve(spec)
     scenario = scenario_for(resolved, scenario)
-    with blamed():
+    single, seeds = BatchEnv(1, scenario, stream=stream), range(seed - first, seed + count)
+    with blamed(), hiding(stream, seeds):
         policy = resolved.make(BatchEnv(1, scenario, stream=stream), seed)
-    single = BatchEnv(1, scenario, stream=stream)
-    alone = (_play(policy, single, seed + episode, first + episode, traces) for episode in range(count))
+    alone = (_play(policy, single, seed + episode, first + episode, traces, seeds) for episode in range(count))
     if isinstance(policy, OwnPolicy) or count == 1:
         return Rollout.join(list(alone))
     try:
-        return _play(policy, BatchEnv(count, scenario, stream=stream, threads=threads), seed, first, traces)
+        return _play(policy, BatchEnv(count, scenario, stream=stream, threads=threads), seed, first, traces, seeds)
     except PolicyError as error:
         in_the_batch = error
     for _ in alone:  # An episode goes the same way alone, so this finds the one at fault.
@@ -148,7 +148,7 @@ def play(
     raise in_the_batch
 
 
-def _play(policy: Any, batch: BatchEnv, seed: int, first: int, traces: bool) -> Rollout:
+def _play(policy: Any, batch: BatchEnv, seed: int, first: int, traces: bool, hidden: range) -> Rollout:
     count, steps, step, seconds = batch.n_envs, batch.max_cycles, 0, 0.0
     name = policy.name or type(policy).__name__
 
@@ -161,11 +161,11 @@ def _play(policy: Any, batch: BatchEnv, seed: int, first: int, traces: bool) -> 
     with blamed(when):
         if policy.central is True:
             policy.bind(batch)
-        with deciding(name):
+        with deciding(name), hiding(batch.stream, hidden):
             policy.reset(seed=seed)
     for step in range(1, steps + 1):
         with blamed(when):
-            with deciding(name):
+            with deciding(name), hiding(batch.stream, hidden):
                 started = time.perf_counter()
                 actions = policy.act(observations)
                 seconds += time.perf_counter() - started

@@ -11,7 +11,7 @@ from policies.statistics import Interval
 
 Row = dict[str, Any]
 _ENDS = ("", "_low", "_high")
-_CENTRAL = "* Central: it sees the whole network, which no user can."
+_CENTRAL = "* Central: it sees the whole network, or other users' observations, which no user can."
 
 
 def columns_of(key: str, interval: Interval) -> Row:

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any
 from jaspa_env import InputError, Scenario
 from jaspa_env.errors import check_choice, require
 from policies.evaluation.folder import Arrays, Folder, PathLike
-from policies.evaluation.outline import Outline
+from policies.evaluation.outline import Entry, Outline
 from policies.evaluation.settings import scenario_settings
 from policies.experiments import stored
 from policies.experiments.comparison import Comparison, Source, storing
@@ -32,6 +32,7 @@ from policies.running.task import Task
 from policies.specs import split_options
 from policies.suite.entrants import entrants
 from policies.suite.files import suite_files, write_suite_report
+from policies.suite.locality import LOCAL, NOT_CHECKED, NOT_LOCAL, locality
 from policies.suite.marl_eval import as_marl_eval
 from policies.suite.standings import Standings
 from policies.suite.tables import standings_table, suite_tables
@@ -157,6 +158,14 @@ def _fingerprint(policy: ResolvedPolicy, scenario: Scenario, seed: int) -> str:
     return hashlib.sha256(json.dumps(played, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def _checked(entry: Entry, runs: Sequence[ResolvedPolicy], scenario: Scenario) -> Entry:
+    """A user's entry with its locality, which is that of its worst run. One that is not local counts as central."""
+    if entry.label in REFERENCES or entry.central:
+        return entry
+    worst = max((locality(run, scenario) for run in runs), key=[LOCAL, NOT_CHECKED, NOT_LOCAL].index)
+    return replace(entry, locality=worst, central=worst == NOT_LOCAL)
+
+
 def _plan_task(task: SuiteTask, own: Mapping[str, Any], resolver: Resolver, episodes: int, seed: int) -> Plan:
     try:
         lineup = Lineup({**own, **task.references}, resolver)
@@ -164,7 +173,8 @@ def _plan_task(task: SuiteTask, own: Mapping[str, Any], resolver: Resolver, epis
     except InputError as error:
         error.args = (f"On the task {task.name}: {error}",)
         raise
-    plan.outline = replace(plan.outline, lead=[task.objective])
+    entries = [_checked(entry, lineup.groups[entry.label], plan.scenario) for entry in plan.outline.entries]
+    plan.outline = replace(plan.outline, lead=[task.objective], entries=entries)
     return plan
 
 

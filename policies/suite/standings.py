@@ -9,18 +9,23 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from jaspa_env.files.escaping import counted, listing
-from policies.evaluation.metrics import METRICS
+from policies.evaluation.metrics import HIGHER, METRICS
 from policies.evaluation.results import Results
-from policies.report.rows import Row, columns_of
+from policies.report.rows import Row, columns_of, marked, ranked
 from policies.report.summary import Summary, sampling_warnings
 from policies.statistics import Estimate, Interval
 from policies.suite import aggregate
+from policies.suite.locality import NOT_CHECKED, NOT_LOCAL
 from policies.suite.tasks import CENTRAL, JASPA, REFERENCES, SCRIPT
 
 SCORE = (
     "A run's score on a task is its mean, over the networks, of the logarithm of its objective over JASPA's, divided "
     "by the same for the central reference. So JASPA has 0, the central reference has 1, and higher is always better."
 )
+_LOCALITY = {
+    NOT_LOCAL: "{} is not local on {}, and is marked central: a user's action changes with other users' observations.",
+    NOT_CHECKED: "The locality of {} is not checked on {}: with one seed and the same input, it does not repeat.",
+}
 
 
 def objective_of(results: Results, label: str) -> np.ndarray:
@@ -43,7 +48,7 @@ def _task_rows(name: str, summary: Summary) -> list[Row]:
         gains, score = gains_of(results, label), Interval(math.nan, math.nan, math.nan)
         if unit.mean() > 0 and not np.isnan(gains).any():
             score = (Estimate.of_mean(gains) / Estimate.of_mean(unit)).interval()
-        rest = columns_of("score", score)
+        rest = columns_of("score", score) | {"locality": results.outline.entry(label).locality}
         for column, other in (("script_ratio", SCRIPT), ("central_ratio", CENTRAL)):
             rest |= columns_of(column, (own / summary.estimate(other, objective)).interval())
         rows.append({"task": name, "policy": label, "objective": objective.key} | rest | row)
@@ -99,6 +104,10 @@ class Standings:
 
     def _warnings(self, partial: list[str]) -> list[str]:
         warnings = [each for summary in self.summaries.values() for each in sampling_warnings(summary.outline)]
+        for verdict, reason in _LOCALITY.items():
+            for label in dict.fromkeys(row["policy"] for row in self.task_rows if row["locality"] == verdict):
+                tasks = [row["task"] for row in self.task_rows if (row["policy"], row["locality"]) == (label, verdict)]
+                warnings.append(reason.format(label, listing(tasks)))
         if partial:
             warnings.append(f"The standings leave out {listing(partial)}, for not playing every task.")
         if unscored := list(dict.fromkeys(row["task"] for row in self.task_rows if math.isnan(row["score"]))):
@@ -123,10 +132,10 @@ class Standings:
         scale = "where JASPA has 0 and the central reference 1"
         if not own:
             return f"The best script has an interquartile mean score of {known[SCRIPT]['iqm']:.3f}, {scale}."
-        best = max([row for row in own if not row["central"]] or own, key=lambda row: row["iqm"])
+        best = ranked(own, "iqm", HIGHER)[0]
         lead = (self._iqm(best["policy"]) - self._iqm(SCRIPT)).interval()
         word = "above" if lead.low > 0 else "below" if lead.high < 0 else "not significantly different from"
         return (
-            f"{best['policy']} has an interquartile mean score of {best['iqm']:.3f}, {scale}. That is {word} the "
+            f"{marked(best)} has an interquartile mean score of {best['iqm']:.3f}, {scale}. That is {word} the "
             f"best script's {known[SCRIPT]['iqm']:.3f}."
         )

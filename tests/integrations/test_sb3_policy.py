@@ -143,3 +143,9 @@ def test_the_shared_example_learns(run_example):
 def test_the_single_agent_example(run_example):
     _, rates = run_example("sb3_single_agent.py", 1)
     assert {"Central", "SingleUser"} < rates.keys()
+
+
+def test_a_model_that_picks_for_all_users_is_marked_central():
+    model = PPO("MlpPolicy", gymnasium.make("jaspa_env/Central-v0", scenario="paper-8x4"))
+    result = policies.compare({"all": model}, "paper-8x4", 1, max_cycles=2, bound=False)
+    assert result["all"]["central"] and "all*" in repr(result)
