@@ -37,6 +37,7 @@ results: .venv/.core
 	$(BIN)/python benchmarks/results.py --survey $(SURVEYS)
 	$(BIN)/python benchmarks/spectrum.py
 	$(BIN)/python benchmarks/traffic.py table load stability
+	$(BIN)/python benchmarks/office_limits.py links cap fairness walk
 
 $(BIN)/python:
 	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('jaspa-env needs Python 3.11 or later. Try: make PYTHON=python3.11')"
@@ -58,6 +59,6 @@ $(BIN)/python:
 	$(INSTALL) --editable ".[docs]"
 	@touch $@
 
-.venv/.speed: .venv/.train
-	$(INSTALL) cvxpy mobile-env vmas==1.5.2
+.venv/.speed: .venv/.core
+	$(INSTALL) cvxpy mobile-env
 	@touch $@

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import copy
-import inspect
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -14,7 +13,7 @@ from typing import Any
 import jaspa_env
 from jaspa_env import InputError, Scenario
 from jaspa_env.errors import check_choice, unknown
-from jaspa_env.support.user_code import UserFile
+from jaspa_env.support.user_code import UserFile, parameters_of
 from policies.base import Policy
 from policies.central import REFERENCES
 from policies.outside.library import ExternalPolicy
@@ -50,7 +49,7 @@ def _is_whole_policy(target: Any) -> bool:
 
 def _build(kind: type, env: Any, seed: int | None, options: dict[str, Any], **given: Any) -> Any:
     """Call a class with the environment and the seed, as far as it takes them."""
-    parameters = inspect.signature(kind).parameters
+    parameters = parameters_of(kind)
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         for key in options:
             check_choice(

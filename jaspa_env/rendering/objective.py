@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from jaspa_env.engine.batch import BatchEnv
-from jaspa_env.kernels.types import FAIR_FLOOR
+from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.rendering.scales import rate_text
 
 TITLES = {"mean_sum_rate": "sum rate", "fair_rate": "fair rate", "mean_delay": "mean delay", "throughput": "throughput"}

@@ -97,9 +97,9 @@ class Comparison(Results):
         return folder.path / "report.html"
 
     def __repr__(self) -> str:
-        size = f"{len(self.bound)} episodes of {self.outline.steps} steps from seed {self.seed}; rates in bit/s"
-        table = as_text(overview(self))
-        return "\n".join([self.outline.description, size, *warnings_on(self), table])
+        table = overview(self)
+        size = f"{len(self.bound)} episodes of {self.outline.steps} steps from seed {self.seed}; {table.title}"
+        return "\n".join([self.outline.description, size, *warnings_on(self), as_text(table)])
 
     def _repr_html_(self) -> str:
         analysis = self.analysis

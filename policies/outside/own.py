@@ -13,12 +13,16 @@ from jaspa_env import InputError
 from jaspa_env.engine.blindfold import WrongNetworkError
 from jaspa_env.errors import unknown
 from jaspa_env.support.arrays import check_shape, index_array
-from jaspa_env.support.user_code import UserFile, run_file
+from jaspa_env.support.user_code import UserFile, parameters_of, run_file
 from policies.base import Policy
 from policies.blame import PolicyError, describe_fault
 
 FORMS = ("array", "batch", "dict")
 _WRONG_FORM = (AssertionError, AttributeError, LookupError, RuntimeError, TypeError, ValueError)  # what one may cause
+
+
+class WrongAnswerError(InputError):
+    """`act` ran, but what it returned is not one action for each user."""
 
 
 def load_class(file: UserFile, name: str) -> type:
@@ -49,12 +53,28 @@ def declared(player: Any, name: str) -> str | None:
 
 def takes_seed(player: Any) -> bool:
     """Whether a policy's `reset` takes the keyword `seed`."""
-    parameters = inspect.signature(player.reset).parameters.values()
+    parameters = parameters_of(player.reset).values()
     return any(each.name == "seed" or each.kind is each.VAR_KEYWORD for each in parameters)
 
 
 def _reset(player: Any, seed: int) -> None:
     player.reset(**{"seed": seed} if takes_seed(player) else {})
+
+
+def _advice_on(answer: Any, n_users: int, n_actions: int) -> str | None:
+    """What to do about the usual wrong answers."""
+    if (
+        isinstance(answer, tuple)
+        and answer
+        and (isinstance(answer[0], list | Mapping) or len(getattr(answer[0], "shape", ())))
+    ):
+        return "It returns a tuple: return the actions alone, without the state or the log-probabilities."
+    shape = tuple(getattr(answer, "shape", ()))[-2:]
+    if shape == (n_users, 1) and n_users > 1:
+        return f"It returns the shape {shape}: drop the last axis, with .squeeze(-1)."
+    if shape == (n_users, n_actions) and n_actions > 1:
+        return f"It returns the shape {shape}, which looks like logits or probabilities: add .argmax(-1)."
+    return None
 
 
 class OwnPolicy(Policy):
@@ -105,7 +125,11 @@ class OwnPolicy(Policy):
             else:
                 return form
         for failure in failures.values():
-            if not isinstance(failure, _WRONG_FORM) or len(set(map(describe_fault, failures.values()))) == 1:
+            if (
+                isinstance(failure, WrongAnswerError)
+                or not isinstance(failure, _WRONG_FORM)
+                or len(set(map(describe_fault, failures.values()))) == 1
+            ):
                 raise failure
         causes = "; ".join(f"as {form}: {describe_fault(error)}" for form, error in failures.items())
         raise PolicyError(
@@ -123,6 +147,8 @@ class OwnPolicy(Policy):
                 raise InputError(f"{self.name}.act() gave no action for {missing[0]}.")
             answer = [answer[agent] for agent in agents]
         name, shape = f"{self.name}.act(...)", (len(agents),)
+        if advice := _advice_on(answer, len(agents), self.layout.n_actions):
+            raise WrongAnswerError(f"{name} must return one action for each of the {len(agents)} users. {advice}")
         actions = index_array(name, answer, self.layout.n_actions, self.layout.action_words)
         return check_shape(
             name, actions, shape, (1, *shape), meaning=f"for each user, {self.layout.action_words}"

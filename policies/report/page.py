@@ -25,7 +25,7 @@ th, td { padding: .25rem .6rem; text-align: right; border-bottom: 1px solid #e6e
 td.figure { white-space: nowrap; }
 th { border-bottom-color: #1d2329; vertical-align: bottom; }
 .text { text-align: left; }
-td.text:first-child { overflow-wrap: anywhere; }
+td.text:first-child { min-width: 9rem; overflow-wrap: anywhere; }
 li { margin-bottom: .5rem; }
 figure { margin: 1.4rem 0; break-inside: avoid; }
 img { width: 100%; max-width: 54rem; }

@@ -11,10 +11,10 @@ import numpy as np
 
 from jaspa_env.files.escaping import counted, listing
 from policies.evaluation.metrics import HIGHER, METRICS, SUM_RATES, Metric
-from policies.evaluation.outline import Outline
+from policies.evaluation.outline import Entry, Outline
 from policies.evaluation.results import Results
 from policies.report.rows import Row, columns_of, ranked
-from policies.report.units import Units, number
+from policies.report.units import Units, capital, number
 from policies.statistics import Estimate
 
 FEW_EPISODES = 30  # Below this, a percentile bootstrap is clearly too narrow.
@@ -78,6 +78,10 @@ def _best_of(metric: Metric) -> str:
     return f"{'highest' if metric.better == HIGHER else 'lowest'} {metric.title}"
 
 
+def _among(entries: Sequence[Entry]) -> str:
+    return "Central policies aside, " if 0 < sum(each.central for each in entries) < len(entries) else ""
+
+
 class Summary:
     """`rows` are those of summary.csv, in bit/s. `metrics` are those that some policy has a value of."""
 
@@ -130,14 +134,21 @@ class Summary:
         """For all the users of one network, in one step."""
         return float(np.median(self.results.rollouts[policy].decision_seconds))
 
-    def _ratio(self, label: str, other: str) -> tuple[str, bool]:
-        """The first lead metric of one policy as a multiple of another's, and whether the two clearly differ."""
-        estimates = [self.estimate(each, self.lead[0]) for each in (label, other)]
-        value, low, high = (estimates[0] / estimates[1]).interval()
+    def _ratio(self, label: str, other: str) -> str:
+        """The first lead metric of one policy as a multiple of another's."""
+        value, low, high = (self.estimate(label, self.lead[0]) / self.estimate(other, self.lead[0])).interval()
         interval = "" if math.isnan(low) else f" (95% interval {low:.3f} to {high:.3f})"
-        _, least, most = (estimates[0] - estimates[1]).interval()
-        text = "" if math.isnan(value) else f"{number(value, '.3f')} times that of {other}{interval}"
-        return text, least > 0 or most < 0
+        return "" if math.isnan(value) else f"{number(value, '.3f')} times that of {other}{interval}"
+
+    @cached_property
+    def leaders(self) -> list[str]:
+        """The best on the first lead metric, and then those whose paired difference from it may be zero."""
+        metric, tied = self.lead[0], []
+        order = [row["policy"] for row in ranked(self.rows, metric.key, metric.better)]
+        for label in order[1:]:
+            _, low, high = (self.estimate(order[0], metric) - self.estimate(label, metric)).interval()
+            tied += [] if low > 0 or high < 0 else [label]
+        return order[:1] + tied
 
     @cached_property
     def verdict(self) -> str:
@@ -148,17 +159,14 @@ class Summary:
         best, value = order[0]["policy"], self.units.with_unit(metric, order[0][metric.key])
         rivals = [row["policy"] for row in order[1:]]
         against = self.reference if best != self.reference else next(iter(rivals), None)
-        ratio = self._ratio(best, against)[0] if against else ""
+        ratio = self._ratio(best, against) if against else ""
         ending = f"{value}, which is {ratio}." if ratio else f"{value}."
         if not rivals:
             return f"{best} has a {metric.title} of {ending}"
-        among = (
-            "Central policies aside, " if any(each.central for each in self.entries) and not order[0]["central"] else ""
-        )
-        sentence = f"{among}{best} has the {_best_of(metric)}: {ending}"
-        return (
-            sentence if self._ratio(best, rivals[0])[1] else f"{sentence} Its lead over {rivals[0]} is not significant."
-        )
+        if len(self.leaders) > 1:
+            tie = f"{listing(self.leaders[:-1])} and {self.leaders[-1]} tie for the {_best_of(metric)}: the difference is not significant."
+            return f"{_among(self.entries)}{tie} {best} has {ending}"
+        return f"{_among(self.entries)}{best} has the {_best_of(metric)}: {ending}"
 
     @property
     def notes(self) -> list[str]:
@@ -185,12 +193,14 @@ class SweepSummary:
     def __init__(self, points: Sequence[Row], summaries: Iterable[Summary]) -> None:
         self.points, self.keys = points, list(points[0])
         self.by_point: list[list[Row]] = []
+        self._leaders: list[list[str]] = []
         shown, unconverged, remaining = dict[str, Metric](), [], iter(summaries)
         for point in points:
             summary = next(remaining)
             if not self.by_point:
                 self.outline, self.lead = summary.outline, summary.lead
             self.by_point.append([point | row | point for row in summary.rows])
+            self._leaders.append(summary.leaders)
             shown |= {metric.key: metric for metric in summary.metrics}
             unconverged += [self.named(point)] * (_unconverged(summary.results) is not None)
             del summary  # before the next point's arrays are read
@@ -218,16 +228,17 @@ class SweepSummary:
     @property
     def verdict(self) -> str:
         metric, count = self.lead[0], len(self.points)
-        wins = Counter(
-            order[0]["policy"] for rows in self.by_point if (order := ranked(rows, metric.key, metric.better))
-        )
+        wins = Counter(leaders[0] for leaders in self._leaders if len(leaders) == 1)
+        ties, swept = sum(len(leaders) > 1 for leaders in self._leaders), " and ".join(self.keys)
         if not wins:
-            return f"No policy has a {metric.title}."
+            tie = f"{_among(self.entries)}the best policies tie on the {metric.title} at every value of {swept}."
+            return capital(tie) if ties else f"No policy has a {metric.title}."
         (best, won), *others = wins.most_common()
-        among = "Central policies aside, " if 0 < sum(each.central for each in self.entries) < len(self.entries) else ""
-        where = f"{'every value' if won == count else f'{won} of the {count} values'} of {' and '.join(self.keys)}"
-        sentence = f"{among}{best} has the {_best_of(metric)} at {where}"
-        sentence += "".join(f", {label} at {number}" for label, number in others)
+        where = f"{'every value' if won == count else f'{won} of the {count} values'} of {swept}"
+        sentence = f"{_among(self.entries)}{best} has the {_best_of(metric)} at {where}"
+        sentence += "".join(f", {label} at {number}" for label, number in others) + f", with a tie at {ties}" * (
+            ties > 0
+        )
         ratios = [row.get(f"{metric.stem}_ratio", math.nan) for row in self.rows if row["policy"] == best]
         if best == self.reference or not np.isfinite(ratios).all():
             return f"{sentence}."

@@ -48,6 +48,7 @@ class TableColumn(NamedTuple):
 
 POLICY = TableColumn("Policy", marked)
 _POWER = TableColumn("Power rule", lambda row: row["power"])
+_SEEDS = TableColumn("Seeds", lambda row: str(row["seeds"]))
 
 
 def table_of(
@@ -73,9 +74,12 @@ def _header(report: Summary | SweepSummary, metric: Metric) -> str:
     return metric.header + " sum" * (metric.key in SUM_RATES and report.lead[0].key not in SUM_RATES)
 
 
-def _value(report: Summary | SweepSummary, metric: Metric) -> TableColumn:
-    units, header = report.units, _header(report, metric)
+def _with_unit(header: str, metric: Metric, units: Units) -> TableColumn:
     return value_column(header if metric.unit in ("", RATE, SHARE) else units.titled(metric, header), metric, units)
+
+
+def _value(report: Summary | SweepSummary, metric: Metric) -> TableColumn:
+    return _with_unit(_header(report, metric), metric, report.units)
 
 
 def _ratio(report: Summary | SweepSummary, metric: Metric) -> TableColumn:
@@ -112,7 +116,7 @@ def _lead_title(summary: Summary | SweepSummary) -> str:
 def _lead_values(summary: Summary, bound_interval: bool) -> list[TableColumn]:
     columns = []
     if any(row["seeds"] > 1 for row in summary.rows):
-        columns.append(TableColumn("Seeds", lambda row: str(row["seeds"])))
+        columns.append(_SEEDS)
     for metric in _members(summary, "rates"):
         column = _value(summary, metric)
         if "bound" in metric.needs and not summary.results.proved.all():
@@ -165,24 +169,13 @@ def report_tables(summary: Summary) -> dict[str, TextTable]:
 
 
 def overview(results: Results) -> TextTable:
-    """The means alone, in bit/s, which take no resampling."""
+    """The means alone, which take no resampling."""
     rows, entries = results.summary, results.outline.entries
     keys = [key for key in dict.fromkeys([*results.outline.lead, "mean_reward", *_OVERVIEW]) if key in rows[0]]
-    keys += ["seeds"] * any(len(entry.runs) > 1 for entry in entries)
-    cells = [
-        [
-            marked(row),
-            entry.power,
-            *(number(row[key] if key == "energy_per_bit" else round(row[key], 6), ".4g") for key in keys),
-        ]
-        for entry, row in zip(entries, rows, strict=True)
-    ]
-    header = [
-        "Policy",
-        "Power rule",
-        *(METRICS[key].header if key in METRICS else capital(key) for key in keys),
-    ]
-    return TextTable("", header, cells, note=footnote(rows))
+    units = Units(rows)
+    columns = [_with_unit(METRICS[key].header, METRICS[key], units) for key in keys]
+    columns += [_SEEDS] * any(len(entry.runs) > 1 for entry in entries)
+    return table_of(f"rates in {units.rate}", rows, columns)
 
 
 def _swept(key: str) -> TableColumn:

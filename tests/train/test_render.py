@@ -7,6 +7,7 @@ from PIL import Image
 import jaspa_env
 from jaspa_env.rendering import picture
 from policies.evaluation.rollout import play
+from policies.registry import resolve
 from train.cli import run
 from train.commands.render import record
 
@@ -28,7 +29,7 @@ def shape(path):
 @pytest.mark.parametrize("policy", ["jaspa", "si-jaspa"])
 def test_the_episode_is_the_one_that_a_comparison_plays(policy):
     scenario = jaspa_env.load_scenario("mobile", max_cycles=8)
-    instants, _ = record(policy, scenario, seed=5, every=3)
+    instants, _ = record(resolve(policy), scenario, seed=5, every=3)
     assert np.array_equal(instants[0].sum_rates, play(policy, scenario, 5, 2).sum_rate[0])
     assert [player.snapshot.step for player in instants] == [0, 3, 6, 8]
 

@@ -75,9 +75,10 @@ def _rate_by_step(summary: Summary, name: str, bounded: bool) -> Figure:
         paired = {name: band(each * 0) if each is reference else band(each, reference) for name, each in curves.items()}
         _bands(panels[1], summary, steps, paired)
         late = {name: (mean[len(steps) // 2 :], half[len(steps) // 2 :]) for name, (mean, half) in paired.items()}
-        limits = close_range(
-            [((mean - half).min(), (mean + half).max()) for mean, half in late.values()], 1, reference.mean()
-        )
+        spans = [
+            ((mean - half).min(), (paired[name][0] + paired[name][1]).max()) for name, (mean, half) in late.items()
+        ]
+        limits = close_range(spans, 1, reference.mean())
         panels[1].set(
             ylabel=f"Difference from\n{units.titled(_SUM_RATE, ' ' + short(summary.reference, 12))}", ylim=limits
         )
@@ -88,14 +89,14 @@ def _rate_by_step(summary: Summary, name: str, bounded: bool) -> Figure:
 
 
 def sum_rate(summary: Summary) -> Figure:
-    """Sum rate by step, with 95% bands. Step 0 is the random start. Below, the paired difference from the reference,
-    on a scale that fits the second half."""
+    """Sum rate by step, with 95% bands. Step 0 is the random start. Below, the paired difference from the reference;
+    its scale may cut off a poor start."""
     return _rate_by_step(summary, "sum_rate", bool(summary.notes) and not summary.outline.shared)
 
 
 def fair_rate(summary: Summary) -> Figure:
-    """The fair rate of each step, with 95% bands. Below, the paired difference from the reference, on a scale that
-    fits the second half."""
+    """The fair rate of each step, with 95% bands. Below, the paired difference from the reference; its scale may
+    cut off a poor start."""
     return _rate_by_step(summary, "fair_rate", False)
 
 

@@ -52,9 +52,9 @@ def test_loop_shorter_than_a_step_keeps_the_load(tmp_path):
 
 def test_each_user_in_a_scenario_file_and_on_the_command_line(tmp_path):
     settings = traffic(tmp_path, "0,900,1\n0.04,50,0\n0.08,70,0", each_user=True)
-    scenario = load_scenario(traffic=settings | {"options": {"size_column": 2, "user_column": False}})
+    scenario = load_scenario(traffic=settings | {"options": {"time_column": 1, "size_column": 2, "user_column": False}})
     save_scenario(scenario, tmp_path / "saved.toml")
-    table = f"type='trace',file='{settings['file']}',each_user=true,options={{size_column=2,user_column=false}}"
+    table = f"type='trace',file='{settings['file']}',each_user=true,options={{time_column=1,size_column=2,user_column=false}}"
     for other in (
         load_scenario(tmp_path / "saved.toml"),
         build_scenario("paper-20x4", {}, {}, {"traffic": f"{{{table}}}"}),

@@ -217,7 +217,7 @@ def test_log_through_a_saved_scenario(write, tmp_path):
         ("Latitude", "40.{}", "?40.1"),
         ("time", "{}", "later"),
         ("time", "2030-01-31 12:00:0{}", "unknown"),
-        ("Ort", "{}.5", "about 1.5"),
+        ("x_m", "{}.5", "about 1.5"),
     ],
 )
 @pytest.mark.parametrize("strays", [1, 2])
