@@ -164,7 +164,8 @@ class Summary:
         if not rivals:
             return f"{best} has a {metric.title} of {ending}"
         if len(self.leaders) > 1:
-            tie = f"{listing(self.leaders[:-1])} and {self.leaders[-1]} tie for the {_best_of(metric)}: the difference is not significant."
+            names = f"{listing(self.leaders[:-1])} and {self.leaders[-1]}"
+            tie = f"{names} tie for the {_best_of(metric)}: the difference is not significant."
             return f"{_among(self.entries)}{tie} {best} has {ending}"
         return f"{_among(self.entries)}{best} has the {_best_of(metric)}: {ending}"
 

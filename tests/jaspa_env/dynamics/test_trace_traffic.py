@@ -54,7 +54,8 @@ def test_each_user_in_a_scenario_file_and_on_the_command_line(tmp_path):
     settings = traffic(tmp_path, "0,900,1\n0.04,50,0\n0.08,70,0", each_user=True)
     scenario = load_scenario(traffic=settings | {"options": {"time_column": 1, "size_column": 2, "user_column": False}})
     save_scenario(scenario, tmp_path / "saved.toml")
-    table = f"type='trace',file='{settings['file']}',each_user=true,options={{time_column=1,size_column=2,user_column=false}}"
+    options = "{time_column=1,size_column=2,user_column=false}"
+    table = f"type='trace',file='{settings['file']}',each_user=true,options={options}"
     for other in (
         load_scenario(tmp_path / "saved.toml"),
         build_scenario("paper-20x4", {}, {}, {"traffic": f"{{{table}}}"}),
