@@ -46,4 +46,4 @@ class Slot:
 
     def action_masks(self) -> np.ndarray:
         """(n_actions,) bool"""
-        return self._batch.episode.users.mask[self._member, self._user].astype(bool)
+        return self._batch.episode.mask[self._member, self._user].astype(bool)

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaspa_env.dynamics.traffic import check_limits
 from jaspa_env.engine.layout import Layout
+from jaspa_env.engine.ranked_view import make_ranking_scratch
 from jaspa_env.engine.stages import is_coupled
 from jaspa_env.kernels.compiler.simd import WIDTH
 from jaspa_env.kernels.power.shared import FREQUENCY
@@ -35,6 +36,8 @@ def check_size(scenario: Scenario, layout: Layout, n_envs: int, widest_band: int
     extra = 2 * _queue_length(scenario) + (scenario.ap_memory * widest_band if scenario.power == "joint" else 0)
     if layout.priced:
         extra += 2 * scenario.n_channels + 5 * layout.n_actions
+    if layout.view == "ranked":
+        extra += scenario.n_aps + layout.size
     if scenario.feedback is not None:
         extra += (2 + layout.priced) * scenario.n_channels * (2 + getattr(scenario.feedback, "delay", 0))
     check_memory(n_envs, scenario.n_users, scenario.n_aps, scenario.n_channels, extra)
@@ -49,6 +52,7 @@ def make_rules(scenario: Scenario, layout: Layout) -> Rules:
         bandwidth=float(scenario.bandwidth),
         rate_scale=float(scenario.typical_rate),
         switch_cost=scenario.switch_cost,
+        harm_weight=float(scenario.harm_weight),
         max_sinr=math.inf if cap is None else math.expm1(cap * math.log(2)),
         max_sweeps=scenario.max_sweeps or POWER_RULES[scenario.power or "equilibrium"].sweeps,
         levels=10 ** (np.array(layout.power_levels_db) / 10),
@@ -126,7 +130,7 @@ def make_memory(scenario: Scenario, e: int, b: int) -> ApMemory:
     return ApMemory(np.zeros((e, h, w), np.uint64), np.zeros((e, h, w), np.int64), np.zeros((e, h, n, b)))
 
 
-def make_scratch(scenario: Scenario, spectrum: Spectrum, b: int) -> Scratch:
+def make_scratch(scenario: Scenario, layout: Layout, spectrum: Spectrum, b: int) -> Scratch:
     n, w = scenario.n_users, scenario.n_aps
     k, f = scenario.n_channels if len(spectrum.snr) else 0, spectrum.power.shape[1]
     return Scratch(
@@ -141,6 +145,8 @@ def make_scratch(scenario: Scenario, spectrum: Spectrum, b: int) -> Scratch:
         per_user=np.tile(np.arange(float(padded(n))), (3, 1)),
         worst=np.zeros(2),
         column=np.zeros(1, np.int64),
+        relief=aligned((2, padded(n))),
+        ranking=make_ranking_scratch(layout, b),
         by_channel=aligned((k, CHANNEL_COLUMNS), np.float32),
         by_frequency=aligned((f, CHANNEL_COLUMNS), np.float32),
         received=aligned((k + WIDTH,)),

@@ -15,6 +15,7 @@ from jaspa_env.engine.delays import Delays, measure_delays
 from jaspa_env.engine.episode import Episode
 from jaspa_env.engine.hooks import Hooks
 from jaspa_env.engine.layout import Layout
+from jaspa_env.engine.ranked_view import compact_state, compact_state_space
 from jaspa_env.errors import (
     InputError,
     ResetNeededError,
@@ -51,12 +52,19 @@ def check_single(settings: dict[str, Any]) -> dict[str, Any]:
     return settings
 
 
+def _state_space(layout: Layout) -> spaces.Box:
+    if layout.view == "ranked":
+        return compact_state_space(layout)
+    high = np.tile(replace(layout.built_in, observation="features").space().high, layout.n_users)
+    return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
+
+
 class BatchEnv:
     """E networks of N users each, in step with one another. Every other environment is a view of this one.
 
     Observation: (E, N, D) float32; `layout` says where each feature is.
-    Action: (E, N) integers, each user's AP for the next step; with power levels, `level * W + ap`. A masked action
-    keeps the user as it is.
+    Action: (E, N) integers, each user's AP for the next step; with power levels, `level * W + ap`; and in the ranked
+    view, `level * top + slot`. A masked action keeps the user as it is.
     Reward: (E, N), as the scenario's `reward` says. `info["rate"]` holds the true rates in bit/s.
     Episode end: all members are truncated together, after `max_cycles` steps. The next `step` then ignores its
     actions and starts new episodes, as Gymnasium's vector environments do; with `autoreset=False` it raises.
@@ -96,14 +104,14 @@ class BatchEnv:
         self.stream = check_choice("stream", stream, STREAMS)
         self.autoreset, self.max_cycles = check_flag("autoreset", autoreset), self.scenario.max_cycles
         self.power_rule = self.scenario.power or "equilibrium"
-        self._hooks = Hooks(self.scenario, self.layout, self.n_envs) if Hooks.are_needed(self.scenario) else None
-        if self._hooks is not None:
+        self._hooks = None
+        if Hooks.are_needed(self.scenario, self.layout):
+            self._hooks = Hooks(self.scenario, self.layout, self.n_envs)
             self.layout = self._hooks.layout
         self.n_actions = self.layout.n_actions
         self.observation_space = self.layout.space()  # of one user
         self.action_space: spaces.Discrete = spaces.Discrete(self.n_actions)  # of one user
-        high = np.tile(replace(self.layout.built_in, observation="features").space().high, self.n_users)
-        self.state_space = spaces.Box(np.zeros_like(high), high, dtype=np.float32)  # of one member
+        self.state_space = _state_space(self.layout)  # of one member
         self._seeds: Streams | None = None
         self._episodes = 0
         self._episode: Episode | None = None
@@ -143,12 +151,12 @@ class BatchEnv:
         episode = self.advance(actions)
         return episode.observations, episode.rewards, terminated, np.full(self.n_envs, self.done), self._info(episode)
 
-    def advance(self, actions: np.ndarray) -> Episode:
+    def advance(self, actions: np.ndarray, flat: np.ndarray | bool = False) -> Episode:
         """`step` for the interfaces, which pack the results themselves: actions are (E, N) int64, in C order."""
         episode = self.episode
         if episode.t >= self.max_cycles:
             raise ResetNeededError(f"The episode ended after {episode.t} steps. Call reset() before the next step().")
-        episode.move(actions)
+        episode.move(actions, flat)
         self._simulator = DECIDING.get() is not None
         self._episode = None  # If a user's own part raises now, half a step must not pass for a whole one.
         episode.finish_step()
@@ -228,17 +236,30 @@ class BatchEnv:
             "handover": users.moved.copy(),
             "refused": users.refused.copy(),
             "present": users.present.copy(),
-            "action_mask": users.mask.copy(),
+            "action_mask": episode.mask.copy(),
             **episode.extra_info(),
         }
 
     def state(self) -> np.ndarray:
-        """(E, N * D) for centralised critics: every user's default observation, with perfect feedback."""
-        return self._truth.true_features().reshape(self.n_envs, -1)
+        """For centralised critics, with perfect feedback. (E, N * D): every user's default observation.
+
+        In the ranked view it is compact: four values for each AP, or five with traffic.
+        """
+        episode = self._truth
+        if self.layout.view == "ranked":
+            return compact_state(episode.layout, episode.users, episode.state, episode.queues)
+        return episode.true_features().reshape(self.n_envs, -1)
 
     def action_masks(self) -> np.ndarray:
         """(E, N, n_actions) bool."""
-        return self._truth.users.mask.astype(bool)
+        return (self._truth.mask if self.layout.view == "ranked" else self._truth.users.mask).astype(bool)
+
+    @property
+    def listed_aps(self) -> np.ndarray:
+        """(E, N, top) in the ranked view: the AP in each slot, or -1 if it is empty."""
+        if self.layout.view != "ranked":
+            raise InputError('Only view="ranked" lists APs. In the flat view an action names its AP.')
+        return self._truth.listed_aps()
 
     def network(self, member: int = 0) -> Network:
         episode = self.episode if self.scenario.fixed_network else self._truth
@@ -257,7 +278,10 @@ class BatchEnv:
     @property
     def actions(self) -> np.ndarray:
         """(E, N) the actions that would keep every user at its AP and level."""
-        return self.level * self.n_aps + self.association
+        choice = self.association
+        if self.layout.view == "ranked":
+            choice = (self.listed_aps == choice[..., None]).argmax(-1)
+        return self.level * self.layout.n_choices + choice
 
     def delays(self) -> Delays:
         """With traffic, the delay of all the bits of the episodes so far."""

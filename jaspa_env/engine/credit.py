@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaspa_env.engine.batch import BatchEnv
+from jaspa_env.engine.ranked_view import flat_actions
 from jaspa_env.errors import InputError, check_integer, check_number
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.kernels.search.moves import Profiles, Utility
@@ -83,7 +84,10 @@ def action_values(
         utility = utility._replace(max_sweeps=check_integer("max_sweeps", max_sweeps, 1, 10**9))
     envs = np.arange(batch.n_envs)[:, None]
     allowed = batch.action_masks()[envs[..., None], users[..., None], actions]
-    return values_of(batch, utility, users, np.where(allowed, actions, batch.actions[envs, users][..., None]))
+    actions = np.where(allowed, actions, batch.actions[envs, users][..., None])
+    if batch.layout.view == "ranked":
+        actions = flat_actions(actions, batch.listed_aps[envs, users], batch.n_aps)
+    return values_of(batch, utility, users, actions)
 
 
 def move_credit(batch: BatchEnv, before: np.ndarray) -> np.ndarray:
@@ -97,5 +101,10 @@ def move_credit(batch: BatchEnv, before: np.ndarray) -> np.ndarray:
     before = index_array("before", before, batch.n_actions, batch.layout.action_words)
     check_shape("before", before, (batch.n_envs, batch.n_users), meaning="environments by users")
     scenario, everyone = batch.scenario, np.broadcast_to(np.arange(batch.n_users), before.shape)
-    undoing = values_of(batch, utility_of(batch, scenario.proportional_fair), everyone, before[..., None])[..., 0]
+    before = before[..., None]
+    if batch.layout.view == "ranked":
+        before = flat_actions(before, batch.episode.listed_aps(before=True), batch.n_aps)
+        if (before < 0).any():
+            raise InputError("before names a slot that was empty. Pass batch.actions as it was before the last step.")
+    undoing = values_of(batch, utility_of(batch, scenario.proportional_fair), everyone, before)[..., 0]
     return 0.0 - undoing - batch.episode.users.moved * (scenario.switch_cost / scenario.typical_rate)

@@ -11,6 +11,7 @@ import numpy as np
 
 from jaspa_env.engine import allocation
 from jaspa_env.engine.layout import Layout
+from jaspa_env.engine.ranked_view import listed_aps, make_ranking
 from jaspa_env.engine.stages import Stages, observation_stages, step_stages
 from jaspa_env.errors import InputError
 from jaspa_env.kernels.compiler.calls import addresses
@@ -20,8 +21,9 @@ from jaspa_env.kernels.power.cell import Cell, make_cell
 from jaspa_env.kernels.power.equilibrium import Solver
 from jaspa_env.kernels.step import queues
 from jaspa_env.kernels.step.moves import apply_actions
+from jaspa_env.kernels.step.ranking import EMPTY, unrank_actions
 from jaspa_env.kernels.step.runner import run_stages
-from jaspa_env.kernels.step.state import Game, Instant, PricedReports, Reports
+from jaspa_env.kernels.step.state import AP_WIDTH, Game, Instant, PricedReports, Reports
 from jaspa_env.model.network import Network
 from jaspa_env.model.solve import MAX_ITERATIONS, make_solver, warn_unsolved
 from jaspa_env.scenario.scenario import Scenario
@@ -32,6 +34,7 @@ from jaspa_env.support.threads import run_shared
 from jaspa_env.world.world import World
 
 _EMPTY = np.zeros((0, 0, 0))
+_NO_FEATURES = _EMPTY.astype(np.float32)
 _NO_REPORTS = PricedReports(_EMPTY, _EMPTY, np.zeros((0, 0)), _EMPTY)
 _TRAFFIC_INFO = {
     "arrived": queues.ARRIVED, "delivered": queues.DELIVERED, "dropped": queues.DROPPED, "queue": queues.QUEUE,
@@ -42,19 +45,21 @@ _TRAFFIC_INFO = {
 class Episode:
     """One episode of E environments, from its first instant. `observations` and `rewards` are new arrays at each step.
 
-    Its observations have every built-in feature. `Hooks` turn them into what a user asked for.
+    Its observations have every built-in feature of `seen`, the layout of its view. `Hooks` turn them into what a user
+    asked for. `layout` is always that of the flat view.
     """
 
     def __init__(
         self,
         scenario: Scenario,
-        layout: Layout,
+        seen: Layout,
         streams: Streams,
         threads: int,
         networks: Sequence[Network] | None = None,
         association: np.ndarray | None = None,
     ) -> None:
-        self.scenario, self.threads, self.layout, self.t = scenario, threads, layout, 0
+        layout, self.ranked = seen.flat.built_in, seen.view == "ranked"
+        self.scenario, self.threads, self.layout, self.seen, self.t = scenario, threads, layout, seen, 0
         self.rules = allocation.make_rules(scenario, layout)
         self.solver = make_solver(
             scenario.solver, scenario.tolerance, MAX_ITERATIONS, scenario.step_exponent, scenario.power == "exclusive"
@@ -62,27 +67,29 @@ class Episode:
         self.world = World(scenario, streams, threads, networks)
         bands, self._power_keys = self.world.source.bands, streams.child("power").keys
         widest = int(np.diff(bands).max())
-        allocation.check_size(scenario, layout, len(bands), widest)
+        allocation.check_size(scenario, seen, len(bands), widest)
         association = self._first_association(association, streams.child("association"))
         self.users = allocation.make_users(self.world, layout, association)
         self.state = allocation.make_state(layout, bands, widest)
         self.spectrum = allocation.make_spectrum(self.world, layout, self.rules.coupled)
         self.queues = allocation.make_queues(scenario, len(bands))
         self.memory = allocation.make_memory(scenario, len(bands), widest)
+        self.ranking = make_ranking(seen, len(bands))
+        self._ap_features = np.empty((len(self.ranking.mask), layout.n_users, layout.n_aps * AP_WIDTH), np.float32)
         self.cells = [make_cell(scenario.n_users, widest) for _ in range(threads)]
-        self.scratch = [allocation.make_scratch(scenario, self.spectrum, widest) for _ in range(threads)]
+        self.scratch = [allocation.make_scratch(scenario, seen, self.spectrum, widest) for _ in range(threads)]
         self._link()
         self._advance(True, True)
 
     def _link(self) -> None:
         """Hand the arrays to the kernels. What this makes holds addresses, so a copy makes its own."""
         numbers = self.state.rates
-        now = Instant(0, 0, 0, self.world.channel, _NO_REPORTS, numbers, _EMPTY.astype(np.float32), numbers)
-        shared = (self.users, self.state, self.spectrum, self.queues, self.memory, self.rules, self.solver)
+        now = Instant(0, 0, 0, self.world.channel, _NO_REPORTS, numbers, _NO_FEATURES, _NO_FEATURES, numbers)
+        arrays = (self.users, self.state, self.spectrum, self.queues, self.memory, self.ranking)
         pairs = zip(self.cells, self.scratch, strict=True)
-        games = (Game(now, cell, scratch, *shared, self._power_keys) for cell, scratch in pairs)
+        games = (Game(now, cell, scratch, *arrays, self.rules, self.solver, self._power_keys) for cell, scratch in pairs)
         self._games = [Packed(game, by_value=(Cell, Solver)) for game in games]
-        self._step = addresses(step_stages(self.scenario, self.layout), self._games[0].type)
+        self._step = addresses(step_stages(self.scenario, self.seen), self._games[0].type)
         self._run_stages, self._apply_actions = UncheckedCall(run_stages), UncheckedCall(apply_actions)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -106,10 +113,37 @@ class Episode:
             raise InputError(f"association puts user {user} on AP {given[member, user]}, which is out of its reach.")
         return given
 
-    def move(self, actions: np.ndarray) -> None:
-        """The first half of a step: take the actions (E, N) int64, or raise and change nothing."""
-        if not self._apply_actions(actions, self.layout.n_aps, self.users):
+    @property
+    def mask(self) -> np.ndarray:
+        """(E, N, A) int8, for the actions of the view."""
+        return self.ranking.mask if self.ranked else self.users.mask
+
+    def listed_aps(self, before: bool = False) -> np.ndarray:
+        """(E, N, T) in the ranked view: the AP in each slot, or -1. With `before`, as they were a step ago."""
+        return listed_aps(self.ranking.listed_before if before else self.ranking.listed, self.layout.n_users)
+
+    def move(self, actions: np.ndarray, flat: np.ndarray | bool = False) -> None:
+        """The first half of a step: take the actions (E, N) int64, or raise and change nothing.
+
+        `flat` marks the users whose actions are those of the flat view, though the episode's view is ranked.
+        """
+        if self.ranked:
+            self._move_ranked(actions, flat)
+        elif not self._apply_actions(actions, self.layout.n_aps, self.users):
             index_array("actions", actions, self.layout.n_actions, self.layout.action_words)
+
+    def _move_ranked(self, actions: np.ndarray, flat: np.ndarray | bool) -> None:
+        layout, users, chosen = self.layout, self.users, np.empty_like(actions)
+        ranked = actions if flat is False else np.where(flat, 0, actions)
+        if not unrank_actions(ranked, self.ranking.listed, layout.n_aps, layout.n_levels, chosen):
+            index_array("actions", ranked, self.seen.n_actions, self.seen.action_words)
+        empty = chosen == EMPTY
+        if empty.any():
+            chosen[empty] = (users.level * layout.n_aps + users.association)[empty]
+        if flat is not False:
+            chosen = np.where(flat, index_array("actions", actions * flat, layout.n_actions), chosen)
+        self._apply_actions(chosen, layout.n_aps, users)
+        users.refused[empty] = True
 
     def finish_step(self) -> None:
         """The second half: the world moves on, and powers, rates, rewards and observations follow."""
@@ -118,18 +152,27 @@ class Episode:
 
     def _advance(self, new_channel: bool, new_gains: bool) -> None:
         world, shape = self.world, self.state.rates.shape
-        observations, rewards = np.empty((*shape, self.layout.size), np.float32), np.zeros(shape)
+        observations, rewards = np.empty((*shape, self.seen.size), np.float32), np.zeros(shape)
         late = self.scenario.feedback is not None
         reports, news = self._blank_reports() if late else _NO_REPORTS, (int(new_channel), int(new_gains))
-        now = Instant(self.t, *news, world.channel, reports, world.arrivals, observations, rewards)
+        outputs = (self._ap_features, observations) if self.ranked else (observations, _NO_FEATURES)
+        now = Instant(self.t, *news, world.channel, reports, world.arrivals, *outputs, rewards)
         for gap, largest_snr in self._run(self._step, now):
             check_snr(largest_snr)
             if not gap <= self.solver.tolerance:
                 warn_unsolved(gap, self.solver)
         if late:
-            self._run_now(observation_stages(self.layout), now._replace(reports=self._delivered_reports(reports)))
-        self.built_in_observations = self.observations = observations
-        self.rewards = rewards
+            reports = self._delivered_reports(reports)
+            self._run_now(observation_stages(self.seen), now._replace(reports=reports))
+        self.observations, self.rewards = observations, rewards
+        self._flat, self._reports = (None, reports) if self.ranked else (observations, _NO_REPORTS)
+
+    @property
+    def built_in_observations(self) -> np.ndarray:
+        """(E, N, D) every built-in feature of the flat view. Under the ranked one they are worked out on demand."""
+        if self._flat is None:
+            self._flat = self._observe(self.layout, self._reports)
+        return self._flat
 
     def _run(self, stages: np.ndarray, now: Instant) -> list[tuple[float, float]]:
         def work(queue: np.ndarray, thread: int) -> tuple[float, float]:
@@ -168,9 +211,11 @@ class Episode:
 
     def true_features(self) -> np.ndarray:
         """(E, N, D): the default observation with perfect feedback, whatever the users get."""
-        layout, world = replace(self.layout, observation="features"), self.world
-        out = np.empty((*self.state.rates.shape, layout.size), np.float32)
-        now = Instant(self.t, 0, 0, world.channel, _NO_REPORTS, world.arrivals, out, self.state.rates)
+        return self._observe(replace(self.layout, observation="features"), _NO_REPORTS)
+
+    def _observe(self, layout: Layout, reports: PricedReports) -> np.ndarray:
+        world, out = self.world, np.empty((*self.state.rates.shape, layout.size), np.float32)
+        now = Instant(self.t, 0, 0, world.channel, reports, world.arrivals, out, _NO_FEATURES, self.state.rates)
         self._run_now(observation_stages(layout), now)
         return out
 

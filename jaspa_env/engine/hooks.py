@@ -14,6 +14,7 @@ import numpy as np
 
 from jaspa_env.engine.episode import Episode
 from jaspa_env.engine.layout import MAX_EXTRA, Layout
+from jaspa_env.engine.ranked_view import by_slot
 from jaspa_env.errors import InputError
 from jaspa_env.model.network import Network
 from jaspa_env.scenario.scenario import Scenario
@@ -76,7 +77,7 @@ class Now:
         channel_ap: (E, K).
         reachable: (E, N, W) bool.
         load: (E, W) the users that send to each AP.
-        observations: (E, N, D) every built-in feature, those that the users do not get included.
+        observations: (E, N, D) every built-in feature of the flat view, those that the users do not get included.
         arrived, delivered, dropped, queue, delay, energy: (E, N) as in `info`, with traffic.
     """
 
@@ -136,6 +137,13 @@ def _call(role: str, function: Callable[[Now], Any], now: Now) -> tuple[str, np.
     return name, array
 
 
+def _in_view(values: np.ndarray, episode: Episode) -> np.ndarray:
+    """An extra feature. In the ranked view, one with a value for each AP or each action follows the slots."""
+    layout = episode.layout
+    shapes = [(*episode.users.present.shape, size) for size in (layout.n_aps, layout.n_actions)]
+    return by_slot(values, episode.listed_aps(), layout.n_aps) if episode.ranked and values.shape in shapes else values
+
+
 class Hooks:
     """Turns an episode's built-in observations and rewards into those that its scenario asks for."""
 
@@ -151,31 +159,32 @@ class Hooks:
         self.layout = replace(layout, extra=self._measure_features(scenario, full, n_envs))
 
     @staticmethod
-    def are_needed(scenario: Scenario) -> bool:
-        return callable(scenario.reward) or bool(scenario.extra_features or scenario.without_features)
+    def are_needed(scenario: Scenario, layout: Layout) -> bool:
+        return callable(scenario.reward) or bool(scenario.extra_features) or layout != layout.built_in
 
     def _measure_features(self, scenario: Scenario, full: Layout, n_envs: int) -> tuple[tuple[str, int | None], ...]:
         """The spaces must be known before the first reset, so each function is tried on an instant of its own."""
         if not self.features:
             return ()
-        now, sizes = Now(Episode(scenario, full, Streams.from_seed(0, n_envs).child("trial"), 1)), []
+        episode = Episode(scenario, full, Streams.from_seed(0, n_envs).child("trial"), 1)
+        now, sizes = Now(episode), []
         for key, function in self.features.items():
             name, array = _call(f"extra feature {key!r}, function", function, now)
             if array.shape[:2] != now.rates.shape or array.ndim > 3 or not array.size:
                 raise InputError(
                     f"{name} has shape {array.shape}; it must be (E, N) = {now.rates.shape}, or (E, N, W) for each AP."
                 )
-            sizes.append((key, array.shape[2] if array.ndim == 3 else None))
+            sizes.append((key, _in_view(array, episode).shape[2] if array.ndim == 3 else None))
         return tuple(sizes)
 
     def apply(self, episode: Episode) -> None:
         now, users = Now(episode), episode.users
-        if self.layout != episode.layout:
+        if self.layout != episode.seen:
             out = np.empty((*users.present.shape, self.layout.size), np.float32)
-            out[..., : len(self._kept)] = episode.built_in_observations[..., self._kept]
+            out[..., : len(self._kept)] = episode.observations.take(self._kept, -1)
             for key, function in self.features.items():
                 name, array = _call(f"extra feature {key!r}, function", function, now)
-                shape = out[..., self.layout[key]].shape
+                array, shape = _in_view(array, episode), out[..., self.layout[key]].shape
                 out[..., self.layout[key]] = check_shape(name, array, shape, meaning="as it was at first")
             episode.observations = out
         if self.reward is not None and episode.t:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -17,6 +17,7 @@ from jaspa_env.kernels.step.observe import observe_aps, observe_channels, observ
 from jaspa_env.kernels.step.queues import TRAFFIC_FEATURES, observe_queues
 from jaspa_env.kernels.step.state import AP_FEATURES, CHANNEL_FEATURES, OWN_FEATURES, RAW_AP_FEATURES
 from jaspa_env.model.measures import water_filling_bits
+from jaspa_env.scenario.learning import PRICE_FEATURES
 from jaspa_env.scenario.scenario import Scenario
 
 LAYOUT_VERSION = 1
@@ -29,7 +30,7 @@ class Block(NamedTuple):
     """Features that stand side by side, once for each AP, channel or action, or once for the user."""
 
     features: tuple[str, ...]
-    per: str  # "ap", "channel", "action" or "user"
+    per: str  # "ap", "channel", "action", "level" or "user"
     stage: Any  # what writes it; None if the block before has done so
     applies: Callable[[Layout], bool] = lambda layout: True
 
@@ -70,19 +71,40 @@ class Layout:
     max_spectral_efficiency: float | None = None
     without: tuple[str, ...] = ()  # the built-in features that are left out
     extra: tuple[tuple[str, int | None], ...] = ()  # each extra feature's name, and its length unless it is one value
+    view: ClassVar[str] = "flat"
 
     @classmethod
     def of(cls, scenario: Scenario) -> Layout:
         """Without the extra features, whose sizes only a call can tell: an environment's `layout` has them."""
-        for name in scenario.without_features or ():
-            if check_choice("feature to leave out:", name, FEATURES) in _NEEDED:
+        from jaspa_env.engine import ranked_layout  # It builds on this module.
+
+        ranked, without = scenario.view == "ranked", set(scenario.without_features or ())
+        for name in without:
+            if check_choice("feature to leave out:", name, FEATURES + ranked_layout.FEATURES * ranked) in _NEEDED:
                 raise InputError(f"{name} cannot be left out: it is the action mask, which every user knows.")
-        sizes = scenario.n_users, scenario.n_aps, scenario.n_channels
-        return cls(
-            scenario.observation, *sizes, scenario.bandwidth, scenario.typical_rate,
-            tuple(scenario.power_levels_db or (0.0,)), scenario.shared, scenario.traffic is not None,
-            scenario.max_spectral_efficiency, tuple(scenario.without_features or ()),
+        without.update(PRICE_FEATURES if scenario.information == "measured" else ())
+        settings = (
+            scenario.observation, scenario.n_users, scenario.n_aps, scenario.n_channels, scenario.bandwidth,
+            scenario.typical_rate, tuple(scenario.power_levels_db or (0.0,)), scenario.shared,
+            scenario.traffic is not None, scenario.max_spectral_efficiency, tuple(sorted(without)),
         )  # fmt: skip
+        if ranked:
+            return ranked_layout.RankedLayout(*settings, top=scenario.top, own_first=scenario.own_first)
+        return Layout(*settings)
+
+    @property
+    def flat(self) -> Layout:
+        return self
+
+    @property
+    def measured(self) -> bool:
+        """Whether it lacks all that needs a broadcast of prices."""
+        return set(PRICE_FEATURES) <= set(self.without)
+
+    @property
+    def n_choices(self) -> int:
+        """How many APs an action chooses among: all of them, or the ranked view's `top`."""
+        return self.n_aps
 
     @property
     def n_levels(self) -> int:
@@ -90,8 +112,8 @@ class Layout:
 
     @property
     def n_actions(self) -> int:
-        """The size of a user's action space and of its mask. Action `level * n_aps + ap` picks both."""
-        return self.n_aps * self.n_levels
+        """The size of a user's action space and of its mask. Action `level * n_choices + ap` picks both."""
+        return self.n_choices * self.n_levels
 
     @property
     def action_words(self) -> str:
@@ -140,8 +162,8 @@ class Layout:
     @cached_property
     def places(self) -> dict[str, slice | int]:
         """Every feature's place, by name."""
-        counts = {"ap": self.n_aps, "channel": self.n_channels, "action": self.n_actions, "user": None}
-        groups = [(block.features, counts[block.per]) for block in self.blocks]
+        counts = {"ap": self.n_choices, "channel": self.n_channels, "action": self.n_actions, "level": self.n_levels}
+        groups = [(block.features, counts.get(block.per)) for block in self.blocks]
         places: dict[str, slice | int] = {}
         start = 0
         for names, count in (*groups, *(((name,), count) for name, count in self.extra)):
@@ -152,12 +174,12 @@ class Layout:
         return places
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "view"}
 
     def __getitem__(self, name: str) -> slice | int:
         if name not in self.places:
             if name in self.without:
-                raise InputError(f"The feature {name!r} is left out of this observation, by without_features.")
+                raise InputError(f'The feature {name!r} is left out, by without_features or information="measured".')
             if name in (*ACTION_FEATURES, "level", *TRAFFIC_FEATURES) and self.observation != "raw":
                 needed = "traffic" if name in TRAFFIC_FEATURES else "shared spectrum or power levels"
                 raise InputError(f"The feature {name!r} needs {needed}, which this scenario does not have.")

@@ -8,9 +8,11 @@ from jaspa_env.engine.layout import Layout
 from jaspa_env.kernels.step.channel import load_channel, write_masks
 from jaspa_env.kernels.step.coupling import measure_coupled, measure_power_regret, remember_interference
 from jaspa_env.kernels.step.moves import group_users
-from jaspa_env.kernels.step.observe import report_truth
+from jaspa_env.kernels.step.observe import observe_aps, report_truth
 from jaspa_env.kernels.step.power import POWER_RULES, iterative_water_filling
 from jaspa_env.kernels.step.queues import send_bits, take_arrivals
+from jaspa_env.kernels.step.ranked_offers import copy_listed_offers, price_listed_actions
+from jaspa_env.kernels.step.ranking import rank_aps
 from jaspa_env.kernels.step.rates import measure_cells
 from jaspa_env.kernels.step.rewards import REWARDS, finish_rewards
 from jaspa_env.scenario.scenario import Scenario
@@ -24,7 +26,10 @@ def is_coupled(scenario: Scenario, layout: Layout) -> bool:
 
 
 def observation_stages(layout: Layout) -> Stages:
-    return tuple(block.stage for block in layout.blocks if block.stage is not None)
+    """The ranked view first lists the APs, and works out the offers of those alone."""
+    listing = (observe_aps, rank_aps, price_listed_actions if layout.priced else copy_listed_offers)
+    writing = tuple(block.stage for block in layout.blocks if block.stage is not None)
+    return (*listing, *writing) if layout.view == "ranked" else writing
 
 
 def step_stages(scenario: Scenario, layout: Layout) -> Stages:

@@ -137,7 +137,7 @@ class JaspaParallelEnv(WorldView, ParallelEnv):
     def _observe(self, episode: Episode) -> tuple[dict[str, Any], Infos]:
         self._record()
         users, state, agents = episode.users, episode.state, self.possible_agents
-        masks, rates = list(users.mask[0].copy()), state.rates[0].tolist()
+        masks, rates = list(episode.mask[0].copy()), state.rates[0].tolist()
         total = sum(rates)
         columns = (
             state.regret[0].tolist(),

@@ -34,6 +34,12 @@ def _needs(scenario: Any) -> dict[str, tuple[bool, str]]:
             own_code or doppler or "mobility" in parts or "traffic" in parts,
             "mobility, correlated fading and traffic",
         ),
+        "top": (scenario.view == "ranked", 'view="ranked"'),
+        "own_first": (scenario.view == "ranked", 'view="ranked"'),
+        "harm_weight": (
+            scenario.reward in ("fair-difference", "delay-difference"),
+            'the rewards "fair-difference" and "delay-difference"',
+        ),
         "ap_memory": (under("joint"), 'power="joint"'),
         "solver": (under("equilibrium", "exclusive") and not scenario.shared, "the equilibrium on separate bands"),
         "step_exponent": (under("averaged", "joint") or scenario.solver == "a-iwf", "averaged water-filling"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import sys
 import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -36,22 +37,22 @@ from jaspa_env.scenario.given_data import (
     series_steps,
     unused_settings,
 )
-from jaspa_env.scenario.objective import Objective
+from jaspa_env.scenario.learning import LEARNING_SETTINGS, Learning
 from jaspa_env.scenario.radio import PLANS, THERMAL_NOISE_DBM_PER_HZ, watts
 from jaspa_env.scenario.site import counted_positions
 from jaspa_env.support.arrays import one_each
 from jaspa_env.support.limits import MAX_APS, MAX_CHANNELS, MAX_USERS, check_memory
 
-_NOT_THE_WORLD = (*GAME_SETTINGS, "objective", "name", "question")
+_NOT_THE_WORLD = (*GAME_SETTINGS, *LEARNING_SETTINGS, "objective", "name", "question")
 
 
 @dataclass(frozen=True, eq=False)
-class Scenario(Objective):
+class Scenario(Learning):
     """The keywords of every environment (docs/reference/scenarios.md). None leaves a setting to its default.
 
     Networks come from one of three sources: positions and path loss, a `file` (a survey or gains), or one `network`.
-    The settings are grouped by concern in its bases: `Sizes`, `Radio`, `Site`, `Models`, `GameSettings` and
-    `Objective`. This class holds what follows from several of them.
+    The settings are grouped by concern in its bases: `Sizes`, `Radio`, `Site`, `Models`, `GameSettings`,
+    `Objective` and `Learning`. This class holds what follows from several of them.
     """
 
     data: Survey | Gains | None = field(default=None, repr=False)  # `file`, once read
@@ -71,6 +72,8 @@ class Scenario(Objective):
         self._check_site()
         self._check_game(self.shared)
         self._check_objective()
+        self._apply_preset(series_steps(self.origin) or sys.maxsize)
+        self._check_learning()
         self._fix_steps()
         for part in self.parts().values():
             part.check(self)
@@ -143,6 +146,7 @@ class Scenario(Objective):
         different = frozenset(key for key, value in changes.items() if not self._is_set_to(key, value))
         changed = set(different.difference(_NOT_THE_WORLD))
         implied: dict[str, Any] = {"inherited_objective": self._implied_objective, **counted_positions(changes)}
+        implied |= self._undo_preset(changes)
         if changed & {"file", "file_options", "network"}:
             changes |= read_file(changes.get("file", self.file), changes.get("file_options", self.file_options))
             implied |= self._sizes_for(origin_of(changes.get("network", self.network), changes["data"]))

@@ -166,6 +166,7 @@ def scenario_text(scenario: Scenario, folder: str | os.PathLike[str] | None = No
         raise InputError(f"scenario must be a Scenario, such as env.scenario, not {type(scenario).__name__}.")
     settings = {"version": FORMAT_VERSION, **{key: getattr(scenario, key) for key in SETTINGS}}
     settings |= {"file_options": scenario.file_options or None, "objective": scenario._objective_to_save()}
+    del settings["preset"]  # The file states what it chose, which a later release might choose otherwise.
     if not with_reward:
         del settings["reward"]
     if scenario.file is not None:

@@ -43,7 +43,7 @@ HEIGHT, HEIGHT_BITS = 48, 56  # the floor above the band's lowest, and log2 of t
 RANKED, PART = 64, 72  # in the band's row j: the mean of its j + 1 lowest heights, and 1 / (j + 1)
 CHANNEL_COLUMNS = 80
 # So that float32 holds their products, a price's slope counts from -200 dB up to 160 dB, and an SINR from -250 dB.
-_LEAST_SLOPE, _MOST_SLOPE, _HIGHEST_FLOOR = 1e-20, 1e16, 1e25
+_LEAST_SLOPE, _MOST_SLOPE, HIGHEST_FLOOR = 1e-20, 1e16, 1e25
 
 
 @inline
@@ -105,9 +105,9 @@ def _fit_prices(e: int, game: Game) -> None:
 
 
 @inline
-def _rank_floors(rows: np.ndarray, b: int, ranked: np.ndarray, pairs: np.ndarray) -> Lanes:
+def rank_floors(rows: np.ndarray, b: int, ranked: np.ndarray, pairs: np.ndarray) -> Lanes:
     """Set a band's HEIGHT, HEIGHT_BITS, RANKED and PART, which serve every level. Returns its lowest floor."""
-    lowest, heights = narrow(_HIGHEST_FLOOR), narrow(0.0)
+    lowest, heights = narrow(HIGHEST_FLOOR), narrow(0.0)
     for k in range(b):
         lowest = minimum(load_narrow(rows, k, FLOOR), lowest)
     inverse = 1.0 / lowest
@@ -125,26 +125,43 @@ def _rank_floors(rows: np.ndarray, b: int, ranked: np.ndarray, pairs: np.ndarray
 
 
 @inline
+def read_prices(e: int, game: Game, i: int) -> None:
+    """Fill `Scratch.by_channel`, up to HEIGHT, for users i to i + 7."""
+    _read_channels(e, game, i)
+    if game.rules.shared:
+        _fit_prices(e, game)
+
+
+@inline
+def at_level(
+    rows: np.ndarray, b: int, lowest: Lanes, budget: float, shared: bool, most_bits: Lanes
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """ACTION_FEATURES in bit/s/Hz, for this part of the budget on a band that `rank_floors` has prepared."""
+    offered = harm = leakage = fair = narrow(0.0)
+    depth = water = narrow(budget)
+    for k in range(b):  # Of all the levels that the lowest channels could fill to, the true one is the least.
+        depth = minimum(fma(water, load_narrow(rows, k, PART), load_narrow(rows, k, RANKED)), depth)
+    inverse_level, depth_bits = 1.0 / (lowest + depth), log2_1p(depth / lowest)
+    for k in range(b):
+        power = maximum(depth - load_narrow(rows, k, HEIGHT), 0.0)
+        offered = offered + minimum(maximum(depth_bits - load_narrow(rows, k, HEIGHT_BITS), 0.0), most_bits)
+        taken = log2_1p(power * inverse_level * load_narrow(rows, k, VICTIM))
+        harm, fair = harm + taken, fma(taken, load_narrow(rows, k, FAIRNESS), fair)
+    for k in range(b if shared else 0):
+        taken = log2_1p(maximum(depth - load_narrow(rows, k, HEIGHT), 0.0) * load_narrow(rows, k, CURVATURE))
+        leakage = fma(taken, load_narrow(rows, k, SLOPE), leakage)
+        fair = fma(taken, load_narrow(rows, k, FAIR_SLOPE), fair)
+    return offered, harm, leakage, fair
+
+
+@inline
 def _observe_band(e: int, game: Game, ap: int, i: int, column: int, most_bits: Lanes) -> None:
     rules, n_aps, (first, b) = game.rules, len(game.scratch.changed), band_of(e, game, ap)
     rows = game.scratch.by_channel[first:]
     scale = maximum(load_narrow(game.state.links[e, REACHABLE], ap, i), 0.0) * (rules.bandwidth / rules.rate_scale)
-    lowest = _rank_floors(rows, b, game.scratch.heights, game.scratch.pairs)
+    lowest = rank_floors(rows, b, game.scratch.heights, game.scratch.pairs)
     for level in range(len(rules.levels)):
-        offered = harm = leakage = fair = narrow(0.0)
-        depth = budget = narrow(rules.levels[level])
-        for k in range(b):  # Of all the levels that the lowest channels could fill to, the true one is the least.
-            depth = minimum(fma(budget, load_narrow(rows, k, PART), load_narrow(rows, k, RANKED)), depth)
-        inverse_level, depth_bits = 1.0 / (lowest + depth), log2_1p(depth / lowest)
-        for k in range(b):
-            power = maximum(depth - load_narrow(rows, k, HEIGHT), 0.0)
-            offered = offered + minimum(maximum(depth_bits - load_narrow(rows, k, HEIGHT_BITS), 0.0), most_bits)
-            taken = log2_1p(power * inverse_level * load_narrow(rows, k, VICTIM))
-            harm, fair = harm + taken, fma(taken, load_narrow(rows, k, FAIRNESS), fair)
-        for k in range(b if rules.shared else 0):
-            taken = log2_1p(maximum(depth - load_narrow(rows, k, HEIGHT), 0.0) * load_narrow(rows, k, CURVATURE))
-            leakage = fma(taken, load_narrow(rows, k, SLOPE), leakage)
-            fair = fma(taken, load_narrow(rows, k, FAIR_SLOPE), fair)
+        offered, harm, leakage, fair = at_level(rows, b, lowest, rules.levels[level], rules.shared, most_bits)
         block = (offered * scale, harm * scale, leakage * scale, fair * scale)
         store_rows(game.now.observations[e], i, column + (level * n_aps + ap) * len(ACTION_FEATURES), block)
 
@@ -169,8 +186,6 @@ def observe_actions(e: int, game: Game) -> None:
     out, column = game.now.observations[e], next_columns(game, game.users.mask.shape[2] * len(ACTION_FEATURES))
     most_bits = narrow(math.log2(1.0 + game.rules.max_sinr))
     for i in range(0, len(out), WIDTH):
-        _read_channels(e, game, i)
-        if game.rules.shared:
-            _fit_prices(e, game)
+        read_prices(e, game, i)
         for ap in range(len(game.scratch.changed)):
             _observe_band(e, game, ap, i, column, most_bits)

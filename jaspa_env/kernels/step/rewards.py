@@ -9,6 +9,7 @@ from jaspa_env.kernels.compiler.jit import inline, kernel, subroutine
 from jaspa_env.kernels.constants import FAIR_FLOOR, LN2
 from jaspa_env.kernels.step.cells import cell_of
 from jaspa_env.kernels.step.coupling import interference_on, signal_of
+from jaspa_env.kernels.step.difference_rewards import delay_difference_reward, fair_difference_reward
 from jaspa_env.kernels.step.queues import DELIVERED, WAITING
 from jaspa_env.kernels.step.state import Game
 
@@ -121,8 +122,10 @@ REWARDS = {
     "sum-rate": Reward(rate_reward, team=True),
     "fair": Reward(log_rate_reward, team=True),
     "difference": Reward(difference_reward),
+    "fair-difference": Reward(fair_difference_reward),
     "throughput": Reward(throughput_reward, traffic=True),
     "team-throughput": Reward(throughput_reward, team=True, traffic=True),
     "delay": Reward(delay_reward, traffic=True),
     "team-delay": Reward(delay_reward, team=True, traffic=True),
+    "delay-difference": Reward(delay_difference_reward, traffic=True),
 }

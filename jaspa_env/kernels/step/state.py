@@ -116,6 +116,31 @@ class Queues(NamedTuple):
     step_seconds: float
 
 
+class Ranking(NamedTuple):
+    """The ranked view, with T slots. Its numbers are float32. In the flat view E is 0."""
+
+    listed: np.ndarray  # (E, T, L): the AP in each slot, or -1
+    listed_before: np.ndarray  # the same in the step before
+    mask: np.ndarray  # (E, N, levels * T) int8
+    gain: np.ndarray  # (E, W, L): the moving average of the feature `gain`
+    steps: np.ndarray  # (E, W, L): for how many steps the link has been measured
+    means: np.ndarray  # (E, T, rows, L): each slot's moving averages; see `kernels.step.ranked_features`
+    own_first: bool
+
+
+class RankingScratch(NamedTuple):
+    """One thread's working memory for the ranked view, in float32."""
+
+    held: np.ndarray  # (2, L): each user's AP and level
+    scores: np.ndarray  # (W, 8): what eight users rank the APs by
+    old_means: np.ndarray  # (T, rows, 8)
+    band: np.ndarray  # (B, 80): rows of `Scratch.by_channel`, from each user's own choice of AP
+    slots: np.ndarray  # (T, 5, L): the listed APs' gains and loads
+    offers: np.ndarray  # (T, levels, 4, L): ACTION_FEATURES
+    logs: np.ndarray  # (T, levels, 8)
+    column: np.ndarray  # (1,) int64: how much of the observation is written
+
+
 class Scratch(NamedTuple):
     """One thread's working memory, beside its `Cell`."""
 
@@ -130,6 +155,8 @@ class Scratch(NamedTuple):
     per_user: np.ndarray  # (3, L): the rate in bits; the association, which gives way to the best offer; 0, 1, 2, ...
     worst: np.ndarray  # (2,): the largest gap and SNR in this thread's environments
     column: np.ndarray  # (1,): how much of the observation is written
+    relief: np.ndarray  # (2, L); see `kernels.step.difference_rewards`
+    ranking: RankingScratch
     # In a coupled game:
     by_channel: np.ndarray  # (K, 80) float32, for eight users; see `kernels.step.action_features`
     by_frequency: np.ndarray  # (F, 80) float32, likewise
@@ -146,6 +173,7 @@ class Rules(NamedTuple):
     bandwidth: float  # Hz a channel
     rate_scale: float  # bit/s
     switch_cost: float  # bit/s
+    harm_weight: float
     max_sinr: float  # A rate counts no more than this on a channel.
     max_sweeps: int  # in one step, where a power rule may not converge
     levels: np.ndarray  # the part of the budget that each power level allows
@@ -160,7 +188,8 @@ class Instant(NamedTuple):
     channel: Channel
     reports: PricedReports  # what the users are told; with E of 0, the truth
     arrivals: np.ndarray  # (E, N) bits
-    observations: np.ndarray  # (E, N, D) float32
+    observations: np.ndarray  # (E, N, D) float32; under the ranked view, the flat features of the APs alone
+    ranked: np.ndarray  # (E, N, D) float32, the observations of the ranked view
     rewards: np.ndarray  # (E, N)
 
 
@@ -175,6 +204,7 @@ class Game(NamedTuple):
     spectrum: Spectrum
     queues: Queues
     memory: ApMemory
+    ranking: Ranking
     rules: Rules
     solver: Solver
     keys: np.ndarray  # (E,) uint64, for random powers
