@@ -3,8 +3,8 @@
 from jaspa_env import dynamics
 from jaspa_env.engine.batch import BatchEnv
 from jaspa_env.engine.credit import action_values, move_credit
-from jaspa_env.engine.hooks import Now
 from jaspa_env.engine.layout import Layout
+from jaspa_env.engine.now import Now
 from jaspa_env.errors import (
     ConvergenceWarning,
     InputError,

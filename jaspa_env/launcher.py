@@ -32,15 +32,23 @@ def load_packages() -> None:
     _load("train")
 
 
-def make_policy(spec: Any, env: Any) -> Any:
-    """`policies.make`, in a user's program. If that has a policies.py of its own, the name stays with it."""
+def make_policy(spec: Any, env: Any, flat: Any) -> Any:
+    """`policies.make` for `env`, or for `flat` if the policy needs that view.
+
+    If the user's program has a policies.py of its own, the name stays with it.
+    """
+
+    def make() -> Any:
+        policy = _load("policies").registry.resolve(spec)
+        return policy.make(flat if policy.needs.flat else env)
+
     found, imported = importlib.util.find_spec("policies"), sys.modules.get("policies")
     if found is None or _is_ours("policies", found.origin):
-        return _load("policies").make(spec, env)
+        return make()
     if folders := found.submodule_search_locations:  # Its modules and ours would share their names.
         raise InputError(f"The folder {next(iter(folders))} hides jaspa-env's package `policies`. Rename it.")
     try:
-        return _load("policies").make(spec, env)
+        return make()
     finally:
         del sys.modules["policies"]
         if imported is not None:

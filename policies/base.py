@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from jaspa_env import BatchEnv, InputError, Layout, Network
+from jaspa_env.scenario.game import ACTIONS
+from jaspa_env.scenario.learning import VIEWS
 from jaspa_env.support.arrays import number_array
 from jaspa_env.support.streams import Streams
 
@@ -28,6 +30,19 @@ def batch_of(env: Any) -> BatchEnv | None:
     return next((batch for batch in found if isinstance(batch, BatchEnv)), None)
 
 
+def declared_view(player: Any) -> dict[str, Any]:
+    """The keywords of its view that a policy's class sets. Users also keep other things under these names."""
+    choices = {"view": VIEWS, "action": ACTIONS, "information": ("measured",)}
+    found = {key: value for key in choices if isinstance(value := getattr(player, key, None), str)}
+    found = {key: value for key, value in found.items() if value in choices[key]}
+    ranking = ("top", "own_first") if found.get("view") == "ranked" else ()
+    return found | {key: getattr(player, key) for key in ranking if hasattr(player, key)}
+
+
+def as_keywords(settings: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={value!r}" for key, value in settings.items())
+
+
 def _plain(observation: Any) -> Any:
     return observation["observation"] if isinstance(observation, Mapping) else observation
 
@@ -37,10 +52,13 @@ class Policy:
 
     A subclass writes `decide`, and `start` if it keeps state. It draws from `self.rng`, whose member e is seeded with
     seed + e, so that an episode goes the same way in any batch.
+
+    In a comparison it sees what the scenario shows, unless its class sets `view`, `top`, `own_first`, `information`,
+    `action` or `preset`, as the keywords of an environment.
     """
 
     name: str = ""  # the label in a comparison; by default, the class's name
-    power: str = "equilibrium"  # the power rule that it runs with in a comparison, unless one is set for all
+    power: Any = "equilibrium"  # its power rule in a comparison, unless one is set for all: a name, or a function
     observation: str | None = None  # "features" or "raw", if it needs one of them
     central: bool = False  # whether it reads `networks`; reports mark such a policy
 
@@ -59,6 +77,11 @@ class Policy:
             raise InputError(
                 f"{self.name or type(self).__name__} needs observation={self.observation!r}, "
                 f"and the environment gives {layout.observation!r}."
+            )
+        if needed := {key: value for key, value in declared_view(self).items() if layout.settings.get(key) != value}:
+            raise InputError(
+                f"{self.name or type(self).__name__} needs an environment with {as_keywords(needed)}. "
+                "policies.compare gives each policy its own view."
             )
         self._played = batch_of(env) if self.central is True else None
         self.layout = layout
@@ -107,7 +130,8 @@ class Policy:
                 raise InputError("This policy has memory: pass the same agents to act() in every step of an episode.")
             self._agents = agents
             rows = number_array("observations", [_plain(observations[agent]) for agent in agents])
-            actions = self.act(rows).tolist() if agents else []
+            actions = self.act(rows) if agents else np.empty(0)
+            actions = actions.tolist() if actions.ndim == 1 else list(actions)
             return dict(zip(agents, actions, strict=True))
         if isinstance(observations, tuple) and observations and isinstance(observations[-1], Mapping):
             raise InputError("act() takes the observations alone, without info: obs, info = env.reset()")
@@ -123,7 +147,7 @@ class Policy:
             self.rng = Streams.from_seed(self._seed, len(batch)).child("policy").child(self._episode)
             self._shape, self._episode = batch.shape, self._episode + 1
             self.start(batch)
-        return np.asarray(self.decide(batch)).reshape(array.shape[:-1])[()]
+        return np.asarray(self.decide(batch)).reshape(array.shape[:-1] + self.layout.action_shape)[()]
 
     def _check_same_user(self, observation: np.ndarray) -> None:
         """An AEC loop that shows one policy each user in turn would mix up their memories, and nobody would notice."""
@@ -151,3 +175,9 @@ class Policy:
         if reachable.all():
             return reachable
         return np.where(reachable.any(-1, keepdims=True), reachable, self.serving(observations))
+
+
+class FlatPolicy(Policy):
+    """One that reads the flat view and picks discrete actions, as the baselines do."""
+
+    view, action = "flat", "discrete"

@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any
 
 import jaspa_env
-from jaspa_env import InputError, Scenario
+from jaspa_env import InputError
 from jaspa_env.errors import check_choice, unknown
 from jaspa_env.support.user_code import UserFile, parameters_of
-from policies.base import Policy
+from policies.base import Policy, declared_view
 from policies.central import REFERENCES
+from policies.needs import Needs
 from policies.outside.library import ExternalPolicy
-from policies.outside.own import OwnPolicy, declared, load_class, takes_seed
+from policies.outside.own import OwnPolicy, declared, declared_power, load_class, takes_seed
 from policies.paper.j_jaspa import JJaspa
 from policies.paper.jaspa import Jaspa
 from policies.paper.se_jaspa import SeJaspa
@@ -69,45 +70,25 @@ def _build(kind: type, env: Any, seed: int | None, options: dict[str, Any], **gi
     return kind(env, **arguments)
 
 
-@dataclass(frozen=True)
-class Needs:
-    """What a policy asks of the scenario that it is evaluated in. With None, it takes what the scenario has."""
+def _needs_of_weights(trained: Trained) -> Needs:
+    inputs = trained.inputs
+    return Needs(trained.power, inputs.settings, tuple(each.name for each in inputs.extra))
 
-    power: str  # its native power rule
-    observation: str | None = None
-    without_features: tuple[str, ...] | None = None
-    extra_features: tuple[str, ...] | None = None
 
-    @classmethod
-    def of(cls, target: Any) -> Needs:
-        """Those of a class or an object."""
-        observation = declared(target, "observation")
-        if observation is None and _is_whole_policy(target):
-            observation = target.layout.observation
-        power = declared(target, "power") or Policy.power
-        if isinstance(target, Learned):
-            return replace(cls.of_weights(target.trained), power=power)
-        if isinstance(target, ExternalPolicy):
-            return cls(power, observation, target.layout.without, tuple(name for name, _ in target.layout.extra))
-        if (target if isinstance(target, type) else type(target)) in SCRIPTED.values():
-            return cls(power, observation, (), ())
-        return cls(power, observation)
-
-    @classmethod
-    def of_weights(cls, trained: Trained) -> Needs:
-        return cls(trained.power, "features", trained.inputs.without, tuple(each.name for each in trained.inputs.extra))
-
-    def applied_to(self, scenario: Scenario) -> Scenario:
-        """The scenario as the policy sees it. A power rule that the scenario sets holds for every policy."""
-        changes: dict[str, Any] = {"power": scenario.power or self.power}
-        if self.observation is not None:
-            changes["observation"] = self.observation
-        if self.without_features is not None:
-            changes["without_features"] = self.without_features
-        if self.extra_features is not None:
-            given = scenario.extra_features or {}
-            changes["extra_features"] = {name: given[name] for name in given if name in self.extra_features}
-        return scenario.replace(**changes)
+def _needs_of(target: Any) -> Needs:
+    """Those of a class or an object."""
+    power, settings = declared_power(target), declared_view(target)
+    if isinstance(target, Learned):
+        return replace(_needs_of_weights(target.trained), power=power)
+    if isinstance(target, ExternalPolicy):
+        return Needs.of_layout(power, target.layout)
+    if _is_whole_policy(target):
+        settings = {key: value for key, value in target.layout.settings.items() if key != "without_features"}
+    if observation := declared(target, "observation"):
+        settings["observation"] = observation
+    if (target if isinstance(target, type) else type(target)) in SCRIPTED.values():
+        return Needs(power, settings | {"without_features": ()}, ())
+    return Needs(power, settings, preset="learning" if declared(target, "preset") == "learning" else None)
 
 
 @dataclass(frozen=True)
@@ -164,21 +145,21 @@ def _resolve_sb3(name: str, model: Any) -> ResolvedPolicy:
     from policies.sb3 import SB3Policy
 
     model = open_model(model) if isinstance(model, Path) else model
-    return ResolvedPolicy(name, name, Needs(*SB3Policy.needs(model)), SB3Policy, {"model": model})
+    return ResolvedPolicy(name, name, SB3Policy.needs_of(model), SB3Policy, {"model": model})
 
 
 def _resolve_text(name: str) -> ResolvedPolicy:
     """This leaves the options to the caller."""
     text, written = split_options(name)
     if text in SCRIPTED:
-        return ResolvedPolicy(name, name, Needs.of(SCRIPTED[text]), SCRIPTED[text])
+        return ResolvedPolicy(name, name, _needs_of(SCRIPTED[text]), SCRIPTED[text])
     file_name, class_name = split_class(text)
     path = SHIPPED.get(text) or Path(file_name)
     if class_name:
         kind = load_class(file := UserFile.read(path), class_name)
         own_name = declared(kind, "name")  # It may have inherited that of a built-in policy.
         label = join_options(own_name if own_name and own_name not in NAMES else class_name, written)
-        return ResolvedPolicy(name, label, Needs.of(kind), class_name, file=file)
+        return ResolvedPolicy(name, label, _needs_of(kind), class_name, file=file)
     if text.endswith(".py"):
         raise InputError(f"Name the class in the file as well: {text}:MyPolicy")
     if not path.suffix and len(path.parts) <= 1 and not (text and os.path.exists(path)):
@@ -187,7 +168,7 @@ def _resolve_text(name: str) -> ResolvedPolicy:
     if path.suffix == ".zip":
         return replace(_resolve_sb3(name, path), file=UserFile.read(path))
     trained = load_policy(path)
-    needs = Needs.of_weights(trained)
+    needs = _needs_of_weights(trained)
     return ResolvedPolicy(name, name, needs, learned_class(trained), {"path": trained}, UserFile.read(path))
 
 
@@ -201,7 +182,7 @@ def resolve(spec: Any) -> ResolvedPolicy:
         return replace(_resolve_text(name), typed=True, options=options)
     if hasattr(spec, "predict") and not hasattr(spec, "act"):
         return _resolve_sb3(name, spec)
-    return ResolvedPolicy(name, name, Needs.of(spec), spec)
+    return ResolvedPolicy(name, name, _needs_of(spec), spec)
 
 
 def make(spec: Any, env: Any, seed: int | None = None, **options: Any) -> Policy:
@@ -214,6 +195,6 @@ def make(spec: Any, env: Any, seed: int | None = None, **options: Any) -> Policy
     return resolve(spec).make(env, seed, **options)
 
 
-def native_power(spec: Any) -> str:
+def native_power(spec: Any) -> Any:
     """The power rule that a policy runs with in a comparison, unless one is set for all."""
     return resolve(spec).needs.power

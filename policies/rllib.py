@@ -39,6 +39,7 @@ class RLlibPolicy(ExternalPolicy):
         normalize: for a module trained behind `MeanStdFilter`, the algorithm, its checkpoint's folder, or its
             env-to-module pipeline. For other connectors, a function from one network's observations (N, D) to the
             module's input. False says that nothing changed them.
+        draw: whether to draw each action from the module's distribution, and not take the most likely.
     """
 
     _filters: tuple[dict[Any, Any], ...] = ()  # of each MeanStdFilter, by agent
@@ -46,7 +47,14 @@ class RLlibPolicy(ExternalPolicy):
     _told = False  # whether `normalize` answers for the module's space
 
     def __init__(
-        self, env: Any, seed: int | None = None, *, module: Any, name: str = "rllib", normalize: Any = None
+        self,
+        env: Any,
+        seed: int | None = None,
+        *,
+        module: Any,
+        name: str = "rllib",
+        normalize: Any = None,
+        draw: bool = False,
     ) -> None:
         if isinstance(module, str | os.PathLike):
             module = _load(RLModule, Path(module))
@@ -67,12 +75,12 @@ class RLlibPolicy(ExternalPolicy):
             kind = type(normalize).__name__
             raise InputError(f"normalize must be an algorithm, its checkpoint, a function or False, not {kind}.")
         self._told = normalize is False
-        super().__init__(env, seed, name)
+        super().__init__(env, seed, name, draw)
 
     def check_fit(self) -> None:
         seen, actions = _without_mask(self.module.observation_space), self.module.action_space
         given = self._prepared(self.blank()[0]).shape[1:]
-        if seen.shape != given or actions != spaces.Discrete(self.layout.n_actions):
+        if seen.shape != given or actions != self.layout.action_space():
             raise self.misfit(f"the module sees shape {seen.shape} and acts in {actions}")
         for by_agent in self._filters:
             if None not in by_agent and len(by_agent) < self.layout.n_users:
@@ -102,10 +110,12 @@ class RLlibPolicy(ExternalPolicy):
             inputs = {key: masks if key == "action_mask" else inputs for key in seen}
         with torch.no_grad(), evaluation_mode(self.module):
             output = self.module.forward_inference({Columns.OBS: inputs})
-        actions = (
-            output[Columns.ACTIONS] if Columns.ACTIONS in output else output[Columns.ACTION_DIST_INPUTS].argmax(-1)
-        )
-        return actions.numpy(force=True)
+        if Columns.ACTIONS in output:
+            self.refuse_to_draw()
+            return output[Columns.ACTIONS].numpy(force=True)
+        distribution = self.module.get_inference_action_dist_cls().from_logits(output[Columns.ACTION_DIST_INPUTS])
+        actions = (distribution if self.draw else distribution.to_deterministic()).sample().numpy(force=True)
+        return actions.clip(-1, 1) if self.layout.continuous else actions  # as RLlib's runners do
 
 
 def _without_mask(seen: Any) -> Any:

@@ -11,9 +11,11 @@ import numpy as np
 from gymnasium import spaces
 
 from jaspa_env import InputError
-from jaspa_env.faces.spaces import label_of
+from jaspa_env.faces.spaces import label_of, settings_of
+from jaspa_env.kernels.step.ranked_features import LIMIT
 from jaspa_env.support.user_code import parameters_of
 from policies.base import layout_of
+from policies.needs import FLAT, Needs
 from policies.outside.library import HOW_TO_NORMALIZE, ExternalPolicy
 from policies.outside.sb3_model import OpenedModel, is_blank, open_model, open_statistics, seen_by
 
@@ -26,17 +28,25 @@ class SB3Policy(ExternalPolicy):
     A model that was, or may have been, trained on changed observations is refused unless `normalize` says how.
 
     Args:
-        model: a PPO, A2C, DQN or MaskablePPO model, or the path of its .zip file.
+        model: a PPO, A2C, DQN, SAC, TD3 or MaskablePPO model, or the path of its .zip file.
         normalize: the `VecNormalize` that it was trained with, or the path of its file; a live model brings its own.
             "bounds" maps the bounds of `env` onto the model's, as SuperSuit's `normalize_obs_v0` does. A function
             maps one network's observations (N, D) to the model's input. False says that nothing changed them.
+        draw: whether to draw each action from the model's distribution, and not take the most likely.
     """
 
     _prepare: Callable[[np.ndarray], np.ndarray] | None = None
     _told = False  # whether `normalize` answers for the model's space
 
     def __init__(
-        self, env: Any, seed: int | None = None, *, model: Any, normalize: Any = None, name: str | None = None
+        self,
+        env: Any,
+        seed: int | None = None,
+        *,
+        model: Any,
+        normalize: Any = None,
+        name: str | None = None,
+        draw: bool = False,
     ) -> None:
         opened = open_model(model)
         self.network, self.statistics = opened.network, None
@@ -53,7 +63,9 @@ class SB3Policy(ExternalPolicy):
                 raise InputError(f"The statistics in normalize are of other observations than those of {name}.")
         self._told = normalize is False or self._prepare is not None
         self._masked = "action_masks" in parameters_of(self.network.predict)
-        super().__init__(env, seed, name)
+        super().__init__(env, seed, name, draw)
+        if hasattr(self.network, "q_net"):
+            self.refuse_to_draw()
         if not self._told:
             self._check_statistics(opened)
 
@@ -84,14 +96,29 @@ class SB3Policy(ExternalPolicy):
         seen = seen_by(network)
         if label := label_of(seen):
             return ExternalPolicy.power, label[0]
-        if seen.high.min() == seen.high.max():  # A wrapper's bounds tell nothing.
+        if seen.high.min() == seen.high.max() or seen.high.max() == LIMIT:  # a wrapper's bounds, or the ranked view's
             return ExternalPolicy.power, None
         # In version 0.1.0, a raw observation starts with a flag and the default one with a rate.
         return ExternalPolicy.power, "raw" if seen.high[0] == 1 else "features"
 
+    @classmethod
+    def needs_of(cls, model: OpenedModel) -> Needs:
+        """A space that a wrapper made anew does not tell the view, so the model takes the scenario's."""
+        (power, observation), seen = cls.needs(model), seen_by(model.network)
+        if settings := settings_of(seen):
+            return Needs(power, settings)
+        return Needs(power, ({"observation": observation} if observation else {}) | (FLAT if label_of(seen) else {}))
+
     def check_fit(self) -> None:
+        self.check_view(settings_of(seen_by(self.network)))
         n_users, size, n_actions = _sizes(self.network)
-        layout, self.central = self.layout, n_users is not None
+        layout = self.layout
+        if layout.continuous != isinstance(self.network.action_space, spaces.Box):
+            raise self.misfit(f"the model acts in {self.network.action_space}")
+        if layout.continuous:
+            count, rest = divmod(n_actions, layout.action_shape[0])
+            n_users, n_actions = count if count > 1 else None, -1 if rest or not count else layout.n_actions
+        self.central = n_users is not None
         given = (n_users or 1) * self._prepared(self.blank()[0]).shape[-1]
         alike = n_users in (None, layout.n_users) and n_actions == layout.n_actions
         if alike and size > given and size % given == 0:
@@ -125,7 +152,9 @@ class SB3Policy(ExternalPolicy):
         if self.statistics is not None:
             inputs = self.statistics.normalize_obs(inputs)
         masks = {"action_masks": mask} if self._masked else {}
-        return self.network.predict(inputs, deterministic=True, **masks)[0].ravel()
+        return self.network.predict(inputs, deterministic=not self.draw, **masks)[0].reshape(
+            -1, *self.layout.action_shape
+        )
 
 
 def _sizes(network: Any) -> tuple[int | None, int, int]:
@@ -134,6 +163,8 @@ def _sizes(network: Any) -> tuple[int | None, int, int]:
     if isinstance(seen, spaces.Box) and len(seen.shape) == 1:
         if isinstance(actions, spaces.Discrete):
             return None, seen.shape[0], int(actions.n)
+        if isinstance(actions, spaces.Box) and len(actions.shape) == 1:
+            return None, seen.shape[0], actions.shape[0]
         if isinstance(actions, spaces.MultiDiscrete) and len(set(actions.nvec.flat)) == 1:
             return actions.nvec.size, seen.shape[0], int(actions.nvec.flat[0])
     kinds = f"{type(seen).__name__} observations of shape {seen.shape} and {type(actions).__name__} actions"

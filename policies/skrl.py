@@ -15,16 +15,20 @@ require("skrl", "skrl")
 require("torch", "skrl")
 import torch  # noqa: E402
 from skrl.agents.torch import Agent  # noqa: E402
+from skrl.models.torch import DeterministicMixin  # noqa: E402
 
 
 class SkrlPolicy(ExternalPolicy):
     """Each user follows one shared agent, behind its `observation_preprocessor`.
 
     Args:
-        agent: one with a categorical "policy" model, such as PPO, or with a "q_network", such as DQN.
+        agent: one with a "policy" model, such as PPO, or with a "q_network", such as DQN.
+        draw: whether to draw each action from the policy's distribution, and not take the most likely.
     """
 
-    def __init__(self, env: Any, seed: int | None = None, *, agent: Any, name: str = "skrl") -> None:
+    def __init__(
+        self, env: Any, seed: int | None = None, *, agent: Any, name: str = "skrl", draw: bool = False
+    ) -> None:
         if not isinstance(agent, Agent):
             raise InputError(f"agent must be a single skrl agent for PyTorch, not {type(agent).__name__}.")
         self._role = "policy" if agent.models.get("policy") is not None else "q_network"
@@ -34,14 +38,16 @@ class SkrlPolicy(ExternalPolicy):
         if self.network.get_specification().get("rnn"):
             raise InputError("A recurrent model needs a policy class of your own, which keeps its state between steps.")
         self.preprocessor = agent.checkpoint_modules.get("observation_preprocessor")
-        super().__init__(env, seed, name)
+        super().__init__(env, seed, name, draw)
+        if self._role == "q_network" or isinstance(self.network, DeterministicMixin):
+            self.refuse_to_draw()
 
     def check_fit(self) -> None:
         seen, actions = self.network.observation_space, self.network.action_space
         if isinstance(seen, spaces.Dict) and set(seen.spaces) == {"observation", "action_mask"}:
             seen = seen["observation"]
         shape = getattr(seen, "shape", None)
-        if shape != (self.layout.size,) or actions != spaces.Discrete(self.layout.n_actions):
+        if shape != (self.layout.size,) or actions != self.layout.action_space():
             raise self.misfit(f"the model sees shape {shape} and acts in {actions}")
         if not self.is_our_space(seen):
             raise self.misfit("the model's observations have other bounds, so a wrapper may have changed them")
@@ -53,5 +59,8 @@ class SkrlPolicy(ExternalPolicy):
         with torch.no_grad(), evaluation_mode(self.network):
             if self.preprocessor is not None:
                 inputs = self.preprocessor(inputs)
-            scores, _ = self.network.compute({"observations": inputs, "states": None}, self._role)
-        return scores.argmax(-1).numpy(force=True)
+            run = self.network.act if self.draw else self.network.compute
+            output = run({"observations": inputs, "states": None}, role=self._role)[0].numpy(force=True)
+        if self.layout.continuous:
+            return output
+        return output.ravel() if self.draw else output.argmax(-1)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 from jaspa_env import InputError
 from jaspa_env.errors import require
@@ -23,9 +22,12 @@ class TianshouPolicy(ExternalPolicy):
 
     Args:
         policy: an algorithm or its `policy`, which reads observations as `TianshouEnv` gives them.
+        draw: whether to draw each action from the policy's distribution, and not take the most likely.
     """
 
-    def __init__(self, env: Any, seed: int | None = None, *, policy: Any, name: str = "tianshou") -> None:
+    def __init__(
+        self, env: Any, seed: int | None = None, *, policy: Any, name: str = "tianshou", draw: bool = False
+    ) -> None:
         if isinstance(env, VectorEnvWrapper):
             raise InputError(
                 f"{type(env).__name__} cannot come along into a comparison. Put that step into the policy's network, "
@@ -34,21 +36,28 @@ class TianshouPolicy(ExternalPolicy):
         self.network: Any = policy if isinstance(policy, Policy) else getattr(policy, "policy", None)
         if not isinstance(self.network, Policy):
             raise InputError(f"policy must be a Tianshou algorithm or its policy, not {type(policy).__name__}.")
-        super().__init__(env, seed, name)
+        super().__init__(env, seed, name, draw)
 
     def check_fit(self) -> None:
-        if self.network.action_space != spaces.Discrete(self.layout.n_actions):
+        if self.network.action_space != self.layout.action_space():
             raise self.misfit(f"the policy acts in {self.network.action_space}")
         try:
             output = self._run(*self.blank())
         except (RuntimeError, ValueError) as error:
             raise self.misfit(f"the policy failed ({cause_of(error)})") from error
+        if "dist" not in output:
+            self.refuse_to_draw()
         if output.get("state") is not None:
             raise InputError("A recurrent model needs a policy class of your own, which keeps its state between steps.")
 
     def choose(self, observations: np.ndarray, mask: np.ndarray) -> np.ndarray:
         output = self._run(observations, mask)
-        return output.dist.mode.numpy(force=True) if "dist" in output else output.act
+        actions = output.act
+        if "dist" in output:
+            actions = output.dist.sample() if self.draw else output.dist.mode
+            if self.layout.continuous and "log_prob" in output:  # SAC squashes what its distribution gives.
+                actions = actions.tanh()
+        return self.network.map_action(actions) if self.layout.continuous else np.asarray(actions)
 
     def _run(self, observations: np.ndarray, mask: np.ndarray) -> Any:
         # A stochastic policy samples an action that nobody uses; that must not move its trainer's generator.

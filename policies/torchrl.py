@@ -26,12 +26,20 @@ class TorchRLPolicy(ExternalPolicy):
     Args:
         env: the environment that it was trained on. The transforms of a `TransformedEnv` come along as they are now.
         actor: trained on `TorchRLEnv` or on TorchRL's PettingZoo wrapper; from BenchMARL, `experiment.policy`.
+        draw: whether to draw each action from the actor's distribution, and not take the most likely.
     """
 
     _transforms: Sequence[Any] = ()
 
     def __init__(
-        self, env: Any, seed: int | None = None, *, actor: Any, group: str = GROUP, name: str = "torchrl"
+        self,
+        env: Any,
+        seed: int | None = None,
+        *,
+        actor: Any,
+        group: str = GROUP,
+        name: str = "torchrl",
+        draw: bool = False,
     ) -> None:
         if not hasattr(actor, "in_keys"):
             raise InputError(f"actor must be a TensorDictModule, not {type(actor).__name__}.")
@@ -44,7 +52,7 @@ class TorchRLPolicy(ExternalPolicy):
         for key in read:
             if key not in (self._observation_key, (group, "action_mask")):
                 raise InputError(f"The actor reads {key!r}; a user knows only {nested[:2]} and its 'action_mask'.")
-        super().__init__(base, seed, name)
+        super().__init__(base, seed, name, draw)
         if isinstance(base, PettingZooWrapper):
             self._check_wrappers(base._env.observation_space(base.possible_agents[0]))
 
@@ -62,12 +70,20 @@ class TorchRLPolicy(ExternalPolicy):
             raise self.misfit(f"the actor failed ({cause_of(error.__cause__ or error)})") from error
         if "action" not in output:
             raise InputError(f"The actor must write {(self.group, 'action')}; it writes {self.actor.out_keys}.")
+        if "action_value" in output:
+            self.refuse_to_draw()
+        if self.layout.continuous:
+            if output["action"].shape[2:] != self.layout.action_shape:
+                raise self.misfit(f"the actor's actions have the shape {tuple(output['action'].shape[2:])}")
+            return
         for key in ("logits", "action_value"):
             if key in output and output[key].shape[-1] != self.layout.n_actions:
                 raise self.misfit(f"the actor picks among {output[key].shape[-1]} actions")
 
     def choose(self, observations: np.ndarray, mask: np.ndarray) -> np.ndarray:
         actions = self._run(observations, mask)["action"][0].numpy(force=True)
+        if self.layout.continuous:
+            return actions
         return actions.argmax(-1) if actions.shape == mask.shape else actions.ravel()  # one-hot, or an index
 
     def _run(self, observations: np.ndarray, mask: np.ndarray) -> Any:
@@ -76,7 +92,8 @@ class TorchRLPolicy(ExternalPolicy):
             {self.group: TensorDict({"action_mask": mask[None]}, (1, len(mask)))}, (1,), device=weights.device
         )
         inputs[self._observation_key] = torch.tensor(observations[None], dtype=weights.dtype)
-        with torch.no_grad(), set_exploration_type(ExplorationType.DETERMINISTIC), evaluation_mode(self.actor):
+        exploration = ExplorationType.RANDOM if self.draw else ExplorationType.DETERMINISTIC
+        with torch.no_grad(), set_exploration_type(exploration), evaluation_mode(self.actor):
             if self._transforms:
                 # Statistics may be kept for each network of the training batch. The first network's then play.
                 inputs = inputs[0].expand(self._batch_size).clone() if self._batch_size else inputs[0]

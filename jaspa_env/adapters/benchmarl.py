@@ -37,8 +37,11 @@ class JaspaTask(TaskClass):
     digest of its settings.
     """
 
+    _continuous = False
+
     def __init__(self, scenario: ScenarioLike = DEFAULT_SCENARIO, **settings: Any) -> None:
         batch = BatchEnv(1, scenario, **settings)  # A wrong setting fails here, before any folder is made.
+        self._continuous = batch.layout.continuous
         super().__init__(task_name(batch.scenario), _Settings(scenario=scenario, **settings))
 
     def get_env_fun(
@@ -52,10 +55,10 @@ class JaspaTask(TaskClass):
         return []
 
     def supports_continuous_actions(self) -> bool:
-        return False
+        return self._continuous
 
     def supports_discrete_actions(self) -> bool:
-        return True
+        return not self._continuous
 
     def max_steps(self, env: Any) -> int:
         return env.batch.max_cycles
@@ -76,7 +79,7 @@ class JaspaTask(TaskClass):
         return _part(env, "state")
 
     def action_mask_spec(self, env: Any) -> Any:
-        return _part(env, GROUP, "action_mask")
+        return None if self._continuous else _part(env, GROUP, "action_mask")
 
     def action_spec(self, env: Any) -> Any:
         return env.full_action_spec_unbatched

@@ -10,7 +10,7 @@ import numpy as np
 from jaspa_env.engine.batch import BatchEnv, Info
 from jaspa_env.errors import InputError, check_choice
 from jaspa_env.scenario.toml_file import DEFAULT_SCENARIO, ScenarioLike
-from jaspa_env.support.arrays import check_shape, index_array
+from jaspa_env.support.arrays import check_shape
 
 INFO_KEYS = ("rate", "sum_rate", "regret", "ap", "handover", "refused", "present", "action_mask")  # in every scenario
 
@@ -55,6 +55,7 @@ def check_info_keys(batch: BatchEnv, keys: str | Iterable[str]) -> list[str]:
 
 def slot_actions(batch: BatchEnv, actions: Any) -> np.ndarray:
     """One action for each slot, checked, as (E, N)."""
-    checked, count = index_array("actions", actions, batch.n_actions), batch.n_envs * batch.n_users
-    check_shape("actions", checked, (count,), (count, 1), meaning="one action for each slot")
-    return checked.reshape(batch.n_envs, -1)
+    shape, count = batch.layout.action_shape, batch.n_envs * batch.n_users
+    checked = batch.layout.check_actions("actions", actions)
+    check_shape("actions", checked, (count, *shape), (count, *(shape or (1,))), meaning="one action for each slot")
+    return checked.reshape(batch.n_envs, -1, *shape)

@@ -18,7 +18,17 @@ from jaspa_env.scenario.sizes import MODIFIED, SCENARIOS
 from jaspa_env.scenario.toml_file import load_scenario
 
 # These change no episode. `digest` stands for a file, wherever it lies.
-_NOT_IN_DIGEST = ("name", "question", "objective", "inherited_objective", "changes", "file", "data")
+_NOT_IN_DIGEST = (
+    "name",
+    "question",
+    "objective",
+    "metrics",
+    "inherited_objective",
+    "changes",
+    "before_preset",
+    "file",
+    "data",
+)
 
 
 def task_name(scenario: Scenario) -> str:

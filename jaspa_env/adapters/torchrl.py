@@ -57,6 +57,7 @@ class TorchRLEnv(EnvBase):
         self._set_seed(seed)
         double = torch.get_default_dtype() == torch.float64
         real, self._real = (torch.float64, np.float64) if double else (torch.float32, np.float32)
+        continuous = batch.layout.continuous
         envs, users = (batch.n_envs,), (batch.n_envs, batch.n_users)
         group = {
             "observation": _box(batch.observation_space, users, real),
@@ -65,7 +66,9 @@ class TorchRLEnv(EnvBase):
         }
         state = _box(batch.state_space, envs, real)
         self.observation_spec = _composite({GROUP: _composite(group, users), "state": state}, envs)
-        actions = {"action": Categorical(batch.n_actions, users)}
+        actions = {
+            "action": _box(batch.action_space, users, real) if continuous else Categorical(batch.n_actions, users)
+        }
         rewards = {"reward": Unbounded((*users, 1), dtype=real)}
         self.action_spec = _composite({GROUP: _composite(actions, users)}, envs)
         self.reward_spec = _composite({GROUP: _composite(rewards, users)}, envs)

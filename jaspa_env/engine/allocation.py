@@ -14,7 +14,6 @@ from jaspa_env.kernels.compiler.simd import WIDTH
 from jaspa_env.kernels.power.shared import FREQUENCY
 from jaspa_env.kernels.power.wmmse import make_workspace
 from jaspa_env.kernels.step.action_features import CHANNEL_COLUMNS
-from jaspa_env.kernels.step.power import POWER_RULES
 from jaspa_env.kernels.step.queues import MAX_BATCHES, N_STATS, delay_bin
 from jaspa_env.kernels.step.state import ApMemory, Queues, Rules, Scratch, Spectrum, State, Users
 from jaspa_env.kernels.vectors.arrays import aligned, padded
@@ -54,7 +53,7 @@ def make_rules(scenario: Scenario, layout: Layout) -> Rules:
         switch_cost=scenario.switch_cost,
         harm_weight=float(scenario.harm_weight),
         max_sinr=math.inf if cap is None else math.expm1(cap * math.log(2)),
-        max_sweeps=scenario.max_sweeps or POWER_RULES[scenario.power or "equilibrium"].sweeps,
+        max_sweeps=scenario.max_sweeps or scenario.power_rule.sweeps,
         levels=10 ** (np.array(layout.power_levels_db) / 10),
     )
 
@@ -64,6 +63,7 @@ def make_users(world: World, layout: Layout, association: np.ndarray) -> Users:
     return Users(
         association=association,
         level=np.zeros(shape, np.int64),
+        trim=np.ones(shape),
         stay=np.ones(shape, np.int64),
         moved=np.zeros(shape, bool),
         refused=np.zeros(shape, bool),
@@ -152,5 +152,5 @@ def make_scratch(scenario: Scenario, layout: Layout, spectrum: Spectrum, b: int)
         received=aligned((k + WIDTH,)),
         clock=np.zeros(n + k, np.int64),
         sending=np.zeros(n, np.int64),
-        wmmse=make_workspace(n * POWER_RULES[scenario.power or "equilibrium"].central, k, b, f),
+        wmmse=make_workspace(n * (scenario.power in ("wmmse", "wmmse-fair")), k, b, f),
     )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from jaspa_env.engine.actions import to_continuous
 from jaspa_env.engine.allocation import check_size
 from jaspa_env.engine.blindfold import DECIDING, WrongNetworkError, check_not_hidden
 from jaspa_env.engine.delays import Delays, measure_delays
@@ -32,6 +33,7 @@ from jaspa_env.scenario.toml_file import DEFAULT_SCENARIO, ScenarioLike, load_sc
 from jaspa_env.support.arrays import check_shape, index_array
 from jaspa_env.support.streams import STREAMS, Streams
 from jaspa_env.support.threads import count_threads
+from jaspa_env.support.user_code import function_name
 
 Info = dict[str, np.ndarray]
 _OPTIONS = ("network", "association")
@@ -64,7 +66,7 @@ class BatchEnv:
 
     Observation: (E, N, D) float32; `layout` says where each feature is.
     Action: (E, N) integers, each user's AP for the next step; with power levels, `level * W + ap`; and in the ranked
-    view, `level * top + slot`. A masked action keeps the user as it is.
+    view, `level * top + slot`. A masked action keeps the user as it is. Continuous actions are (E, N, W + 1).
     Reward: (E, N), as the scenario's `reward` says. `info["rate"]` holds the true rates in bit/s.
     Episode end: all members are truncated together, after `max_cycles` steps. The next `step` then ignores its
     actions and starts new episodes, as Gymnasium's vector environments do; with `autoreset=False` it raises.
@@ -103,14 +105,15 @@ class BatchEnv:
         self.threads = count_threads(threads, self.n_envs, self.n_users * self.n_channels)
         self.stream = check_choice("stream", stream, STREAMS)
         self.autoreset, self.max_cycles = check_flag("autoreset", autoreset), self.scenario.max_cycles
-        self.power_rule = self.scenario.power or "equilibrium"
+        power = self.scenario.power or "equilibrium"
+        self.power_rule = function_name(power) if callable(power) else power
         self._hooks = None
         if Hooks.are_needed(self.scenario, self.layout):
             self._hooks = Hooks(self.scenario, self.layout, self.n_envs)
             self.layout = self._hooks.layout
         self.n_actions = self.layout.n_actions
         self.observation_space = self.layout.space()  # of one user
-        self.action_space: spaces.Discrete = spaces.Discrete(self.n_actions)  # of one user
+        self.action_space: Any = self.layout.action_space()  # of one user
         self.state_space = _state_space(self.layout)  # of one member
         self._seeds: Streams | None = None
         self._episodes = 0
@@ -137,22 +140,24 @@ class BatchEnv:
         self._episode = episode
         self._seeds, self._episodes = seeds, episodes + 1
         self._simulator = networks is not None and DECIDING.get() is not None
-        return self._episode.observations, self._info(self._episode)
+        return self._episode.observations, self.info_of(self._episode)
 
     def step(self, actions: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
         """Returns observations (E, N, D), rewards (E, N), terminated (E,), truncated (E,) and `info()`."""
-        if type(actions) is not np.ndarray or actions.dtype != np.int64 or not actions.flags.carray:
-            actions = index_array("actions", actions, self.n_actions, self.layout.action_words)
-        check_shape("actions", actions, (self.n_envs, self.n_users), meaning="environments by users")
+        plain = type(actions) is np.ndarray and actions.dtype == np.int64 and actions.flags.carray
+        if self.layout.continuous or not plain:
+            actions = self.layout.check_actions("actions", actions)
+        shape = self.n_envs, self.n_users
+        check_shape("actions", actions, (*shape, *self.layout.action_shape), meaning="environments by users")
         terminated = np.zeros(self.n_envs, bool)
         if self.autoreset and self.done:
             observations, info = self.reset()
-            return observations, np.zeros(actions.shape), terminated, terminated.copy(), info
+            return observations, np.zeros(shape), terminated, terminated.copy(), info
         episode = self.advance(actions)
-        return episode.observations, episode.rewards, terminated, np.full(self.n_envs, self.done), self._info(episode)
+        return episode.observations, episode.rewards, terminated, np.full(self.n_envs, self.done), self.info_of(episode)
 
-    def advance(self, actions: np.ndarray, flat: np.ndarray | bool = False) -> Episode:
-        """`step` for the interfaces, which pack the results themselves: actions are (E, N) int64, in C order."""
+    def advance(self, actions: np.ndarray, flat: np.ndarray | None = None) -> Episode:
+        """`step` for the interfaces, which check the actions and pack the results themselves. See `Episode.move`."""
         episode = self.episode
         if episode.t >= self.max_cycles:
             raise ResetNeededError(f"The episode ended after {episode.t} steps. Call reset() before the next step().")
@@ -223,10 +228,10 @@ class BatchEnv:
 
     def info(self) -> Info:
         """This instant in true units. All are (E, N), but for sum_rate and power_regret (E,), and action_mask."""
-        return self._info(self._truth)
+        return self.info_of(self._truth)
 
     @staticmethod
-    def _info(episode: Episode) -> Info:
+    def info_of(episode: Episode) -> Info:
         users, state = episode.users, episode.state
         return {
             "rate": state.rates.copy(),
@@ -281,7 +286,8 @@ class BatchEnv:
         choice = self.association
         if self.layout.view == "ranked":
             choice = (self.listed_aps == choice[..., None]).argmax(-1)
-        return self.level * self.layout.n_choices + choice
+        actions = self.level * self.layout.n_choices + choice
+        return to_continuous(actions, self._truth.users.trim, self.layout) if self.layout.continuous else actions
 
     def delays(self) -> Delays:
         """With traffic, the delay of all the bits of the episodes so far."""
@@ -320,3 +326,14 @@ class BatchEnv:
 
     def close(self) -> None:
         """Nothing is held open."""
+
+
+class FlatView(BatchEnv):
+    """A batch as a baseline reads it, with every built-in feature and discrete actions, whatever its learners get."""
+
+    def __init__(self, batch: BatchEnv) -> None:
+        self._batch, self.layout = batch, replace(batch.layout.flat.built_in, continuous=False)
+        self.n_actions = self.layout.n_actions
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(object.__getattribute__(self, "_batch"), name)

@@ -43,6 +43,8 @@ def utility_of(batch: BatchEnv, fair: bool) -> Utility:
 def _check_batch(batch: BatchEnv, name: str) -> None:
     if not isinstance(batch, BatchEnv):
         raise InputError(f"batch must be a BatchEnv, not {type(batch).__name__}. A single one has env.unwrapped.batch.")
+    if batch.layout.continuous:
+        raise InputError(f"{name} values discrete actions. With continuous ones, use a difference reward.")
     if batch.layout.traffic:
         raise InputError(f"{name} values the rates of one instant, which mean little under traffic. Use the rewards.")
 

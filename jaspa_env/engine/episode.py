@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.engine import allocation
+from jaspa_env.engine.actions import to_discrete, to_flat
 from jaspa_env.engine.layout import Layout
+from jaspa_env.engine.own_power import set_own_power
 from jaspa_env.engine.ranked_view import listed_aps, make_ranking
 from jaspa_env.engine.stages import Stages, observation_stages, step_stages
 from jaspa_env.errors import InputError
@@ -21,7 +23,6 @@ from jaspa_env.kernels.power.cell import Cell, make_cell
 from jaspa_env.kernels.power.equilibrium import Solver
 from jaspa_env.kernels.step import queues
 from jaspa_env.kernels.step.moves import apply_actions
-from jaspa_env.kernels.step.ranking import EMPTY, unrank_actions
 from jaspa_env.kernels.step.runner import run_stages
 from jaspa_env.kernels.step.state import AP_WIDTH, Game, Instant, PricedReports, Reports
 from jaspa_env.model.network import Network
@@ -87,9 +88,11 @@ class Episode:
         now = Instant(0, 0, 0, self.world.channel, _NO_REPORTS, numbers, _NO_FEATURES, _NO_FEATURES, numbers)
         arrays = (self.users, self.state, self.spectrum, self.queues, self.memory, self.ranking)
         pairs = zip(self.cells, self.scratch, strict=True)
-        games = (Game(now, cell, scratch, *arrays, self.rules, self.solver, self._power_keys) for cell, scratch in pairs)
+        games = (
+            Game(now, cell, scratch, *arrays, self.rules, self.solver, self._power_keys) for cell, scratch in pairs
+        )
         self._games = [Packed(game, by_value=(Cell, Solver)) for game in games]
-        self._step = addresses(step_stages(self.scenario, self.seen), self._games[0].type)
+        self._step = [addresses(stages, self._games[0].type) for stages in step_stages(self.scenario, self.seen)]
         self._run_stages, self._apply_actions = UncheckedCall(run_stages), UncheckedCall(apply_actions)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -122,28 +125,22 @@ class Episode:
         """(E, N, T) in the ranked view: the AP in each slot, or -1. With `before`, as they were a step ago."""
         return listed_aps(self.ranking.listed_before if before else self.ranking.listed, self.layout.n_users)
 
-    def move(self, actions: np.ndarray, flat: np.ndarray | bool = False) -> None:
-        """The first half of a step: take the actions (E, N) int64, or raise and change nothing.
+    def move(self, actions: np.ndarray, flat: np.ndarray | None = None) -> None:
+        """The first half of a step: take the view's actions, or raise and change nothing.
 
-        `flat` marks the users whose actions are those of the flat view, though the episode's view is ranked.
+        Where `flat` (E, N) is not negative, it holds a discrete action of the flat view, which is taken instead.
         """
+        users, own, empty = self.users, True if flat is None else flat < 0, None
+        if self.seen.continuous:
+            actions, trim = to_discrete(actions, self.mask, self.seen)
+            users.trim[...] = np.where(own, trim, 1.0)
         if self.ranked:
-            self._move_ranked(actions, flat)
-        elif not self._apply_actions(actions, self.layout.n_aps, self.users):
+            actions, empty = to_flat(actions, self.ranking, users, self.seen)
+        actions = actions if flat is None else np.where(own, actions, flat)
+        if not self._apply_actions(actions, self.layout.n_aps, users):
             index_array("actions", actions, self.layout.n_actions, self.layout.action_words)
-
-    def _move_ranked(self, actions: np.ndarray, flat: np.ndarray | bool) -> None:
-        layout, users, chosen = self.layout, self.users, np.empty_like(actions)
-        ranked = actions if flat is False else np.where(flat, 0, actions)
-        if not unrank_actions(ranked, self.ranking.listed, layout.n_aps, layout.n_levels, chosen):
-            index_array("actions", ranked, self.seen.n_actions, self.seen.action_words)
-        empty = chosen == EMPTY
-        if empty.any():
-            chosen[empty] = (users.level * layout.n_aps + users.association)[empty]
-        if flat is not False:
-            chosen = np.where(flat, index_array("actions", actions * flat, layout.n_actions), chosen)
-        self._apply_actions(chosen, layout.n_aps, users)
-        users.refused[empty] = True
+        if empty is not None:
+            users.refused[empty & own] = True
 
     def finish_step(self) -> None:
         """The second half: the world moves on, and powers, rates, rewards and observations follow."""
@@ -157,10 +154,13 @@ class Episode:
         reports, news = self._blank_reports() if late else _NO_REPORTS, (int(new_channel), int(new_gains))
         outputs = (self._ap_features, observations) if self.ranked else (observations, _NO_FEATURES)
         now = Instant(self.t, *news, world.channel, reports, world.arrivals, *outputs, rewards)
-        for gap, largest_snr in self._run(self._step, now):
-            check_snr(largest_snr)
-            if not gap <= self.solver.tolerance:
-                warn_unsolved(gap, self.solver)
+        for part, stages in enumerate(self._step):
+            if part:
+                set_own_power(self)
+            for gap, largest_snr in self._run(stages, now):
+                check_snr(largest_snr)
+                if not gap <= self.solver.tolerance:
+                    warn_unsolved(gap, self.solver)
         if late:
             reports = self._delivered_reports(reports)
             self._run_now(observation_stages(self.seen), now._replace(reports=reports))
@@ -199,6 +199,8 @@ class Episode:
         layout, info = self.layout, {}
         if layout.n_levels > 1:
             info["level"] = self.users.level.copy()
+        if layout.continuous:
+            info["level_db"] = np.array(layout.power_levels_db)[self.users.level] + 10 * np.log10(self.users.trim)
         if layout.shared:
             info["power_regret"] = self.spectrum.power_regret.max(1) * self.rules.bandwidth
         if layout.traffic:

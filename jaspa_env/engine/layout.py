@@ -19,6 +19,7 @@ from jaspa_env.kernels.step.state import AP_FEATURES, CHANNEL_FEATURES, OWN_FEAT
 from jaspa_env.model.measures import water_filling_bits
 from jaspa_env.scenario.learning import PRICE_FEATURES
 from jaspa_env.scenario.scenario import Scenario
+from jaspa_env.support.arrays import check_shape, index_array, real_array
 
 LAYOUT_VERSION = 1
 MAX_EXTRA = 1e30  # the bound of a user's own features, either way
@@ -71,6 +72,7 @@ class Layout:
     max_spectral_efficiency: float | None = None
     without: tuple[str, ...] = ()  # the built-in features that are left out
     extra: tuple[tuple[str, int | None], ...] = ()  # each extra feature's name, and its length unless it is one value
+    continuous: bool = False  # whether an action is a score for each choice of AP, and then a level
     view: ClassVar[str] = "flat"
 
     @classmethod
@@ -86,7 +88,8 @@ class Layout:
         settings = (
             scenario.observation, scenario.n_users, scenario.n_aps, scenario.n_channels, scenario.bandwidth,
             scenario.typical_rate, tuple(scenario.power_levels_db or (0.0,)), scenario.shared,
-            scenario.traffic is not None, scenario.max_spectral_efficiency, tuple(sorted(without)),
+            scenario.traffic is not None, scenario.max_spectral_efficiency, tuple(sorted(without)), (),
+            scenario.action == "continuous",
         )  # fmt: skip
         if ranked:
             return ranked_layout.RankedLayout(*settings, top=scenario.top, own_first=scenario.own_first)
@@ -119,6 +122,33 @@ class Layout:
     def action_words(self) -> str:
         """What messages call an action."""
         return f"an action, level * {self.n_aps} + AP" if self.n_levels > 1 else "an AP's index"
+
+    @property
+    def action_shape(self) -> tuple[int, ...]:
+        return (self.n_choices + 1,) if self.continuous else ()
+
+    def action_space(self) -> spaces.Discrete | spaces.Box:
+        """The space of one user's action."""
+        return spaces.Box(-1, 1, self.action_shape, np.float32) if self.continuous else spaces.Discrete(self.n_actions)
+
+    def check_actions(self, name: str, actions: Any) -> np.ndarray:
+        """A copy of any number of actions: int64, or with continuous ones float64."""
+        if not self.continuous:
+            return index_array(name, actions, self.n_actions, self.action_words)
+        checked = real_array(name, actions)
+        meaning = f"with continuous actions, a score for each of {self.n_choices} APs, and then a level from -1 to 1"
+        return check_shape(name, checked, (*checked.shape[:-1], *self.action_shape), meaning=meaning)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The scenario keywords that give a policy this view and these actions, in a scenario of any size."""
+        prices = PRICE_FEATURES if self.measured else ()
+        return {
+            "observation": self.observation,
+            "view": self.view,
+            "action": "continuous" if self.continuous else "discrete",
+            "without_features": tuple(name for name in self.without if name not in prices),
+        } | ({"information": "measured"} if self.measured else {})
 
     @property
     def priced(self) -> bool:

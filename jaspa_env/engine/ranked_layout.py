@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
@@ -32,11 +32,11 @@ _SOURCES = {
     **dict.fromkeys(("log_others", "mean_others"), ("load",)),
     **dict.fromkeys(("log_offered", "offered_change"), _OFFERS),
     **dict.fromkeys(("log_harm", "harm_change"), PRICE_FEATURES),
-    "net_change": (*_OFFERS, *PRICE_FEATURES),
+    **dict.fromkeys(("net_change", "fair_change"), (*_OFFERS, *PRICE_FEATURES)),
     "held": ("level",),
     **{name: (name.removeprefix("log_"),) for name in ("log_rate", *ranked.QUEUE_FEATURES)},
 }
-_FLAGS = ("reachable", "serving", "held", "level", "stay", "interrupted", "turn")
+_FLAGS = ("reachable", "serving", "held", "level", "stay", "interrupted")
 _LOWEST = {
     **dict.fromkeys((*_FLAGS, *ranked.QUEUE_FEATURES), 0.0),
     **dict.fromkeys(("log_others", "mean_others", "log_harm"), -1.0),
@@ -65,6 +65,10 @@ class RankedLayout(Layout):
     @property
     def n_choices(self) -> int:
         return self.top
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return super().settings | {"top": self.top, "own_first": self.own_first}
 
     @property
     def action_words(self) -> str:

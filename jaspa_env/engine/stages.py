@@ -9,7 +9,7 @@ from jaspa_env.kernels.step.channel import load_channel, write_masks
 from jaspa_env.kernels.step.coupling import measure_coupled, measure_power_regret, remember_interference
 from jaspa_env.kernels.step.moves import group_users
 from jaspa_env.kernels.step.observe import observe_aps, report_truth
-from jaspa_env.kernels.step.power import POWER_RULES, iterative_water_filling
+from jaspa_env.kernels.step.power import iterative_water_filling
 from jaspa_env.kernels.step.queues import send_bits, take_arrivals
 from jaspa_env.kernels.step.ranked_offers import copy_listed_offers, price_listed_actions
 from jaspa_env.kernels.step.ranking import rank_aps
@@ -22,7 +22,7 @@ Stages = tuple[Any, ...]
 
 def is_coupled(scenario: Scenario, layout: Layout) -> bool:
     """Whether the engine tracks every user's signal on every channel, and not just each cell by itself."""
-    return layout.priced or POWER_RULES[scenario.power or "equilibrium"].central
+    return layout.priced or scenario.power_rule.central
 
 
 def observation_stages(layout: Layout) -> Stages:
@@ -32,9 +32,12 @@ def observation_stages(layout: Layout) -> Stages:
     return (*listing, *writing) if layout.view == "ranked" else writing
 
 
-def step_stages(scenario: Scenario, layout: Layout) -> Stages:
-    """Users have acted and the world has moved on. These bring everything else to the new instant."""
-    rule, coupled = POWER_RULES[scenario.power or "equilibrium"], is_coupled(scenario, layout)
+def step_stages(scenario: Scenario, layout: Layout) -> list[Stages]:
+    """Users have acted and the world has moved on. These bring everything else to the new instant.
+
+    They run in one go, or in two with a user's power rule between them.
+    """
+    rule, coupled = scenario.power_rule, is_coupled(scenario, layout)
     set_powers = rule.shared if layout.shared else rule.separate
     built_in_reward = isinstance(scenario.reward, str)
     stages = (
@@ -53,4 +56,6 @@ def step_stages(scenario: Scenario, layout: Layout) -> Stages:
     )
     # Under imperfect feedback the observations come later, from the reports.
     observing = observation_stages(layout) if scenario.feedback is None else ()
-    return (*(stage for stage, used in stages if used), *observing)
+    step = (*(stage for stage, used in stages if used), *observing)
+    pause = step.index(set_powers) + 1
+    return [step[:pause], step[pause:]] if callable(scenario.power) else [step]

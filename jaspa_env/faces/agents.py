@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from jaspa_env.engine.batch import BatchEnv, Info
+from jaspa_env.engine.batch import BatchEnv, FlatView, Info
+from jaspa_env.engine.episode import Episode
 from jaspa_env.errors import ResetNeededError, check_flag, check_integer
 from jaspa_env.faces.spaces import agent_space
 from jaspa_env.launcher import make_policy
-from jaspa_env.support.arrays import check_shape, index_array
+from jaspa_env.support.arrays import check_shape, index_array, real_array
 
 
 class SingleAgent(ABC):
@@ -28,13 +29,19 @@ class SingleAgent(ABC):
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, Info]:
         """Returns observations, rewards (E,) and info."""
-        observations, rewards, _, _, info = self.batch.step(self._all_actions(self.check_actions(actions)))
-        reward = self._reward(rewards, info)
+        episode = self._advance(self.check_actions(actions))
+        observations, info = episode.observations, self.batch.info_of(episode)
+        reward = self._reward(episode.rewards, info)
         observations, info = self._pack(observations, info)
         return observations, reward, info
 
+    def read_actions(self, actions: Any) -> np.ndarray:
+        """Their values are checked, and their shape is not."""
+        continuous = self.batch.layout.continuous
+        return real_array("action", actions) if continuous else index_array("action", actions, self.batch.n_actions)
+
     def check_actions(self, actions: Any) -> np.ndarray:
-        checked, shape = index_array("action", actions, self.batch.n_actions), self.action_space.shape or ()
+        checked, shape = self.read_actions(actions), self.action_space.shape or ()
         if not shape and checked.size == self.batch.n_envs:
             return checked.reshape(-1)
         return check_shape("action", checked, (self.batch.n_envs, *shape), meaning="environments first")
@@ -50,8 +57,8 @@ class SingleAgent(ABC):
     def _info(self, info: Info) -> Info:
         return info
 
-    def _all_actions(self, actions: np.ndarray) -> np.ndarray:
-        return actions
+    @abstractmethod
+    def _advance(self, actions: np.ndarray) -> Episode: ...
 
     @abstractmethod
     def _own(self, array: np.ndarray) -> np.ndarray:
@@ -65,8 +72,13 @@ class Central(SingleAgent):
     """The agent picks for every user."""
 
     def __init__(self, batch: BatchEnv, dict_observation: bool = False) -> None:
-        actions = spaces.MultiDiscrete([batch.n_actions] * batch.n_users)
+        actions: spaces.Space = spaces.MultiDiscrete([batch.n_actions] * batch.n_users)
+        if batch.layout.continuous:
+            actions = spaces.Box(-1, 1, (batch.n_users * batch.layout.action_shape[0],), np.float32)
         super().__init__(batch, dict_observation, actions, batch.n_users)
+
+    def _advance(self, actions: np.ndarray) -> Episode:
+        return self.batch.advance(actions.reshape(len(actions), -1, *self.batch.layout.action_shape))
 
     def _own(self, array: np.ndarray) -> np.ndarray:
         return array.reshape(len(array), -1)
@@ -81,21 +93,28 @@ class SingleUser(SingleAgent):
     """The agent is one user, and a policy acts for the others."""
 
     def __init__(self, batch: BatchEnv, dict_observation: bool = False, others: Any = "jaspa", user: int = 0) -> None:
-        super().__init__(batch, dict_observation, spaces.Discrete(batch.n_actions), 1)
+        super().__init__(batch, dict_observation, batch.layout.action_space(), 1)
         self.user = check_integer("user", user, 0, batch.n_users - 1)
-        self._others = make_policy(others, batch)
+        plain = batch.layout.view == "flat" and not batch.layout.continuous
+        self._others = make_policy(others, batch, batch if plain else FlatView(batch))
+        self._others_are_flat = self._others.layout != batch.layout and not plain
 
     def reset(self, seed: int | None, options: dict[str, Any] | None) -> tuple[Any, Info]:
         result = super().reset(seed, options)
         self._others.reset(seed=seed)
         return result
 
-    def _all_actions(self, actions: np.ndarray) -> np.ndarray:
-        if self.batch.done:
+    def _advance(self, actions: np.ndarray) -> Episode:
+        batch, flat = self.batch, None
+        if batch.done:
             raise ResetNeededError("The episode has ended. Call reset() before the next step().")
-        chosen = np.array(self._others.act(self.batch.episode.observations))  # The policy may keep what it returns.
+        seen = batch.episode.built_in_observations if self._others_are_flat else batch.episode.observations
+        chosen = self._others.layout.check_actions("actions", self._others.act(seen))
+        if self._others_are_flat:
+            flat, chosen = chosen, np.repeat(actions[:, None], batch.n_users, 1)
+            flat[:, self.user] = -1
         chosen[:, self.user] = actions
-        return chosen
+        return batch.advance(chosen, flat)
 
     def _own(self, array: np.ndarray) -> np.ndarray:
         return array[:, self.user].copy()

@@ -13,10 +13,12 @@ from pettingzoo import AECEnv, ParallelEnv
 
 from jaspa_env.engine.batch import check_single
 from jaspa_env.engine.episode import Episode
+from jaspa_env.engine.layout import Layout
 from jaspa_env.errors import InputError, ResetNeededError, check_flag, shown
 from jaspa_env.faces.spaces import labelled_space, masked_space
 from jaspa_env.faces.view import RENDER_FPS, RENDER_MODES, WorldView
 from jaspa_env.scenario.toml_file import DEFAULT_SCENARIO, ScenarioLike
+from jaspa_env.support.arrays import check_shape
 
 Infos = dict[str, dict[str, Any]]
 _PLAIN_INTEGERS = {int, np.int64, np.int32}
@@ -25,8 +27,12 @@ _BLACK_DEATH = (
 )
 
 
-def check_action(who: str, action: Any, n_actions: int) -> int:
-    """Return one user's action as an int."""
+def check_action(who: str, action: Any, layout: Layout) -> Any:
+    """Return one user's action as an int, or a continuous one as an array."""
+    if layout.continuous:
+        name = f"The action of {who}"
+        return check_shape(name, layout.check_actions(name, action), layout.action_shape, meaning="one user's")
+    n_actions = layout.n_actions
     try:
         array = np.asarray(action)
     except (TypeError, ValueError):
@@ -42,7 +48,8 @@ class JaspaParallelEnv(WorldView, ParallelEnv):
 
     Observation: (D,) float32, described by `layout`; with `dict_observation`, {"observation", "action_mask"}.
     Action: Discrete(W), the AP for the next step; with L power levels, Discrete(W * L), level * W + AP.
-        A masked action keeps the user where it is, and sets info["refused"].
+        A masked action keeps the user where it is, and sets info["refused"]. docs/reference/learning.md has the
+        ranked view and continuous actions.
     Reward: as the scenario's `reward` says. info["rate"] is the true rate in bit/s.
     Episode end: truncation of all agents after `max_cycles` steps.
 
@@ -79,7 +86,7 @@ class JaspaParallelEnv(WorldView, ParallelEnv):
             agent: masked_space(copy.copy(box), n_actions) if dict_observation else copy.copy(box)
             for agent in self.possible_agents
         }
-        self.action_spaces = {agent: spaces.Discrete(n_actions) for agent in self.possible_agents}
+        self.action_spaces = {agent: self.layout.action_space() for agent in self.possible_agents}
 
     @cached_property
     def np_random(self) -> np.random.Generator:
@@ -124,15 +131,16 @@ class JaspaParallelEnv(WorldView, ParallelEnv):
         if not isinstance(actions, Mapping):
             raise InputError(f"actions must be a dict from agent to action, not {type(actions).__name__}.")
         chosen: list[Any] = list(map(actions.get, agents))
-        plain = len(actions) == len(agents) and _PLAIN_INTEGERS.issuperset(map(type, chosen))
+        continuous = self.layout.continuous
+        plain = not continuous and len(actions) == len(agents) and _PLAIN_INTEGERS.issuperset(map(type, chosen))
         if not plain or min(chosen) < 0 or max(chosen) >= n_actions:
             for agent in actions:
                 self._check_agent(agent)
             for agent in agents:
                 if agent not in actions:
                     raise InputError(f"The action of {agent} is missing. Every agent acts in every step.")
-            chosen = [check_action(agent, actions[agent], n_actions) for agent in agents]
-        return np.array([chosen], np.int64)
+            chosen = [check_action(agent, actions[agent], self.layout) for agent in agents]
+        return np.array([chosen], float if continuous else np.int64)
 
     def _observe(self, episode: Episode) -> tuple[dict[str, Any], Infos]:
         self._record()
@@ -203,7 +211,7 @@ class JaspaAECEnv(AECEnv):
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
         self._observations, self.infos = self.env.reset(seed, options)
-        self.agents, self._actions = self.possible_agents.copy(), dict[str, int]()
+        self.agents, self._actions = self.possible_agents.copy(), dict[str, Any]()
         self.terminations, self.truncations = dict.fromkeys(self.agents, False), dict.fromkeys(self.agents, False)
         self.rewards, self._cumulative_rewards = dict.fromkeys(self.agents, 0.0), dict.fromkeys(self.agents, 0.0)
         self.agent_selection = self.agents[0]
@@ -233,7 +241,7 @@ class JaspaAECEnv(AECEnv):
                 raise InputError(f"The episode of {agent} has ended, so its action must be None, not {shown(action)}.")
             self._was_dead_step(action)
             return
-        self._actions[agent] = check_action(agent, action, self.env.batch.n_actions)
+        self._actions[agent] = check_action(agent, action, self.env.layout)
         if len(self._actions) == len(self.agents):
             outcome = self.env.step(self._actions)
             self._observations, self.rewards, self.terminations, self.truncations, self.infos = outcome

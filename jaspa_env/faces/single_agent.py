@@ -1,4 +1,4 @@
-"""The Gymnasium environments: one controller for all users, and one user among others."""
+"""The single-agent Gymnasium environments: one controller for all users, and one user among others."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from jaspa_env.faces.agents import Central, SingleAgent, SingleUser
 from jaspa_env.faces.vector import USE_SYNC
 from jaspa_env.faces.view import RENDER_FPS, RENDER_MODES, WorldView
 from jaspa_env.scenario.toml_file import DEFAULT_SCENARIO, ScenarioLike
-from jaspa_env.support.arrays import check_shape, index_array
+from jaspa_env.support.arrays import check_shape
 
 
 class _GymnasiumEnv(WorldView, gymnasium.Env):
@@ -34,7 +34,7 @@ class _GymnasiumEnv(WorldView, gymnasium.Env):
         return _first(observations), _first(info)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        action, shape = index_array("action", action, self.batch.n_actions), self.action_space.shape or ()
+        action, shape = self.role.read_actions(action), self.action_space.shape or ()
         check_shape("action", action, shape, shape or (1,), meaning="one action for each user that the agent controls")
         observations, rewards, info = self.role.step(action[None])
         self._record()

@@ -22,13 +22,18 @@ def labelled_space(layout: Layout, n_users: int = 1) -> spaces.Box:
     """
     one = layout.space()
     box = spaces.Box(np.tile(one.low, n_users), np.tile(one.high, n_users), dtype=np.float32)
-    vars(box)["jaspa_features"] = features_of(layout)
+    vars(box).update(jaspa_features=features_of(layout), jaspa_settings=layout.settings)
     return box
 
 
 def label_of(space: Any) -> tuple[str, tuple[str, ...]] | None:
     """The label from `labelled_space`. A space from version 0.1.0, or one that a wrapper made anew, has none."""
     return getattr(space, "jaspa_features", None)
+
+
+def settings_of(space: Any) -> dict[str, Any] | None:
+    """The `Layout.settings` that a space was labelled with. A label from version 0.1.0 lacks them."""
+    return getattr(space, "jaspa_settings", None)
 
 
 def masked_space(observation: spaces.Space, n_actions: int) -> spaces.Dict:

@@ -16,7 +16,8 @@ MAX_EFFICIENCY = 30.0  # bit/s/Hz, which takes an SINR of 90 dB
 def _needs(scenario: Any) -> dict[str, tuple[bool, str]]:
     """For each setting that can go unused: whether it is used here, and what would use it."""
     parts = scenario.parts()
-    own_code = not all(map(is_built_in, parts.values())) or callable(scenario.reward) or bool(scenario.extra_features)
+    functions = callable(scenario.reward) or callable(scenario.power) or scenario.extra_features or scenario.metrics
+    own_code = bool(functions) or not all(map(is_built_in, parts.values()))
     survey, doppler = scenario.physical and scenario.data is not None, isinstance(scenario.fading, CorrelatedRayleigh)
     loss_by_carrier = (
         scenario.physical and not survey and getattr(scenario.path_loss, "reference_loss_db", None) is None
@@ -55,7 +56,7 @@ def unused_settings(scenario: Any, given: frozenset[str]) -> Iterator[str]:
     for name, (used, purpose) in _needs(scenario).items():
         if name in given and not used and (value := getattr(scenario, name)) != getattr(type(scenario), name):
             yield f"{name}={value!r} has no effect in this scenario. It applies only to {purpose}."
-    if "objective" in given and scenario.objective not in (None, scenario.objective_metric):
+    if "objective" in given and (scenario.objective or "").lstrip("-") not in ("", scenario.leading_metric):
         yield f"Under traffic a report cannot lead with {scenario.objective}. It leads with the mean delay."
 
 

@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 
 from jaspa_env.errors import InputError, check_choice, check_integer, check_number, shown
 from jaspa_env.kernels.power.equilibrium import METHODS
-from jaspa_env.kernels.step.power import POWER_RULES
+from jaspa_env.kernels.step.power import OWN_RULE, POWER_RULES, PowerRule
 from jaspa_env.kernels.step.rewards import REWARDS
 from jaspa_env.model.spectrum import check_levels
 from jaspa_env.scenario.models import Models
 from jaspa_env.scenario.sizes import DERIVED
 
 OBSERVATIONS = ("features", "raw")
+ACTIONS = ("discrete", "continuous")
 Function = Callable[[Any], ArrayLike]  # of a `jaspa_env.Now`
 
 
@@ -30,9 +31,31 @@ def _check_function(name: str, function: Any) -> None:
         raise InputError(f"The {name} must be a function of `now`, not {shown(function)}.")
 
 
+def _is_function(name: str, flag: str, value: Any) -> bool:
+    """For a setting that takes a built-in name too."""
+    if isinstance(value, str) and ".py:" in value:
+        raise InputError(
+            f"The {name} {value!r} names code, and text in a scenario is never run. Pass the function "
+            f"itself, or give a command {flag} {value}."
+        )
+    if callable(value) or isinstance(value, Mapping):
+        _check_function(name, value)
+    return callable(value)
+
+
+def check_functions(keyword: str, role: str, functions: Any) -> dict[str, Function] | None:
+    if functions is None:
+        return None
+    if not isinstance(functions, Mapping) or not all(isinstance(name, str) and name for name in functions):
+        raise InputError(f"{keyword} must be a dict from names to functions, not {shown(functions)}.")
+    for name, function in functions.items():
+        _check_function(f"{role} {name!r}", function)
+    return dict(functions) or None
+
+
 @dataclass(frozen=True, eq=False)
 class GameSettings(Models):
-    power: str | None = None  # "equilibrium" in an environment; each policy's native rule in a comparison
+    power: str | Function | None = None  # "equilibrium" in an environment; each policy's native rule in a comparison
     reward: str | Function = "rate"
     observation: str = "features"
     max_cycles: int = DERIVED
@@ -43,6 +66,7 @@ class GameSettings(Models):
     step_exponent: float = 0.6
     ap_memory: int = 512  # steps
     _: KW_ONLY
+    action: str = "discrete"
     power_levels_db: Sequence[float] | None = None
     max_sweeps: int | None = None  # a step, for water-filling on shared spectrum and for WMMSE
     extra_features: Mapping[str, Function] | None = None
@@ -53,6 +77,10 @@ class GameSettings(Models):
         """Whether all present users get the same reward."""
         return isinstance(self.reward, str) and REWARDS[self.reward].team
 
+    @property
+    def power_rule(self) -> PowerRule:
+        return OWN_RULE if callable(self.power) else POWER_RULES[self.power or "equilibrium"]
+
     def _check_game(self, shared: bool) -> None:
         self._check_ranges({"switch_cost": (0, 1e30), "step_exponent": (0, 1)})
         self._check_ranges({"rate_scale": (1e-15, 1e30)}, optional=True)
@@ -61,7 +89,8 @@ class GameSettings(Models):
         check_choice("observation", self.observation, OBSERVATIONS)
         if check_choice("solver", self.solver, METHODS) == "a-iwf" and shared:
             raise InputError('On shared spectrum users water-fill in turn. For averaged steps, use power="averaged".')
-        if self.power is not None:
+        check_choice("action", self.action, ACTIONS)
+        if self.power is not None and not _is_function("power rule", "--power", self.power):
             rule = POWER_RULES[check_choice("power rule", self.power, POWER_RULES)]
             if shared and rule.shared is None:
                 raise InputError(f"The {self.power} power rule has no meaning on shared spectrum. Choose another.")
@@ -73,28 +102,17 @@ class GameSettings(Models):
         self._check_features()
 
     def _check_reward(self) -> None:
-        if callable(self.reward) or isinstance(self.reward, Mapping):
-            _check_function("reward", self.reward)
-        elif isinstance(self.reward, str) and ".py:" in self.reward:
-            raise InputError(
-                f"The reward {self.reward!r} names code, and text in a scenario is never run. Pass the function "
-                f"itself, or give a command --reward {self.reward}."
-            )
-        elif REWARDS[check_choice("reward", self.reward, REWARDS)].traffic and self.traffic is None:
+        if _is_function("reward", "--reward", self.reward):
+            return
+        if REWARDS[check_choice("reward", self.reward, REWARDS)].traffic and self.traffic is None:
             raise InputError(
                 f"The reward {self.reward!r} needs traffic, and this scenario has none. Add a traffic model, "
                 'such as traffic={"type": "poisson", "rate": 1e6}, or choose another reward.'
             )
 
     def _check_features(self) -> None:
-        extra, without = self.extra_features, self.without_features
-        if extra is not None:
-            if not isinstance(extra, Mapping) or not all(isinstance(name, str) and name for name in extra):
-                raise InputError(f"extra_features must be a dict from names to functions, not {shown(extra)}.")
-            for name, function in extra.items():
-                _check_function(f"extra feature {name!r}", function)
-            self._set("extra_features", dict(extra) or None)
-        if without is not None:
+        self._set("extra_features", check_functions("extra_features", "extra feature", self.extra_features))
+        if (without := self.without_features) is not None:
             names = [name.strip() for name in without.split(",")] if isinstance(without, str) else without
             if not isinstance(names, list | tuple | set | frozenset) or not all(isinstance(n, str) for n in names):
                 raise InputError(f"without_features must list the names of features, not {shown(without)}.")

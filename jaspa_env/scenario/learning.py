@@ -12,10 +12,9 @@ VIEWS = ("flat", "ranked")
 INFORMATION = ("priced", "measured")
 PRESETS = ("learning",)
 PRICE_FEATURES = ("harm", "action_harm", "leakage", "fair_harm")  # They need a broadcast that real networks lack.
-VIEW_SETTINGS = ("view", "top", "own_first")
 MAX_TOP = 64
 # The value at which a setting counts as not given, so that a preset may choose it.
-_UNSET = {"view": "flat", "top": 4, "own_first": False, "reward": "rate", "harm_weight": 1.0, "max_cycles": None}
+UNSET = {"view": "flat", "top": 4, "own_first": False, "reward": "rate", "harm_weight": 1.0, "max_cycles": None}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +63,7 @@ class Learning(Objective):
             return
         open_settings = self.before_preset
         if open_settings is None:
-            open_settings = {key: unset for key, unset in _UNSET.items() if getattr(self, key) == unset}
+            open_settings = {key: unset for key, unset in UNSET.items() if getattr(self, key) == unset}
         chosen = self._preset_settings(longest)
         if "reward" not in open_settings:  # The weight was found for the preset's own reward.
             chosen["harm_weight"] = self.harm_weight
@@ -79,7 +78,7 @@ class Learning(Objective):
         if changes.get("preset", self.preset) is None:
             return (before or {}) | {"before_preset": None}
         if before is None:
-            before = {key: getattr(self, key) for key in _UNSET}
+            before = {key: getattr(self, key) for key in UNSET}
         return before | {"before_preset": {key: value for key, value in before.items() if key not in changes}}
 
 

@@ -43,7 +43,7 @@ from jaspa_env.scenario.site import counted_positions
 from jaspa_env.support.arrays import one_each
 from jaspa_env.support.limits import MAX_APS, MAX_CHANNELS, MAX_USERS, check_memory
 
-_NOT_THE_WORLD = (*GAME_SETTINGS, *LEARNING_SETTINGS, "objective", "name", "question")
+_NOT_THE_WORLD = (*GAME_SETTINGS, *LEARNING_SETTINGS, "objective", "metrics", "name", "question")
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +155,11 @@ class Scenario(Learning):
         naming = self._naming_after(changed, copy.objective_metric != self.objective_metric)
         vars(copy).update({key: text for key, text in naming.items() if key not in changes})
         return copy
+
+    def for_evaluation(self) -> Scenario:
+        """The same without a preset's reward and short episodes, which serve training. Its view stays."""
+        view = {key: getattr(self, key) for key in ("view", "top", "own_first")}
+        return self if self.preset is None else self.replace(preset=None, **view)
 
     def _settings_to_clear(self, changes: dict[str, Any], changed: set[str]) -> dict[str, None]:
         """The settings that would contradict these changes, and so go back to their defaults."""

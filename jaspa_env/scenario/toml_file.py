@@ -19,6 +19,7 @@ from jaspa_env.files.atomic import write_atomically
 from jaspa_env.files.escaping import printable
 from jaspa_env.files.text import decode_noting, read_bytes
 from jaspa_env.model.network import NETWORK_KEYS, Network
+from jaspa_env.scenario.learning import UNSET
 from jaspa_env.scenario.scenario import SETTINGS, Scenario
 from jaspa_env.scenario.sizes import DEFAULT_SCENARIO as DEFAULT_SCENARIO
 from jaspa_env.scenario.sizes import SCENARIOS as SCENARIOS
@@ -49,15 +50,22 @@ def load_scenario(scenario: ScenarioLike = DEFAULT_SCENARIO, **overrides: Any) -
     if isinstance(scenario, Scenario):
         return scenario.replace(**overrides) if overrides else scenario
     if isinstance(scenario, Network):
-        return Scenario(**{"name": "given network", "network": scenario, **overrides})
+        return _from_keywords({"name": "given network", "network": scenario, **overrides})
     if not isinstance(scenario, str | os.PathLike):
         raise InputError(f"scenario must be a name, a path, a Scenario or a Network, not {scenario!r}.")
     path = Path(__file__).parent / "named" / f"{scenario}.toml" if scenario in SCENARIOS else Path(scenario)
     if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):
         raise unknown("scenario", str(scenario), SCENARIOS)
     if path.suffix.lower() != ".toml":
-        return Scenario(**{"name": path.name, "file": path, **overrides})
+        return _from_keywords({"name": path.name, "file": path, **overrides})
     return _load_toml(path, overrides)
+
+
+def _from_keywords(settings: dict[str, Any]) -> Scenario:
+    """A preset leaves alone what is given beside it, even at its default value."""
+    if settings.get("preset") is None:
+        return Scenario(**settings)
+    return Scenario(**settings, before_preset={key: value for key, value in UNSET.items() if key not in settings})
 
 
 def _load_toml(path: Path, overrides: dict[str, Any]) -> Scenario:
@@ -66,7 +74,9 @@ def _load_toml(path: Path, overrides: dict[str, Any]) -> Scenario:
     # A user's own part cannot come from a file, and a data file may have moved. So the keywords that supply these
     # take their place before the checks.
     custom = [key for key in overrides if isinstance(settings.get(key), dict) and settings[key].get("type") == "custom"]
-    custom += [key for key in ("extra_features",) if key in settings and key in overrides and key not in custom]
+    custom += [
+        key for key in ("extra_features", "metrics") if key in settings and key in overrides and key not in custom
+    ]
     settings |= {key: overrides.pop(key) for key in custom}
     if "file" in settings and overrides.get("file") is not None:
         settings |= {key: overrides.pop(key) for key in ("file", "file_options") if key in overrides}
@@ -74,7 +84,7 @@ def _load_toml(path: Path, overrides: dict[str, Any]) -> Scenario:
     try:
         if "network" in settings:
             settings["network"] = _make_network(settings["network"])
-        loaded = Scenario(**settings)
+        loaded = _from_keywords(settings)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
     if digest is not None and digest.lower() != loaded.digest:

@@ -13,7 +13,7 @@ from jaspa_env.model.moves import profile_of
 from jaspa_env.model.network import Network
 from jaspa_env.model.solve import make_power_game
 from jaspa_env.model.spectrum import find_bands
-from policies.base import Policy
+from policies.base import FlatPolicy
 from policies.central.weighing import NOWHERE, Schedule, Weighing, search
 from policies.scripted.hysteresis import Filter, gain_db
 from policies.scripted.queues import Demand, levels_db
@@ -27,7 +27,7 @@ def _trial_of(network: Network) -> Trial:
     return make_trial(profile_of(network, game.ap))._replace(group=group, value=np.zeros(group.max() + 1))
 
 
-class MaxWeight(Policy):
+class MaxWeight(FlatPolicy):
     """Raises the sum of queue-weighted rates (Tassiulas and Ephremides, IEEE Trans. Automatic Control 37(12), 1992).
 
     A user's weight is (1 + its queue in bursts)^`exponent`. Its rate counts up to its queue plus what last arrived,

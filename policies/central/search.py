@@ -22,14 +22,14 @@ from jaspa_env.model.moves import (
     search_further,
     strongest_in_reach,
 )
-from policies.base import Policy
+from policies.base import FlatPolicy
 
 
 def _some(profiles: Profiles, members: np.ndarray) -> Profiles:
     return Profiles._make([*(array[members] for array in profiles[:-1]), profiles.levels])
 
 
-class CentralSearch(Policy):
+class CentralSearch(FlatPolicy):
     """A local search over all users' APs and power levels.
 
     `jaspa_env.local_search` runs first from the strongest APs, then from the present powers until nothing improves.

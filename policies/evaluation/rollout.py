@@ -19,6 +19,7 @@ from policies.blame import PolicyError, blamed
 from policies.evaluation.limits import check_results
 from policies.evaluation.metrics import Played, measure
 from policies.evaluation.recorder import Recorder
+from policies.needs import FLAT, Needs
 from policies.outside.own import OwnPolicy
 from policies.paper.j_jaspa import JJaspa
 from policies.paper.jaspa import Jaspa
@@ -179,7 +180,8 @@ def _play(policy: Any, batch: BatchEnv, seed: int, first: int, traces: bool, hid
 
 def find_bounds(scenario: Scenario, seed: int, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The upper bound on the sum rate (E,) at each episode's last step, and whether it is the proved optimum (E,)."""
-    plain = scenario.replace(power="sequential", reward="rate", extra_features=None, without_features=None)
+    plain = scenario.replace(power="sequential", reward="rate", without_features=None, harm_weight=1.0)
+    plain = Needs(None, FLAT, ()).applied_to(plain)
     batch = BatchEnv(count, plain, stream="evaluation", threads=1)
     _, info = batch.reset(seed)
     while not batch.done:  # No action changes the world, so standing still reaches the same last network.

@@ -107,7 +107,8 @@ class Lineup:
             for run in runs:
                 with blamed():
                     own = run.needs.applied_to(scenario)
-                    kinds.add((str(own.power), run.make(BatchEnv(1, own), 0).central is True))
+                    batch = BatchEnv(1, own)
+                    kinds.add((batch.power_rule, run.make(batch, 0).central is True or callable(own.power)))
             if len(kinds) > 1:
                 raise InputError(
                     f"The runs of {label} differ in their power rule or in being central, so they are not training "

@@ -64,6 +64,7 @@ class Plan:
         traces: bool = False,
         prefix: str = "",
     ) -> None:
+        scenario = scenario.for_evaluation()
         self.lineup, self.scenario, traces = lineup, scenario, check_flag("traces", traces)
         episodes, seed = check_integer("episodes", episodes, 1, MAX_EPISODES), check_integer("seed", seed, 0, 2**63)
         check_results(scenario, episodes, len(lineup.runs), traces)

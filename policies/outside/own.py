@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import copy
+import functools
 import inspect
 from collections.abc import Mapping
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,9 @@ import numpy as np
 from jaspa_env import InputError
 from jaspa_env.engine.blindfold import WrongNetworkError
 from jaspa_env.errors import unknown
-from jaspa_env.support.arrays import check_shape, index_array
-from jaspa_env.support.user_code import UserFile, parameters_of, run_file
-from policies.base import Policy
+from jaspa_env.support.arrays import check_shape
+from jaspa_env.support.user_code import UserFile, UserFunction, parameters_of, run_file
+from policies.base import Policy, declared_view
 from policies.blame import PolicyError, describe_fault
 
 FORMS = ("array", "batch", "dict")
@@ -49,6 +51,17 @@ def declared(player: Any, name: str) -> str | None:
     """A policy's `power` or `observation`, if it is text. Users also keep arrays under those names."""
     value = getattr(player, name, None)
     return value if isinstance(value, str) else None
+
+
+def declared_power(player: Any) -> Any:
+    """A policy's native power rule: a name, or a function of `now` alone, which a method is not."""
+    rule = inspect.getattr_static(player, "power", None)
+    rule = rule.__func__ if isinstance(rule, staticmethod) else rule
+    if isinstance(rule, FunctionType | functools.partial):
+        needed = [name for name, each in parameters_of(rule).items() if each.default is each.empty]
+        if len(needed) == 1 and needed != ["self"]:
+            return rule
+    return rule if isinstance(rule, UserFunction) else declared(player, "power") or Policy.power
 
 
 def takes_seed(player: Any) -> bool:
@@ -89,7 +102,8 @@ class OwnPolicy(Policy):
             if not callable(getattr(player, method, None)):
                 raise InputError(f"{type(player).__name__} is not a policy: it has no {method}() method.")
         self.name = str(getattr(player, "name", type(player).__name__))
-        self.power, self.observation = declared(player, "power") or self.power, declared(player, "observation")
+        self.power, self.observation = declared_power(player), declared(player, "observation")
+        vars(self).update(declared_view(player))
         self.central = getattr(player, "central", False) is True
         super().__init__(env, seed)
         self.player, self._form = player, getattr(player, "takes", None)
@@ -146,10 +160,10 @@ class OwnPolicy(Policy):
             if missing := [agent for agent in agents if agent not in answer]:
                 raise InputError(f"{self.name}.act() gave no action for {missing[0]}.")
             answer = [answer[agent] for agent in agents]
-        name, shape = f"{self.name}.act(...)", (len(agents),)
-        if advice := _advice_on(answer, len(agents), self.layout.n_actions):
+        name, shape = f"{self.name}.act(...)", (len(agents), *self.layout.action_shape)
+        if not self.layout.continuous and (advice := _advice_on(answer, len(agents), self.layout.n_actions)):
             raise WrongAnswerError(f"{name} must return one action for each of the {len(agents)} users. {advice}")
-        actions = index_array(name, answer, self.layout.n_actions, self.layout.action_words)
+        actions = self.layout.check_actions(name, answer)
         return check_shape(
             name, actions, shape, (1, *shape), meaning=f"for each user, {self.layout.action_words}"
         ).reshape(shape)

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from jaspa_env import InputError
 from jaspa_env.support.arrays import one_each, real_array
-from policies.base import Policy
+from policies.base import FlatPolicy
 
 # An AP must be better by this factor, well above the rounding of a float32 observation, or ties would never settle.
 TOLERANCE = 1e-5
 PICKS = ("random", "best")
 
 
-class Selfish(Policy):
+class Selfish(FlatPolicy):
     """A policy in which each user seeks its own rate.
 
     Another AP must be better by `cost` bit/s, the c_i of Remark 4: one number, or one for each user. The paper has no

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import check_number
-from policies.base import Policy
+from policies.base import FlatPolicy
 from policies.scripted.hysteresis import Filter, gain_db
 from policies.scripted.queues import Demand, by_action, levels_db
 
 LARGE = 1e6  # the bound of an option, which keeps every score finite
 
 
-class Backlog(Policy):
+class Backlog(FlatPolicy):
     """For traffic: handover by hysteresis on each AP's utility, and a power level set by SNR and queue.
 
     Rates are over `rate_scale`. Its options were tuned with each SNR in dB read as 10 log10(1 + SNR), and it reads

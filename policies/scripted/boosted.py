@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import check_number
-from policies.base import Policy
+from policies.base import FlatPolicy
 
 
-class Boosted(Policy):
+class Boosted(FlatPolicy):
     """A noisy best response that counts the harm to other users, tuned for the sum rate.
 
     Each user takes the AP of highest score. An offer is made against the others' present powers. They make room for a

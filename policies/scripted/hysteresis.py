@@ -10,7 +10,7 @@ import numpy as np
 from jaspa_env import Layout
 from jaspa_env.errors import check_integer, check_number
 from jaspa_env.kernels.constants import BITS_SCALE
-from policies.base import Policy
+from policies.base import FlatPolicy
 
 
 def gain_db(layout: Layout, observations: np.ndarray) -> np.ndarray:
@@ -41,7 +41,7 @@ class Filter:
         return self.value
 
 
-class Hysteresis(Policy):
+class Hysteresis(FlatPolicy):
     """The handover of cellular networks: event A3 of 3GPP TS 38.331, at full power.
 
     A user moves once an AP's filtered SNR has beaten its own AP's by `margin` dB, A3's offset plus its hysteresis, for

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import check_number
-from policies.base import Policy
+from policies.base import FlatPolicy
 from policies.scripted.hysteresis import Filter, mean_snr
 
 
-class LoadAware(Policy):
+class LoadAware(FlatPolicy):
     """Load balancing for proportional fairness, by the dual method of Ye et al. (2013).
 
     It seeks the largest sum of ln(c / K), as if the K users of an AP took equal turns at their own rates c there.

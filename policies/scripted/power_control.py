@@ -8,7 +8,7 @@ import numpy as np
 
 from jaspa_env import Layout
 from jaspa_env.errors import check_number
-from policies.base import Policy
+from policies.base import FlatPolicy
 from policies.paper.replies import TOLERANCE
 from policies.scripted.hysteresis import Filter, snr_db
 
@@ -18,7 +18,7 @@ def nearest_level(layout: Layout, wanted_db: np.ndarray) -> np.ndarray:
     return np.abs(wanted_db[..., None] - np.array(layout.power_levels_db)).argmin(-1)
 
 
-class PowerControl(Policy):
+class PowerControl(FlatPolicy):
     """Best response, with the open-loop fractional power control of LTE's uplink.
 
     LTE sets the power to min(P_max, P_0 + alpha * path loss), in dB. A user takes the level nearest to that: it lowers

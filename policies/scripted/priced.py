@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import check_choice, check_number
-from policies.base import Policy, batch_of
+from policies.base import FlatPolicy, batch_of
 from policies.scripted.hysteresis import gain_db
 from policies.scripted.power_control import nearest_level
 from policies.scripted.queues import by_action, levels_db
@@ -39,7 +39,7 @@ OPTIONS: dict[str, Any] = {
 LOWEST_DB = -60.0  # Silence counts as this level, so that every score is finite.
 
 
-class Priced(Policy):
+class Priced(FlatPolicy):
     """Interference pricing: each user takes the AP and power level with the best own gain less harm to others.
 
     It first takes its strongest AP, and lowers its power by `alpha` times its SNR's excess over `snr` dB. From then on,

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaspa_env.errors import check_number
-from policies.base import Policy
+from policies.base import FlatPolicy
 from policies.paper.replies import Selfish
 
 
-class Closest(Policy):
+class Closest(FlatPolicy):
     """The nearest AP in reach: the paper's baseline."""
 
     name = "closest"
@@ -21,7 +21,7 @@ class Closest(Policy):
         return np.where(self.action_mask(observations), self.layout.read(observations, "distance"), np.inf).argmin(-1)
 
 
-class Strongest(Policy):
+class Strongest(FlatPolicy):
     """The AP in reach with the largest mean gain over its band."""
 
     name = "strongest"
@@ -30,7 +30,7 @@ class Strongest(Policy):
         return np.where(self.action_mask(observations), self.layout.read(observations, "gain"), -np.inf).argmax(-1)
 
 
-class Random(Policy):
+class Random(FlatPolicy):
     """Any AP in reach, drawn again at each step."""
 
     name = "random"

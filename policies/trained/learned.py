@@ -98,4 +98,4 @@ class LearnedShortlist(Learned):
 
 
 def learned_class(trained: Trained) -> type[Learned]:
-    return LearnedShortlist if trained.inputs.shortlist else Learned
+    return LearnedShortlist if trained.inputs.shortlist or trained.inputs.top else Learned

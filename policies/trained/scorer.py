@@ -8,7 +8,7 @@ its twin in torch. A change to `encode` or to the layers is a new version of the
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from jaspa_env.kernels.learning.scorer import SERVING as SERVING
 from jaspa_env.kernels.learning.scorer import USERS, score_rows
 from jaspa_env.kernels.vectors.arrays import aligned
 from jaspa_env.support.threads import count_threads, run_shared
+from policies.base import as_keywords
+from policies.trained.ranked_rows import N_RANKED_INPUTS
 from policies.trained.shortlist import N_ACTION_INPUTS, READ, READ_QUEUE
 
 N_INPUTS = 16  # for each AP, from the built-in features
@@ -52,19 +54,33 @@ class Inputs:
     extra: tuple[Extra, ...] = ()
     shortlist: int = 0  # If above 0, the rows are the levels at this many APs: see `Shortlist`.
     traffic: bool = False  # whether it reads the queue
+    top: int = 0  # If above 0, the rows are the actions of the ranked view with this many slots: see `ranked_rows`.
+    own_first: bool = False
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The scenario keywords of its view."""
+        view = {"view": "ranked", "top": self.top, "own_first": self.own_first} if self.top else {"view": "flat"}
+        return view | {"observation": "features", "action": "discrete", "without_features": self.without}
 
     @property
     def count(self) -> int:
         """For each row."""
-        return (N_ACTION_INPUTS if self.shortlist else N_INPUTS) + sum(len(each.mean) for each in self.extra)
+        built_in = N_RANKED_INPUTS if self.top else N_ACTION_INPUTS if self.shortlist else N_INPUTS
+        return built_in + sum(len(each.mean) for each in self.extra)
 
     def check(self, layout: Layout, name: str) -> None:
         """Refuse a layout that lacks what the policy `name` was trained on."""
+        view = {key: value for key, value in self.settings.items() if key != "without_features"}
+        if not view.items() <= layout.settings.items():
+            raise InputError(f"{name} needs an environment with {as_keywords(view)}. policies.compare gives it one.")
         if self.traffic and not layout.traffic:
             raise InputError(f"{name} was trained with traffic, and this scenario has none.")
-        read = (*READ, *READ_QUEUE) if self.shortlist else _READ
+        read = (*READ, *READ_QUEUE) if self.shortlist else layout.without if self.top else _READ
         if missing := [each for each in layout.without if each in read and each not in self.without]:
-            raise InputError(f"{name} needs the feature {missing[0]!r}, which without_features leaves out.")
+            raise InputError(
+                f"{name} needs the feature {missing[0]!r}, which without_features or information leaves out."
+            )
         sizes = dict(layout.extra)
         for each in self.extra:
             if each.name not in sizes:
@@ -72,7 +88,7 @@ class Inputs:
                     f"{name} was trained with the extra feature {each.name!r}. Pass its function in extra_features, "
                     f"or to a command as --extra-feature {each.name}=file.py:name."
                 )
-            if (size := sizes[each.name] or 1) != (wanted := layout.n_aps if each.per_ap else len(each.mean)):
+            if (size := sizes[each.name] or 1) != (wanted := layout.n_choices if each.per_ap else len(each.mean)):
                 raise InputError(f"{name} needs {wanted} values of the extra feature {each.name!r}, and gets {size}.")
 
 

@@ -19,7 +19,7 @@ from jaspa_env.kernels.step.power import POWER_RULES
 from jaspa_env.kernels.step.state import AP_FEATURES, OWN_FEATURES
 from policies.trained.scorer import BUILT_IN, Extra, Inputs, check_weights
 
-FORMAT, FORMAT_VERSION = "jaspa-policy", 2  # Version 2 adds "inputs" to the header.
+FORMAT, FORMAT_VERSION = "jaspa-policy", 3  # Version 2 adds "inputs" to the header, and version 3 the ranked view.
 MAX_FILE_BYTES = 64 * 2**20
 _LAYOUT = {
     "version": LAYOUT_VERSION,
@@ -65,11 +65,13 @@ def unpack(path: Path, kind: str, version: int) -> tuple[dict[str, Any], dict[st
 
 
 def save_policy(trained: Trained, path: str | os.PathLike[str]) -> None:
-    """A policy of the built-in features is written as version 1, which every release reads."""
+    """A policy is written in the lowest version that holds it, so that earlier releases read it if they can."""
     header: dict[str, Any] = {"format": FORMAT, "version": 1, "layout": _LAYOUT}
     if trained.inputs != BUILT_IN:
         extra = [each._asdict() for each in trained.inputs.extra]
-        header |= {"version": FORMAT_VERSION, "inputs": vars(trained.inputs) | {"extra": extra}}
+        ranked = ("top", "own_first")
+        inputs = {key: value for key, value in vars(trained.inputs).items() if trained.inputs.top or key not in ranked}
+        header |= {"version": 3 if trained.inputs.top else 2, "inputs": inputs | {"extra": extra}}
     write_atomically(path, pack(header | {"power": trained.power, "training": trained.training}, trained.weights))
 
 
@@ -84,7 +86,8 @@ def _read_inputs(header: dict[str, Any], path: object) -> Inputs:
                 raise ValueError
             extra.append(Extra(str(each["name"]), bool(each["per_ap"]), tuple(mean.tolist()), tuple(spread.tolist())))
         rows = max(int(header["inputs"].get("shortlist", 0)), 0), bool(header["inputs"].get("traffic"))
-        return Inputs(tuple(map(str, header["inputs"]["without"])), tuple(extra), *rows)
+        view = max(int(header["inputs"].get("top", 0)), 0), bool(header["inputs"].get("own_first"))
+        return Inputs(tuple(map(str, header["inputs"]["without"])), tuple(extra), *rows, *view)
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{path} is damaged: its header does not say which features it reads.") from None
 

@@ -40,7 +40,8 @@ def group_users(e: int, game: Game) -> None:
     for ap in range(n_aps):
         changed[ap], state.load[e, ap] = game.now.new_gains, 0
     for i in range(n_users):
-        ap, before, budget = users.association[e, i], int(sending[i]), game.rules.levels[users.level[e, i]]
+        ap, before = users.association[e, i], int(sending[i])
+        budget = game.rules.levels[users.level[e, i]] * users.trim[e, i]
         linked = reachable[i, ap] and not users.interrupted[e, i]
         if linked and not users.linked[e, i]:
             users.stay[e, i] = 1

@@ -35,12 +35,18 @@ def equilibrium(e: int, game: Game) -> None:
 
 
 @kernel
-def iterative_water_filling(e: int, game: Game) -> None:
-    """The equilibrium on shared spectrum, from the last powers, as far as `max_sweeps` reach."""
+def clear_moved_shares(e: int, game: Game) -> None:
+    """A user's shares mean nothing at another AP."""
     for i in range(len(game.scratch.sending)):
         if game.scratch.sending[i] != game.scratch.last_ap[i]:
             for k in range(0, game.state.share.shape[2], WIDTH):
                 store(game.state.share[e], i, k, 0.0)
+
+
+@kernel
+def iterative_water_filling(e: int, game: Game) -> None:
+    """The equilibrium on shared spectrum, from the last powers, as far as `max_sweeps` reach."""
+    clear_moved_shares(e, game)
     water_fill_in_turn(power_game_of(e, game), game.solver.tolerance, game.rules.max_sweeps)
 
 
@@ -185,3 +191,4 @@ POWER_RULES = {
     "wmmse": PowerRule(wmmse, wmmse, sweeps=1000, central=True),
     "wmmse-fair": PowerRule(wmmse_fair, wmmse_fair, sweeps=1000, central=True),
 }
+OWN_RULE = PowerRule(clear_moved_shares, clear_moved_shares, central=True)  # A user's function then sets the shares.

@@ -31,7 +31,7 @@ from jaspa_env.kernels.vectors.elementary import log2_1p
 SLOT_FEATURES = ("reachable", "serving", "mean_gain", "gain_change", "fading", "log_others", "mean_others")
 OFFER_FEATURES = ("held", "log_offered", "offered_change")
 HARM_FEATURES = ("log_harm", "harm_change", "net_change", "fair_change")
-USER_FEATURES = ("log_rate", "stay", "interrupted", "turn")
+USER_FEATURES = ("log_rate", "stay", "interrupted")
 QUEUE_FEATURES = ("log_queue", "log_age", "log_arrived", "log_arrivals")
 LIMIT = 5.0
 SMOOTHING, SLOW_SMOOTHING = 0.3, 0.05  # the weight of the newest step in the averages of offers and harms, and of loads
@@ -171,6 +171,7 @@ def _net_rate(game: Game, slot: int, level: int, i: int) -> Lanes:
 
 @inline
 def _fair(e: int, game: Game, slot: int, level: int, i: int) -> Lanes:
+    """The mean log_offered less the harm, which is e^x - 1 to its third term, for the mean x of ln(1 + fair_harm)."""
     means = game.ranking.means[e, slot]
     harm = load_narrow(means, BY_LEVEL + 2 * level + 1, i)
     return load_narrow(means, BY_LEVEL + 2 * level, i) - harm * fma(harm, fma(harm, 1 / 6, 0.5), 1.0)
@@ -216,7 +217,6 @@ def observe_user(e: int, game: Game) -> None:
         out[i, column] = min(0.5 * math.log(game.state.rates[e, i] / game.rules.rate_scale + FAIR_FLOOR), LIMIT)
         out[i, column + 1] = 1.0 - 1.0 / users.stay[e, i] if users.present[e, i] else 0.0
         out[i, column + 2] = users.interrupted[e, i]
-        out[i, column + 3] = (i + game.now.t) % 3 == 0
 
 
 @inline

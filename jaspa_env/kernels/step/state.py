@@ -39,6 +39,7 @@ class Users(NamedTuple):
 
     association: np.ndarray  # (E, N)
     level: np.ndarray  # (E, N), an index into Rules.levels
+    trim: np.ndarray  # (E, N): a continuous action's power over that of its nearest level; else 1
     stay: np.ndarray  # (E, N), T_i of Table III: 1 on arrival at an AP
     moved: np.ndarray  # (E, N) bool: handed over in this step
     refused: np.ndarray  # (E, N) bool: chose a masked AP in this step

@@ -1,0 +1,48 @@
+"""A user's own power rule: a function from `Now` to the power of each user on each channel."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaspa_env.engine.now import Now, call
+from jaspa_env.errors import InputError
+from jaspa_env.support.arrays import check_shape
+
+if TYPE_CHECKING:
+    from jaspa_env.engine.episode import Episode
+
+_ROUNDING = 1e-6  # A rule in float32 may pass the budget by this share.
+
+
+class _BeforePowers(Now):
+    """Users have moved and the gains are new. Powers, rates and regrets are still those of the step before."""
+
+    @property
+    def observations(self) -> Any:  # type: ignore[override]
+        raise InputError("now.observations follow from the powers, so a power rule cannot read them.")
+
+
+def _refuse(name: str, wrong: np.ndarray, fault: str) -> None:
+    if wrong.any():
+        env, user, *channel = np.argwhere(wrong)[0]
+        place = f"user {user} of network {env}" + "".join(f", on channel {each}," for each in channel)
+        raise InputError(f"{name} gives {place} {fault}.")
+
+
+def set_own_power(episode: Episode) -> None:
+    """Set state.share from the rule. What it gives a user that is not sending is passed over."""
+    now, state, source = _BeforePowers(episode), episode.state, episode.world.source
+    name, power = call("power rule", episode.scenario.power, now)  # type: ignore[arg-type]
+    check_shape(name, power, now.band.shape, meaning="(E, N, K), a power for each user and channel of each network")
+    _refuse(name, power < 0, "a negative power")
+    power *= now.sending[..., None]
+    _refuse(name, (power > 0) & ~now.band, "power off its AP's band. Multiply it by now.band")
+    spent = power.sum(-1)
+    _refuse(name, spent > now.budget * (1 + _ROUNDING), "more than its budget, which is now.budget")
+    share = power / np.maximum(np.maximum(spent, now.budget), np.finfo(float).tiny)[..., None]
+    in_band_order = np.take_along_axis(share, source.order[:, None], 2)
+    first, end = (np.take_along_axis(state.bands, now.association + step, 1)[..., None] for step in (0, 1))
+    places = first + np.arange(state.share.shape[2])
+    state.share[...] = np.take_along_axis(in_band_order, np.minimum(places, end - 1), 2) * (places < end)
