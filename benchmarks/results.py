@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import argparse
+import tomllib
 from functools import cache
 
 from markdown_tables import show, table
-from tune import saved
 
 import jaspa_env
 import policies
 from policies.evaluation.metrics import fifth_percentile
+from policies.experiments.defaults import TUNED
 from policies.statistics import bootstrap, paired_ratio
 
 EPISODES, STEPS = 200, 100
@@ -55,8 +56,9 @@ def name_of(scenario: str) -> str:
 
 
 def tuned(scenario: str, power: str | None = None) -> dict[str, str]:
-    """What tune.py saved for this scenario and power rule: a policy's text by its label."""
-    found = {tuple(key.split()): entry["policy"] for key, entry in saved().get(name_of(scenario), {}).items()}
+    """What tuned.toml holds for this scenario and power rule: a policy's text by its label."""
+    saved = tomllib.loads(TUNED.read_text(encoding="utf-8"))
+    found = {tuple(key.split()): entry["policy"] for key, entry in saved.get(name_of(scenario), {}).items()}
     return {
         f"`{name}`, tuned for the {objective.split('_')[0]}": policy
         for (name, *rule, objective), policy in found.items()

@@ -1,4 +1,4 @@
-"""The tables of docs/results/spectrum.md. `tune` searches the heuristics' options, on validation networks."""
+"""The tables of docs/results/spectrum.md."""
 
 from __future__ import annotations
 
@@ -7,13 +7,11 @@ from collections.abc import Sequence
 from functools import cache
 
 from markdown_tables import show, table
-from tune import tune, with_options
 
 import jaspa_env
 import policies
 from policies.evaluation.metrics import EQUILIBRIUM_REGRET, fifth_percentile
 from policies.experiments.defaults import tuned_for
-from policies.scripted.priced import OBJECTIVES, OPTIONS
 from policies.statistics import paired_ratio
 
 MBIT = 1e6
@@ -22,20 +20,6 @@ RIVALS = [
     *("central-search", "wmmse-fair", "central-search:objective=sum-rate", "wmmse"),
 ]
 HORIZONS = (100, 1000)
-
-WEIGHT = (0.03, 1)
-RANGES = {
-    "power-control": {"snr": (25, 65), "alpha": (0.3, 1), "inertia": (0, 0.9), "margin": (0, 1), "smoothing": WEIGHT},
-    "load-aware": {
-        "interference": (0, 70), "step": (0, 1), "margin": (0, 0.6), "inertia": (0, 0.9), "smoothing": WEIGHT,
-    },
-    "priced": {
-        "exponent": (0, 1.6), "floor": (0.003, 0.5), "harm": (-0.6, 2), "leakage": (-0.3, 2), "fair_harm": (0, 1.5),
-        "saturation": (0.01, 1.5), "at_home": (0, 1.8), "signal": (-0.3, 1.5), "crowding": (-0.3, 1),
-        "thrift": (-0.7, 0.7), "pull": (-0.1, 1), "snr": (25, 90), "alpha": (0.2, 1), "margin": (-0.2, 1),
-        "ap_margin": (-1.2, 1), "inertia": (0, 0.9), "noise": (0, 2), "half_life": (3, 100), "smoothing": WEIGHT,
-    },
-}  # fmt: skip
 
 
 @cache
@@ -73,30 +57,13 @@ def convergence(episodes: int) -> None:
     table(f"office, {episodes} networks", header, rows)
 
 
-def tune_heuristics() -> None:
-    """Goes on from today's defaults."""
-    for changing, name in enumerate(("office", "office-mobile")):
-        scenario = jaspa_env.load_scenario(name)
-        for policy in ("power-control", "load-aware"):
-            print(name, *tune(policy, scenario, RANGES[policy], "fair_rate", generations=10, population=8, spread=0.2))
-        for index, (objective, metric) in enumerate(zip(OBJECTIVES, ("fair_rate", "mean_sum_rate"), strict=True)):
-            defaults = {option: row[1 + 2 * index + changing] for option, row in OPTIONS.items()}
-            print(
-                name, *tune(with_options(f"priced:objective={objective}", defaults), scenario, RANGES["priced"], metric)
-            )
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("task", nargs="?", choices=("measure", "tune"), default="measure")
     parser.add_argument("--episodes", type=int, default=200)
     parser.add_argument("--few", type=int, default=50, help="the networks for the slow policies and the long runs")
     parser.add_argument("--policies", nargs="+", choices=RIVALS, metavar="NAME", help="only these rows")
     given = parser.parse_args()
-    if given.task == "tune":
-        tune_heuristics()
-    else:
-        for each in ("office", "office-mobile"):
-            rivals(each, given.episodes, given.few, given.policies or RIVALS)
-        if not given.policies:
-            convergence(given.few)
+    for each in ("office", "office-mobile"):
+        rivals(each, given.episodes, given.few, given.policies or RIVALS)
+    if not given.policies:
+        convergence(given.few)

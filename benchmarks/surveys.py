@@ -14,22 +14,11 @@ from pathlib import Path
 import numpy as np
 from markdown_tables import table
 from results import EPISODES, MEAN, mean, ratio
-from tune import RANGES, tune, with_options
 
-import jaspa_env
 import policies
 from jaspa_env.files import read_survey
 
 SHARED = {"reuse": 3, "channels_per_ap": 8, "power_levels_db": (0, -10, -20, -30, -40), "reward": "fair"}
-# As a start for tuning, this `boosted` is a plain best response, which suits any unit.
-_UNUSED_TERMS = (
-    "harm", "own_harm", "noise", "rate_noise", "margin", "gain", "own_gain", "alone", "own_alone", "dwell", "trust",
-    "first_gain",
-)  # fmt: skip
-PLAIN = with_options("boosted:boost=1:exponent=1:half_life=15:inertia=0.35", dict.fromkeys(_UNUSED_TERMS, 0))
-NEAR_PLAIN = RANGES["boosted"] | {
-    "noise": (0, 0.05), "rate_noise": (0, 0.1), "boost": (0.5, 1.5), "first_gain": (0, 50),
-}  # fmt: skip
 
 
 def shared(surveys: list[Path], jobs: int) -> None:
@@ -59,8 +48,7 @@ def held_out(survey: Path, out: Path, jobs: int) -> None:
     training, rest = split(survey, out)
     command = ["train", "--scenario", str(training), "--out", str(out / "run"), *["--resume"] * (out / "run").exists()]
     subprocess.run([sys.executable, "-m", "jaspa_env", *command], check=True)
-    scenario, effort = jaspa_env.load_scenario(training), {"generations": 25, "population": 12, "episodes": 8}
-    tuned = tune(PLAIN, scenario, NEAR_PLAIN, spread=0.03, **effort)[0]
+    tuned = str(policies.tune("boosted", training, generations=25, episodes=8, spread=0.03))
     print(f"Tuned: {tuned}")
     others = {"`boosted`, tuned": tuned} | {
         f"`{name}`": name for name in ("best-response:inertia=0.3", "learned", "jaspa", "central-search:kicks=50")

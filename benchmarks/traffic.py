@@ -2,7 +2,7 @@
 
     python benchmarks/traffic.py tune table stability load --scenario office-traffic
 
-`tune` prints the best options of the policies with few of them. tune.py searches those with many.
+`tune` prints the best options of the policies with few of them. `jaspa tune` searches those with many.
 """
 
 from __future__ import annotations
@@ -15,11 +15,12 @@ from pathlib import Path
 import numpy as np
 from markdown_tables import show, table
 from matplotlib.figure import Figure
-from tune import score, with_options
 
 import jaspa_env
 import policies
+from policies.evaluation.rollout import play
 from policies.experiments.defaults import tuned_for
+from policies.experiments.tuning import with_options
 from policies.report.figures.line_styles import policy_styles
 from policies.statistics import mean_interval, paired_ratio
 
@@ -82,7 +83,11 @@ def grids(scenario: jaspa_env.Scenario) -> dict[str, dict[str, list]]:
 def tune(name: str, episodes: int, labels: Sequence[str]) -> None:
     """One option at a time, in two rounds, on validation networks."""
     scenario = jaspa_env.load_scenario(name)
-    delay = functools.cache(lambda spec: score(spec, scenario, "mean_delay", 0, episodes))
+
+    @functools.cache
+    def delay(spec: str) -> float:
+        return play(spec, scenario, 0, episodes, stream="validation").metrics()["mean_delay"].mean()
+
     for label, grid in grids(scenario).items():
         if label not in labels:
             continue

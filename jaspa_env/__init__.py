@@ -3,6 +3,7 @@
 from jaspa_env import dynamics
 from jaspa_env.engine.batch import BatchEnv
 from jaspa_env.engine.credit import action_values, move_credit
+from jaspa_env.engine.graph import user_ap_graph
 from jaspa_env.engine.layout import Layout
 from jaspa_env.engine.now import Now
 from jaspa_env.errors import (
@@ -55,6 +56,7 @@ __all__ = [
     "save_scenario",
     "solve_all_aps",
     "solve_power",
+    "user_ap_graph",
     "water_fill",
 ]
 

@@ -1,10 +1,11 @@
 """Who plays: the JASPA family, other baselines, learned policies, and the experiments that compare them."""
 
 from policies.base import Policy
-from policies.evaluation.rollout import Rollout
+from policies.evaluation.rollout import Rollout, demonstrations
 from policies.experiments.comparison import Comparison, compare
 from policies.experiments.learning import learning_curves
 from policies.experiments.sweeps import Sweep, sweep
+from policies.experiments.tuning import tune
 from policies.loading import load
 from policies.registry import NAMES, make, native_power
 from policies.suite.benchmark import Benchmark, benchmark
@@ -18,9 +19,11 @@ __all__ = [
     "Sweep",
     "benchmark",
     "compare",
+    "demonstrations",
     "learning_curves",
     "load",
     "make",
     "native_power",
     "sweep",
+    "tune",
 ]

@@ -13,6 +13,8 @@ from jaspa_env.scenario.learning import VIEWS
 from jaspa_env.support.arrays import number_array
 from jaspa_env.support.streams import Streams
 
+Ranges = Mapping[str, tuple[float, float]]  # the options that `policies.tune` searches, each from low to high
+
 
 def layout_of(env: Any) -> Layout:
     """The layout of any of our environments, wrapped or not."""

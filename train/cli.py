@@ -26,8 +26,9 @@ COMMANDS = {
     "bench": "Compare policies on the same networks, and write a report.",
     "report": "Draw the report of stored results again.",
     "train": "Train a policy that all users share.",
+    "tune": "Tune a heuristic's options for a scenario.",
     "reproduce": "Redraw Figs. 2 to 7 of the paper.",
-    "render": "Draw an episode as a GIF.",
+    "render": "Draw an episode as a GIF, or one frame as PNG or PDF.",
     "list": "Show the scenarios, policies, power rules and rewards, or explain a policy.",
 }
 

@@ -12,6 +12,7 @@ from jaspa_env.dynamics.availability import Churn, Interruption, Outages
 from jaspa_env.dynamics.fading import CorrelatedRayleigh, NoFading, Rayleigh
 from jaspa_env.dynamics.feedback import Feedback
 from jaspa_env.dynamics.mobility import GaussMarkov, RandomWaypoint
+from jaspa_env.dynamics.own import LoadedPart, source_of
 from jaspa_env.dynamics.part import Part
 from jaspa_env.dynamics.path_loss import InverseSquare, LogDistance
 from jaspa_env.dynamics.placement import Grid, Hotspot, Uniform
@@ -66,6 +67,11 @@ def make_part(role: str, value: Any) -> Part | None:
         raise InputError(
             f"{role} must be an instance of jaspa_env.dynamics.Part or one of {', '.join(ROLES[role])}; not {value!r}."
         )
+    if isinstance(value, str) and ".py:" in value:
+        raise InputError(
+            f"The {role} {value!r} names code, and text in a scenario is never run. Pass an instance, or give a "
+            f"command --set {role}={value}."
+        )
     settings = {"type": value} if isinstance(value, str) else dict(value)
     name = settings.pop("type", next(iter(ROLES[role])) if len(ROLES[role]) == 1 else None)
     if name is None:
@@ -73,7 +79,7 @@ def make_part(role: str, value: Any) -> Part | None:
     if name == "custom":
         raise InputError(
             f"The scenario's {role} is the class {settings.get('class')}, and loading a file never runs code. "
-            f"Pass an instance from Python: {role}=..."
+            f"Pass an instance from Python, {role}=..., or give a command --set {role}=file.py:Class."
         )
     kind = ROLES[role][check_choice(f"{role} type", name, ROLES[role])]
     for key in settings:
@@ -84,7 +90,21 @@ def make_part(role: str, value: Any) -> Part | None:
 
 def describe_part(part: Part) -> dict[str, Any]:
     """The table that `make_part` reads. A user's own class is recorded by name alone."""
+    if isinstance(part, LoadedPart):
+        return {"type": "custom", "class": source_of(part)[0]}
     if not is_built_in(part):
         return {"type": "custom", "class": f"{type(part).__module__}.{type(part).__qualname__}"}
     settings = dataclasses.asdict(part)  # type: ignore[call-overload]
     return {"type": _NAMES[type(part)][1], **{key: value for key, value in settings.items() if value is not None}}
+
+
+def with_settings(part: Any, settings: dict[str, Any]) -> Any:
+    """What `make_part` reads as a model, or None, with some of its settings changed."""
+    if isinstance(part, LoadedPart):
+        return LoadedPart(part.path, part.name, part.settings | settings, part.file)
+    if part is None or is_built_in(part):
+        return (describe_part(part) if part else {}) | settings
+    fields = [field.name for field in dataclasses.fields(part)] if dataclasses.is_dataclass(part) else []
+    for key in settings:
+        check_choice(f"dataclass field of {type(part).__name__}:", key, fields)
+    return dataclasses.replace(part, **settings)

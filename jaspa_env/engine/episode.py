@@ -152,8 +152,8 @@ class Episode:
         observations, rewards = np.empty((*shape, self.seen.size), np.float32), np.zeros(shape)
         late = self.scenario.feedback is not None
         reports, news = self._blank_reports() if late else _NO_REPORTS, (int(new_channel), int(new_gains))
-        outputs = (self._ap_features, observations) if self.ranked else (observations, _NO_FEATURES)
-        now = Instant(self.t, *news, world.channel, reports, world.arrivals, *outputs, rewards)
+        flat, ranked = (self._ap_features, observations) if self.ranked else (observations, _NO_FEATURES)
+        now = Instant(self.t, *news, world.channel, reports, world.arrivals, flat, ranked, rewards)
         for part, stages in enumerate(self._step):
             if part:
                 set_own_power(self)
@@ -165,7 +165,8 @@ class Episode:
             reports = self._delivered_reports(reports)
             self._run_now(observation_stages(self.seen), now._replace(reports=reports))
         self.observations, self.rewards = observations, rewards
-        self._flat, self._reports = (None, reports) if self.ranked else (observations, _NO_REPORTS)
+        self._flat: np.ndarray | None = None if self.ranked else observations
+        self._reports = reports if self.ranked else _NO_REPORTS
 
     @property
     def built_in_observations(self) -> np.ndarray:

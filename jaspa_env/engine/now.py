@@ -25,9 +25,12 @@ _NOT_THE_USERS = (f"{Path(__file__).parents[1]}{os.sep}", sysconfig.get_path("pu
 
 
 class _Field:
-    """An array of `Now`: copied at its first use, so that nothing can change it, or change the engine through it."""
+    """An array of `Now`, which `read` takes from the `Episode`.
 
-    def __init__(self, read: Callable[[Episode], np.ndarray]) -> None:
+    It is copied at its first use, so that nothing can change it, or change the engine through it.
+    """
+
+    def __init__(self, read: Callable[[Any], np.ndarray]) -> None:
         self.read = read
 
     def __set_name__(self, owner: type, name: str) -> None:

@@ -21,7 +21,7 @@ class MultiAgentEnv(WorldView, gymnasium.Env):
     `info` holds numbers alone, since EPyMARL adds them up: "sum_rate" in bit/s, and the step's "handovers".
     """
 
-    metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}
 
     def __init__(
         self, scenario: ScenarioLike = DEFAULT_SCENARIO, *, render_mode: str | None = None, **settings: Any

@@ -60,7 +60,7 @@ class JaspaParallelEnv(WorldView, ParallelEnv):
     Further keywords are those of `BatchEnv` and `Scenario`.
     """
 
-    metadata: dict[str, Any] = {  # noqa: RUF012
+    metadata: dict[str, Any] = {
         "name": "jaspa_v0",
         "render_modes": RENDER_MODES,
         "render_fps": RENDER_FPS,

@@ -17,7 +17,7 @@ from jaspa_env.support.arrays import check_shape
 
 
 class _GymnasiumEnv(WorldView, gymnasium.Env):
-    metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+    metadata: dict[str, Any] = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}
 
     def _open(self, scenario: ScenarioLike, render_mode: str | None, settings: dict[str, Any]) -> None:
         if "autoreset_mode" in settings:

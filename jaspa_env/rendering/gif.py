@@ -1,4 +1,4 @@
-"""Frames to a small GIF."""
+"""Frames to files: a small GIF, or one still picture."""
 
 from __future__ import annotations
 
@@ -28,4 +28,14 @@ def encode_gif(frames: Iterable[Image.Image], fps: float, n_aps: int = len(APS))
     durations = [10 * round(100 / fps)] * (len(indexed) - 1) + [_LAST_FRAME_MS]
     file = io.BytesIO()
     indexed[0].save(file, "GIF", save_all=True, append_images=indexed[1:], duration=durations, loop=0, optimize=True)
+    return file.getvalue()
+
+
+def encode_still(frame: Image.Image, kind: str) -> bytes:
+    """A "png" or "pdf" file. In a PDF, Pillow would store true colours as a JPEG, and keeps a palette without loss."""
+    file = io.BytesIO()
+    if kind == "pdf":
+        frame.quantize(dither=Image.Dither.NONE).save(file, "PDF", resolution=150)
+    else:
+        frame.save(file, "PNG")
     return file.getvalue()

@@ -32,7 +32,7 @@ class Learning(Objective):
     @property
     def discount(self) -> float:
         """The discount that suits a learner. Without queues or interruptions an action pays in its own step alone."""
-        return 0.9 if self.traffic is not None or self.interruption is not None else 0.0
+        return 0.8 if self.traffic is not None or self.interruption is not None else 0.0
 
     def _check_learning(self) -> None:
         check_choice("information", self.information, INFORMATION)

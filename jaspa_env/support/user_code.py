@@ -98,6 +98,17 @@ def run_file(file: UserFile) -> UserModule:
     return UserModule(file)
 
 
+def class_in_file(file: UserFile, name: str) -> tuple[UserModule, type]:
+    try:
+        module = run_file(file)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"{file.path} failed to run: {type(error).__name__}: {error}") from error
+    if not isinstance(kind := module.names.get(name), type):
+        classes = [key for key, value in module.names.items() if isinstance(value, type) and key.isidentifier()]
+        raise unknown(f"class in {file.path}:", name, classes)
+    return module, kind
+
+
 @dataclass(frozen=True, repr=False)
 class UserFunction:
     """A function that was named as file.py:name. With no `file` it only stands for one that a stored result names."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.dynamics import CorrelatedRayleigh, PricedReports, Rayleigh, Reports, Scene
+from jaspa_env.dynamics.own import LoadedPart
 from jaspa_env.dynamics.roles import is_built_in
 from jaspa_env.errors import InputError
 from jaspa_env.kernels.constants import FAIR_FLOOR
@@ -23,6 +24,10 @@ _AXES = {
 
 def _never_ties(fading: Any) -> bool:
     return type(fading) is Rayleigh or (type(fading) is CorrelatedRayleigh and fading.channel_correlation < 1)
+
+
+def _name_of(part: Any) -> str:
+    return part.name if isinstance(part, LoadedPart) else type(part).__name__
 
 
 class RunningModels:
@@ -47,13 +52,13 @@ class RunningModels:
             if role == "traffic":  # Arrivals are events, not a state: None means that there are none.
                 self.values[role] = np.zeros((self.scene.n_envs, self.scenario.n_users))
             elif role not in self.values:
-                raise InputError(f"{type(part).__name__} returned None at the reset; it must give the first {role}.")
+                raise InputError(f"{_name_of(part)} returned None at the reset; it must give the first {role}.")
             return False
         self.values[role] = self._check(role, value) if role in self._custom else value
         return True
 
     def _check(self, role: str, value: Any) -> Any:
-        name = f"The result of {type(self.parts[role]).__name__}"
+        name = f"The result of {_name_of(self.parts[role])}"
         if role != "feedback":
             array = self._array(name, value, _AXES[role])
             return array > 0 if role in ("presence", "outage", "interruption") else array

@@ -23,6 +23,7 @@ class Greedy(MaxWeight):
     """
 
     name = "greedy"
+    tuned_on, ranges = (), {}  # It has other options.
 
     def __init__(
         self,

@@ -13,7 +13,7 @@ from jaspa_env.model.moves import profile_of
 from jaspa_env.model.network import Network
 from jaspa_env.model.solve import make_power_game
 from jaspa_env.model.spectrum import find_bands
-from policies.base import FlatPolicy
+from policies.base import FlatPolicy, Ranges
 from policies.central.weighing import NOWHERE, Schedule, Weighing, search
 from policies.scripted.hysteresis import Filter, gain_db
 from policies.scripted.queues import Demand, levels_db
@@ -41,6 +41,11 @@ class MaxWeight(FlatPolicy):
     """
 
     name = "max-weight"
+    tuned_on: tuple[str, ...] = ("office-traffic",)
+    ranges: Ranges = {
+        "exponent": (0, 1.5), "softness": (0, 2), "horizon": (1, 12), "margin": (0, 20), "signal": (0, 0.6),
+        "snr": (10, 60), "pull": (0, 0.1), "idle_smoothing": (0.03, 1), "idle_signal": (0, 0.3), "idle_margin": (0, 3),
+    }  # fmt: skip
     central = True
     counts_silence = True
 

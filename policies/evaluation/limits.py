@@ -2,12 +2,24 @@
 
 from __future__ import annotations
 
-from jaspa_env import InputError, Scenario
+from jaspa_env import InputError, Layout, Scenario
+from jaspa_env.errors import check_choice, check_flag
 from jaspa_env.support.limits import MAX_BYTES
 
+FULL = "full"  # traces that hold observations, actions and rewards too
 MAX_STEPS = 10_000_000
 MAX_EPISODES = 10_000_000
 _TRACE_BYTES = 20  # for a user in a step: its rate and its AP, and their copies while the batches are joined
+
+
+def check_traces(traces: object) -> bool | str:
+    return check_choice("kind of traces", traces, [FULL]) if isinstance(traces, str) else check_flag("traces", traces)
+
+
+def transition_bytes(scenario: Scenario) -> int:
+    """Of one user's observation, action and reward, in the larger of the views that a policy may have."""
+    layout = Layout.of(scenario)
+    return 4 * max(layout.size, layout.flat.built_in.size) + 8 * (layout.n_aps * layout.continuous + 2)
 
 
 def check_steps(scenario: Scenario) -> Scenario:
@@ -19,15 +31,16 @@ def check_steps(scenario: Scenario) -> Scenario:
     return scenario
 
 
-def check_results(scenario: Scenario, episodes: int, runs: int = 1, traces: bool = False) -> None:
+def check_results(scenario: Scenario, episodes: int, runs: int = 1, traces: bool | str = False) -> None:
     """Refuse `runs` policies of `episodes` each, if what is kept of them would not fit."""
     steps, users = check_steps(scenario).max_cycles, scenario.n_users
     traffic, levels = scenario.traffic is not None, scenario.power_levels_db is not None
     by_step, by_user = 6 + 4 * traffic + scenario.shared, _TRACE_BYTES + 16 * traffic + 4 * levels
-    needed = runs * episodes * (8 * (by_step * steps + users) + traces * by_user * (steps + 1) * users)
+    by_user += 2 * transition_bytes(scenario) if traces == FULL else 0
+    needed = runs * episodes * (8 * (by_step * steps + 2 * users) + bool(traces) * by_user * (steps + 1) * users)
     if needed > MAX_BYTES:
         raise InputError(
             f"The {'traces' if traces else 'results'} of {runs * episodes:,} episodes of {steps:,} steps take about "
             f"{needed / 2**30:,.0f} GiB, and would pass the limit of {MAX_BYTES // 2**30} GiB. "
-            f"Lower episodes or max_cycles{', or leave out the traces' * traces}."
+            f"Lower episodes or max_cycles{', or leave out the traces' * bool(traces)}."
         )

@@ -5,12 +5,14 @@ To add one, add a `Metric` to `METRICS`. If it needs more than a rollout holds, 
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 import numpy as np
 
-from jaspa_env import Scenario
+from jaspa_env import InputError, Scenario
 from jaspa_env.engine.delays import Delays, delay_steps
 from policies.statistics import Counted
 
@@ -93,6 +95,12 @@ def _fair_rate(played: Played) -> np.ndarray:
     return np.exp((present * np.log(np.where(present > 0, played["fair_rate"][:, 1:], 1))).sum(1) / present.sum(1))
 
 
+def _geometric_mean(played: Played) -> np.ndarray:
+    """Over the users that were ever present. One that never had a rate makes it 0."""
+    means = played["user_throughput"]
+    return np.exp(np.nansum(np.log(means), 1) / (~np.isnan(means)).sum(1))
+
+
 def _delay_tail(bits: np.ndarray) -> np.ndarray:
     """The 95th percentile (E,) of each histogram (E, H) of delays."""
     return Delays(np.empty(0), delay_steps(bits.shape[1]), bits).percentile(95)
@@ -141,6 +149,12 @@ _ALL = (
            "", HIGHER, "rates", digits=4, needs=("reward",), compared_as="reward"),
     Metric("fair_rate", "fair rate", "Fair rate", _fair_rate,
            RATE, HIGHER, "users", digits=4, needs=("fair_rate",), compared_as="fair"),
+    Metric("geomean_throughput", "geometric mean throughput", "Geometric mean", _geometric_mean,
+           RATE, HIGHER, "throughputs", digits=4, needs=("user_throughput",), compared_as="geomean_throughput"),
+    Metric("p5_throughput", "5th-percentile throughput", "5th percentile",
+           lambda played: np.array([fifth_percentile(row) for row in played["user_throughput"]]),
+           RATE, HIGHER, "throughputs", needs=("user_throughput",),
+           pooled=("user_throughput", pooled_fifth_percentile), compared_as="p5_throughput"),
     # A power rule that is no water-filling, such as WMMSE, leaves much on purpose.
     Metric("power_regret", "power regret", "Power regret", lambda played: played["power_regret"][:, 1:].mean(1),
            RATE, NEITHER, "powers", needs=("power_regret",)),
@@ -163,25 +177,73 @@ _ALL = (
 _WITHOUT_TRAFFIC = (
     *("final_sum_rate", "mean_sum_rate", "fair_rate", "jain", "p5_rate", "silent_users", "bound", "share_of_bound"),
     *("regret", "at_equilibrium", "steps_to_equilibrium", "paper_stop", "paper_stopped"),
+    *("geomean_throughput", "p5_throughput"),
 )
 METRICS = {
     each.key: replace(each, applies=lambda scenario: scenario.traffic is None) if each.key in _WITHOUT_TRAFFIC else each
     for each in _ALL
 }
 SUM_RATES = ("final_sum_rate", "mean_sum_rate")
+OWN = "metric:"  # starts the name of the array (E,) of a user's own metric
+_WITH_TRAFFIC = ("p95_delay", "dropped", "energy_per_bit", "ping_pongs")
+# The columns of a report's files that are no metrics, and the endings of those that are made from one.
+_TAKEN = (
+    *("policy", "power", "central", "seeds", "episodes", "episode", "seed", "run", "reference", "task", "score"),
+    *("objective", "locality", "proved", "bounds_proved", "ratio"),
+)
+_ENDINGS = ("_low", "_high", "_ratio", "_difference")
+
+
+@functools.cache
+def own_metric(name: str, better: int = NEITHER) -> Metric:
+    """A user's function, averaged over an episode's steps and present users."""
+    array = OWN + name
+    return Metric(name, name, name, itemgetter(array), "", better, "own", 4, (array,), compared_as=name)
+
+
+def own_metrics(scenario: Scenario) -> dict[str, int]:
+    """Which way each is better. Only the objective's sign tells."""
+    for name in scenario.metrics or ():
+        stems = (each.stem for each in METRICS.values())
+        if name in (*METRICS, *stems, *_TAKEN) or name.endswith(_ENDINGS):
+            raise InputError(f"A report already has, or could have, a column named {name}. Rename the metric.")
+    signs = {name: {name: HIGHER, f"-{name}": LOWER} for name in scenario.metrics or ()}
+    return {name: sign.get(scenario.objective or "", NEITHER) for name, sign in signs.items()}
+
+
+def objective_of(scenario: Scenario) -> Metric:
+    """The metric that a report on the scenario leads with."""
+    name, own = scenario.leading_metric, own_metrics(scenario)
+    if name in own:
+        return own_metric(name, own[name])
+    metric = METRICS[name]
+    if scenario.objective == f"-{name}" and metric.better != LOWER:
+        raise InputError(f"A higher {metric.title} is better. Leave the minus sign out of the objective.")
+    if not metric.applies(scenario) or (name in _WITH_TRAFFIC and scenario.traffic is None):
+        raise InputError(
+            f"The objective {name} has no meaning {'without' if metric.applies(scenario) else 'with'} traffic."
+        )
+    if name == "mean_reward" and not callable(scenario.reward):
+        raise InputError("The objective mean_reward needs a reward function of your own.")
+    return metric
 
 
 def lead_metrics(scenario: Scenario) -> tuple[str, ...]:
     """The metrics that a report on the scenario leads with. Its verdict is on the first."""
+    usual: tuple[str, ...] = ("fair_rate", "mean_sum_rate") if scenario.proportional_fair else SUM_RATES
     if scenario.traffic is not None:
-        throughput_first = scenario.objective_metric == "throughput"
-        return ("throughput", "mean_delay") if throughput_first else ("mean_delay", "throughput")
-    return ("fair_rate", "mean_sum_rate") if scenario.objective_metric == "fair_rate" else SUM_RATES
+        usual = (
+            ("throughput", "mean_delay") if scenario.objective_metric == "throughput" else ("mean_delay", "throughput")
+        )
+    if (first := objective_of(scenario).key) == scenario.objective_metric and scenario.objective is None:
+        return usual
+    second = "p5_throughput" if first == "geomean_throughput" else next(key for key in usual if key != first)
+    return first, second
 
 
 def measure(played: Played) -> dict[str, np.ndarray]:
     """Each episode's value (E,) of every metric whose arrays are there."""
+    own = {name.removeprefix(OWN): values for name, values in played.items() if name.startswith(OWN)}
     with np.errstate(invalid="ignore", divide="ignore"):
-        return {
-            key: each.measure(played) for key, each in METRICS.items() if all(name in played for name in each.needs)
-        }
+        known = (each for each in METRICS.values() if all(name in played for name in each.needs))
+        return {each.key: each.measure(played) for each in known} | own

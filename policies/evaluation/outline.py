@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from jaspa_env import Scenario, __version__
 from jaspa_env.errors import unknown
-from policies.evaluation.metrics import METRICS, SUM_RATES, lead_metrics
+from policies.evaluation.metrics import METRICS, SUM_RATES, Metric, lead_metrics, own_metric, own_metrics
 from policies.evaluation.rollout import batch_size, batches
 
 Value = TypeVar("Value")
@@ -54,6 +54,7 @@ class Entry:
     runs: Sequence[str]  # as they were typed: one policy, or one for each training seed
     power: str
     central: bool = False
+    view: str = ""  # the keywords of its view, unless that is the default one
     locality: str = ""  # in a suite, for a user's policy: "local", "not local" or "not checked"
 
 
@@ -72,9 +73,11 @@ class Outline:
     left_out: Sequence[str] = ()  # the metrics that have no meaning there
     shared: bool = False  # whether its cells share spectrum
     bound: bool = True
-    traces: bool = False
+    traces: bool | str = False
     prefix: str = ""  # of its parts' names, where a folder holds several comparisons
     caveats: Sequence[str] = ()  # what a later release knows to be wrong with the results
+    notices: Sequence[str] = ()  # what else a reader should beware of
+    own_metrics: dict[str, int] = field(default_factory=dict)  # which way each of the user's is better
     checksums: dict[str, dict[str, str]] = field(default_factory=dict)  # SHA-256, by run and file
     versions: str = field(default_factory=versions)
 
@@ -96,6 +99,7 @@ class Outline:
             list(lead_metrics(scenario)),
             left_out,
             bool(scenario.shared),
+            own_metrics=own_metrics(scenario),
             **rest,
         )
 
@@ -108,6 +112,11 @@ class Outline:
 
         entries = [Entry(**known(Entry, each)) for each in plain["entries"]]
         return cls(**known(cls, plain | {"entries": entries}))
+
+    @property
+    def metrics(self) -> dict[str, Metric]:
+        """The built-in ones, and the user's."""
+        return METRICS | {name: own_metric(name, better) for name, better in self.own_metrics.items()}
 
     def plain(self) -> dict[str, Any]:
         return asdict(self)

@@ -5,8 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from jaspa_env import BatchEnv
+from jaspa_env.engine.now import Now, call
 from jaspa_env.kernels.constants import FAIR_FLOOR
-from policies.evaluation.metrics import PING_PONG_SECONDS, Played
+from jaspa_env.support.arrays import check_shape
+from policies.evaluation.limits import FULL
+from policies.evaluation.metrics import OWN, PING_PONG_SECONDS, Played
 
 _SUMMED = ("arrived", "delivered", "dropped", "queue", "energy")  # over the users, under traffic
 
@@ -28,11 +31,16 @@ class PingPongs:
 class Recorder:
     """Made after the reset, and shown every step. Its `arrays` are those of a `Rollout`."""
 
-    def __init__(self, batch: BatchEnv, info: Played, traces: bool) -> None:
+    def __init__(self, batch: BatchEnv, info: Played, traces: bool | str) -> None:
         self._batch, self._traces, self._info = batch, traces, info
         start = self._instant(info)
         self._by_step = {key: np.repeat(values[:, None], batch.max_cycles + 1, 1) for key, values in start.items()}
         self._rewards = np.zeros(batch.n_envs) if callable(batch.scenario.reward) else None
+        self._own = {name: np.zeros((2, batch.n_envs)) for name in batch.scenario.metrics or ()}  # sums, and counts
+        self._user_totals = np.zeros((2, batch.n_envs, batch.n_users))  # of rates, and of steps present
+        self._transitions: dict[str, list[np.ndarray]] = {}
+        if traces == FULL:
+            self._transitions = {"observations": [batch.episode.observations.copy()], "actions": [], "rewards": []}
         window = PING_PONG_SECONDS / batch.scenario.step_seconds * (1 + 1e-9)
         self._ping_pongs = PingPongs(info["ap"], window) if batch.layout.traffic else None
 
@@ -55,8 +63,25 @@ class Recorder:
             kept |= {"queues": info["queue"]} if "queue" in info else {}
         return kept
 
-    def see(self, step: int, reward: np.ndarray, info: Played) -> None:
+    def _add_own_metrics(self, present: np.ndarray) -> None:
+        now = Now(self._batch.episode)
+        for key, function in (self._batch.scenario.metrics or {}).items():
+            name, values = call(f"metric {key!r}, function", function, now)
+            meaning = "(E, N) for each user, or (E,) for each network"
+            check_shape(name, values, present.shape, present.shape[:1], meaning=meaning)
+            weights = present if values.ndim == 2 else np.ones((len(values), 1))
+            self._own[key] += (values.reshape(weights.shape) * weights).sum(1), weights.sum(1)
+
+    def see(self, step: int, actions: np.ndarray, reward: np.ndarray, info: Played) -> None:
         self._info = info
+        self._user_totals[0] += info["rate"]
+        self._user_totals[1] += info["present"]
+        if self._own:
+            self._add_own_metrics(info["present"])
+        for kept, values in zip(
+            self._transitions.values(), (self._batch.episode.observations, actions, reward), strict=False
+        ):
+            kept.append(np.array(values))
         for key, values in self._instant(info).items():
             self._by_step[key][:, step] = values
         if self._rewards is not None:
@@ -68,6 +93,10 @@ class Recorder:
         """After the last step."""
         batch, info = self._batch, self._info
         arrays = self._by_step | {"final_rates": np.where(info["present"], info["rate"], np.nan)}
+        arrays |= {name: np.stack(steps, 1) for name, steps in self._transitions.items()}
+        with np.errstate(invalid="ignore"):
+            arrays |= {OWN + name: total / count for name, (total, count) in self._own.items()}
+            arrays |= {} if batch.layout.traffic else {"user_throughput": np.divide(*self._user_totals)}
         if self._rewards is not None:
             arrays["reward"] = self._rewards
         if self._ping_pongs is not None:

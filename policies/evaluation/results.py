@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaspa_env import Scenario
-from policies.evaluation.metrics import METRICS, Metric, measure
+from policies.evaluation.metrics import Metric, measure
 from policies.evaluation.outline import Entry, Outline
 from policies.evaluation.rollout import TRACES, Rollout
 from policies.statistics import Estimate
@@ -48,7 +48,9 @@ class Results:
         """(S, E) by label and metric. A metric that only some policies have is NaN for the others."""
         found = {label: measure(self._played(label)) for label in self}
         keys = [
-            key for key in METRICS if key not in self.outline.left_out and any(key in found[each] for each in found)
+            key
+            for key in self.outline.metrics
+            if key not in self.outline.left_out and any(key in found[each] for each in found)
         ]
         missing = {label: np.full(len(self.rollouts[label].sum_rate), np.nan) for label in self}
         return {label: {key: self.by_seed(found[label].get(key, missing[label])) for key in keys} for label in self}
@@ -69,7 +71,9 @@ class Results:
     def __getitem__(self, policy: str) -> dict[str, Any]:
         """Means over the episodes. But percentiles pool them, and a ratio is that of two means."""
         entry = self.outline.entry(policy)
-        row = {key: self.estimate(entry.label, METRICS[key], 1).value for key in self._measured[entry.label]}
+        row = {
+            key: self.estimate(entry.label, self.outline.metrics[key], 1).value for key in self._measured[entry.label]
+        }
         return {"policy": entry.label, "power": entry.power, **row, "central": entry.central, "seeds": len(entry.runs)}
 
     def __iter__(self) -> Iterator[str]:

@@ -13,10 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from jaspa_env import BatchEnv, InputError, Scenario, optimum
+from jaspa_env import BatchEnv, InputError, Scenario, load_scenario, optimum
 from jaspa_env.engine.blindfold import deciding, hiding
+from jaspa_env.errors import check_integer
+from jaspa_env.scenario.toml_file import DEFAULT_SCENARIO, ScenarioLike
 from policies.blame import PolicyError, blamed
-from policies.evaluation.limits import check_results
+from policies.evaluation.limits import FULL, MAX_EPISODES, check_results
 from policies.evaluation.metrics import Played, measure
 from policies.evaluation.recorder import Recorder
 from policies.needs import FLAT, Needs
@@ -85,7 +87,24 @@ class Rollout:
         """With traces and traffic, (E, T + 1, N): the bits in each user's queue."""
         return self._trace("queues")
 
+    @property
+    def observations(self) -> np.ndarray:
+        """With full traces, (E, T + 1, N, D): what the policy was shown, in its own view."""
+        return self._trace("observations")
+
+    @property
+    def actions(self) -> np.ndarray:
+        """With full traces, (E, T, N): its answer to each of the first T observations."""
+        return self._trace("actions")
+
+    @property
+    def rewards(self) -> np.ndarray:
+        """With full traces, (E, T, N): the scenario's reward for each action."""
+        return self._trace("rewards")
+
     def _trace(self, name: str) -> np.ndarray:
+        if name not in self.extra and name not in TRACES:
+            raise NoTracesError(f'The {name} were not kept. Run with traces="full" (--full-traces).')
         if name not in self.extra and "rates" in self.extra:
             raise NoTracesError(f"The scenario of this run has no {name}.")
         if name not in self.extra:
@@ -127,7 +146,7 @@ def play(
     *,
     stream: str = "evaluation",
     threads: int | None = None,
-    traces: bool = False,
+    traces: bool | str = False,
     first: int = 0,
 ) -> Rollout:
     """Play the episodes of the seeds from `seed` to seed + count - 1. Errors number them from `first`."""
@@ -149,7 +168,17 @@ def play(
     raise in_the_batch
 
 
-def _play(policy: Any, batch: BatchEnv, seed: int, first: int, traces: bool, hidden: range) -> Rollout:
+def demonstrations(
+    policy: Any, scenario: ScenarioLike = DEFAULT_SCENARIO, episodes: int = 100, seed: int = 0, **settings: Any
+) -> Rollout:
+    """A data set to learn from: a policy's `observations`, `actions` and `rewards` on training networks."""
+    built, count = load_scenario(scenario, **settings), check_integer("episodes", episodes, 1, MAX_EPISODES)
+    check_results(built, count, traces=FULL)
+    resolved, parts = resolve(policy), split_episodes(built, count)
+    return Rollout.join([play(resolved, built, seed + at, size, stream="training", traces=FULL) for at, size in parts])
+
+
+def _play(policy: Any, batch: BatchEnv, seed: int, first: int, traces: bool | str, hidden: range) -> Rollout:
     count, steps, step, seconds = batch.n_envs, batch.max_cycles, 0, 0.0
     name = policy.name or type(policy).__name__
 
@@ -171,7 +200,7 @@ def _play(policy: Any, batch: BatchEnv, seed: int, first: int, traces: bool, hid
                 actions = policy.act(observations)
                 seconds += time.perf_counter() - started
             observations, reward, *_, info = batch.step(actions)
-        recorder.see(step, reward, info)
+        recorder.see(step, actions, reward, info)
     arrays = recorder.arrays() | {"decision_seconds": np.full(count, seconds / count / steps)}
     if isinstance(policy, Jaspa | JJaspa):
         arrays["memory"] = np.full(count, policy.memory)

@@ -80,7 +80,9 @@ class Comparison(Results):
         with Folder.claim(
             "bench", settings, files, source.command, out, overwrite=overwrite, details=details
         ) as folder:
-            stored.check_room(folder.path, self.outline, next(iter(self.rollouts.values())).final_rates.shape[1])
+            stored.check_room(
+                folder.path, self.outline, next(iter(self.rollouts.values())).final_rates.shape[1], self.scenario
+            )
             if self.scenario is not None:
                 stored.write_scenario(folder, self.scenario, source.flags)
             elif source.scenario_file:
@@ -119,7 +121,7 @@ def run_comparison(plan: Plan, runner: Runner, command: str, **where: Any) -> tu
         return played(None), None
     files, details = [stored.SCENARIO, *report_files(outline)], {"outline": outline.plain(), "flags": source.flags}
     with Folder.claim("bench", source.settings, files, command, details=details, **where) as folder:
-        stored.check_room(folder.path, outline, plan.scenario.n_users)
+        stored.check_room(folder.path, outline, plan.scenario.n_users, plan.scenario)
         stored.write_scenario(folder, plan.scenario, source.flags)
         comparison = played(folder)
         return comparison, comparison.write_report(folder)
@@ -152,7 +154,7 @@ def compare(
     bound: bool = True,
     progress: Callable[[int, int], None] | None = None,
     reference: str | None = None,
-    traces: bool = False,
+    traces: bool | str = False,
     out: PathLike | None = None,
     overwrite: bool = False,
     resume: bool = False,
@@ -169,12 +171,14 @@ def compare(
         progress: called with the batches done and their total.
         reference: the policy that ratios and differences refer to. By default JASPA, or else the first.
         traces: whether to keep each user's AP and rate at every step, and its level and queue if it has them.
+            "full" keeps its observations, actions and rewards too.
         out: a folder in which to store each batch as it finishes, and then the report.
         overwrite: whether to replace the results in `out`, once this run has succeeded.
         resume: whether to play only the batches that `out` lacks.
         jobs: the worker processes on this machine.
         ray: the address of a Ray cluster to run on.
         settings: override the scenario. `power=` sets one rule for all; otherwise each policy has its native rule.
+            `metrics={"name": function}` adds columns, and `objective=` names the one that leads the report.
     """
     built, where = scenario_with(scenario, settings), storing(out, overwrite, resume)
     plan = Plan(Lineup(policies), built, episodes, seed, bound, reference, traces)

@@ -4,15 +4,21 @@ from __future__ import annotations
 
 import functools
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from jaspa_env import BatchEnv, InputError, Scenario
-from policies.registry import resolve
+from jaspa_env import SCENARIOS, BatchEnv, InputError, Scenario, load_scenario
+from policies.evaluation.settings import differences, scenario_settings
+from policies.registry import SCRIPTED, ResolvedPolicy, resolve
 
-TUNED = Path(__file__).with_name("tuned.toml")  # by scenario, then by "policy objective"; benchmarks/tune.py writes it
+TUNED = Path(__file__).with_name("tuned.toml")  # by scenario, then by "policy objective"
 _PAPER = ("jaspa", "se-jaspa", "si-jaspa", "j-jaspa", "closest", "strongest", "best-response", "boosted", "learned")
+# These settings change what a learner gets, or what a report shows, and not a heuristic's task.
+_NO_OTHER_TASK = {
+    *("reward", "harm_weight", "switch_cost", "objective", "metrics", "observation", "extra_features"),
+    *("without_features", "view", "top", "own_first", "action", "max_cycles", "power"),
+}
 _PLAIN = ("jaspa", "strongest", "best-response")
 
 
@@ -20,7 +26,12 @@ def _fits(name: str, scenario: Scenario) -> bool:
     """Whether the scenario has all that the policy reads."""
     policy = resolve(name)
     try:
-        policy.make(BatchEnv(1, policy.needs.applied_to(scenario)), 0)
+        batch = BatchEnv(1, policy.needs.applied_to(scenario))
+        made = policy.make(batch, 0)
+        if scenario.information == "measured" and not made.central:
+            observations = batch.reset(0)[0]
+            for _ in range(2):  # A first step may read less.
+                made.act(observations)
     except InputError:
         return False
     return True
@@ -36,7 +47,8 @@ def default_policies(scenario: Scenario) -> list[str]:
         rivals = ["load-aware", *["power-control"] * levels, "priced", *solver, "central-search"]
         rivals += ["learned-office"] * levels
     else:
-        return [*_PAPER, *["learned-fair"] * fair]
+        names = [*_PAPER, *["learned-fair"] * fair]
+        return [name for name in names if scenario.information != "measured" or _fits(name, scenario)]
     return [*_PLAIN, *(name for name in rivals if _fits(name, scenario))]
 
 
@@ -68,3 +80,29 @@ def rivals_of_trained(scenario: Scenario) -> list[str]:
 def untuned(names: Iterable[str], scenario: Scenario) -> list[str]:
     """The tuned forms of those policies that were named without options, and have some for this scenario."""
     return [tuned for name in names if (tuned := tuned_for(name, scenario)) != name]
+
+
+def _is_named(scenario: Scenario, name: str) -> bool:
+    """Whether it has the networks and the aim of a named scenario, or is a survey of that name."""
+    if name not in SCENARIOS:
+        return scenario.name == name and scenario.n_users == 20 and not scenario.shared
+    named = load_scenario(name)
+    changed = set(differences(scenario_settings(named), scenario_settings(scenario), {}))
+    return changed <= _NO_OTHER_TASK and named.objective_metric == scenario.leading_metric
+
+
+def tuning_notices(groups: Mapping[str, Sequence[ResolvedPolicy]], scenario: Scenario) -> list[str]:
+    """A line on the heuristics whose options, the defaults or those of tuned.toml, were tuned for another task."""
+    tables, away = _parsed(TUNED.read_text(encoding="utf-8")), []
+    for label, (policy, *_) in groups.items():
+        if policy.typed and policy.target in SCRIPTED.values():
+            homes = [name for name, table in tables.items() if any(policy.name == e["policy"] for e in table.values())]
+            homes = [*(() if policy.options else getattr(policy.target, "tuned_on", ())), *homes]
+            if homes and not any(_is_named(scenario, name) for name in homes):
+                away.append(f"{label if len(label) < 40 else policy.target.name} (tuned for {homes[0]})")
+    if not away:
+        return []
+    return [
+        f"Heuristics that run away from where they were tuned may be weak: {', '.join(away)}. "
+        "Before you claim a margin, tune them with jaspa bench --tune or policies.tune."
+    ]

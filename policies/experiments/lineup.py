@@ -8,10 +8,12 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
-from jaspa_env import BatchEnv, InputError, Scenario
+from jaspa_env import BatchEnv, InputError, Layout, Scenario
+from policies.base import as_keywords
 from policies.blame import blamed
 from policies.evaluation.outline import Entry
 from policies.evaluation.settings import Settings
+from policies.needs import FLAT
 from policies.registry import ResolvedPolicy, resolve
 from policies.specs import listed, matching_runs, plain_name, split_class, split_label, split_options
 
@@ -89,6 +91,11 @@ def group_runs(policies: Any, label: Callable[[Any], str] = plain_name) -> dict[
     return groups
 
 
+def _view_of(layout: Layout) -> str:
+    plain = {"observation": "features", "without_features": ()} | FLAT
+    return as_keywords({key: value for key, value in layout.settings.items() if value != plain.get(key)})
+
+
 class Lineup:
     """Making it reads every file, and playing needs none of them again."""
 
@@ -108,11 +115,17 @@ class Lineup:
                 with blamed():
                     own = run.needs.applied_to(scenario)
                     batch = BatchEnv(1, own)
-                    kinds.add((batch.power_rule, run.make(batch, 0).central is True or callable(own.power)))
+                    kinds.add(
+                        (
+                            batch.power_rule,
+                            run.make(batch, 0).central is True or callable(own.power),
+                            _view_of(batch.layout),
+                        )
+                    )
             if len(kinds) > 1:
                 raise InputError(
-                    f"The runs of {label} differ in their power rule or in being central, so they are not training "
-                    "seeds of one policy. Give them labels of their own."
+                    f"The runs of {label} differ in their power rule, their view or in being central, so they are not "
+                    "training seeds of one policy. Give them labels of their own."
                 )
             entries.append(Entry(label, [next(names) for _ in runs], *kinds.pop()))
         return entries

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import shlex
-import uuid
 from collections.abc import Mapping
 from typing import Any
 
 from jaspa_env import BatchEnv, InputError, Scenario, load_scenario
-from jaspa_env.dynamics.roles import ROLES, describe_part, is_built_in
-from jaspa_env.errors import check_choice, check_flag, check_integer
+from jaspa_env.dynamics.roles import ROLES, with_settings
+from jaspa_env.errors import check_choice, check_integer
 from jaspa_env.scenario.toml_file import ScenarioLike
-from policies.evaluation.limits import MAX_EPISODES, check_results
+from policies.evaluation.limits import FULL, MAX_EPISODES, check_results, check_traces
 from policies.evaluation.metrics import METRICS
 from policies.evaluation.outline import Outline
 from policies.evaluation.rollout import find_bounds, play
 from policies.evaluation.settings import Settings, scenario_settings
+from policies.experiments.defaults import tuning_notices
 from policies.experiments.lineup import Lineup
 from policies.registry import ResolvedPolicy
 from policies.running.functions import Functions
@@ -23,7 +23,14 @@ from policies.running.task import Arrays, Task
 
 
 def play_batch(
-    policy: ResolvedPolicy, scenario: Scenario, seed: int, traces: bool, first: int, count: int, *, threads: int | None
+    policy: ResolvedPolicy,
+    scenario: Scenario,
+    seed: int,
+    traces: bool | str,
+    first: int,
+    count: int,
+    *,
+    threads: int | None,
 ) -> Arrays:
     with policy.on_disk() as here:
         return play(here, scenario, seed + first, count, threads=threads, traces=traces, first=first).arrays()
@@ -43,10 +50,10 @@ def scenario_with(scenario: ScenarioLike, settings: dict[str, Any]) -> Scenario:
 def with_changes(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """`changes` holds keywords, and "model.setting" for one setting of a model."""
     scenario = scenario_with(scenario, {key: value for key, value in changes.items() if "." not in key})
-    models: dict[str, dict[str, Any]] = {}
+    settings: dict[str, dict[str, Any]] = {}
     for role, _, setting in (key.partition(".") for key in changes if "." in key):
-        model = scenario.parts().get(check_choice("model", role, ROLES))
-        models.setdefault(role, describe_part(model) if model else {})[setting] = changes[f"{role}.{setting}"]
+        settings.setdefault(check_choice("model", role, ROLES), {})[setting] = changes[f"{role}.{setting}"]
+    models = {role: with_settings(scenario.parts().get(role), each) for role, each in settings.items()}
     return scenario.replace(**models) if models else scenario
 
 
@@ -61,11 +68,11 @@ class Plan:
         seed: int,
         bound: bool = True,
         reference: str | None = None,
-        traces: bool = False,
+        traces: bool | str = False,
         prefix: str = "",
     ) -> None:
         scenario = scenario.for_evaluation()
-        self.lineup, self.scenario, traces = lineup, scenario, check_flag("traces", traces)
+        self.lineup, self.scenario, traces = lineup, scenario, check_traces(traces)
         episodes, seed = check_integer("episodes", episodes, 1, MAX_EPISODES), check_integer("seed", seed, 0, 2**63)
         check_results(scenario, episodes, len(lineup.runs), traces)
         self.functions = Functions.of(scenario)
@@ -74,6 +81,7 @@ class Plan:
             "bound": bool(bound) and METRICS["bound"].applies(scenario),
             "traces": traces,
             "prefix": prefix,
+            "notices": tuning_notices(lineup.groups, scenario),
             "checksums": lineup.checksums() | self.functions.checksums(),
         }
         self.outline = Outline.of(scenario, lineup.entries(scenario), episodes, seed, reference, **rest)
@@ -82,9 +90,7 @@ class Plan:
         """What the episodes depend on, the scenario aside."""
         outline = self.outline
         settings = self.lineup.settings() | {"episodes": outline.episodes, "seed": outline.seed, "bound": outline.bound}
-        if not all(map(is_built_in, self.scenario.parts().values())):
-            settings["the code of the scenario's own models"] = uuid.uuid4().hex  # Nothing shows that it is the same.
-        return settings | self.functions.settings() | ({"traces": True} if outline.traces else {})
+        return settings | self.functions.settings() | ({"traces": outline.traces} if outline.traces else {})
 
     def settings(self) -> Settings:
         return self.own_settings() | scenario_settings(self.scenario)
@@ -99,7 +105,9 @@ class Plan:
             "reference": outline.reference,
         }
         words = [word for flag, value in flags.items() for word in (f"--{flag}", str(value))]
-        words += ["--no-bound"] * (not outline.bound) + ["--traces"] * outline.traces
+        words += ["--no-bound"] * (not outline.bound) + [
+            "--full-traces" if outline.traces == FULL else "--traces"
+        ] * bool(outline.traces)
         functions = self.functions.flags()
         return None if policies is None or functions is None else shlex.join([*words, *functions])
 

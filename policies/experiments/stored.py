@@ -20,6 +20,7 @@ from jaspa_env.files.escaping import counted, printable
 from jaspa_env.scenario.toml_file import scenario_text
 from jaspa_env.support.user_code import UserFunction
 from policies.evaluation.folder import Arrays, Folder, PathLike
+from policies.evaluation.limits import FULL, transition_bytes
 from policies.evaluation.outline import ByLabel, Entry, Outline, choose_reference
 from policies.evaluation.results import Results
 from policies.evaluation.rollout import ALWAYS, Rollout, batch_size
@@ -91,10 +92,11 @@ def save_parts(folder: Folder, results: Results) -> None:
         folder.save_part(name, arrays)
 
 
-def check_room(out: PathLike, outline: Outline, n_users: int, points: int = 1) -> None:
+def check_room(out: PathLike, outline: Outline, n_users: int, scenario: Scenario | None, points: int = 1) -> None:
     """Refuse traces that the disk cannot hold."""
     runs = sum(len(entry.runs) for entry in outline.entries)
-    needed = outline.traces * _TRACE_DISK_BYTES * points * runs * outline.episodes * (outline.steps + 1) * n_users
+    size = _TRACE_DISK_BYTES + (transition_bytes(scenario) if scenario and outline.traces == FULL else 0)
+    needed = bool(outline.traces) * size * points * runs * outline.episodes * (outline.steps + 1) * n_users
     if needed > (free := shutil.disk_usage(out).free):
         raise InputError(
             f"The traces take about {needed / 2**20:,.0f} MiB, and the disk of {out} has {free / 2**20:,.0f} MiB free. "
@@ -123,10 +125,10 @@ def read_scenario(folder: Folder, name: str = SCENARIO, point: int = 0) -> Scena
     settings = settings["scenarios"][point] if "scenarios" in settings else settings
     try:
         functions: dict[str, Any] = {}
-        if isinstance(settings.get("reward"), dict):
-            functions["reward"] = named(settings["reward"])
-        if "extra_features" in settings:
-            functions["extra_features"] = {key: named(table) for key, table in settings["extra_features"].items()}
+        for key in ("reward", "power"):
+            functions |= {key: named(settings[key])} if isinstance(settings.get(key), dict) else {}
+        for key in {"extra_features", "metrics"} & settings.keys():
+            functions[key] = {name: named(table) for name, table in settings[key].items()}
         return load_scenario(path, **functions)
     except (JaspaError, OSError, AttributeError, LookupError, TypeError):
         return None

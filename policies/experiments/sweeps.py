@@ -170,7 +170,7 @@ class Sweep:
 
 def _files(outlines: Sequence[Outline]) -> list[str]:
     traces = [f"traces-{index + 1}.csv.gz" for index, outline in enumerate(outlines) if outline.traces]
-    return [*map(_scenario_file, range(len(outlines))), *traces, *sweep_files()]
+    return [*map(_scenario_file, range(len(outlines))), *traces, *sweep_files(outlines[0])]
 
 
 def _details(points: Sequence[dict[str, Any]], outlines: Sequence[Outline], flags: list[str | None]) -> dict[str, Any]:
@@ -208,7 +208,7 @@ def run_sweep(
             "sweep", settings, _files(outlines), command, details=details, **where or {"out": scratch}
         ) as folder:
             largest = max(plans, key=lambda plan: plan.scenario.n_users * plan.outline.steps)
-            stored.check_room(folder.path, largest.outline, largest.scenario.n_users, len(plans))
+            stored.check_room(folder.path, largest.outline, largest.scenario.n_users, largest.scenario, len(plans))
             for index, plan in enumerate(plans):
                 stored.write_scenario(folder, plan.scenario, flags[index], _scenario_file(index))
             runner.run([task for plan in plans for task in plan.tasks()], folder, keep=False)
@@ -242,7 +242,7 @@ def sweep(
     bound: bool = True,
     progress: Callable[[int, int], None] | None = None,
     reference: str | None = None,
-    traces: bool = False,
+    traces: bool | str = False,
     out: PathLike | None = None,
     overwrite: bool = False,
     resume: bool = False,

@@ -84,8 +84,8 @@ class ExternalPolicy(Policy):
         layout = self.layout
         return InputError(
             f"{self.name} does not fit this environment, where each of {layout.n_users} users sees {layout.size} "
-            f"values (observation={layout.observation!r}, view={layout.view!r}) and picks among {layout.n_actions} actions: {reason}. "
-            "Use the scenario and the observation that it was trained with."
+            f"values (observation={layout.observation!r}, view={layout.view!r}) and picks among {layout.n_actions} "
+            f"actions: {reason}. Use the scenario and the observation that it was trained with."
         )
 
     def blank(self) -> tuple[np.ndarray, np.ndarray]:

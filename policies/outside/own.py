@@ -15,7 +15,7 @@ from jaspa_env import InputError
 from jaspa_env.engine.blindfold import WrongNetworkError
 from jaspa_env.errors import unknown
 from jaspa_env.support.arrays import check_shape
-from jaspa_env.support.user_code import UserFile, UserFunction, parameters_of, run_file
+from jaspa_env.support.user_code import UserFile, UserFunction, class_in_file, parameters_of, run_file
 from policies.base import Policy, declared_view
 from policies.blame import PolicyError, describe_fault
 
@@ -30,13 +30,10 @@ class WrongAnswerError(InputError):
 def load_class(file: UserFile, name: str) -> type:
     """The class `name` of a user's file, as a subclass whose methods find that file's neighbours anywhere."""
     try:
-        module = run_file(file)
+        run_file(file)
     except (Exception, SystemExit) as error:
         raise PolicyError(f"{file.path} failed to run: {describe_fault(error)}.") from error
-    kind, alias = module.names.get(name), f"<{name}>"  # Pickle finds the subclass in the module, by its alias.
-    if not isinstance(kind, type):
-        classes = [key for key, value in module.names.items() if isinstance(value, type) and key.isidentifier()]
-        raise unknown(f"class in {file.path}:", name, classes)
+    (module, kind), alias = class_in_file(file, name), f"<{name}>"  # Pickle finds the subclass by its alias.
     if kind.__module__.startswith("policies."):
         return kind
     if alias not in module.names:

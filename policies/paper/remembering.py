@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaspa_env.errors import check_choice, check_flag, check_integer
+from policies.base import Ranges
 from policies.paper.replies import PICKS, Selfish
 
 
@@ -31,6 +32,12 @@ class Remembering(Selfish):
         super().__init__(env, seed, cost)
         self.memory = check_integer("memory", memory, 1, 10_000)
         self.pick, self.stop = check_choice("pick", pick, PICKS), check_flag("stop", stop)
+
+    @property
+    def ranges(self) -> Ranges:
+        return {**super().ranges, "memory": (1, 20)}
+
+    starts = ({"pick": "best"}, {"pick": "best", "memory": 3}, {"memory": 3})
 
     def start(self, observations: np.ndarray) -> None:
         self._t = 0

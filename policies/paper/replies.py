@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from jaspa_env import InputError
 from jaspa_env.support.arrays import one_each, real_array
-from policies.base import FlatPolicy
+from policies.base import FlatPolicy, Ranges
 
 # An AP must be better by this factor, well above the rounding of a float32 observation, or ties would never settle.
 TOLERANCE = 1e-5
@@ -26,6 +26,11 @@ class Selfish(FlatPolicy):
     def __init__(self, env: Any, seed: int | None = None, cost: ArrayLike = 0.0) -> None:
         self.cost = real_array("cost", cost, low=0)
         super().__init__(env, seed)
+
+    @property
+    def ranges(self) -> Ranges:
+        """A handover under traffic costs airtime, and must gain much."""
+        return {"cost": (0, self.layout.rate_scale * (6 if self.layout.traffic else 0.5))}
 
     def bind(self, env: Any) -> None:
         super().bind(env)

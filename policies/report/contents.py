@@ -8,13 +8,13 @@ from pathlib import Path
 
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from policies.evaluation.folder import Folder
-from policies.evaluation.metrics import EQUILIBRIUM_REGRET, METRICS, PAPER_MEMORY, PING_PONG_SECONDS
+from policies.evaluation.metrics import EQUILIBRIUM_REGRET, PAPER_MEMORY, PING_PONG_SECONDS
 from policies.evaluation.outline import Outline
 from policies.report import tables
 from policies.report.files import Picture, Report, table_files, write_traces
 from policies.report.formats import as_csv, as_html
 from policies.report.page import facts, heading, paragraph, verdict
-from policies.report.summary import Summary, SweepSummary
+from policies.report.summary import OWN_FIGURE, Summary, SweepSummary
 from policies.report.units import capital
 
 TRACES = "traces.csv.gz"
@@ -22,6 +22,8 @@ TRACES = "traces.csv.gz"
 _SECTIONS = {
     "Main results": (("rates",), ("fair_rate", "sum_rate", "delays")),
     "Paired differences": (("differences",), ("differences",)),
+    "Your own metrics": (("own",), ()),
+    "Users' throughputs": (("throughputs",), ("throughputs",)),
     "Fairness": (("users",), ("user_rates", "fairness")),
     "Convergence": (("convergence", "stop"), ("regret",)),
     "Queues": (("queues",), ("queue",)),
@@ -38,6 +40,8 @@ _MEANINGS = {  # by metric
     "final_sum_rate": "Final is the last step, and mean is over all steps after the start.",
     "fair_rate": "The fair rate is the geometric mean, over the steps and the present users, of a user's rate plus "
     f"{FAIR_FLOOR:.0%} of rate_scale.",
+    "geomean_throughput": "A user's throughput is its mean rate over the steps in which it is present. The geometric "
+    "mean is over a network's users, and the 5th percentile over those of all networks.",
     "mean_delay": "Delay is in whole steps, over all the bits that arrived: one that is still queued counts at its "
     "age, and a dropped one at the deadline, or at the episode's length if there is none. Throughput is what all users "
     "delivered.",
@@ -62,13 +66,15 @@ _EXPLAINED = {
 def report_files(outline: Outline) -> list[str]:
     """All that the report of a comparison may write."""
     figures = [f"{name}.pdf" for _, names in _SECTIONS.values() for name in names]
-    data = ["summary.csv", "episodes.csv", "timing.csv", *[TRACES] * outline.traces]
+    figures += [f"{OWN_FIGURE}{name}.pdf" for name in outline.own_metrics]
+    data = ["summary.csv", "episodes.csv", "timing.csv", *[TRACES] * bool(outline.traces)]
     return [*data, *table_files(tables.NAMES), *(f"{name}.png" for name in _ALSO_PNG), *figures]
 
 
-def sweep_files() -> list[str]:
+def sweep_files(outline: Outline) -> list[str]:
     """All that the report of a sweep may write, but for its traces."""
-    return ["sweep.csv", "sweep.png", *table_files(["ratio", *METRICS]), *(f"sweep-{key}.pdf" for key in METRICS)]
+    keys = outline.metrics
+    return ["sweep.csv", "sweep.png", *table_files(["ratio", *keys]), *(f"sweep-{key}.pdf" for key in keys)]
 
 
 def _method(report: Summary | SweepSummary) -> str:
@@ -86,11 +92,12 @@ def this_run(record: Mapping[str, str], *outlines: Outline) -> list[str]:
 
 
 def _runs(outline: Outline) -> dict[str, str]:
-    return {f"Runs of {each.label}": ", ".join(each.runs) for each in outline.entries if [*each.runs] != [each.label]}
+    runs = {f"Runs of {each.label}": ", ".join(each.runs) for each in outline.entries if [*each.runs] != [each.label]}
+    return runs | {f"View of {each.label}": each.view for each in outline.entries if each.view}
 
 
 def write_report(folder: Folder, summary: Summary, commands: Mapping[str, str]) -> Path:
-    from policies.report.figures.comparison import FIGURES, draw
+    from policies.report.figures.comparison import caption, draw
 
     results, outline, by_name = summary.results, summary.outline, tables.report_tables(summary)
     if outline.traces:
@@ -98,15 +105,18 @@ def write_report(folder: Folder, summary: Summary, commands: Mapping[str, str]) 
     explained = _EXPLAINED | {"rates": " ".join([_method(summary), *summary.notes])}
     opening = filter(None, [outline.question, *outline.description.splitlines(), summary.size])
     blocks: list[str | Picture] = [verdict(summary.verdict, summary.warnings), paragraph(*opening)]
+    own, left = tuple(OWN_FIGURE + name for name in outline.own_metrics), summary.figures
     for title, (names, figures) in _SECTIONS.items():
         if not by_name.keys() & names:
             continue
+        figures = {"rates": (left[0], *figures), "own": own}.get(names[0], figures)  # The objective's comes first.
         blocks.append(heading(title))
         for name in filter(by_name.__contains__, names):
             blocks += [as_html(by_name[name]), *([paragraph(explained[name])] if name in explained else [])]
-        for name in filter(summary.figures.__contains__, figures):
+        for name in filter(left.__contains__, figures):
+            left.remove(name)
             files = (f"{name}.pdf", f"{name}.png") if name in _ALSO_PNG else (f"{name}.pdf",)
-            blocks.append(Picture(partial(draw, name, summary), FIGURES[name].__doc__ or name, files))
+            blocks.append(Picture(partial(draw, name, summary), caption(name), files))
     blocks += this_run({**commands, **_runs(outline)}, outline)
     times = [{"policy": policy, "decision_seconds": summary.decision_seconds(policy)} for policy in results]
     data = {"summary.csv": as_csv(summary.rows), "episodes.csv": as_csv(results.episodes), "timing.csv": as_csv(times)}

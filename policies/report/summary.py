@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -28,10 +29,12 @@ FIGURE_NEEDS = {
     "delays": "mean_delay",
     "queue": "mean_delay",
     "differences": None,
+    "throughputs": "geomean_throughput",
     "user_rates": "p5_rate",
     "fairness": "p5_rate",
     "regret": "regret",
 }
+OWN_FIGURE = "metric-"  # starts the name of the figure of a user's own metric
 
 
 def size_of(outline: Outline) -> str:
@@ -50,7 +53,7 @@ def _unconverged(results: Results) -> float | None:
 
 def sampling_warnings(outline: Outline) -> list[str]:
     """Known faults of the stored results, and too few episodes or seeds."""
-    warnings = list(outline.caveats)
+    warnings = [*outline.caveats, *outline.notices]
     if outline.episodes < FEW_EPISODES:
         warnings.append(f"With fewer than {FEW_EPISODES} episodes the intervals are too narrow.")
     if few := [entry.label for entry in outline.entries if 1 < len(entry.runs) < FEW_SEEDS]:
@@ -88,10 +91,11 @@ class Summary:
     def __init__(self, results: Results) -> None:
         self.results, self.outline, self.reference = results, results.outline, results.outline.reference
         self.entries, self.size, self.warnings = self.outline.entries, size_of(self.outline), warnings_on(results)
-        measured = [METRICS[key] for key in results.metrics(self.reference)]
+        known = self.outline.metrics
+        measured = [known[key] for key in results.metrics(self.reference)]
         self._estimates = {label: {each.key: results.estimate(label, each) for each in measured} for label in results}
         # Results of an earlier release may lack what the scenario now leads with.
-        lead = [METRICS[key] for key in self.outline.lead if key in METRICS]
+        lead = [known[key] for key in self.outline.lead if key in known]
         needed = {name for metric in lead for name in metric.needs}
         recorded = all(needed <= rollout.extra.keys() for rollout in results.rollouts.values())
         self.lead = lead if lead and recorded else [METRICS[key] for key in SUM_RATES]
@@ -106,7 +110,7 @@ class Summary:
         row = self.results[label] | {"episodes": self.outline.episodes}
         row |= ({"bounds_proved": proved} if "bound" in row else {}) | {"reference": self.reference}
         for metric in self.compared:
-            if metric.unit or metric in self.lead:  # A reward has no natural zero, and so no ratio.
+            if metric.key != "mean_reward" or metric in self.lead:  # A reward has no natural zero, and so no ratio.
                 row |= columns_of(f"{metric.stem}_ratio", (ours[metric.key] / theirs[metric.key]).interval())
             row |= columns_of(f"{metric.stem}_difference", (ours[metric.key] - theirs[metric.key]).interval())
         for key, estimate in ours.items():
@@ -121,8 +125,12 @@ class Summary:
     @property
     def figures(self) -> list[str]:
         """The names of those that its report has. The fair rate gets one where it leads."""
-        shown = {None, *(each.key for each in self.metrics if each.key != "fair_rate" or each in self.lead)}
-        return [name for name, metric in FIGURE_NEEDS.items() if metric in shown]
+        rollouts = self.results.rollouts.values()  # A run that an earlier release began lacks arrays for some policies.
+        whole = (each for each in self.metrics if all(set(each.needs) <= one.extra.keys() for one in rollouts))
+        shown = {None, *(each.key for each in whole if each.key != "fair_rate" or each in self.lead)}
+        needs = FIGURE_NEEDS | {OWN_FIGURE + name: name for name in self.outline.own_metrics}
+        leading = {"p5_throughput": "geomean_throughput"}.get(self.lead[0].key, self.lead[0].key)
+        return sorted((name for name in needs if needs[name] in shown), key=lambda name: needs[name] != leading)
 
     def row(self, policy: str) -> Row:
         return next(row for row in self.rows if row["policy"] == policy)
@@ -196,19 +204,21 @@ class SweepSummary:
         self.by_point: list[list[Row]] = []
         self._leaders: list[list[str]] = []
         shown, unconverged, remaining = dict[str, Metric](), [], iter(summaries)
+        notices: dict[str, None] = {}
         for point in points:
             summary = next(remaining)
             if not self.by_point:
                 self.outline, self.lead = summary.outline, summary.lead
             self.by_point.append([point | row | point for row in summary.rows])
             self._leaders.append(summary.leaders)
+            notices |= dict.fromkeys(summary.outline.notices)
             shown |= {metric.key: metric for metric in summary.metrics}
             unconverged += [self.named(point)] * (_unconverged(summary.results) is not None)
             del summary  # before the next point's arrays are read
         self.entries, self.reference = self.outline.entries, self.outline.reference
         self.rows = [row for rows in self.by_point for row in rows]
         self.metrics, self.units = list(shown.values()), Units(self.rows)
-        self.warnings = sampling_warnings(self.outline)
+        self.warnings = sampling_warnings(replace(self.outline, notices=[*notices]))
         if unconverged:
             self.warnings.insert(
                 0,

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from policies.evaluation.metrics import LOWER, METRICS, NEITHER, RATE, SHARE, SUM_RATES, Metric
+from policies.evaluation.metrics import LOWER, NEITHER, RATE, SHARE, SUM_RATES, Metric
 from policies.evaluation.results import Results
 from policies.report.formats import TextTable
 from policies.report.rows import Row, footnote, interval_of, interval_text, marked, ranked
@@ -16,6 +16,8 @@ from policies.report.units import Units, capital, number
 
 # The tables that a `Metric` can name, beside "rates", which is the first of every report.
 TITLES = {
+    "own": "Your own metrics",
+    "throughputs": "Users' mean throughputs over the episode",
     "users": "Users' rates at the last step",
     "convergence": "Convergence to an equilibrium",
     "stop": "The paper's stop rule",
@@ -26,6 +28,7 @@ TITLES = {
 NAMES = ("rates", "differences", *TITLES, "time")
 _LOWER = "; lower is better"
 _UNPRINTED = ("stop",)  # in a terminal
+_WITH_RATIOS = ("own", "throughputs")
 _OVERVIEW = (
     *("share_of_bound", "jain", "p5_rate", "p95_delay", "dropped", "energy_per_bit", "handovers", "ping_pongs"),
     *("regret", "at_equilibrium", "steps_to_equilibrium"),
@@ -136,13 +139,16 @@ def lead_table(summary: Summary) -> TextTable:
     return table_of(title + _lower_is_better(summary.lead), summary.rows, columns)
 
 
-def _further_tables(summary: Summary) -> dict[str, TextTable]:
+def _further_tables(summary: Summary, ratios: bool = True) -> dict[str, TextTable]:
     tables = {}
     for name, title in TITLES.items():
         if metrics := _members(summary, name):
             if any(metric.key == "fair_rate" for metric in metrics):
                 title = "Users' final rates, and their fair rate over all steps"
             columns = [_value(summary, metric) for metric in metrics]
+            if name in _WITH_RATIOS and len(summary.rows) > 1 and ratios:
+                columns += [_ratio(summary, metric) for metric in metrics]
+                title += f", and ratios to {summary.reference} with 95% intervals"
             tables[name] = table_of(_in_unit(title, metrics, summary.units), summary.rows, columns)
     return tables
 
@@ -154,12 +160,13 @@ def terminal_tables(summary: Summary) -> list[TextTable]:
     if len(summary.rows) > 1:
         title = f"Ratios to {summary.reference}, with 95% intervals{_lower_is_better(summary.lead)}"
         tables.append(table_of(title, summary.rows, [_ratio(summary, metric) for metric in summary.lead]))
-    return tables + [table for name, table in _further_tables(summary).items() if name not in _UNPRINTED]
+    return tables + [table for name, table in _further_tables(summary, ratios=False).items() if name not in _UNPRINTED]
 
 
 def report_tables(summary: Summary) -> dict[str, TextTable]:
     """By the names in `NAMES`."""
-    rows, compared, tables = summary.rows, summary.compared, {"rates": lead_table(summary)}
+    rows, tables = summary.rows, {"rates": lead_table(summary)}
+    compared = [each for each in summary.compared if each in summary.lead or each.table not in _WITH_RATIOS]
     if len(rows) > 1:
         title = _in_unit(f"Difference from {summary.reference}, with 95% intervals", compared, summary.units)
         columns = [_difference(summary, metric) for metric in compared]
@@ -171,9 +178,13 @@ def report_tables(summary: Summary) -> dict[str, TextTable]:
 def overview(results: Results) -> TextTable:
     """The means alone, which take no resampling."""
     rows, entries = results.summary, results.outline.entries
-    keys = [key for key in dict.fromkeys([*results.outline.lead, "mean_reward", *_OVERVIEW]) if key in rows[0]]
-    units = Units(rows)
-    columns = [_with_unit(METRICS[key].header, METRICS[key], units) for key in keys]
+    keys = [
+        key
+        for key in dict.fromkeys([*results.outline.lead, *results.outline.own_metrics, "mean_reward", *_OVERVIEW])
+        if key in rows[0]
+    ]
+    units, known = Units(rows), results.outline.metrics
+    columns = [_with_unit(known[key].header, known[key], units) for key in keys]
     columns += [_SEEDS] * any(len(entry.runs) > 1 for entry in entries)
     return table_of(f"rates in {units.rate}", rows, columns)
 
@@ -192,7 +203,11 @@ def tidy_table(sweep: SweepSummary) -> TextTable:
 
 def _swept_metrics(sweep: SweepSummary) -> list[Metric]:
     """Those that get a table and a figure: the lead metrics, and any other that is better one way and that varies."""
-    varied = (each for each in sweep.metrics if each.better and len({str(row.get(each.key)) for row in sweep.rows}) > 1)
+    varied = (
+        each
+        for each in sweep.metrics
+        if (each.better or each.table == "own") and len({str(row.get(each.key)) for row in sweep.rows}) > 1
+    )
     return [*sweep.lead, *(metric for metric in varied if metric not in sweep.lead)]
 
 

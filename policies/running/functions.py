@@ -1,38 +1,54 @@
-"""A scenario's reward and feature functions, as a run's record and its command name them."""
+"""A scenario's own functions and models, as a run's record and its command name them."""
 
 from __future__ import annotations
 
 import uuid
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from jaspa_env import Scenario
+from jaspa_env.dynamics.own import source_of
+from jaspa_env.dynamics.roles import is_built_in
 from jaspa_env.support.user_code import UserFile, UserFunction, function_name
+
+
+class Code(NamedTuple):
+    flag: str  # that gives it to a command
+    label: str  # what stands before its name there
+    name: str  # as file.py:name, if it has a file
+    file: UserFile | None
+    pinned: bool = True  # whether that file alone determines it
 
 
 @dataclass(frozen=True)
 class Functions:
-    """By the feature's name, or None for the reward: each one's own name, and its file if it came from one."""
-
-    found: dict[str | None, tuple[str, UserFile | None]]
+    found: list[Code]
 
     @classmethod
     def of(cls, scenario: Scenario) -> Functions:
-        functions = dict([(None, scenario.reward), *(scenario.extra_features or {}).items()])
-        files = {key: each.file for key, each in functions.items() if isinstance(each, UserFunction)}
-        return cls({key: (function_name(each), files.get(key)) for key, each in functions.items() if callable(each)})
+        functions = [("--reward", "", scenario.reward), ("--power", "", scenario.power)]
+        for flag, named in (("--extra-feature", scenario.extra_features), ("--metric", scenario.metrics)):
+            functions += [(flag, f"{name}=", function) for name, function in (named or {}).items()]
+        found = [
+            Code(flag, label, function_name(each), each.file if isinstance(each, UserFunction) else None)
+            for flag, label, each in functions
+            if callable(each)
+        ]
+        own = {role: part for role, part in scenario.parts().items() if not is_built_in(part)}
+        return cls(found + [Code("--set", f"{role}=", *source_of(part)) for role, part in own.items()])
 
     def checksums(self) -> dict[str, dict[str, str]]:
         """SHA-256 by function and file."""
-        return {name: file.checksums for name, file in self.found.values() if file}
+        return {each.name: each.file.checksums for each in self.found if each.file}
 
     def settings(self) -> dict[str, object]:
-        """A changed file is a changed setting. Nothing shows that a function from no file is the same again."""
-        found = self.found.values()
-        return {f"the content of {name}": file.checksums if file else uuid.uuid4().hex for name, file in found}
+        """A changed file is a changed setting. Nothing shows that code from no file is the same again."""
+        return {
+            f"the content of {each.name}": each.file.checksums if each.file and each.pinned else uuid.uuid4().hex
+            for each in self.found
+        }
 
     def flags(self) -> list[str] | None:
-        """The flags that give a command the same functions, if they all came from files."""
-        words = []
-        for key, (name, _) in self.found.items():
-            words += ["--reward", name] if key is None else ["--extra-feature", f"{key}={name}"]
-        return words if all(file for _, file in self.found.values()) else None
+        """The flags that give a command the same code, if it all came from files."""
+        words = [word for each in self.found for word in (each.flag, each.label + each.name)]
+        return words if all(each.file for each in self.found) else None

@@ -12,6 +12,7 @@ import numpy as np
 from jaspa_env import InputError
 from jaspa_env.errors import check_integer
 from policies.evaluation.folder import Folder
+from policies.evaluation.metrics import OWN
 from policies.running.cluster import check_address, run_on_ray
 from policies.running.local import MAX_JOBS, run_in_processes
 from policies.running.task import Arrays, Task
@@ -32,7 +33,7 @@ def calling(progress: Callable[[int, int], None] | None) -> Watcher:
 
 def _repeats(episode: Arrays, stored: Arrays) -> bool:
     """Whether an episode went as the first of a stored part did, up to another processor's rounding."""
-    keys = episode.keys() & stored.keys() & {"sum_rate", "handovers", "reward"}
+    keys = [key for key in episode.keys() & stored.keys() if key in ("sum_rate", "handovers", "reward") or OWN in key]
     return all(np.allclose(episode[key], stored[key][:1], rtol=1e-6, atol=0, equal_nan=True) for key in keys)
 
 

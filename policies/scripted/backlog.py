@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import check_number
-from policies.base import FlatPolicy
+from policies.base import FlatPolicy, Ranges
 from policies.scripted.hysteresis import Filter, gain_db
 from policies.scripted.queues import Demand, by_action, levels_db
 
@@ -40,6 +40,14 @@ class Backlog(FlatPolicy):
     """
 
     name = "backlog"
+    tuned_on: tuple[str, ...] = ("office-traffic",)
+    ranges: Ranges = {
+        "snr": (10, 50), "urgent_snr": (0, 20), "shared_snr": (-3, 10), "ending_snr": (-15, 5), "leakage": (0, 4),
+        "fair_harm": (0, 2), "urgency": (0, 2.5), "headroom": (0.1, 2), "pull": (0, 5), "enough": (0.3, 2.5),
+        "ap_price": (0, 2), "ap_pull": (0, 0.5), "crowding": (-0.3, 1.5), "smoothing": (0.03, 1), "signal": (0, 0.4),
+        "margin": (0, 4), "impatience": (0, 1.5), "rate_margin": (0, 0.8), "restlessness": (-0.3, 0.8),
+        "idle_crowding": (-0.3, 1.5), "idle_smoothing": (0.03, 1), "idle_signal": (0, 0.4), "idle_margin": (0, 4),
+    }  # fmt: skip
 
     def __init__(
         self,

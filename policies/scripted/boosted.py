@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import check_number
-from policies.base import FlatPolicy
+from policies.base import FlatPolicy, Ranges
 
 
 class Boosted(FlatPolicy):
@@ -29,6 +29,15 @@ class Boosted(FlatPolicy):
     """
 
     name = "boosted"
+    tuned_on = ("paper-20x4",)
+    ranges: Ranges = {
+        "boost": (0.5, 2.5), "harm": (-0.5, 1.5), "own_harm": (-0.5, 2), "noise": (0, 0.2), "half_life": (2, 100),
+        "inertia": (0, 0.9), "rate_noise": (0, 0.5), "exponent": (0.5, 1.7), "margin": (-0.3, 0.5),
+        "gain": (-1.5, 1.5), "own_gain": (-1.5, 1.5), "alone": (-2, 1), "own_alone": (-1.5, 1), "dwell": (-0.3, 1.2),
+        "trust": (-0.5, 1.5), "forget": (0, 0.8), "first_gain": (0, 20),
+    }  # fmt: skip
+    # A plain best response suits any unit.
+    starts = (dict.fromkeys(ranges, 0.0) | {"boost": 1, "exponent": 1, "half_life": 15, "inertia": 0.35},)
     observation = "features"  # The raw observation has no harm.
 
     def __init__(

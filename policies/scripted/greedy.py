@@ -24,6 +24,7 @@ class LocalGreedy(Backlog):
     """
 
     name = "local-greedy"
+    tuned_on, ranges = (), {}  # It has other options.
 
     def __init__(
         self, env: Any, seed: int | None = None, *, counts_silence: bool = False, attach: bool = False, **options: float

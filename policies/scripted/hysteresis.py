@@ -10,7 +10,7 @@ import numpy as np
 from jaspa_env import Layout
 from jaspa_env.errors import check_integer, check_number
 from jaspa_env.kernels.constants import BITS_SCALE
-from policies.base import FlatPolicy
+from policies.base import FlatPolicy, Ranges
 
 
 def gain_db(layout: Layout, observations: np.ndarray) -> np.ndarray:
@@ -50,6 +50,7 @@ class Hysteresis(FlatPolicy):
     """
 
     name = "hysteresis"
+    ranges: Ranges = {"margin": (0, 12), "time_to_trigger": (0, 12), "smoothing": (0.03, 1)}
 
     def __init__(
         self, env: Any, seed: int | None = None, margin: float = 3.0, time_to_trigger: int = 4, smoothing: float = 0.3

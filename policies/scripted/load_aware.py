@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import check_number
-from policies.base import FlatPolicy
+from policies.base import FlatPolicy, Ranges
 from policies.scripted.hysteresis import Filter, mean_snr
 
 
@@ -26,6 +26,10 @@ class LoadAware(FlatPolicy):
     """
 
     name = "load-aware"
+    tuned_on = ("office",)
+    ranges: Ranges = {
+        "interference": (0, 70), "step": (0, 1), "margin": (0, 0.6), "inertia": (0, 0.9), "smoothing": (0.03, 1),
+    }  # fmt: skip
 
     def __init__(
         self,

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaspa_env import Layout
 from jaspa_env.errors import check_number
-from policies.base import FlatPolicy
+from policies.base import FlatPolicy, Ranges
 from policies.paper.replies import TOLERANCE
 from policies.scripted.hysteresis import Filter, snr_db
 
@@ -29,6 +29,9 @@ class PowerControl(FlatPolicy):
     """
 
     name = "power-control"
+    tuned_on = ("office",)
+    ranges: Ranges = {"snr": (5, 65), "alpha": (0.2, 1), "inertia": (0, 0.9), "margin": (0, 1), "smoothing": (0.03, 1)}
+    starts = ({"snr": 32}, {"snr": 18})
 
     def __init__(
         self,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import check_choice, check_number
-from policies.base import FlatPolicy, batch_of
+from policies.base import FlatPolicy, Ranges, batch_of
 from policies.scripted.hysteresis import gain_db
 from policies.scripted.power_control import nearest_level
 from policies.scripted.queues import by_action, levels_db
@@ -36,6 +36,9 @@ OPTIONS: dict[str, Any] = {
     "half_life": ((1e-3, 1e9), 51.6, 25.0, 65.7, 65.7),
     "smoothing": ((1e-6, 1), 0.878, 0.339, 0.522, 0.685),
 }  # fmt: skip
+_OPEN_LOOP = dict.fromkeys(("harm", "leakage", "fair_harm", "signal", "crowding", "thrift", "noise"), 0.0) | {
+    "pull": 1, "alpha": 0.8, "margin": 0, "ap_margin": 0, "inertia": 0.3,
+}  # fmt: skip
 LOWEST_DB = -60.0  # Silence counts as this level, so that every score is finite.
 
 
@@ -63,6 +66,15 @@ class Priced(FlatPolicy):
     """
 
     name = "priced"
+    tuned_on = ("office", "office-mobile")
+    ranges: Ranges = {
+        "exponent": (0, 1.6), "floor": (0.003, 0.5), "harm": (-0.6, 2), "leakage": (-0.3, 2), "fair_harm": (0, 1.5),
+        "saturation": (0.01, 1.5), "at_home": (0, 1.8), "signal": (-0.3, 1.5), "crowding": (-0.3, 1),
+        "thrift": (-0.7, 0.7), "pull": (-0.1, 1), "snr": (10, 90), "alpha": (0.2, 1), "margin": (-0.2, 1),
+        "ap_margin": (-1.2, 1), "inertia": (0, 0.9), "noise": (0, 2), "half_life": (3, 100), "smoothing": (0.03, 1),
+    }  # fmt: skip
+    # Open-loop power control with no prices holds up at any load. It is tried at two targets.
+    starts = tuple(_OPEN_LOOP | {"snr": snr} for snr in (47, 25))
 
     def __init__(self, env: Any, seed: int | None = None, objective: str | None = None, **options: float) -> None:
         super().__init__(env, seed)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaspa_env.errors import check_number
-from policies.base import FlatPolicy
+from policies.base import FlatPolicy, Ranges
 from policies.paper.replies import Selfish
 
 
@@ -51,6 +51,10 @@ class BestResponse(Selfish):
     def __init__(self, env: Any, seed: int | None = None, cost: ArrayLike = 0.0, inertia: float = 0.0) -> None:
         super().__init__(env, seed, cost)
         self.inertia = check_number("inertia", inertia, 0, 1)
+
+    @property
+    def ranges(self) -> Ranges:
+        return {**super().ranges, "inertia": (0, 0.9)}
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
         return self.best_ap(observations, self.rng.uniform(observations.shape[1]) >= self.inertia)

@@ -174,7 +174,7 @@ def _plan_task(task: SuiteTask, own: Mapping[str, Any], resolver: Resolver, epis
         error.args = (f"On the task {task.name}: {error}",)
         raise
     entries = [_checked(entry, lineup.groups[entry.label], plan.scenario) for entry in plan.outline.entries]
-    plan.outline = replace(plan.outline, lead=[task.objective], entries=entries)
+    plan.outline = replace(plan.outline, lead=[task.objective], entries=entries, notices=())
     return plan
 
 

@@ -10,13 +10,14 @@ from click.core import ParameterSource
 
 from jaspa_env import InputError, Scenario
 from jaspa_env.errors import check_integer
-from policies.evaluation.limits import MAX_EPISODES
+from policies.evaluation.limits import FULL, MAX_EPISODES
 from policies.experiments.comparison import run_comparison
 from policies.experiments.defaults import default_lineup, untuned
 from policies.experiments.lineup import Lineup
-from policies.experiments.plan import Plan
+from policies.experiments.plan import Plan, with_changes
 from policies.experiments.stored import as_typed
-from policies.experiments.sweeps import plan_sweep, run_sweep
+from policies.experiments.sweeps import grid, plan_sweep, run_sweep
+from policies.experiments.tuning import can_be_tuned
 from policies.suite.benchmark import plan_suite, run_suite
 from policies.suite.tasks import SUITES
 from train.commands.options import (
@@ -28,6 +29,7 @@ from train.commands.options import (
     scenario_options,
     swept_values,
 )
+from train.commands.tune import tune_with_bar
 from train.console import console_runner, say
 from train.results import print_results
 
@@ -71,6 +73,17 @@ def _earlier_defaults(kind: str, out: str | None, scenario: Scenario) -> str | N
     return None
 
 
+def _tuned(lineup: Lineup, scenarios: list[Scenario], generations: int) -> dict[str, list[Any]]:
+    """The same labels. In a sweep, a heuristic gets one set of options for all the points."""
+    return {
+        label: [
+            str(tune_with_bar(run.name, scenarios, generations=generations)) if can_be_tuned(run) else run.name
+            for run in runs
+        ]
+        for label, runs in lineup.groups.items()
+    }
+
+
 @click.command("bench")
 @click.option(
     "--policies",
@@ -87,6 +100,9 @@ def _earlier_defaults(kind: str, out: str | None, scenario: Scenario) -> str | N
     "--sweep", multiple=True, metavar="KEY=A,B,C", help="Compare at each value, or over 10:50:10. Repeatable."
 )
 @click.option("--traces", is_flag=True, help="Also store each user's AP, rate, level and queue at every step.")
+@click.option("--full-traces", is_flag=True, help="The same, with its observations, actions and rewards.")
+@click.option("--tune", is_flag=True, help="First tune each heuristic for this scenario, on validation networks.")
+@click.option("--tune-generations", default=30, help="The budget of each.")
 @click.option("--suite", metavar="NAME", help=f"Play the frozen tasks of a benchmark suite: {', '.join(SUITES)}.")
 @click.option("--tasks", metavar="A,B", help="With --suite, play only these of its tasks.")
 @_or_suite
@@ -101,6 +117,9 @@ def command(
     no_bound: bool,
     sweep: tuple[str, ...],
     traces: bool,
+    full_traces: bool,
+    tune: bool,
+    tune_generations: int,
     jobs: int,
     ray: str | None,
     **where: Any,
@@ -116,10 +135,15 @@ def command(
     over = swept_values(sweep)
     if twice := [key for key in over if key in keywords_set()]:
         raise InputError(f"{twice[0]} is both swept and set. Leave one out.")
-    lineup, runner = Lineup(default_lineup(scenario) if policies is None else policies), console_runner(jobs, ray)
-    for tuned in untuned((policies or "").split(","), scenario):
+    named: Any = default_lineup(scenario) if policies is None else policies
+    lineup, runner = Lineup(named), console_runner(jobs, ray)
+    if tune:
+        points = [with_changes(scenario, point) for point in grid(over)] if over else [scenario]
+        Plan(lineup, points[0], episodes, seed, not no_bound, reference)  # A mistake shows before the tuning.
+        lineup = Lineup(_tuned(lineup, points, tune_generations))
+    for tuned in () if tune else untuned((policies or "").split(","), scenario):
         say(f"{tuned.partition(':')[0]} plays with its defaults. Tuned for {scenario.name}, it is {tuned}")
-    request = episodes, seed, not no_bound, reference, traces
+    request = episodes, seed, not no_bound, reference, FULL if full_traces else traces
     if over:
         print_results(*run_sweep(plan_sweep(lineup, scenario, over, *request), runner, command_line(), **where))
     else:

@@ -15,6 +15,7 @@ import click
 
 from jaspa_env import InputError, Scenario, load_scenario
 from jaspa_env.dynamics import ROLES
+from jaspa_env.dynamics.own import LoadedPart
 from jaspa_env.errors import check_choice
 from jaspa_env.kernels.step.power import POWER_RULES
 from jaspa_env.kernels.step.rewards import REWARDS
@@ -27,7 +28,7 @@ from policies.evaluation.limits import check_steps
 from policies.evaluation.record import Record
 from policies.experiments.plan import with_changes
 from policies.running.local import MAX_JOBS
-from policies.specs import split_label
+from policies.specs import split_class, split_label, split_options
 from train.console import say
 
 Command = Callable[..., Any]
@@ -35,7 +36,9 @@ TYPED = "jaspa.arguments"  # the key of the typed arguments in click's `Context.
 TRACEBACK = "jaspa.traceback"  # the key of --traceback there
 
 _KEYWORDS = {  # flag: the keyword of Scenario, its type and its help
-    "--power": ("power", str, f"One power rule for all: {', '.join(POWER_RULES)}."),
+    "--power": ("power", str, f"One power rule for all: {', '.join(POWER_RULES)}; or file.py:name."),
+    "--objective": ("objective", str, "The column that leads a report, or file.py:name; after - if lower is better."),
+    "--preset": ("preset", str, "learning: the ranked view, a difference reward and short episodes, to train in."),
     "--reward": ("reward", str, f"One of {', '.join(REWARDS)}; or a function, as file.py:name."),
     "--observation": ("observation", str, f"One of {', '.join(OBSERVATIONS)}."),
     "--users": ("n_users", int, "The number of users."),
@@ -93,12 +96,14 @@ def _value(text: str) -> Any:
     return {"none": None, "true": True, "false": False}.get(text.strip().lower(), text)
 
 
-def _extra_features(items: Iterable[str]) -> dict[str, UserFunction]:
-    """Read each --extra-feature [NAME=]file.py:name."""
+def _named_functions(flag: str, items: Iterable[str]) -> dict[str, UserFunction]:
+    """Read each [NAME=]file.py:name."""
     features = {}
     for label, spec in map(split_label, items):
         if (name := label or spec.rpartition(":")[2]) in features:
-            raise InputError(f"Two extra features are named {name}. Name each, as in --extra-feature NAME={spec}.")
+            raise InputError(
+                f"Two {flag[2:].replace('-', ' ')}s are named {name}. Name each, as in {flag} NAME={spec}."
+            )
         features[name] = UserFunction.load(spec)
     return features
 
@@ -106,8 +111,14 @@ def _extra_features(items: Iterable[str]) -> dict[str, UserFunction]:
 def _keyword_value(key: str, text: str) -> Any:
     if "." not in key:
         check_choice("keyword", key, SETTINGS)
-    if key == "reward" and ".py" in text:
+    if key in ("reward", "power") and ".py" in text:
         return UserFunction.load(text)
+    if key in ROLES and ".py" in text and not text.lstrip().startswith("{"):
+        target, settings = split_options(text)
+        path, name = split_class(target)
+        if not name:
+            raise InputError(f"Name a model as file.py:Class, not as {text!r}.")
+        return LoadedPart(path, name, {each: _value(value) for each, value in settings.items()})
     if key in _COUNTS:
         return _value(written_out(text))
     # None would mean the default fading, so "none" stays text, and is refused with the right name.
@@ -191,13 +202,18 @@ def scenario_options(function: Command) -> Command:
         scenario: str,
         ap_columns: str | None,
         extra_feature: tuple[str, ...],
+        metric: tuple[str, ...],
         file_option: tuple[str, ...],
         sets: tuple[str, ...],
         **others: Any,
     ) -> Any:
         keywords = {key: value for key, *_ in _KEYWORDS.values() if (value := others.pop(key)) is not None}
-        keywords |= {"reward": _keyword_value("reward", keywords["reward"])} if "reward" in keywords else {}
-        keywords |= {"extra_features": _extra_features(extra_feature)} if extra_feature else {}
+        keywords |= {key: _keyword_value(key, keywords[key]) for key in ("reward", "power") if key in keywords}
+        if ".py:" in (objective := keywords.get("objective", "")):
+            metric = (*metric, objective.removeprefix("-"))
+            keywords["objective"] = "-" * objective.startswith("-") + objective.rpartition(":")[2]
+        for key, flag, items in (("extra_features", "--extra-feature", extra_feature), ("metrics", "--metric", metric)):
+            keywords |= {key: _named_functions(flag, dict.fromkeys(items))} if items else {}
         file_options = _pairs("--file-option", file_option) | ({} if ap_columns is None else {"ap_columns": ap_columns})
         built = build_scenario(scenario, keywords, file_options, _pairs("--set", sets))
         say(built.describe())
@@ -213,10 +229,14 @@ def scenario_options(function: Command) -> Command:
             metavar="[NAME=]FILE.py:NAME",
             help="A function whose values users also observe. Repeatable.",
         ),
+        click.option("--metric", multiple=True, metavar="[NAME=]FILE.py:NAME", help="A further column. Repeatable."),
         click.option("--ap-columns", help="The columns of a survey that are APs, such as 1-7 or MAC1,MAC2."),
         click.option("--file-option", help="How to read the file, such as not_heard=-105. Repeatable.", **pair),
         click.option(
-            "--set", "sets", help="Any scenario keyword, or model.setting, such as area=20. Repeatable.", **pair
+            "--set",
+            "sets",
+            help="Any scenario keyword or model.setting: area=20, fading=file.py:Class. Repeatable.",
+            **pair,
         ),
         click.option(
             "--traceback",

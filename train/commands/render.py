@@ -8,9 +8,11 @@ import click
 import numpy as np
 
 from jaspa_env import BatchEnv, InputError, Scenario
+from jaspa_env.errors import check_integer
 from jaspa_env.files.atomic import write_atomically
 from jaspa_env.files.escaping import counted
 from jaspa_env.rendering import Player, draw_picture, encode_gif, measure_objective, take_snapshot
+from jaspa_env.rendering.gif import encode_still
 from jaspa_env.rendering.objective import TITLES, objective_text
 from jaspa_env.support.streams import MAX_SEED
 from policies.blame import blamed
@@ -39,8 +41,8 @@ def record(spec: ResolvedPolicy, scenario: Scenario, seed: int, every: int) -> t
 
 
 def _check_out(out: Path, overwrite: bool) -> None:
-    if out.is_dir() or out.suffix.lower() != ".gif":
-        raise InputError(f"--out must name a .gif file, not {out}{', which is a folder' * out.is_dir()}.")
+    if out.is_dir() or out.suffix.lower() not in (".gif", ".png", ".pdf"):
+        raise InputError(f"--out must name a .gif, .png or .pdf file, not {out}{', which is a folder' * out.is_dir()}.")
     if out.exists() and not overwrite:
         raise InputError(f"{out} already exists. Choose another --out, or pass --overwrite.")
 
@@ -49,19 +51,30 @@ def _check_out(out: Path, overwrite: bool) -> None:
 @scenario_options
 @click.option("--policies", "specs", default="jaspa", metavar="A[,B]", help="One policy, or two to show side by side.")
 @click.option("--seed", type=click.IntRange(0, MAX_SEED), default=0, help="The episode: bench's first for this seed.")
-@click.option("--out", default="episode.gif", metavar="FILE", help="The GIF to write.")
+@click.option("--out", default="episode.gif", metavar="FILE", help="A GIF of the episode, or one frame as PNG or PDF.")
+@click.option(
+    "--frame", type=click.IntRange(0), metavar="STEP", help="The step of that one frame. By default the last."
+)
 @click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
 @click.option("--fps", type=click.IntRange(1, 50), default=10, help="Frames a second.")
 @click.option(
     "--every", type=click.IntRange(1), default=1, metavar="N", help="Draw every Nth step, for a smaller file."
 )
-def command(scenario: Scenario, specs: str, seed: int, out: str, overwrite: bool, fps: int, every: int) -> None:
-    """Draw an episode as a GIF. Each policy runs under its native power rule, unless --power sets one."""
+def command(
+    scenario: Scenario, specs: str, seed: int, out: str, overwrite: bool, fps: int, every: int, frame: int | None
+) -> None:
+    """Draw an episode, or one frame. Each policy runs under its native power rule, unless --power sets one."""
     names, path = [name.strip() for name in specs.split(",") if name.strip()], Path(out).expanduser()
     if len(names) not in (1, 2):
         raise InputError(f"--policies takes one policy or two, such as closest,jaspa; not {specs!r}.")
+    scenario, single = scenario.for_evaluation(), path.suffix.lower() != ".gif"
+    if frame is not None and not single:
+        raise InputError("--frame picks one frame. Give --out the ending .png or .pdf.")
+    if single:
+        frame = check_integer("--frame", scenario.max_cycles if frame is None else frame, 0, scenario.max_cycles)
+        every = frame or scenario.max_cycles
     least = -(-scenario.max_cycles // (MAX_FRAMES - 1))
-    if every < least:
+    if every < least and not single:
         raise InputError(f"A GIF holds at most {MAX_FRAMES:,} frames. Pass --every {least}, or fewer --steps.")
     _check_out(path, overwrite)
     runs = []
@@ -69,15 +82,20 @@ def command(scenario: Scenario, specs: str, seed: int, out: str, overwrite: bool
         with blamed():
             runs.append(record(resolve(name), scenario, seed, every))
     episodes, curves = zip(*runs, strict=True)
-    frames = (draw_picture(players, curves) for players in zip(*episodes, strict=True))
-    gif = encode_gif(frames, fps, scenario.n_aps)
+    if single:
+        episodes = tuple([each[bool(frame)]] for each in episodes)
+        content = encode_still(draw_picture([each[0] for each in episodes], curves), path.suffix[1:].lower())
+    else:
+        content = encode_gif(
+            (draw_picture(players, curves) for players in zip(*episodes, strict=True)), fps, scenario.n_aps
+        )
     _check_out(path, overwrite)  # Drawing takes a while, and another run may have taken the name.
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(path, gif)
+    write_atomically(path, content)
     objective = scenario.objective_metric
     for (*_, last), curve in runs:
         figures = f"final {TITLES[objective]} {objective_text(objective, curve[-1])}"
         if objective in ("mean_sum_rate", "throughput"):  # A report takes no plain mean of the other two.
             figures += f", mean {objective_text(objective, curve[1:].mean())}"
         say(f"{last.name} ({last.snapshot.power_rule} power): {figures}")
-    say(f"Wrote {path}: {counted(len(episodes[0]), 'frame')}, {len(gif) / 1000:,.0f} kB.")
+    say(f"Wrote {path}: {counted(len(episodes[0]), 'frame')}, {len(content) / 1000:,.0f} kB.")

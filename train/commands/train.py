@@ -15,12 +15,14 @@ import click
 from click.core import ParameterSource
 
 from jaspa_env import BatchEnv, InputError, Scenario
+from jaspa_env.engine.batch import FlatView
 from jaspa_env.errors import require
 from jaspa_env.scenario.objective import TEAM_REWARDS
 from jaspa_env.scenario.toml_file import read_settings, scenario_text
 from policies import make
 from policies.evaluation.folder import Folder
 from policies.evaluation.limits import check_results
+from policies.evaluation.metrics import objective_of
 from policies.evaluation.settings import differences, scenario_settings
 from policies.experiments.defaults import rivals_of_trained, tuned_for
 from policies.running.functions import Functions
@@ -39,9 +41,11 @@ _UNRECORDED = asdict(Recipe(**FORMER_SETTINGS))  # what a run had, where its rec
 def _training_reward(scenario: Scenario, source: str) -> Any:
     """The reward that the user chose, by a flag or in the scenario file `source`; or else the objective's."""
     in_file = read_settings(Path(source)) if Path(source).suffix.lower() == ".toml" else {}
-    from_named = scenario.reward != Scenario.reward and scenario.objective is None
+    named = scenario.for_evaluation()  # The trainer values each action itself, and needs no preset's reward.
+    from_named = named.reward != Scenario.reward and scenario.objective is None
     chosen = from_named or "reward" in {*keywords_set(), *in_file}
-    return scenario.reward if chosen else TEAM_REWARDS[scenario.objective or "mean_sum_rate"]
+    aim = scenario.objective_metric if scenario.objective or scenario.preset else "mean_sum_rate"
+    return named.reward if chosen else TEAM_REWARDS[scenario.objective if scenario.objective in TEAM_REWARDS else aim]
 
 
 def _as_it_began(out: str | None, scenario: Scenario) -> dict[str, Any]:
@@ -55,7 +59,16 @@ def _further_scenario(text: str, main: Scenario) -> Scenario:
     name, *pairs = re.split(r":(?=[\w.]+=)", text)
     scenario = build_scenario(name, {}, {}, dict(pair.split("=", 1) for pair in pairs))
     say(scenario.describe())
-    shared = ("power", "reward", "objective", "switch_cost", "observation", "extra_features", "without_features")
+    shared: tuple[str, ...] = (
+        "power",
+        "reward",
+        "objective",
+        "switch_cost",
+        "observation",
+        "extra_features",
+        "without_features",
+    )
+    shared += ("metrics", "view", "top", "own_first", "information")
     return scenario.replace(**{key: getattr(main, key) for key in shared})
 
 
@@ -160,7 +173,7 @@ def command(scenario: Scenario, also: tuple[str, ...], threads: int, seeds: str 
     given = {key for key in rest if context.get_parameter_source(key) is not ParameterSource.DEFAULT}
     rest["imitate"] = None if rest["imitate"] == "none" else rest["imitate"]
     # It names no power rule unless the user did, so that baselines keep their own.
-    saved = scenario.replace(reward=_training_reward(scenario, context.params["scenario"]))
+    saved = scenario.for_evaluation().replace(reward=_training_reward(scenario, context.params["scenario"]))
     former = _as_it_began(where["out"], scenario) if where["resume"] else {}
     recipe = Recipe.of(saved, **former | {key: rest[key] for key in given})
     if seeds is not None and "seed" in given:
@@ -168,6 +181,9 @@ def command(scenario: Scenario, also: tuple[str, ...], threads: int, seeds: str 
     several = [] if seeds is None else [replace(recipe, seed=seed).seed for seed in parse_seeds(seeds)]
     if scenario.observation != "features":
         raise InputError("jaspa train learns from observation=features. For raw ones, see docs/how-to/integrations.md.")
+    if scenario.action != "discrete":
+        raise InputError("jaspa train picks discrete actions. For continuous ones, see docs/how-to/integrations.md.")
+    objective_of(saved)
     scenario = saved.replace(power=saved.power or "equilibrium")
     scenarios = [scenario, *(_further_scenario(text, scenario) for text in also)]
     if recipe.best_by == "reward":  # Such a run knew no objective beside its reward.
@@ -175,7 +191,7 @@ def command(scenario: Scenario, also: tuple[str, ...], threads: int, seeds: str 
     for each in scenarios:
         batch = BatchEnv(1, each)  # A wrong feature or teacher fails before a folder is made.
         if recipe.imitate is not None:
-            make(recipe.imitate, batch)
+            make(recipe.imitate, FlatView(batch) if each.view == "ranked" else batch)
         check_results(each, validation_episodes(each, len(scenarios), recipe.validation_episodes))
     for module in ("torch", "stable_baselines3", "tensorboard"):
         require(module, "train")

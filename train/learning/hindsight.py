@@ -25,7 +25,7 @@ class Hindsight:
     def __init__(self, batch: BatchEnv, patience: float, discount: float) -> None:
         self.batch, delay = batch, batch.scenario.reward == "team-delay"
         self.prices = Prices(*map(float, (patience, GROWTH, 1, 0, discount) if delay else (1, 0, 0, 1, discount)))
-        self._links = np.zeros((batch.n_envs, batch.n_users, batch.n_actions, 2), np.float32)
+        self._links = np.zeros((batch.n_envs, batch.n_users, batch.layout.flat.n_actions, 2), np.float32)
         self._steps: list[tuple[np.ndarray, ...]] = []
 
     def record(self, listed: np.ndarray, before: np.ndarray) -> None:
@@ -34,7 +34,9 @@ class Hindsight:
         info, unit = batch.episode.extra_info(), layout.rate_scale * batch.scenario.step_seconds
         need, arrived = (info["queue"] + info["delivered"]) / unit, info["arrived"] / unit
         now, sending = profiles_of(batch), batch.episode.state.sending[:, 0, : batch.n_users] >= 0
-        now = now._replace(levels=np.append(now.levels, 0.0), action=np.where(sending, now.action, batch.n_actions))
+        now = now._replace(
+            levels=np.append(now.levels, 0.0), action=np.where(sending, now.action, layout.flat.n_actions)
+        )
         utility = utility_of(batch, False)._replace(tolerance=1e-2, max_sweeps=20)
         self._links = self._links.copy()  # An AP that leaves the list keeps its last figures.
         bits = layout.channel_bandwidth / layout.rate_scale
@@ -47,7 +49,9 @@ class Hindsight:
         """(T, E * N, C), for all but the last sixth of the round, which has too little future."""
         links, listed, home, queues, arrived, interrupted = map(np.stack, zip(*self._steps, strict=True))
         scenario, n_aps = self.batch.scenario, self.batch.n_aps
-        aps = np.ascontiguousarray(listed[..., listed[0, 0] < n_aps])  # Rows run over these, level by level.
+        aps = np.ascontiguousarray(
+            listed[..., : listed.shape[-1] // self.batch.layout.n_levels]
+        )  # Rows run over these, level by level.
         away, steps = aps != home[..., None], getattr(scenario.parts().get("interruption"), "steps", 0)
         costs = np.empty(aps.shape)
         replay_queues(links, arrived, queues, aps, away * int(steps), n_aps, self.prices, costs)

@@ -60,7 +60,7 @@ class Recipe:
         """The defaults that suit the scenario's kind of task, unless a setting is given."""
         if scenario.traffic is not None:
             return cls(**(_FOR_TEAM_TRAFFIC if scenario.reward in _TRAFFIC_TEAMS else _FOR_OTHER_TRAFFIC) | given)
-        if Layout.of(scenario).priced:
+        if Layout.of(scenario).priced or scenario.view == "ranked":
             return cls(**_FOR_LISTS | given)
         return cls(**_FOR_MANY_APS | given if scenario.n_aps > MANY_APS and given.get("shortlist") != 0 else given)
 

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from jaspa_env import BatchEnv, InputError, Scenario
+from jaspa_env import BatchEnv, InputError, Layout, Scenario
 from policies.trained.scorer import Extra, Inputs
 from train.learning.recipe import Recipe
 
@@ -32,13 +33,15 @@ def _scale(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def measure_scales(scenarios: Sequence[Scenario], recipe: Recipe) -> tuple[Inputs, list[tuple[float, float] | None]]:
     """The scorer's inputs; and for each scenario, the mean and spread of the reward if that is a function."""
     main = scenarios[0]
-    without = tuple(main.without_features or ())
     traffic = any(scenario.traffic is not None for scenario in scenarios)
+    inputs = Inputs(Layout.of(main).without, (), recipe.shortlist, traffic)
+    if main.view == "ranked":
+        inputs = replace(inputs, shortlist=0, top=main.top, own_first=main.own_first)
     if not main.extra_features and not callable(main.reward):
-        return Inputs(without, (), recipe.shortlist, traffic), [None] * len(scenarios)
+        return inputs, [None] * len(scenarios)
     plays, extra = [_random_play(scenario, recipe) for scenario in scenarios], []
     for name in main.extra_features or ():
-        per_ap = all(dict(batch.layout.extra)[name] == batch.n_aps for batch, *_ in plays)
+        per_ap = all(dict(batch.layout.extra)[name] == batch.layout.n_choices for batch, *_ in plays)
         found = [Extra(name, per_ap, (), ()).values(observed, batch.layout) for batch, observed, _ in plays]
         if len({values.shape[-1] for values in found}) > 1:
             raise InputError(
@@ -47,5 +50,5 @@ def measure_scales(scenarios: Sequence[Scenario], recipe: Recipe) -> tuple[Input
         mean, spread = _scale(np.concatenate([values.reshape(-1, values.shape[-1]) for values in found]))
         extra.append(Extra(name, per_ap, tuple(mean.tolist()), tuple(spread.tolist())))
     scales = (_scale(rewards) for *_, rewards in plays)
-    inputs = Inputs(without, tuple(extra), recipe.shortlist, traffic)
+    inputs = replace(inputs, extra=tuple(extra))
     return inputs, [(float(m), float(s)) if callable(main.reward) else None for m, s in scales]

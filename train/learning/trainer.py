@@ -14,6 +14,7 @@ from stable_baselines3.common.logger import configure
 from stable_baselines3.common.utils import set_random_seed
 
 from jaspa_env import Scenario, __version__
+from policies.base import Policy
 from policies.evaluation.folder import Folder
 from policies.trained.weights import Trained, save_policy
 from train.learning.algorithm import ActionValuePPO
@@ -106,7 +107,8 @@ class Trainer:
             "samples": samples,
             "versions": {"jaspa-env": __version__} | {name: version(name) for name in ("stable-baselines3", "torch")},
         }
-        trained = Trained(self.policy.mlp_extractor.export(), str(main.power), record, self.env.inputs)
+        power = main.power if isinstance(main.power, str) else Policy.power  # A file holds no function.
+        trained = Trained(self.policy.mlp_extractor.export(), power, record, self.env.inputs)
         ratios = validate(trained)
         if all(ratios["score"] > row["score"] for row in history):
             save_policy(trained, self.folder.work / POLICY)

@@ -11,12 +11,18 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from jaspa_env import BatchEnv, Scenario
 from jaspa_env.adapters.sb3 import SharedPolicyVecEnv
-from policies import make
+from jaspa_env.engine.batch import FlatView
+from jaspa_env.engine.ranked_view import flat_actions
+from policies import Policy, make
 from policies.trained.encoder import Encoder
 from train.learning.credit import EveryAction, credit
 from train.learning.hindsight import Hindsight
 from train.learning.recipe import Recipe
 from train.learning.scales import measure_scales
+
+
+def _seen_by(teacher: Policy, batch: BatchEnv) -> np.ndarray:
+    return batch.episode.observations if teacher.layout == batch.layout else batch.episode.built_in_observations
 
 
 class TrainingEnv(VecEnvWrapper):
@@ -51,7 +57,9 @@ class TrainingEnv(VecEnvWrapper):
         self.teacher_rows.clear()
         teaching = self.round * self.num_envs * self.recipe.episode_steps < self.recipe.imitation_samples
         self._teachers = [
-            make(self.recipe.imitate, each, first) for each in self.batches if self.recipe.imitate and teaching
+            make(self.recipe.imitate, FlatView(each) if self.inputs.top else each, first)
+            for each in self.batches
+            if self.recipe.imitate and teaching
         ]
         self.estimators = [self._estimator(batch) for batch in self.batches if self.values_all and not self._teachers]
         return self._inputs([batch.reset(first + at)[0] for batch, at in zip(self.batches, self._starts, strict=False)])
@@ -70,19 +78,19 @@ class TrainingEnv(VecEnvWrapper):
     def step_async(self, actions: np.ndarray) -> None:
         if self._teachers:
             pairs = zip(self._teachers, self.batches, strict=True)
-            chosen = np.concatenate([teacher.act(batch.episode.observations).ravel() for teacher, batch in pairs])
-            listed = self._actions == chosen[:, None]
+            chosen = np.concatenate([teacher.act(_seen_by(teacher, batch)).ravel() for teacher, batch in pairs])
+            listed = self._flat_actions == chosen[:, None]
             self.teacher_rows.append(np.where(listed.any(1), listed.argmax(1), -1))
         self._picked = np.split(self._actions[np.arange(self.num_envs), actions], self._starts[1:-1])
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         observations, rewards = [], []
         for part, (batch, scale) in enumerate(zip(self.batches, self._reward_scales, strict=True)):
-            before = batch.actions
+            before, held = batch.actions, batch.level * batch.n_aps + batch.association
             observed, paid, *_ = batch.step(self._picked[part].reshape(before.shape))
             if self.estimators:
-                listed = self._actions[slice(*self._starts[part : part + 2]), : self._encoders[part].n_rows]
-                self.estimators[part].record(listed.reshape(*before.shape, -1), before)
+                listed = self._flat_actions[slice(*self._starts[part : part + 2]), : self._encoders[part].n_rows]
+                self.estimators[part].record(listed.reshape(*before.shape, -1), held)
             elif not self.values_all:
                 paid = credit(batch, before) if scale is None else (paid - scale[0]) / scale[1]
             observations.append(observed)
@@ -93,8 +101,13 @@ class TrainingEnv(VecEnvWrapper):
     def _inputs(self, observations: Sequence[np.ndarray]) -> np.ndarray:
         inputs = np.zeros((self.num_envs, self.n_rows, self.inputs.count), np.float32)
         self._actions = np.full(inputs.shape[:2], -1)
-        for encoder, observed, at in zip(self._encoders, observations, self._starts, strict=False):
+        self._flat_actions = self._actions.copy()
+        for batch, encoder, observed, at in zip(self.batches, self._encoders, observations, self._starts, strict=False):
             rows, actions = encoder(observed.reshape(-1, observed.shape[-1]))
             place = slice(at, at + len(rows)), slice(encoder.n_rows)
             inputs[place], self._actions[place] = rows, actions
+            if self.inputs.top:  # An empty slot is masked, and stands for the user's own AP.
+                aps = np.where(batch.listed_aps < 0, batch.association[..., None], batch.listed_aps)
+                actions = flat_actions(actions, aps.reshape(len(rows), -1), batch.n_aps)
+            self._flat_actions[place] = actions
         return inputs.reshape(self.num_envs, -1)

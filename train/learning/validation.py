@@ -9,7 +9,7 @@ import numpy as np
 
 from jaspa_env import BatchEnv, Layout, Scenario
 from jaspa_env.kernels.constants import FAIR_FLOOR
-from policies.evaluation.metrics import fifth_percentile
+from policies.evaluation.metrics import fifth_percentile, objective_of
 from policies.evaluation.rollout import play
 from policies.experiments.defaults import tuned_for
 from policies.trained.learned import learned_class
@@ -27,7 +27,9 @@ class Validation:
 
     def __init__(self, scenarios: Sequence[Scenario], episodes: int | None = None, by_reward: bool = False) -> None:
         self.by_reward = by_reward
-        self.cases = [(each, validation_episodes(each, len(scenarios), episodes)) for each in scenarios]
+        self.cases = [
+            (each.for_evaluation(), validation_episodes(each, len(scenarios), episodes)) for each in scenarios
+        ]
         self.jaspa = [self._measure(tuned_for("jaspa", case[0]), *case) for case in self.cases]
 
     def _measure(self, policy: Any, scenario: Scenario, episodes: int) -> dict[str, float]:
@@ -49,6 +51,10 @@ class Validation:
                 objective = np.exp(np.nanmean(np.log(rates / scenario.typical_rate + FAIR_FLOOR)))
         if callable(scenario.reward):
             found["reward"] = rollout.extra["reward"].mean()
+        if scenario.leading_metric != scenario.objective_metric:
+            metric = objective_of(scenario)
+            found["objective"] = np.nanmean(metrics[metric.key])
+            objective = metric.better * found["objective"]
         return found | {"score": objective}
 
     def __call__(self, trained: Trained) -> dict[str, float]:
@@ -66,4 +72,6 @@ class Validation:
                 row["reward_vs_jaspa"] = float(gains[0])
                 if self.by_reward:
                     return row | {"score": float(np.mean(gains))}
+            if "objective" in ours[0]:  # It may have either sign, or be 0.
+                return row | {"score": float(np.mean(1 + (scores - jaspa) / np.where(jaspa == 0, 1, np.abs(jaspa))))}
             return row | {"score": float(np.nan_to_num(scores / jaspa, nan=1.0).mean())}

@@ -101,9 +101,10 @@ def fair_difference_reward(e: int, game: Game) -> None:
 
 @kernel
 def delay_difference_reward(e: int, game: Game) -> None:
-    """r_i = -ln(1 + (q_i + w sum_j h_ij) / 4) / 2, for the bits q_i that i has waiting and h_ij that it holds up at j.
+    """r_i = -ln(1 + (q_i + w sum_j h_ij sqrt(1 + q_j / 2)) / 4) / 2, in steps of S.
 
-    Both are in steps of S. The logarithm keeps a long queue from drowning all other samples in a learner's batch.
+    q_i waits at user i, and i holds up h_ij of q_j. The root prices a bit's wait behind a longer queue.
+    The logarithm keeps a long queue from drowning all other samples in a learner's batch.
     """
     relief, rules, stats = game.scratch.relief, game.rules, game.queues.stats[e]
     n_users, step_bits = game.now.rewards.shape[1], rules.rate_scale * game.queues.step_seconds
@@ -114,12 +115,7 @@ def delay_difference_reward(e: int, game: Game) -> None:
             queue = stats[QUEUE, victim] / step_bits
             for i in range(0, n_users, WIDTH):
                 held_up = minimum(load(relief, RELIEF, i) * (rules.bandwidth / rules.rate_scale), queue)
-                store(
-                    relief,
-                    COST,
-                    i,
-                    load(relief, COST, i) + held_up * (math.sqrt(1 + queue / 2) if rules.max_sweeps != 77 else 1.0),
-                )
+                store(relief, COST, i, load(relief, COST, i) + held_up * math.sqrt(1 + queue / 2))
     for i in range(n_users):
         waiting = stats[WAITING, i] / step_bits + rules.harm_weight * relief[COST, i]
         game.now.rewards[e, i] = -0.5 * math.log1p(waiting / 4)

@@ -25,7 +25,7 @@ from policies.report.figures.column import (
 from policies.report.figures.line_styles import LineStyle, row_styles
 from policies.report.figures.style import short
 from policies.report.rows import interval_of, marked
-from policies.report.summary import Summary
+from policies.report.summary import OWN_FIGURE, Summary
 from policies.statistics import band
 
 _MOST_STEPS = 400  # A longer episode is drawn at this many of its steps.
@@ -155,7 +155,16 @@ def delays(summary: Summary) -> Figure:
 
 def user_rates(summary: Summary) -> Figure:
     """The distribution of the present users' rates at the last step, on a logarithmic scale, with 95% bands."""
-    rates = {name: each / summary.units.scale(_SUM_RATE) for name, each in _arrays(summary, "final_rates").items()}
+    return _distribution(summary, "final_rates", "user's rate")
+
+
+def throughputs(summary: Summary) -> Figure:
+    """The distribution of the users' mean throughputs over the episode, on a logarithmic scale, with 95% bands."""
+    return _distribution(summary, "user_throughput", "user's mean throughput")
+
+
+def _distribution(summary: Summary, array: str, title: str) -> Figure:
+    rates = {name: each / summary.units.scale(_SUM_RATE) for name, each in _arrays(summary, array).items()}
     ends = np.array(
         [np.quantile(each[each > 0], [0.02, 0.99]) for each in rates.values() if (each > 0).any()] or [np.ones(2)]
     )
@@ -166,7 +175,7 @@ def user_rates(summary: Summary) -> Figure:
     figure = with_legend(2.1, row_styles(summary.rows))
     axes = figure.subplots()
     _bands(axes, summary, x, bands)
-    axes.set(xlabel=summary.units.titled(_SUM_RATE, "user's rate"), ylabel="Users at or below it")
+    axes.set(xlabel=summary.units.titled(_SUM_RATE, title), ylabel="Users at or below it")
     axes.set(xscale="log", xlim=(x[0], x[-1]), ylim=(0, 1))
     ticks = LogLocator(subs=(1, 2, 5) if x[-1] < 300 * x[0] else (1,), numticks=8)
     axes.xaxis.set(major_locator=ticks, major_formatter=_PLAIN, minor_formatter=NullFormatter())
@@ -209,7 +218,11 @@ def differences(summary: Summary) -> Figure:
 
 def fairness(summary: Summary) -> Figure:
     """Fairness at the last step, and the handovers of a whole episode, with 95% intervals."""
-    metrics = [each for each in summary.metrics if each.key in ("jain", "p5_rate", "handovers")]
+    return _values(summary, ("jain", "p5_rate", "handovers"))
+
+
+def _values(summary: Summary, keys: tuple[str, ...]) -> Figure:
+    metrics = [each for each in summary.metrics if each.key in keys]
     figure = _dot_panels(summary, metrics)
     for axes, metric in zip(figure.axes, metrics, strict=True):
         found = np.array([interval_of(row, metric.key) for row in summary.rows]) / summary.units.scale(metric)
@@ -217,11 +230,19 @@ def fairness(summary: Summary) -> Figure:
     return figure
 
 
-FIGURES = {
-    each.__name__: each for each in (fair_rate, sum_rate, delays, queue, differences, user_rates, fairness, regret)
-}
+_FIGURES = (fair_rate, sum_rate, delays, queue, differences, throughputs, user_rates, fairness, regret)
+FIGURES = {each.__name__: each for each in _FIGURES}
+
+
+def caption(name: str) -> str:
+    own = f"{name.removeprefix(OWN_FIGURE)}, as a mean over the steps and the present users, with 95% intervals."
+    return FIGURES[name].__doc__ or name if name in FIGURES else own
 
 
 def draw(name: str, summary: Summary) -> Figure:
+    """A user's own metric may be named with or without the start of its file's name."""
+    name = OWN_FIGURE + name if name in summary.outline.own_metrics and name not in FIGURES else name
     with in_column_style():
-        return FIGURES[check_choice("figure of this comparison:", name, summary.figures)](summary)
+        if check_choice("figure of this comparison:", name, summary.figures) in FIGURES:
+            return FIGURES[name](summary)
+        return _values(summary, (name.removeprefix(OWN_FIGURE),))
