@@ -14,12 +14,14 @@ nav:
       - how-to/training.md
       - how-to/integrations.md
       - how-to/experiments.md
+      - how-to/studies.md
       - how-to/extending.md
       - how-to/data.md
       - how-to/rendering.md
   - Reference:
       - reference/model.md
       - reference/environment.md
+      - reference/learning.md
       - reference/scenarios.md
       - reference/spectrum.md
       - reference/traffic.md
@@ -30,6 +32,7 @@ nav:
       - reference/api.md
   - Results:
       - results/leaderboard.md
+      - results/learners.md
       - results/results.md
       - results/paper.md
       - results/spectrum.md

@@ -1,30 +1,34 @@
-"""BenchMARL: MAPPO and QMIX on one task. Usage: python examples/benchmarl_mappo_qmix.py [ROUNDS]"""
+"""BenchMARL: MAPPO and QMIX. Its logs go to runs/."""
 
-import sys
+from functools import partial
 from pathlib import Path
 
+import tuned
 from benchmarl.algorithms import MappoConfig, QmixConfig
 from benchmarl.experiment import Experiment, ExperimentConfig
 from benchmarl.models import MlpConfig
 
-import policies
+from jaspa_env import Scenario
 from jaspa_env.adapters.benchmarl import JaspaTask
 from policies.torchrl import TorchRLPolicy
 
-config = ExperimentConfig.get_from_yaml()
-config.max_n_frames = 512 * (int(sys.argv[1]) if len(sys.argv) > 1 else 20)
-config.loggers, config.save_folder = ["csv"], "runs"  # The default loggers include Weights & Biases.
-config.gamma, config.lr, config.evaluation_interval, config.exploration_anneal_frames = 0.3, 1e-3, 5120, 5120
-config.on_policy_n_envs_per_worker = config.off_policy_n_envs_per_worker = 64
-config.on_policy_collected_frames_per_batch = config.off_policy_collected_frames_per_batch = 512
-config.on_policy_minibatch_size, config.on_policy_n_minibatch_iters = 128, 4
-config.off_policy_n_optimizer_steps, config.off_policy_memory_size = 32, 20_000
-Path(config.save_folder).mkdir(exist_ok=True)
 
-players = ["closest", "jaspa"]
-for name, algorithm in {"mappo": MappoConfig, "qmix": QmixConfig}.items():
-    task = JaspaTask("paper-8x4", max_cycles=8)
-    experiment = Experiment(task, algorithm.get_from_yaml(), MlpConfig.get_from_yaml(), seed=0, config=config)
+def train(scenario: Scenario, seed: int, algorithm: type = MappoConfig, **changes: object) -> TorchRLPolicy:
+    settings, config = tuned.settings("benchmarl", scenario, **changes), ExperimentConfig.get_from_yaml()
+    n_envs, frames = settings.pop("n_envs"), settings.pop("samples") // scenario.n_users
+    vars(config).update(settings, max_n_frames=frames, exploration_anneal_frames=frames // 2, gamma=scenario.discount)
+    config.loggers, config.save_folder = ["csv"], "runs"  # The default loggers include Weights & Biases.
+    config.on_policy_n_envs_per_worker = config.off_policy_n_envs_per_worker = n_envs
+    config.on_policy_collected_frames_per_batch = n_envs * scenario.max_cycles
+    config.off_policy_collected_frames_per_batch = n_envs * scenario.max_cycles
+    config.evaluation = False
+    Path(config.save_folder).mkdir(exist_ok=True)
+    model = MlpConfig.get_from_yaml()
+    model.num_cells = [64, 64]
+    experiment = Experiment(JaspaTask(scenario), algorithm.get_from_yaml(), model, seed=seed * 1000, config=config)
     experiment.run()
-    players.append(TorchRLPolicy(experiment.test_env, actor=experiment.policy, name=name))
-print(policies.compare(players, scenario="paper-8x4", bound=False))
+    return TorchRLPolicy(experiment.test_env, actor=experiment.policy)
+
+
+if __name__ == "__main__":
+    tuned.main(mappo=train, qmix=partial(train, algorithm=QmixConfig))

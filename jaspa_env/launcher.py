@@ -39,7 +39,7 @@ def make_policy(spec: Any, env: Any, flat: Any) -> Any:
     """
 
     def make() -> Any:
-        policy = _load("policies").registry.resolve(spec)
+        policy = _load("policies").resolve(spec)
         return policy.make(flat if policy.needs.flat else env)
 
     found, imported = importlib.util.find_spec("policies"), sys.modules.get("policies")

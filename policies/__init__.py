@@ -8,6 +8,7 @@ from policies.experiments.sweeps import Sweep, sweep
 from policies.experiments.tuning import tune
 from policies.loading import load
 from policies.registry import NAMES, make, native_power
+from policies.registry import resolve as resolve
 from policies.suite.benchmark import Benchmark, benchmark
 
 __all__ = [

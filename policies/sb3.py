@@ -102,9 +102,9 @@ class SB3Policy(ExternalPolicy):
         return ExternalPolicy.power, "raw" if seen.high[0] == 1 else "features"
 
     @classmethod
-    def needs_of(cls, model: OpenedModel) -> Needs:
+    def needs_of(cls, model: Any) -> Needs:
         """A space that a wrapper made anew does not tell the view, so the model takes the scenario's."""
-        (power, observation), seen = cls.needs(model), seen_by(model.network)
+        (power, observation), seen = cls.needs(model), seen_by(open_model(model).network)
         if settings := settings_of(seen):
             return Needs(power, settings)
         return Needs(power, ({"observation": observation} if observation else {}) | (FLAT if label_of(seen) else {}))

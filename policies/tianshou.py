@@ -60,6 +60,7 @@ class TianshouPolicy(ExternalPolicy):
         return self.network.map_action(actions) if self.layout.continuous else np.asarray(actions)
 
     def _run(self, observations: np.ndarray, mask: np.ndarray) -> Any:
+        seen = observations if self.layout.continuous else Batch(obs=observations, mask=mask)
         # A stochastic policy samples an action that nobody uses; that must not move its trainer's generator.
         with torch.no_grad(), torch.random.fork_rng(devices=[]), evaluation_mode(self.network):
-            return self.network(Batch(obs=Batch(obs=observations, mask=mask), info=Batch()))
+            return self.network(Batch(obs=seen, info=Batch()))

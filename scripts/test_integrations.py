@@ -60,6 +60,7 @@ VENVS = {
     "rllib": Venv(("rllib",)),
     "tianshou": Venv(("tianshou",)),  # It needs pandas 2.
     "rliable": Venv((), ("rliable", "pandas<3"), also=("rliable",)),  # Its arch 7 fails with pandas 3.
+    "rl_zoo3": Venv(("train",), (TORCH, "rl_zoo3", "torch_geometric", "pandas"), also=("rl_zoo3",)),
     "benchmarl": Venv(("benchmarl", "torchrl"), ("torch==2.14.1", "torchvision==0.29.1")),
     "python3.12": Venv(("train",), (TORCH, "cvxpy", "pandas"), python="3.12"),
     "python3.13": Venv(("train",), (TORCH, "cvxpy", "pandas"), python="3.13"),

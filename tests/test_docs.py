@@ -38,13 +38,20 @@ WITH_CODE = [page for page in PAGES if blocks(page, "python") and page.name != "
 
 @pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.name)
 def test_python_blocks_run(page, tmp_path, monkeypatch):
-    """A block that starts with a file's name as a comment is saved as that file. Training is cut to one round."""
+    """A block that starts with a file's name as a comment is saved as that file. Training and tuning are cut short."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "page", module := type(sys)("page"))
     for block in blocks(page, "python"):
         if named := re.match(r"# (\w+\.py)\n", block):
             Path(named[1]).write_text(block)
-        exec(compile(re.sub(r"learn\([\d_]+\)", "learn(1)", block), page.name, "exec"), vars(module))
+        block = re.sub(r"learn\([\d_]+\)", "learn(1)", block).replace("seconds=120", "generations=1, episodes=1")
+        exec(compile(block, page.name, "exec"), vars(module))
+    if page.name == "studies.md":
+        from train.cli import run
+
+        assert [run(arguments) for arguments in commands(page)] == [0]
+        assert len(list(tmp_path.glob("results/*/report.html"))) == 4
+        assert max(block.count("\n") for block in blocks(page, "python")) <= 24
     if page.name == "README.md":
         assert "Mine" in Path("results/first/report.html").read_text(encoding="utf-8")
     if page.name == "tutorial.md":

@@ -22,6 +22,7 @@ class TianshouEnv(BaseVectorEnv):
     """What Tianshou's `Collector` takes. Each user of each network is one environment: slot e * N + i.
 
     An observation is a `Batch` of "obs" (D,) and "mask" (A,), where Tianshou's Q-learning policies look for masks.
+    With continuous actions, which need no mask, it is a plain array.
     All slots step and reset together, so collect by `n_step`, or by an `n_episode` that is a multiple of `len(env)`.
 
     Args:
@@ -77,7 +78,9 @@ class TianshouEnv(BaseVectorEnv):
                 f"(test_step_num_episodes in a trainer) to a multiple of {self.env_num}."
             )
 
-    def _observe(self, observations: np.ndarray) -> Batch:
+    def _observe(self, observations: np.ndarray) -> Any:
+        if self.layout.continuous:
+            return by_slot(self.batch, observations)
         return Batch(obs=by_slot(self.batch, observations), mask=by_slot(self.batch, self.batch.action_masks()))
 
     def _infos(self, info: Info) -> np.ndarray:

@@ -7,7 +7,7 @@ import sysconfig
 import traceback
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +18,7 @@ from jaspa_env.scenario.scenario import Scenario
 from jaspa_env.support.arrays import real_array
 from jaspa_env.support.user_code import function_name
 
-if TYPE_CHECKING:
-    from jaspa_env.engine.episode import Episode
+Episode = Any  # An episode calls a user's power rule, so it imports this module.
 
 _NOT_THE_USERS = (f"{Path(__file__).parents[1]}{os.sep}", sysconfig.get_path("purelib"), sysconfig.get_path("stdlib"))
 

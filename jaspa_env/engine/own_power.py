@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from jaspa_env.engine.now import Now, call
+from jaspa_env.engine.now import Episode, Now, call
 from jaspa_env.errors import InputError
 from jaspa_env.support.arrays import check_shape
-
-if TYPE_CHECKING:
-    from jaspa_env.engine.episode import Episode
 
 _ROUNDING = 1e-6  # A rule in float32 may pass the budget by this share.
 
@@ -34,7 +31,7 @@ def _refuse(name: str, wrong: np.ndarray, fault: str) -> None:
 def set_own_power(episode: Episode) -> None:
     """Set state.share from the rule. What it gives a user that is not sending is passed over."""
     now, state, source = _BeforePowers(episode), episode.state, episode.world.source
-    name, power = call("power rule", episode.scenario.power, now)  # type: ignore[arg-type]
+    name, power = call("power rule", episode.scenario.power, now)
     check_shape(name, power, now.band.shape, meaning="(E, N, K), a power for each user and channel of each network")
     _refuse(name, power < 0, "a negative power")
     power *= now.sending[..., None]

@@ -72,7 +72,7 @@ class Recorder:
             weights = present if values.ndim == 2 else np.ones((len(values), 1))
             self._own[key] += (values.reshape(weights.shape) * weights).sum(1), weights.sum(1)
 
-    def see(self, step: int, actions: np.ndarray, reward: np.ndarray, info: Played) -> None:
+    def see(self, step: int, reward: np.ndarray, info: Played, actions: np.ndarray | None = None) -> None:
         self._info = info
         self._user_totals[0] += info["rate"]
         self._user_totals[1] += info["present"]

@@ -200,7 +200,7 @@ def _play(policy: Any, batch: BatchEnv, seed: int, first: int, traces: bool | st
                 actions = policy.act(observations)
                 seconds += time.perf_counter() - started
             observations, reward, *_, info = batch.step(actions)
-        recorder.see(step, actions, reward, info)
+        recorder.see(step, reward, info, actions)
     arrays = recorder.arrays() | {"decision_seconds": np.full(count, seconds / count / steps)}
     if isinstance(policy, Jaspa | JJaspa):
         arrays["memory"] = np.full(count, policy.memory)

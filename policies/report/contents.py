@@ -109,7 +109,7 @@ def write_report(folder: Folder, summary: Summary, commands: Mapping[str, str]) 
     for title, (names, figures) in _SECTIONS.items():
         if not by_name.keys() & names:
             continue
-        figures = {"rates": (left[0], *figures), "own": own}.get(names[0], figures)  # The objective's comes first.
+        figures = {"rates": (*left[:1], *figures), "own": own}.get(names[0], figures)  # The objective's comes first.
         blocks.append(heading(title))
         for name in filter(by_name.__contains__, names):
             blocks += [as_html(by_name[name]), *([paragraph(explained[name])] if name in explained else [])]

@@ -66,12 +66,14 @@ def comparisons(monkeypatch, tmp_path):
 
 @pytest.fixture
 def run_example(comparisons, monkeypatch):
-    """Returns the example's variables, and each policy's final sum rate in its comparison with JASPA."""
+    """Returns the example's variables, and each policy's objective in its comparison with JASPA."""
+    monkeypatch.syspath_prepend(ROOT / "examples")
 
     def run(name, *arguments):
         monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
         variables = runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
-        rates = {row["policy"]: row["final_sum_rate"] for row in comparisons.pop().summary}
+        result = comparisons.pop()
+        rates = {row["policy"]: row[result.outline.lead[0]] for row in result.summary}
         assert "jaspa" in rates and all(0 < rate < np.inf for rate in rates.values())
         return variables, rates
 

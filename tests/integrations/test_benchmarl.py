@@ -5,6 +5,7 @@ import pickle
 import pytest
 from numpy.testing import assert_array_equal
 
+import policies
 from jaspa_env import BatchEnv, InputError
 
 pytest.importorskip("benchmarl", reason="needs the benchmarl extra")
@@ -79,6 +80,23 @@ def test_the_docs(run_docs, comparisons):
     assert list(comparisons[0]) == ["jaspa", "mappo"]
 
 
-def test_the_example(run_example):
-    _, rates = run_example("benchmarl_mappo_qmix.py", 10)
-    assert rates["mappo"] > rates["closest"] and "qmix" in rates
+def test_the_example_learns(run_example):
+    _, rates = run_example("benchmarl_mappo_qmix.py", "office", 200_000)
+    assert rates["mappo"] > rates["jaspa"] and rates["qmix"] > rates["jaspa"]
+
+
+def test_masac_trains_on_continuous_actions(tmp_path):
+    from benchmarl.algorithms import MasacConfig
+
+    config = ExperimentConfig.get_from_yaml()
+    vars(config).update(
+        loggers=[], save_folder=tmp_path, evaluation=False, max_n_frames=32, off_policy_n_optimizer_steps=2
+    )
+    vars(config).update(
+        off_policy_n_envs_per_worker=2, off_policy_collected_frames_per_batch=32, off_policy_memory_size=64
+    )
+    task = JaspaTask("office", preset="learning", action="continuous", n_users=4)
+    experiment = Experiment(task, MasacConfig.get_from_yaml(), MlpConfig.get_from_yaml(), seed=0, config=config)
+    experiment.run()
+    trained = TorchRLPolicy(experiment.test_env, actor=experiment.policy, name="masac")
+    assert policies.compare([trained, "jaspa"], "office", 1, n_users=4, max_cycles=3)["masac"]["fair_rate"] > 0

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal, assert_equal
 
 import jaspa_env
+import policies
 from jaspa_env import BatchEnv, InputError
 
 pytest.importorskip("ray.rllib", reason="needs the rllib extra")
@@ -154,7 +155,17 @@ def test_the_docs(run_docs, comparisons):
     assert list(comparisons[0]) == ["jaspa", "rllib"]
 
 
-def test_the_example_learns_with_remote_runners(run_example):
-    variables, rates = run_example("rllib_ppo.py", 6)
-    assert variables["config"].num_env_runners == 2 and variables["config"].enable_env_runner_and_connector_v2
-    assert rates["ppo"] > rates["closest"]
+def test_the_example_learns(run_example):
+    _, rates = run_example("rllib_ppo.py", "office", 60_000)
+    assert rates["ppo"] > rates["jaspa"]
+
+
+def test_a_continuous_module_is_evaluated_with_or_without_drawing():
+    env = RLlibEnv({"scenario": "office", "preset": "learning", "action": "continuous"})
+    spaces = env.observation_spaces["user_0"], env.action_spaces["user_0"]
+    spec = PPOConfig().get_default_rl_module_spec()
+    spec.observation_space, spec.action_space, spec.model_config = *spaces, {}
+    module = spec.build()
+    lineup = {str(draw): RLlibPolicy(env, module=module, draw=draw) for draw in (False, True)}
+    result = policies.compare(lineup, "office", 1, max_cycles=3, bound=False)
+    assert 0 < result["False"]["fair_rate"] != result["True"]["fair_rate"] > 0

@@ -135,9 +135,54 @@ def test_the_docs(run_docs, comparisons):
     assert [list(result)[-1] for result in comparisons] == ["ppo.zip", "dqn.zip:normalize=dqn.pkl"]
 
 
-def test_the_shared_example_learns(run_example):
-    _, rates = run_example("sb3_shared_ppo.py", 100_000)
-    assert rates["ppo.zip"] > rates["closest"]
+def test_the_example_learns(run_example):
+    _, rates = run_example("sb3_ppo.py", "office", 160_000)
+    assert rates["ppo"] > rates["jaspa"]
+
+
+def test_the_other_tuned_examples(run_example):
+    assert (rates := run_example("sb3_dqn.py", "office", 100_000)[1])["dqn"] > rates["jaspa"]
+    assert run_example("sb3_sac.py", "office", 12_000)[1].keys() == {"jaspa", "sac"}
+    assert run_example("sb3_any_size.py", "office", 1)[1].keys() == {"jaspa", "ppo"}
+
+
+def test_the_examples_in_plain_torch(run_example):
+    assert (rates := run_example("clone_search.py", 100)[1])["Clone"] > rates["closest"]
+    assert (rates := run_example("gnn.py", 100)[1])["Gnn"] > rates["closest"]
+    variables, rates = run_example("plain_ppo.py", "office", 160_000)
+    assert rates["ppo"] > rates["jaspa"]
+    spec = f"Mine={variables['__file__']}:Agent:weights=ppo-s*.pt"
+    assert policies.benchmark(spec, tasks="office", episodes=1).to_frame("tasks")["locality"][0] == "local"
+
+
+@pytest.mark.parametrize("settings", [{}, {"information": "measured", "top": 2}, {"action": "continuous"}])
+def test_a_saved_model_brings_its_view_to_a_network_of_any_size(tmp_path, settings):
+    env = SharedPolicyVecEnv(1, "office", preset="learning", **settings)
+    model = PPO("MlpPolicy", env, seed=0)
+    model.save(path := tmp_path / "ppo.zip")
+    other = {"n_users": 7, "n_aps": 16, "max_cycles": 3}
+    result = policies.compare({"it": path, "drawn": f"{path}:draw=true", "priced": "priced"}, "office", 1, **other)
+    batch = BatchEnv(1, "office", stream="evaluation", preset="learning", **settings | other)
+    observations, rates = batch.reset(0)[0], []
+    while not batch.done:
+        observations, *_, info = batch.step(model.predict(observations[0], deterministic=True)[0][None])
+        rates.append(info["sum_rate"][0])
+    assert result["it"]["mean_sum_rate"] == pytest.approx(np.mean(rates)) != result["drawn"]["mean_sum_rate"]
+    assert result["priced"]["fair_rate"] == policies.compare(["priced"], "office", 1, **other)["priced"]["fair_rate"]
+    assert "view='ranked'" in result.outline.entry("it").view
+
+
+@pytest.mark.parametrize("change", [{"own_first": True}, {"top": 3}, {"view": "flat"}, {"information": "measured"}])
+def test_a_wrong_view_is_refused(change):
+    model = PPO("MlpPolicy", SharedPolicyVecEnv(1, "office", preset="learning"))
+    with pytest.raises(InputError, match="does not fit"):
+        policies.make(model, BatchEnv(1, "office", **{"view": "ranked"} | change))
+
+
+def test_a_model_that_values_its_actions_cannot_draw_them():
+    env = SharedPolicyVecEnv(1, "paper-8x4")
+    with pytest.raises(InputError, match="no distribution"):
+        SB3Policy(env, model=DQN("MlpPolicy", env, buffer_size=100), draw=True)
 
 
 def test_the_single_agent_example(run_example):

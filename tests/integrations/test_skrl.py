@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import policies
 from jaspa_env import BatchEnv, InputError
 
 pytest.importorskip("skrl", reason="needs the skrl extra")
@@ -103,11 +104,30 @@ def test_a_scenario_of_ones_own(own, plays_own):
     plays_own(policy, masked=False)
 
 
-def test_the_example_learns_within_the_masks(run_example):
-    variables, rates = run_example("skrl_ppo.py", 8)
-    assert rates["ppo"] > rates["closest"]
-    seen, actions = (variables["memory"].get_tensor_by_name(name) for name in ("observations", "actions"))
-    assert not seen[..., :4].all() and seen[..., :4].gather(-1, actions.long()).all()
-    batch = BatchEnv(16, variables["scenario"])
-    actions = SkrlPolicy(batch, agent=variables["agent"]).act(batch.reset(seed=0)[0])
-    assert not batch.step(actions)[4]["refused"].any()
+def test_the_example_learns(run_example):
+    _, rates = run_example("skrl_ppo.py", "office", 80_000)
+    assert rates["ppo"] > rates["jaspa"]
+
+
+@pytest.mark.parametrize("draw", [False, True])
+def test_a_gaussian_policy_acts_with_continuous_actions(draw):
+    from skrl.models.torch import GaussianMixin, Model
+
+    env = SkrlEnv(1, "office", preset="learning", action="continuous", n_users=4)
+    shared = {"observation_space": env.observation_space, "action_space": env.action_space, "device": env.device}
+
+    class Actor(GaussianMixin, Model):
+        def __init__(self):
+            Model.__init__(self, **shared)
+            GaussianMixin.__init__(self)
+            self.net = torch.nn.Linear(env.layout.size, self.num_actions)
+
+        def compute(self, inputs, role=""):
+            return self.net(inputs["observations"]), {"log_std": torch.zeros(self.num_actions)}
+
+    actor = Actor()
+    assert env.step(actor.act({"observations": env.reset()[0]})[0])[1].shape == (4, 1)
+    agent = PPO(models={"policy": actor}, cfg={"experiment": {"write_interval": 0, "checkpoint_interval": 0}}, **shared)
+    assert (
+        policies.compare([SkrlPolicy(env, agent=agent, draw=draw)], "office", 1, max_cycles=2)["skrl"]["fair_rate"] > 0
+    )

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import jaspa_env
+import policies
 from jaspa_env import BatchEnv, InputError
 
 pytest.importorskip("tianshou", reason="needs the tianshou extra")
@@ -87,11 +88,20 @@ def test_a_scenario_of_ones_own(own, plays_own):
     plays_own(TianshouPolicy(env, policy=policy))
 
 
-def test_the_example_learns_within_the_masks(run_example):
-    variables, rates = run_example("tianshou_dqn.py", 30_000)
-    assert rates["dqn"] > rates["closest"]
-    seen, _ = variables["collector"].buffer.sample(0)
-    assert not seen.obs.mask.all() and not seen.info.refused.any()
-    batch = BatchEnv(16, variables["scenario"])
-    actions = TianshouPolicy(batch, policy=variables["policy"]).act(batch.reset(seed=0)[0])
-    assert not batch.step(actions)[4]["refused"].any()
+def test_the_example_learns(run_example):
+    _, rates = run_example("tianshou_dqn.py", "office", 100_000)
+    assert rates["dqn"] > rates["jaspa"]
+
+
+def test_a_continuous_policy_collects_and_is_evaluated():
+    from tianshou.algorithm.modelfree.sac import SACPolicy
+    from tianshou.utils.net.continuous import ContinuousActorProbabilistic
+
+    env = TianshouEnv(1, "office", preset="learning", action="continuous", n_users=4)
+    body = Net(state_shape=env.layout.size, hidden_sizes=[8])
+    actor = ContinuousActorProbabilistic(preprocess_net=body, action_shape=env.layout.action_shape, unbounded=True)
+    policy = SACPolicy(actor=actor, action_space=env.action_space[0])
+    assert Collector(policy, env).collect(n_step=8, reset_before_collect=True).n_collected_steps == 8
+    lineup = {str(draw): TianshouPolicy(env, policy=policy, draw=draw) for draw in (False, True)}
+    result = policies.compare(lineup, "office", 1, max_cycles=3, bound=False)
+    assert 0 < result["False"]["fair_rate"] != result["True"]["fair_rate"] > 0

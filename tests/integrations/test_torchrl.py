@@ -218,13 +218,29 @@ def test_the_docs(run_docs, comparisons):
 
 
 def test_the_example_learns(run_example):
-    _, rates = run_example("torchrl_mappo.py", 20)
-    assert rates["mappo"] > rates["closest"]
+    _, rates = run_example("torchrl_ippo_mappo.py", "office", 160_000)
+    assert rates["ippo"] > rates["jaspa"] and rates["mappo"] > rates["jaspa"]
 
 
-def test_the_example_through_the_wrapper(run_example):
-    variables, rates = run_example("torchrl_mappo.py", 1, "wrapper")
-    assert isinstance(variables["env"], PettingZooWrapper) and "mappo" in rates
+def test_drawn_actions_repeat_with_the_seed_and_leave_torchs_generator_alone():
+    env = TorchRLEnv(2, "office", preset="learning")
+    actor = ProbabilisticActor(
+        TensorDictModule(torch.nn.Linear(env.layout.size, 20), [("user", "observation")], [("user", "logits")]),
+        in_keys={"logits": ("user", "logits"), "mask": ("user", "action_mask")},
+        out_keys=[env.action_key],
+        distribution_class=MaskedCategorical,
+    )
+    drawn = TorchRLPolicy(env, actor=actor, draw=True)
+    lineup = {"a": drawn, "b": TorchRLPolicy(env, actor=actor, draw=True), "c": TorchRLPolicy(env, actor=actor)}
+    state = torch.get_rng_state()
+    result = policies.compare(lineup, "office", 2, max_cycles=4, n_users=7, bound=False)
+    assert result["a"]["fair_rate"] == result["b"]["fair_rate"] != result["c"]["fair_rate"]
+    assert torch.equal(state, torch.get_rng_state())
+
+
+@pytest.mark.parametrize("action", ["discrete", "continuous"])
+def test_the_specs_hold_with_the_preset(action):
+    check_env_specs(TorchRLEnv(2, "office-traffic", preset="learning", action=action, n_users=5))
 
 
 def test_the_tensors_follow_a_default_dtype_of_float64():

@@ -1,0 +1,71 @@
+"""TorchRL: IPPO and MAPPO, with masks. MAPPO's critic reads the network's state beside the user's observation."""
+
+from functools import partial
+
+import torch
+import tuned
+from tensordict.nn import TensorDictModule
+from torchrl.modules import MLP, MaskedCategorical, ProbabilisticActor
+from torchrl.objectives import ClipPPOLoss, ValueEstimators
+
+from jaspa_env import Scenario
+from jaspa_env.adapters.torchrl import TorchRLEnv
+from policies.torchrl import TorchRLPolicy
+
+OBSERVATION, LOGITS, VALUE = ("user", "observation"), ("user", "logits"), ("user", "value")
+ENDS = {"done": ("user", "done"), "terminated": ("user", "terminated")}
+
+
+class Critic(MLP):
+    def forward(self, observation: torch.Tensor, *states: torch.Tensor) -> torch.Tensor:
+        return super().forward(
+            observation, *(each.unsqueeze(-2).expand(*observation.shape[:-1], -1) for each in states)
+        )
+
+
+def train(scenario: Scenario, seed: int, central: bool = False, **changes: object) -> TorchRLPolicy:
+    config = tuned.settings("torchrl", scenario, **changes)
+    torch.manual_seed(seed)
+    env = TorchRLEnv(config["n_envs"], scenario, seed=seed * 1000)
+    size, state_size = env.layout.size, env.batch.state_space.shape[0]
+    actor = ProbabilisticActor(
+        TensorDictModule(MLP(size, env.layout.n_actions, num_cells=[64, 64]), [OBSERVATION], [LOGITS]),
+        in_keys={"logits": LOGITS, "mask": ("user", "action_mask")},
+        out_keys=[env.action_key],
+        distribution_class=MaskedCategorical,
+        return_log_prob=True,
+    )
+    critic = Critic(size + state_size * central, 1, num_cells=[64, 64])
+    loss = ClipPPOLoss(
+        actor,
+        TensorDictModule(critic, [OBSERVATION, *["state"] * central], [VALUE]),
+        entropy_coeff=config["entropy"],
+        normalize_advantage=True,
+        normalize_advantage_exclude_dims=(-2,),
+    )
+    loss.set_keys(reward=env.reward_key, action=env.action_key, value=VALUE, **ENDS)
+    loss.make_value_estimator(ValueEstimators.GAE, gamma=scenario.discount, lmbda=config.get("gae_lambda", 0.95))
+    rounds = max(1, config["samples"] // (config["n_envs"] * scenario.n_users * scenario.max_cycles))
+    optimizer = torch.optim.Adam(loss.parameters(), lr=config["learning_rate"])
+    schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1.0, 0.0, rounds)
+    for _ in range(rounds):
+        with torch.no_grad():
+            steps = env.rollout(scenario.max_cycles, actor).exclude(("user", "info"), ("next", "user", "info"))
+            for name, key in ENDS.items():  # The estimator wants them for each user.
+                steps["next", key] = steps["next", name].unsqueeze(-1).expand_as(steps["next", env.reward_key])
+            loss.value_estimator(
+                steps, params=loss.critic_network_params, target_params=loss.target_critic_network_params
+            )
+        steps = steps.exclude("next").reshape(-1)
+        for _ in range(config["epochs"]):
+            for part in torch.randperm(len(steps)).split(config["minibatch_frames"]):
+                losses = loss(steps[part])
+                optimizer.zero_grad()
+                (losses["loss_objective"] + losses["loss_critic"] + losses["loss_entropy"]).backward()
+                optimizer.step()
+        schedule.step()
+    return TorchRLPolicy(env, actor=actor, draw=config["draw"])
+
+
+if __name__ == "__main__":
+    tuned.main(ippo=train, mappo=partial(train, central=True))

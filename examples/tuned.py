@@ -1,0 +1,29 @@
+"""What the examples with tuned settings share. Each is run as: python examples/NAME.py [SCENARIO [SAMPLES]]"""
+
+import sys
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import torch
+
+import jaspa_env
+import policies
+
+Train = Callable[..., Any]  # from a scenario, a seed and changes to the settings, to a policy
+
+
+def settings(learner: str, scenario: jaspa_env.Scenario, **changes: Any) -> dict[str, Any]:
+    table = tomllib.loads(Path(__file__).with_name("settings.toml").read_text())[learner]
+    general = {key: value for key, value in table.items() if key not in jaspa_env.SCENARIOS}
+    return general | table.get(scenario.name, {}) | changes
+
+
+def main(**learners: Train) -> None:
+    torch.set_num_threads(1)  # These networks are too small to gain from more.
+    name, *samples = sys.argv[1:] or ["office"]
+    scenario = jaspa_env.load_scenario(name, preset="learning")
+    changes = {"samples": int(float(samples[0]))} if samples else {}
+    trained = {label: train(scenario, 0, **changes) for label, train in learners.items()}
+    print(policies.compare({"jaspa": "jaspa", **trained}, name, bound=False))
