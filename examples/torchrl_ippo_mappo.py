@@ -5,6 +5,7 @@ from functools import partial
 import torch
 import tuned
 from tensordict.nn import TensorDictModule
+from torchrl.envs import ExplorationType
 from torchrl.modules import MLP, MaskedCategorical, ProbabilisticActor
 from torchrl.objectives import ClipPPOLoss, ValueEstimators
 
@@ -34,6 +35,7 @@ def train(scenario: Scenario, seed: int, central: bool = False, **changes: objec
         out_keys=[env.action_key],
         distribution_class=MaskedCategorical,
         return_log_prob=True,
+        default_interaction_type=ExplorationType.RANDOM,  # Otherwise a rollout takes the most likely action.
     )
     critic = Critic(size + state_size * central, 1, num_cells=[64, 64])
     loss = ClipPPOLoss(

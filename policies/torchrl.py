@@ -65,7 +65,8 @@ class TorchRLPolicy(ExternalPolicy):
 
     def check_fit(self) -> None:
         try:
-            output = self._run(*self.blank())
+            with torch.random.fork_rng(devices=[]):
+                output = self._run(*self.blank())
         except (RuntimeError, ValueError) as error:
             raise self.misfit(f"the actor failed ({cause_of(error.__cause__ or error)})") from error
         if "action" not in output:

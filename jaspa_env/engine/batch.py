@@ -16,6 +16,7 @@ from jaspa_env.engine.delays import Delays, measure_delays
 from jaspa_env.engine.episode import Episode
 from jaspa_env.engine.hooks import Hooks
 from jaspa_env.engine.layout import Layout
+from jaspa_env.engine.ranked_layout import RankedLayout
 from jaspa_env.engine.ranked_view import compact_state, compact_state_space
 from jaspa_env.errors import (
     InputError,
@@ -55,7 +56,7 @@ def check_single(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _state_space(layout: Layout) -> spaces.Box:
-    if layout.view == "ranked":
+    if isinstance(layout, RankedLayout):
         return compact_state_space(layout)
     high = np.tile(replace(layout.built_in, observation="features").space().high, layout.n_users)
     return spaces.Box(np.zeros_like(high), high, dtype=np.float32)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -74,15 +74,14 @@ class Layout:
     extra: tuple[tuple[str, int | None], ...] = ()  # each extra feature's name, and its length unless it is one value
     continuous: bool = False  # whether an action is a score for each choice of AP, and then a level
     view: ClassVar[str] = "flat"
+    feature_names: ClassVar[tuple[str, ...]] = FEATURES  # all that without_features may name
 
     @classmethod
     def of(cls, scenario: Scenario) -> Layout:
         """Without the extra features, whose sizes only a call can tell: an environment's `layout` has them."""
-        from jaspa_env.engine import ranked_layout  # It builds on this module.
-
-        ranked, without = scenario.view == "ranked", set(scenario.without_features or ())
+        kind, without = _VIEWS[scenario.view], set(scenario.without_features or ())
         for name in without:
-            if check_choice("feature to leave out:", name, FEATURES + ranked_layout.FEATURES * ranked) in _NEEDED:
+            if check_choice("feature to leave out:", name, kind.feature_names) in _NEEDED:
                 raise InputError(f"{name} cannot be left out: it is the action mask, which every user knows.")
         without.update(PRICE_FEATURES if scenario.information == "measured" else ())
         settings = (
@@ -91,9 +90,11 @@ class Layout:
             scenario.traffic is not None, scenario.max_spectral_efficiency, tuple(sorted(without)), (),
             scenario.action == "continuous",
         )  # fmt: skip
-        if ranked:
-            return ranked_layout.RankedLayout(*settings, top=scenario.top, own_first=scenario.own_first)
-        return Layout(*settings)
+        ranking = {"top": scenario.top, "own_first": scenario.own_first} if scenario.view == "ranked" else {}
+        return kind(*settings, **ranking)
+
+    def __init_subclass__(cls) -> None:
+        _VIEWS.setdefault(cls.view, cls)
 
     @property
     def flat(self) -> Layout:
@@ -204,7 +205,7 @@ class Layout:
         return places
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__ if name != "view"}
+        return {name: getattr(self, name) for name in (each.name for each in fields(self))}
 
     def __getitem__(self, name: str) -> slice | int:
         if name not in self.places:
@@ -254,3 +255,6 @@ class Layout:
         if self.n_levels == 1:
             return np.zeros(observations.shape[:-1], np.int64)
         return np.rint(self.read(observations, "level") * self.n_levels).astype(np.int64)
+
+
+_VIEWS: dict[str, type[Layout]] = {"flat": Layout}  # A subclass enters itself.

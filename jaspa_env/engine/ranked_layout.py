@@ -56,6 +56,7 @@ class RankedLayout(Layout):
     top: int = 4
     own_first: bool = False
     view: ClassVar[str] = "ranked"
+    feature_names: ClassVar[tuple[str, ...]] = (*Layout.feature_names, *FEATURES)
 
     @cached_property
     def flat(self) -> Layout:

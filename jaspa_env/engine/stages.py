@@ -35,7 +35,8 @@ def observation_stages(layout: Layout) -> Stages:
 def step_stages(scenario: Scenario, layout: Layout) -> list[Stages]:
     """Users have acted and the world has moved on. These bring everything else to the new instant.
 
-    They run in one go, or in two with a user's power rule between them.
+    They run in one go, or in two with a user's power rule between them. A thread's scratch is then another
+    environment's, so the second part groups the users again.
     """
     rule, coupled = scenario.power_rule, is_coupled(scenario, layout)
     set_powers = rule.shared if layout.shared else rule.separate
@@ -58,4 +59,4 @@ def step_stages(scenario: Scenario, layout: Layout) -> list[Stages]:
     observing = observation_stages(layout) if scenario.feedback is None else ()
     step = (*(stage for stage, used in stages if used), *observing)
     pause = step.index(set_powers) + 1
-    return [step[:pause], step[pause:]] if callable(scenario.power) else [step]
+    return [step[:pause], (group_users, *step[pause:])] if callable(scenario.power) else [step]

@@ -105,7 +105,7 @@ def test_a_model_for_another_game_is_refused(saved):
     for settings in ({"n_aps": 3}, {"observation": "raw"}):
         with pytest.raises(InputError, match=r"does not fit.*the model sees 37 values and picks among 4 actions"):
             policies.make(saved, BatchEnv(**settings))
-    with pytest.raises(InputError, match="not trained on an environment of jaspa_env"):
+    with pytest.raises(InputError, match=r"does not fit.*acts in Box"):
         policies.make(PPO("MlpPolicy", "Pendulum-v1"), BatchEnv())
     diverged = PPO.load(saved)
     next(diverged.policy.parameters()).data.fill_(np.nan)

@@ -44,7 +44,7 @@ def test_the_default_tables_fit_80_columns_and_show_the_power_rule(quick):
     out = quick("bench --episodes 2 --steps 20").out
     assert max(map(len, out.splitlines())) <= 80
     rows = [line.split() for line in out.splitlines() if line.startswith("j-jaspa")]
-    assert len(rows) == 4 and all(row[1] == "joint" for row in rows)
+    assert len(rows) == 5 and all(row[1] == "joint" for row in rows)
     assert "2 of 2 are proved" in out
     assert "bound" not in quick(f"{SMALL} --no-bound").out
 

@@ -43,7 +43,7 @@ def test_the_report_is_whole_and_names_stay_text(jaspa, read_csv):
     assert not {"b", "script", "link"} & page.tags
     assert {spec, f"Policies on {NAME}", f"jaspa {line}"} <= set(page.text)
     assert f"numpy {np.__version__}" in "".join(page.text) and "seeds 0 to 2" in "".join(page.text)
-    assert len(page.links) == len(list(Path("out").glob("*.pdf"))) == 5
+    assert len(page.links) == len(list(Path("out").glob("*.pdf"))) == 6
     for link in page.links:
         ElementTree.fromstring(base64.b64decode(link.removeprefix("data:image/svg+xml;base64,")))
     assert all(path.read_bytes().startswith(b"%PDF") for path in Path("out").glob("*.pdf"))

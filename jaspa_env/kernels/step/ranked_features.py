@@ -75,7 +75,7 @@ def _gather_slots(e: int, game: Game) -> None:
             slots[slot, REACH, i] = links[REACHABLE, ap, i] * (listed != EMPTY)
             slots[slot, GAIN_NOW, i] = links[GAIN, ap, i] * _DECIBELS
             slots[slot, MEAN_GAIN, i] = game.ranking.gain[e, ap, i] * _DECIBELS
-            slots[slot, OTHERS, i] = max(load - (ap == game.scratch.sending[i]), 0.0)
+            slots[slot, OTHERS, i] = max(load - (ap == game.state.sending[e, 0, i]), 0.0)
 
 
 @kernel

@@ -70,7 +70,7 @@ def test_the_rules_powers_are_the_ones_sent(scenario):
         batch.step(actions)
         now = jaspa_env.Now(batch.episode)
         assert_allclose(batch.power, even(now) * now.sending[..., None])
-        assert_allclose(batch.rates[1], jaspa_env.rates(batch.network(1), batch.power[1]), rtol=1e-9)
+        assert_allclose(batch.rates[0], jaspa_env.rates(batch.network(0), batch.power[0]), rtol=1e-9)
 
 
 @pytest.mark.parametrize(

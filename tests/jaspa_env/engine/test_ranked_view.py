@@ -63,6 +63,9 @@ def test_the_view_shows_the_flat_values_of_the_listed_aps(world):
         heard = listed(flat.layout.read(plain, "reachable"))
         assert_array_equal(layout.read(seen, "reachable"), heard)
         assert_array_equal(info["action_mask"], listed(flat.action_masks()))
+        load = listed(flat.layout.read(plain, "load")) * flat.n_users / flat.n_aps
+        others = load - (aps == info["ap"][..., None]) * jaspa_env.Now(flat.episode).sending[..., None]
+        assert_allclose(layout.read(seen, "log_others"), (np.log1p(others.clip(0)) - 1) * heard, atol=1e-4)
         names = ("action_offered", "fair_harm") if layout.priced else ("offered", "harm")
         offered, harm = (listed(flat.layout.read(plain, name)) for name in names)
         heard = np.tile(heard, layout.n_levels)

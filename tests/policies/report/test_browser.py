@@ -41,4 +41,4 @@ def test_nothing_is_cut_off_at_desk_or_phone_width(tmp_path):
     done = subprocess.run([*command, (tmp_path / "probe.html").as_uri()], capture_output=True, timeout=300)
     found = re.search(r'<pre id="found">(.+?)</pre>', done.stdout.decode())
     assert found, done.stderr
-    assert json.loads(html.unescape(found[1])) == [{"cut": [], "drawn": 5, "opening": result.analysis.verdict}] * 2
+    assert json.loads(html.unescape(found[1])) == [{"cut": [], "drawn": 6, "opening": result.analysis.verdict}] * 2
