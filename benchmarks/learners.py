@@ -31,7 +31,7 @@ STORE = ROOT / "results" / "learners"
 EPISODES = 200
 SHARED = {"reuse": 3, "channels_per_ap": 8, "power_levels_db": (0, -10, -20, -30, -40), "reward": "fair", "n_users": 60}
 SHORT = {"samples": 300_000, "n_envs": 16, "batch_size": 512, "learning_rate": 2e-3}
-CURVE_SAMPLES = (30_000, 100_000, 300_000, 1_000_000)
+CURVE_SAMPLES = (20_000, 60_000, 200_000, 600_000)
 
 
 class Case(NamedTuple):
@@ -45,7 +45,7 @@ class Case(NamedTuple):
 
 CASES = {
     "ppo-short": Case("SB3 PPO", "sb3_ppo", changes=SHORT),
-    "ppo": Case("SB3 PPO", "sb3_ppo", rival="priced", changes={"samples": 5_000_000}),
+    "ppo": Case("SB3 PPO", "sb3_ppo", rival="priced", changes={"samples": 4_000_000}),
     "dqn": Case("SB3 DQN", "sb3_dqn"),
     "sac": Case("SB3 SAC, continuous", "sb3_sac"),
     "ippo": Case("TorchRL IPPO", "torchrl_ippo_mappo"),

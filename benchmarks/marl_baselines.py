@@ -78,6 +78,7 @@ class Learner:
     def __init__(self, algorithm: str, scenario: Scenario, seed: int, settings: Settings) -> None:
         import torch
         from tensordict.nn import TensorDictModule
+        from torchrl.envs import ExplorationType
         from torchrl.modules import MaskedCategorical, MultiAgentMLP, ProbabilisticActor
         from torchrl.objectives.multiagent import IPPOLoss, MAPPOLoss
 
@@ -101,6 +102,7 @@ class Learner:
             out_keys=[env.action_key],
             distribution_class=MaskedCategorical,
             return_log_prob=True,
+            default_interaction_type=ExplorationType.RANDOM,  # Otherwise a rollout takes the most likely action.
         )
         critic = TensorDictModule(network(1, algorithm == "mappo"), seen, [(GROUP, "value")])
         self.loss = (MAPPOLoss if algorithm == "mappo" else IPPOLoss)(self.actor, critic)

@@ -8,22 +8,28 @@ from stable_baselines3 import PPO
 from jaspa_env import Scenario
 from jaspa_env.adapters.sb3 import SharedPolicyVecEnv
 
-# The users, the APs, and the side of the square in m. Measured buildings have denser APs and stronger signals.
-SITES = ((30, 9, 60), (60, 6, 15), (60, 9, 20), (60, 49, 60), (60, 7, 30), (96, 9, 30))
+# In a real building the APs stand anywhere, and users crowd into some rooms.
+UNEVEN = {"ap_placement": None, "placement": {"type": "hotspot", "share": 0.5}, "shadowing": {"sigma_db": 4}}
+SITES = (
+    {"n_users": 30, "n_aps": 9, "area": 60},
+    {"n_users": 60, "n_aps": 6, "area": 30, **UNEVEN},
+    {"n_users": 60, "n_aps": 8, "area": 50, **UNEVEN},
+    {"n_users": 60, "n_aps": 49, "area": 40, **UNEVEN},
+    {"n_users": 80, "n_aps": 7, "area": 40, **UNEVEN},
+)
 
 
 def train(scenario: Scenario, seed: int, **changes: object) -> PPO:
-    config = tuned.settings("sb3-ppo", scenario, **changes)
-    samples, rate, slots = config.pop("samples"), config.pop("learning_rate"), 30 * config.pop("n_envs")
-    del config["draw"]
+    config = tuned.settings("sb3-ppo", scenario, **{"samples": 2_500_000, "n_steps": 32} | changes)
+    samples, rate, *_ = map(config.pop, ("samples", "learning_rate", "n_envs", "draw"))
+    scenario = scenario.replace(top=8)  # A crowd must spread beyond its four best APs.
     envs = [
-        SharedPolicyVecEnv(slots // users, scenario, n_users=users, n_aps=aps, area=area, rate_scale=None, info_keys=())
-        for users, aps, area in SITES
+        SharedPolicyVecEnv(480 // site["n_users"], scenario, rate_scale=None, info_keys=(), **site) for site in SITES
     ]
-    model = PPO("MlpPolicy", envs[0], gamma=scenario.discount, seed=seed * 1000, **config | {"n_steps": 32})
+    model = PPO("MlpPolicy", envs[0], gamma=scenario.discount, seed=seed * 1000, **config)
     for index, env in enumerate(envs):
         env.seed(seed * 1000 + 100 * index)
-    for env in itertools.cycle(envs):
+    for env in itertools.cycle(envs):  # SB3 needs as many slots in each.
         if (left := 1 - model.num_timesteps / samples) <= 0:
             break
         model.set_env(env)
