@@ -16,6 +16,8 @@ from jaspa_env.errors import (
 )
 from jaspa_env.faces.parallel import env, parallel_env
 from jaspa_env.faces.registry import register_environments
+from jaspa_env.model.assignment import FairOptimum
+from jaspa_env.model.equilibria import equilibria
 from jaspa_env.model.local_search import LocalOptimum, local_search
 from jaspa_env.model.measures import potential, rates, regret
 from jaspa_env.model.network import Network
@@ -29,6 +31,7 @@ __all__ = [
     "SCENARIOS",
     "BatchEnv",
     "ConvergenceWarning",
+    "FairOptimum",
     "InputError",
     "JaspaError",
     "Layout",
@@ -45,6 +48,7 @@ __all__ = [
     "dynamics",
     "enumerate_optimum",
     "env",
+    "equilibria",
     "load_scenario",
     "local_search",
     "move_credit",

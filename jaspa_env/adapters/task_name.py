@@ -13,6 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from jaspa_env.dynamics import Part
+from jaspa_env.dynamics.roles import is_built_in, stated_fields
+from jaspa_env.model.network import Network
 from jaspa_env.scenario.scenario import Scenario
 from jaspa_env.scenario.sizes import MODIFIED, SCENARIOS
 from jaspa_env.scenario.toml_file import load_scenario
@@ -86,7 +89,11 @@ def _contents(value: Any, seen: dict[int, Any]) -> Any:
         return inner([value.__code__, value.__defaults__, value.__kwdefaults__, sorted(outer.items())])
     if hasattr(value, "__name__"):  # a module, a class or a compiled function
         return value.__name__
-    if dataclasses.is_dataclass(value):
+    if isinstance(value, Part) and is_built_in(value):
+        state = {name: getattr(value, name) for name in stated_fields(value)}
+    elif isinstance(value, Network):
+        state = {name: item for name, item in vars(value).items() if name != "ap_power" or (item != 1).any()}
+    elif dataclasses.is_dataclass(value):
         state = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     else:
         state = getattr(value, "__dict__", None) or {"text": re.sub(r" at 0x\w+", "", repr(value))}

@@ -1,15 +1,19 @@
 """The replaceable parts of a scenario. `Part` states the interface; `ROLES` names the built-in ones."""
 
+from jaspa_env.dynamics.antennas import Antenna, Column, Element, Omni, Pattern, Sector
 from jaspa_env.dynamics.availability import Churn, Interruption, Outages
+from jaspa_env.dynamics.buildings import Buildings
+from jaspa_env.dynamics.deployments import Hall, Hexagonal
 from jaspa_env.dynamics.fading import CorrelatedRayleigh, NoFading, Rayleigh
 from jaspa_env.dynamics.feedback import Feedback
 from jaspa_env.dynamics.mobility import GaussMarkov, RandomWaypoint
 from jaspa_env.dynamics.part import Part, Scene
 from jaspa_env.dynamics.path_loss import InverseSquare, LogDistance, PathLoss
-from jaspa_env.dynamics.placement import Grid, Hotspot, Uniform
+from jaspa_env.dynamics.placement import ByCell, Grid, Hotspot, Uniform
 from jaspa_env.dynamics.roles import ROLES
-from jaspa_env.dynamics.shadowing import LogNormal
-from jaspa_env.dynamics.tr38901 import IndoorOffice, UrbanMicro
+from jaspa_env.dynamics.shadowing import LogNormal, StandardShadowing
+from jaspa_env.dynamics.tr36814 import HetnetMacro, HetnetPico
+from jaspa_env.dynamics.tr38901 import IndoorOffice, UrbanMacro, UrbanMicro
 from jaspa_env.dynamics.trace import TraceTraffic
 from jaspa_env.dynamics.traffic import Ftp, OnOff, Poisson, Traffic
 from jaspa_env.kernels.step.state import PricedReports, Reports
@@ -17,12 +21,21 @@ from jaspa_env.support.streams import Streams
 
 __all__ = [
     "ROLES",
+    "Antenna",
+    "Buildings",
+    "ByCell",
     "Churn",
+    "Column",
     "CorrelatedRayleigh",
+    "Element",
     "Feedback",
     "Ftp",
     "GaussMarkov",
     "Grid",
+    "Hall",
+    "HetnetMacro",
+    "HetnetPico",
+    "Hexagonal",
     "Hotspot",
     "IndoorOffice",
     "Interruption",
@@ -30,19 +43,24 @@ __all__ = [
     "LogDistance",
     "LogNormal",
     "NoFading",
+    "Omni",
     "OnOff",
     "Outages",
     "Part",
     "PathLoss",
+    "Pattern",
     "Poisson",
     "PricedReports",
     "RandomWaypoint",
     "Rayleigh",
     "Reports",
     "Scene",
+    "Sector",
+    "StandardShadowing",
     "Streams",
     "TraceTraffic",
     "Traffic",
     "Uniform",
+    "UrbanMacro",
     "UrbanMicro",
 ]

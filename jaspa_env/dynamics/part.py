@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from jaspa_env.dynamics.cells import Cells
+from jaspa_env.dynamics.regions import Region
 from jaspa_env.kernels.step.state import Reports
 from jaspa_env.support.streams import Streams
 
@@ -38,7 +41,27 @@ class Settings(Protocol):
     @property
     def ap_positions(self) -> np.ndarray | None: ...
     @property
+    def region(self) -> Region: ...
+    @property
+    def cells(self) -> Cells: ...
+    @property
+    def min_ap_distance(self) -> object: ...
+    @property
+    def placement(self) -> object: ...
+    @property
     def mobility(self) -> object: ...
+    @property
+    def path_loss(self) -> object: ...
+    @property
+    def buildings(self) -> object: ...
+
+
+class Indoors(NamedTuple):
+    """(E, N, 1) each; 0 for a user outdoors."""
+
+    floor_height: np.ndarray  # m
+    depth: np.ndarray  # m behind the wall
+    loss_db: np.ndarray
 
 
 @dataclass
@@ -58,6 +81,17 @@ class Scene:
     # Whether gains may be rounded the quickest way. Where channels can have equal gains, a cell has many equilibria,
     # and the last digit of a gain picks among them.
     quick: bool = False
+    site: np.ndarray = _NOTHING  # (W,) the site of each AP in `distance`
+    indoors: Indoors | None = None  # with `buildings`
+    zenith: np.ndarray = _NOTHING  # (E, N, W) degrees, of each user as an AP sees it. With an `antenna`.
+    azimuth: np.ndarray = _NOTHING  # (E, N, W) degrees from the AP's boresight. With an `antenna`.
+    path_loss: Any = None  # this episode's copy of the model, which knows the heights and which links are in sight
+
+    def draw_by_site(self, draw: Callable[[int, int], np.ndarray]) -> np.ndarray:
+        """(E, N, W) from `rng.uniform` or `rng.normal`: one draw for each user and site, which its sectors share."""
+        site = self.scenario.cells.site if self.site is None else self.site
+        draws = draw(self.scenario.n_users, int(site[-1]) + 1)
+        return draws if draws.shape[-1] == len(site) else draws.take(site, axis=-1)
 
 
 class Part:
@@ -68,7 +102,8 @@ class Part:
 
     placement, mobility: (E, N, 2) the users' positions in metres
     ap_placement: (E, W, 2) the APs' positions in metres
-    path_loss, shadowing: (E, N, W) linear factors of the gain
+    buildings: (E, N, 3) each user's floor height and depth in metres, and its loss in dB; 0 outdoors
+    path_loss, antenna, shadowing: (E, N, W) linear factors of the gain
     fading: (E, N, K) linear factors of the gain
     presence: (E, N) true for the users that are there
     outage: (E, W) true for the APs that are down

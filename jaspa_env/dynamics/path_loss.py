@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,8 +16,25 @@ from jaspa_env.support.streams import Streams
 LIGHT_SPEED = 299_792_458.0  # m/s
 
 
+def user_heights(model: Any, scene: Scene) -> Any:
+    """One number, or (E, N, 1) with buildings: a path loss's `user_height` above each user's floor, in metres."""
+    height = getattr(model, "user_height", 0.0)
+    return height if scene.indoors is None else height + scene.indoors.floor_height
+
+
+def height_above_users(model: Any, scene: Scene) -> Any:
+    """How far a path loss's APs are above the users, in metres. It broadcasts to (E, N, W)."""
+    if hasattr(model, "height_above_users"):
+        return model.height_above_users(scene)
+    return getattr(model, "ap_height", 0.0) - user_heights(model, scene)
+
+
 class PathLoss(Part):
-    """Base of the path-loss models: write `loss_db`. It is called at each reset, and at each step if users move."""
+    """Base of the path-loss models: write `loss_db`. It is called at each reset, and at each step if users move.
+
+    Antennas read the attributes `ap_height` and `user_height`, in metres, if a model has them. The "3gpp" shadowing
+    calls `standard_shadowing(scene)`, which gives each link's sigma in dB and its decorrelation distance.
+    """
 
     physical: ClassVar[bool] = True  # whether power, noise and bandwidth default to watts and hertz
 
@@ -57,16 +74,21 @@ class InverseSquare(PathLoss):
 class LogDistance(PathLoss):
     """reference_loss_db + 10 exponent log10(d / reference_distance), and the reference loss at anything nearer.
 
-    The reference loss defaults to that of free space at the carrier.
+    The reference loss defaults to that of free space at the carrier. With heights, d is the direct distance.
     """
 
     exponent: float = 3.0
     reference_distance: float = 1.0
     reference_loss_db: float | None = None
+    _: KW_ONLY
+    ap_height: float = 0.0
+    user_height: float = 0.0
 
     def __post_init__(self) -> None:
         check_number("exponent", self.exponent, high=100, positive=True)
         check_number("reference_distance", self.reference_distance, 1e-9, 1e9)
+        check_number("ap_height", self.ap_height, 0, 1e6)
+        check_number("user_height", self.user_height, 0, 1e6)
         if self.reference_loss_db is not None:
             check_number("reference_loss_db", self.reference_loss_db, -300, 300)
 
@@ -74,5 +96,7 @@ class LogDistance(PathLoss):
         reference = self.reference_loss_db
         if reference is None:
             reference = 20 * math.log10(4 * math.pi * self.reference_distance * scene.scenario.carrier_hz / LIGHT_SPEED)
-        ratio = np.maximum(scene.distance / self.reference_distance, 1.0)
+        rise = height_above_users(self, scene)
+        direct = np.hypot(scene.distance, rise) if np.any(rise) else scene.distance
+        ratio = np.maximum(direct / self.reference_distance, 1.0)
         return reference + log10(ratio, 10 * self.exponent, scene.quick)

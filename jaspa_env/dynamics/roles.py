@@ -8,61 +8,88 @@ from typing import Any
 
 import numpy as np
 
+from jaspa_env.dynamics.antennas import Column, Element, Omni, Pattern, Sector
 from jaspa_env.dynamics.availability import Churn, Interruption, Outages
+from jaspa_env.dynamics.buildings import Buildings
+from jaspa_env.dynamics.by_tier import AntennaByTier, ByTier, PathLossByTier, models_of
+from jaspa_env.dynamics.deployments import Hall, Hexagonal
 from jaspa_env.dynamics.fading import CorrelatedRayleigh, NoFading, Rayleigh
 from jaspa_env.dynamics.feedback import Feedback
 from jaspa_env.dynamics.mobility import GaussMarkov, RandomWaypoint
 from jaspa_env.dynamics.own import LoadedPart, source_of
 from jaspa_env.dynamics.part import Part
 from jaspa_env.dynamics.path_loss import InverseSquare, LogDistance
-from jaspa_env.dynamics.placement import Grid, Hotspot, Uniform
-from jaspa_env.dynamics.shadowing import LogNormal
-from jaspa_env.dynamics.tr38901 import IndoorOffice, UrbanMicro
+from jaspa_env.dynamics.placement import ByCell, Grid, Hotspot, Uniform
+from jaspa_env.dynamics.shadowing import LogNormal, StandardShadowing
+from jaspa_env.dynamics.tr36814 import HetnetMacro, HetnetPico
+from jaspa_env.dynamics.tr38901 import IndoorOffice, UrbanMacro, UrbanMicro
 from jaspa_env.dynamics.trace import TraceTraffic
 from jaspa_env.dynamics.traffic import Ftp, OnOff, Poisson
-from jaspa_env.errors import InputError, check_choice
+from jaspa_env.errors import InputError, check_choice, shown
 
 ROLES: dict[str, dict[str, Any]] = {
-    "placement": {"uniform": Uniform, "hotspot": Hotspot},
+    "placement": {"uniform": Uniform, "hotspot": Hotspot, "by-cell": ByCell},
     "mobility": {"random-waypoint": RandomWaypoint, "gauss-markov": GaussMarkov},
     "path_loss": {
         "inverse-square": InverseSquare,
         "log-distance": LogDistance,
         "indoor-office": IndoorOffice,
         "urban-micro": UrbanMicro,
+        "urban-macro": UrbanMacro,
+        "hetnet-macro": HetnetMacro,
+        "hetnet-pico": HetnetPico,
+        "by-tier": PathLossByTier,
     },
-    "shadowing": {"log-normal": LogNormal},
+    "shadowing": {"log-normal": LogNormal, "3gpp": StandardShadowing},
     "fading": {"rayleigh": Rayleigh, "correlated-rayleigh": CorrelatedRayleigh, "flat": NoFading},
     "presence": {"churn": Churn},
     "outage": {"outages": Outages},
     "interruption": {"interruption": Interruption},
     "feedback": {"feedback": Feedback},
-    "ap_placement": {"grid": Grid},
+    "ap_placement": {"grid": Grid, "hexagonal": Hexagonal, "hall": Hall},
     "traffic": {"poisson": Poisson, "on-off": OnOff, "ftp": Ftp, "trace": TraceTraffic},
+    "antenna": {
+        "omni": Omni,
+        "element": Element,
+        "column": Column,
+        "sector": Sector,
+        "pattern": Pattern,
+        "by-tier": AntennaByTier,
+    },
+    "buildings": {"buildings": Buildings},
 }
+# These roles once had one model, which a table without a type still means.
+_UNTYPED = {"shadowing": "log-normal", "ap_placement": "grid"}
 _NAMES = {kind: (role, name) for role, kinds in ROLES.items() for name, kind in kinds.items()}
 
 
 def is_built_in(part: Part) -> bool:
-    return type(part) in _NAMES
+    """Whether a scenario file can state it whole."""
+    return all(type(each) in _NAMES for each in (part, *models_of(part)))
 
 
 def make_part(role: str, value: Any) -> Part | None:
-    """Return the part that `value` stands for: an instance, a name, or a table with `type` and the part's settings."""
+    """Return the part that `value` stands for: an instance, a name, or a table with `type` and the part's settings.
+
+    For the path loss and the antenna, a list of these gives one to each tier, or to each AP.
+    """
     if value is None:
         return None
+    if isinstance(value, list | tuple) and "by-tier" in ROLES[role]:
+        value = {"type": "by-tier", "models": value}
     if isinstance(value, str) and value.lower() == "none":
         if role == "fading":  # None stands for the default, which is not what the word suggests here.
             raise InputError("fading='none' is ambiguous. Write 'flat' for no fading, or 'rayleigh' for the default.")
         return None
     if isinstance(value, Part):
-        if not is_built_in(value):
+        if type(value) not in _NAMES:
             return value
         if _NAMES[type(value)][0] != role:
             raise InputError(f"{type(value).__name__} cannot be the {role}; pass it as {_NAMES[type(value)][0]}=.")
         if isinstance(value, TraceTraffic):  # It holds its rows, so the file need not be there any more.
             return value
-        value = describe_part(value)  # It is made again as a file would make it, so a saved scenario repeats exactly.
+        # It is made again as a file would make it, so a saved scenario repeats exactly.
+        value = describe_part(value) | ({"models": value.models} if isinstance(value, ByTier) else {})
     if not isinstance(value, str | Mapping):
         raise InputError(
             f"{role} must be an instance of jaspa_env.dynamics.Part or one of {', '.join(ROLES[role])}; not {value!r}."
@@ -73,7 +100,7 @@ def make_part(role: str, value: Any) -> Part | None:
             f"command --set {role}={value}."
         )
     settings = {"type": value} if isinstance(value, str) else dict(value)
-    name = settings.pop("type", next(iter(ROLES[role])) if len(ROLES[role]) == 1 else None)
+    name = settings.pop("type", next(iter(ROLES[role])) if len(ROLES[role]) == 1 else _UNTYPED.get(role))
     if name is None:
         raise InputError(f"{role} needs a type: one of {', '.join(ROLES[role])}.")
     if name == "custom":
@@ -84,17 +111,35 @@ def make_part(role: str, value: Any) -> Part | None:
     kind = ROLES[role][check_choice(f"{role} type", name, ROLES[role])]
     for key in settings:
         check_choice(f"{name} setting", key, [field.name for field in dataclasses.fields(kind)])
+    if issubclass(kind, ByTier):
+        return kind(_make_tiers(role, settings.get("models")))
     plain = (np.generic, np.ndarray)
     return kind(**{key: item.tolist() if isinstance(item, plain) else item for key, item in settings.items()})
+
+
+def _make_tiers(role: str, values: Any) -> list[Part | None]:
+    models = [make_part(role, each) for each in values] if isinstance(values, list | tuple) else []
+    if not models or any(model is None or isinstance(model, ByTier) for model in models):
+        raise InputError(f"A list for {role} must hold one model for each tier or AP, not {shown(values)}.")
+    return models
+
+
+def stated_fields(part: Any) -> list[str]:
+    """A built-in part's settings, less the keyword-only ones at their defaults, which earlier releases lack."""
+    fields = dataclasses.fields(part)
+    return [each.name for each in fields if not each.kw_only or getattr(part, each.name) != each.default]
 
 
 def describe_part(part: Part) -> dict[str, Any]:
     """The table that `make_part` reads. A user's own class is recorded by name alone."""
     if isinstance(part, LoadedPart):
         return {"type": "custom", "class": source_of(part)[0]}
-    if not is_built_in(part):
+    if type(part) not in _NAMES:
         return {"type": "custom", "class": f"{type(part).__module__}.{type(part).__qualname__}"}
+    if isinstance(part, ByTier):
+        return {"type": "by-tier", "models": [describe_part(model) for model in part.models]}
     settings = dataclasses.asdict(part)  # type: ignore[call-overload]
+    settings = {key: settings[key] for key in stated_fields(part)}
     return {"type": _NAMES[type(part)][1], **{key: value for key, value in settings.items() if value is not None}}
 
 

@@ -2,37 +2,86 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from jaspa_env.dynamics.part import Part, Scene
+from jaspa_env.dynamics.by_tier import models_of
+from jaspa_env.dynamics.part import Part, Scene, Settings
 from jaspa_env.dynamics.quick_math import exp
-from jaspa_env.errors import check_number
+from jaspa_env.errors import InputError, check_number
 from jaspa_env.kernels.world.elementwise import drift
 from jaspa_env.support.streams import Streams
 
 _LN_PER_DB = 0.23025850929940458  # ln(10) / 10
 
 
+def _normals(scene: Scene, rng: Streams, correlation: float) -> np.ndarray:
+    """(E, N, W) of variance 1: equal for the sectors of a site, and correlated between a user's links to two sites."""
+    own = np.ascontiguousarray(scene.draw_by_site(rng.normal))
+    if not correlation:
+        return own
+    return math.sqrt(1 - correlation) * own + math.sqrt(correlation) * rng.normal(scene.scenario.n_users, 1)
+
+
 @dataclass
 class LogNormal(Part):
-    """For each link, normal in dB with spread `sigma_db`; correlated by exp(-metres / decorrelation_distance)."""
+    """For each link, normal in dB with spread `sigma_db`; correlated by exp(-metres / decorrelation_distance).
+
+    A user's links to different sites have the `correlation`.
+    """
 
     sigma_db: float = 4.0
     decorrelation_distance: float = 10.0
+    _: KW_ONLY
+    correlation: float = 0.0
 
     def __post_init__(self) -> None:
         check_number("sigma_db", self.sigma_db, 0, 30)
         check_number("decorrelation_distance", self.decorrelation_distance, positive=True)
+        check_number("correlation", self.correlation, 0, 1)
 
     def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
-        self._normal = np.ascontiguousarray(rng.normal(scene.scenario.n_users, scene.scenario.n_aps))
+        self._normal = _normals(scene, rng, self.correlation)
         return exp(self._normal, self.sigma_db * _LN_PER_DB, scene.quick)
 
     def step(self, scene: Scene, rng: Streams) -> np.ndarray | None:
         if scene.travelled is None:
             return None
         memory = exp(scene.travelled, -1 / self.decorrelation_distance, scene.quick)
-        drift(self._normal, memory, np.ascontiguousarray(rng.normal(*self._normal.shape[1:])))
+        drift(self._normal, memory, _normals(scene, rng, self.correlation))
         return exp(self._normal, self.sigma_db * _LN_PER_DB, scene.quick)
+
+
+@dataclass
+class StandardShadowing(Part):
+    """Log-normal, with the sigma and decorrelation distance that the 3GPP path loss gives each link in its state.
+
+    A user's links to different sites have the `correlation`: 0 in TR 38.901, and 0.5 in TR 36.814.
+    """
+
+    correlation: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_number("correlation", self.correlation, 0, 1)
+
+    def check(self, scenario: Settings) -> None:
+        if not all(hasattr(model, "standard_shadowing") for model in models_of(scenario.path_loss)):
+            raise InputError(
+                'shadowing="3gpp" takes its sigma from a 3GPP path_loss, such as indoor-office or urban-macro. '
+                'Choose one, or use shadowing="log-normal".'
+            )
+
+    def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
+        self._normal = _normals(scene, rng, self.correlation)
+        return exp(self._normal * scene.path_loss.standard_shadowing(scene)[0], _LN_PER_DB, scene.quick)
+
+    def step(self, scene: Scene, rng: Streams) -> np.ndarray | None:
+        if scene.travelled is None:
+            return None
+        sigma_db, metres = scene.path_loss.standard_shadowing(scene)
+        memory = exp(scene.travelled[..., None] / metres, -1.0, scene.quick)
+        fresh = np.sqrt(np.maximum(1 - memory * memory, 0)) * _normals(scene, rng, self.correlation)
+        self._normal = memory * self._normal + fresh
+        return exp(self._normal * sigma_db, _LN_PER_DB, scene.quick)

@@ -15,9 +15,20 @@ from jaspa_env.kernels.power.shared import FREQUENCY
 from jaspa_env.kernels.power.wmmse import make_workspace
 from jaspa_env.kernels.step.action_features import CHANNEL_COLUMNS
 from jaspa_env.kernels.step.queues import MAX_BATCHES, N_STATS, delay_bin
-from jaspa_env.kernels.step.state import ApMemory, Queues, Rules, Scratch, Spectrum, State, Users
+from jaspa_env.kernels.step.state import (
+    ApMemory,
+    Downlink,
+    DownlinkScratch,
+    Queues,
+    Rules,
+    Scratch,
+    Spectrum,
+    State,
+    Users,
+)
 from jaspa_env.kernels.vectors.arrays import aligned, padded
 from jaspa_env.kernels.vectors.sorting import SORTED_IN_REGISTERS, sorting_network
+from jaspa_env.model.downlink import make_scheduling
 from jaspa_env.model.spectrum import make_plan
 from jaspa_env.scenario.scenario import Scenario
 from jaspa_env.support.limits import check_memory
@@ -35,6 +46,8 @@ def check_size(scenario: Scenario, layout: Layout, n_envs: int, widest_band: int
     extra = 2 * _queue_length(scenario) + (scenario.ap_memory * widest_band if scenario.power == "joint" else 0)
     if layout.priced:
         extra += 2 * scenario.n_channels + 5 * layout.n_actions
+    if layout.downlink:
+        extra += scenario.n_channels + 2 * scenario.n_aps + 3 * padded(widest_band)
     if layout.view == "ranked":
         extra += scenario.n_aps + layout.size
     if scenario.feedback is not None:
@@ -43,16 +56,16 @@ def check_size(scenario: Scenario, layout: Layout, n_envs: int, widest_band: int
 
 
 def make_rules(scenario: Scenario, layout: Layout) -> Rules:
-    cap = scenario.max_spectral_efficiency
     return Rules(
         shared=layout.shared,
         coupled=is_coupled(scenario, layout),
+        downlink=layout.downlink,
         team=scenario.team_reward,
         bandwidth=float(scenario.bandwidth),
         rate_scale=float(scenario.typical_rate),
         switch_cost=scenario.switch_cost,
         harm_weight=float(scenario.harm_weight),
-        max_sinr=math.inf if cap is None else math.expm1(cap * math.log(2)),
+        curve=scenario.efficiency.curve,
         max_sweeps=scenario.max_sweeps or scenario.power_rule.sweeps,
         levels=10 ** (np.array(layout.power_levels_db) / 10),
     )
@@ -108,6 +121,37 @@ def make_spectrum(world: World, layout: Layout, coupled: bool) -> Spectrum:
     return Spectrum(plan, aligned((e, k, lanes)), power, aligned((e, 8, k + WIDTH)), np.zeros((e, layout.n_users)))
 
 
+def make_downlink(scenario: Scenario, world: World, rules: Rules, b: int) -> Downlink:
+    e, n, w, k = len(world.present) * scenario.downlink, scenario.n_users, scenario.n_aps, scenario.n_channels
+    limits = scenario.tolerance, rules.max_sweeps
+    return Downlink(
+        budget=world.source.ap_power[:e].copy(),
+        power=np.zeros((e, k + WIDTH)),
+        quality=aligned((e, n, padded(b))),
+        time=aligned((e, n, padded(b))),
+        bits=aligned((e, n, padded(b))),
+        average=np.zeros((e, n)),
+        rate=aligned((e, padded(n))),
+        interference=aligned((e, k, padded(n)), fill=1.0),
+        rivals=np.zeros((e, 4, k)),
+        asleep=aligned((e, 2, w, padded(n))),
+        scheduling=make_scheduling(
+            scenario.scheduler, scenario.power, scenario.idle, rules.shared, b, scenario.efficiency, limits
+        ),
+    )
+
+
+def _make_downlink_scratch(layout: Layout, n_frequencies: int, b: int) -> DownlinkScratch:
+    n, w, f = layout.n_users, layout.n_aps * layout.downlink, n_frequencies * layout.downlink
+    return DownlinkScratch(
+        members=np.zeros(n + 1, np.int64),
+        heard=np.zeros(f),
+        tangents=np.zeros((4, padded(b))),
+        by_frequency=aligned((f, 4 * WIDTH)),
+        offers=aligned((w, 4, padded(n))),
+    )
+
+
 def make_queues(scenario: Scenario, count: int) -> Queues:
     e, n, size = count * (scenario.traffic is not None), scenario.n_users, _queue_length(scenario)
     buffer, deadline = check_limits(scenario.parts()["traffic"]) if e else (0.0, 0.0)
@@ -147,6 +191,7 @@ def make_scratch(scenario: Scenario, layout: Layout, spectrum: Spectrum, b: int)
         column=np.zeros(1, np.int64),
         relief=aligned((2, padded(n))),
         ranking=make_ranking_scratch(layout, b),
+        downlink=_make_downlink_scratch(layout, f, b),
         by_channel=aligned((k, CHANNEL_COLUMNS), np.float32),
         by_frequency=aligned((f, CHANNEL_COLUMNS), np.float32),
         received=aligned((k + WIDTH,)),

@@ -196,6 +196,11 @@ class BatchEnv:
         return networks, association
 
     def _check_fit(self, network: Network) -> None:
+        if network.link != self.scenario.link:
+            raise InputError(
+                f"The network is of the {network.link} and the environment of the {self.scenario.link}. "
+                "Make the environment with scenario=network."
+            )
         if network.shared and not self.layout.shared:
             raise InputError(
                 "The network has shared frequencies and the environment does not, so their observations differ. "
@@ -228,7 +233,7 @@ class BatchEnv:
         return self._episode is not None and self._episode.t >= self.max_cycles
 
     def info(self) -> Info:
-        """This instant in true units. All are (E, N), but for sum_rate and power_regret (E,), and action_mask."""
+        """In true units. All are (E, N), but for action_mask, and sum_rate, power_regret, supply_power (E,)."""
         return self.info_of(self._truth)
 
     @staticmethod
@@ -308,9 +313,9 @@ class BatchEnv:
     def potential(self) -> np.ndarray:
         """(E,) equation (14) in bit/s: the sum capacity of the present powers, not their sum rate.
 
-        Shared spectrum has no potential: it is NaN there.
+        Shared spectrum and the downlink have no potential: it is NaN there.
         """
-        if self.layout.shared:
+        if self.layout.shared or self.layout.downlink:
             return np.full(self._truth.state.rates.shape[:1], np.nan)
         return np.log(self._truth.state.received[:, 0]).sum(1) * (self.scenario.bandwidth / LN2)
 

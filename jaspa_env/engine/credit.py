@@ -9,8 +9,11 @@ from jaspa_env.engine.batch import BatchEnv
 from jaspa_env.engine.ranked_view import flat_actions
 from jaspa_env.errors import InputError, check_integer, check_number
 from jaspa_env.kernels.constants import FAIR_FLOOR
+from jaspa_env.kernels.downlink.search import Standing, value_moves
+from jaspa_env.kernels.power.shared import FREQUENCY
 from jaspa_env.kernels.search.moves import Profiles, Utility
 from jaspa_env.kernels.step.power import POWER_RULES
+from jaspa_env.model.downlink import make_game, make_standing
 from jaspa_env.model.moves import gains_of
 from jaspa_env.model.spectrum import make_plan
 from jaspa_env.support.arrays import check_shape, index_array
@@ -35,9 +38,7 @@ def utility_of(batch: BatchEnv, fair: bool) -> Utility:
     scenario, rules = batch.scenario, batch.episode.rules
     sweeps = rules.max_sweeps if batch.power_rule == "equilibrium" else POWER_RULES["equilibrium"].sweeps
     floor = FAIR_FLOOR * rules.rate_scale / rules.bandwidth if fair else 0.0
-    return Utility(
-        floor, rules.max_sinr, bool(rules.shared), batch.power_rule == "exclusive", scenario.tolerance, sweeps
-    )
+    return Utility(floor, rules.curve, bool(rules.shared), batch.power_rule == "exclusive", scenario.tolerance, sweeps)
 
 
 def _check_batch(batch: BatchEnv, name: str) -> None:
@@ -49,9 +50,28 @@ def _check_batch(batch: BatchEnv, name: str) -> None:
         raise InputError(f"{name} values the rates of one instant, which mean little under traffic. Use the rewards.")
 
 
+def standing_of(batch: BatchEnv, member: int, snr: np.ndarray, ap: np.ndarray, fair_floor: float) -> Standing:
+    """A member of a downlink batch as its search reads it, with these SNRs (N, K + 8) and APs (N,)."""
+    episode = batch.episode
+    game = make_game(snr, episode.state.bands[member], episode.spectrum.plan[member, FREQUENCY], ap)
+    return make_standing(game, episode.downlink.scheduling, fair_floor)
+
+
+def _downlink_values(batch: BatchEnv, fair_floor: float, users: np.ndarray, actions: np.ndarray) -> np.ndarray:
+    now, values = profiles_of(batch), np.empty(actions.shape)
+    for e, (usable, held) in enumerate(zip(now.usable, now.action, strict=True)):
+        standing = standing_of(batch, e, now.snr[e], np.where(usable[np.arange(len(held)), held], held, -1), fair_floor)
+        targets = np.where(usable[users[e, :, None], actions[e]], actions[e], -1)
+        value_moves(standing, np.array(users[e], np.int64), np.array(targets, np.int64, order="C"), values[e])
+    return values
+
+
 def values_of(batch: BatchEnv, utility: Utility, users: np.ndarray, actions: np.ndarray) -> np.ndarray:
     """`action_values` with no checks and no masks: at an AP out of reach the user is silent."""
-    values = gains_of(profiles_of(batch), utility, users, actions, batch.threads)
+    if batch.layout.downlink:
+        values = _downlink_values(batch, utility.fair_floor, users, actions)
+    else:
+        values = gains_of(profiles_of(batch), utility, users, actions, batch.threads)
     return values if utility.fair_floor else values * (batch.scenario.bandwidth / batch.scenario.typical_rate)
 
 

@@ -12,19 +12,21 @@ import numpy as np
 from jaspa_env.engine import allocation
 from jaspa_env.engine.actions import to_discrete, to_flat
 from jaspa_env.engine.layout import Layout
-from jaspa_env.engine.own_power import set_own_power
+from jaspa_env.engine.own_rules import set_own_power, set_own_schedule
 from jaspa_env.engine.ranked_view import listed_aps, make_ranking
 from jaspa_env.engine.stages import Stages, observation_stages, step_stages
 from jaspa_env.errors import InputError
 from jaspa_env.kernels.compiler.calls import addresses
 from jaspa_env.kernels.compiler.jit import UncheckedCall
 from jaspa_env.kernels.compiler.packing import Packed
+from jaspa_env.kernels.downlink.schedule import Scheduling
 from jaspa_env.kernels.power.cell import Cell, make_cell
 from jaspa_env.kernels.power.equilibrium import Solver
 from jaspa_env.kernels.step import queues
 from jaspa_env.kernels.step.moves import apply_actions
 from jaspa_env.kernels.step.runner import run_stages
 from jaspa_env.kernels.step.state import AP_WIDTH, Game, Instant, PricedReports, Reports
+from jaspa_env.kernels.vectors.efficiency import RateCurve
 from jaspa_env.model.network import Network
 from jaspa_env.model.solve import MAX_ITERATIONS, make_solver, warn_unsolved
 from jaspa_env.scenario.scenario import Scenario
@@ -73,12 +75,14 @@ class Episode:
         self.users = allocation.make_users(self.world, layout, association)
         self.state = allocation.make_state(layout, bands, widest)
         self.spectrum = allocation.make_spectrum(self.world, layout, self.rules.coupled)
+        self.downlink = allocation.make_downlink(scenario, self.world, self.rules, widest)
         self.queues = allocation.make_queues(scenario, len(bands))
         self.memory = allocation.make_memory(scenario, len(bands), widest)
         self.ranking = make_ranking(seen, len(bands))
         self._ap_features = np.empty((len(self.ranking.mask), layout.n_users, layout.n_aps * AP_WIDTH), np.float32)
         self.cells = [make_cell(scenario.n_users, widest) for _ in range(threads)]
         self.scratch = [allocation.make_scratch(scenario, seen, self.spectrum, widest) for _ in range(threads)]
+        self._supply = scenario.supply_model(self.downlink.budget) if layout.downlink else None
         self._link()
         self._advance(True, True)
 
@@ -86,12 +90,12 @@ class Episode:
         """Hand the arrays to the kernels. What this makes holds addresses, so a copy makes its own."""
         numbers = self.state.rates
         now = Instant(0, 0, 0, self.world.channel, _NO_REPORTS, numbers, _NO_FEATURES, _NO_FEATURES, numbers)
-        arrays = (self.users, self.state, self.spectrum, self.queues, self.memory, self.ranking)
+        arrays = (self.users, self.state, self.spectrum, self.downlink, self.queues, self.memory, self.ranking)
         pairs = zip(self.cells, self.scratch, strict=True)
         games = (
             Game(now, cell, scratch, *arrays, self.rules, self.solver, self._power_keys) for cell, scratch in pairs
         )
-        self._games = [Packed(game, by_value=(Cell, Solver)) for game in games]
+        self._games = [Packed(game, by_value=(Cell, Solver, RateCurve, Scheduling)) for game in games]
         self._step = [addresses(stages, self._games[0].type) for stages in step_stages(self.scenario, self.seen)]
         self._run_stages, self._apply_actions = UncheckedCall(run_stages), UncheckedCall(apply_actions)
 
@@ -156,7 +160,7 @@ class Episode:
         now = Instant(self.t, *news, world.channel, reports, world.arrivals, flat, ranked, rewards)
         for part, stages in enumerate(self._step):
             if part:
-                set_own_power(self)
+                (set_own_schedule if self.layout.downlink else set_own_power)(self)
             for gap, largest_snr in self._run(stages, now):
                 check_snr(largest_snr)
                 if not gap <= self.solver.tolerance:
@@ -187,7 +191,8 @@ class Episode:
     def _blank_reports(self) -> PricedReports:
         """New arrays, since a feedback model may keep the old ones."""
         shape = self.world.channel.fading.shape
-        weight = np.empty(shape) if self.layout.priced else _EMPTY
+        prices = 3 * self.layout.n_aps if self.layout.downlink else shape[2]
+        weight = np.empty((*shape[:2], prices)) if self.layout.priced else _EMPTY
         return PricedReports(np.empty(shape), np.empty(shape), np.empty(self.state.load.shape), weight)
 
     def _delivered_reports(self, true: PricedReports) -> PricedReports:
@@ -202,8 +207,10 @@ class Episode:
             info["level"] = self.users.level.copy()
         if layout.continuous:
             info["level_db"] = np.array(layout.power_levels_db)[self.users.level] + 10 * np.log10(self.users.trim)
-        if layout.shared:
+        if layout.shared and self.scenario.power != "flat":
             info["power_regret"] = self.spectrum.power_regret.max(1) * self.rules.bandwidth
+        if layout.downlink:
+            info["supply_power"] = self.supply_power().sum(1)
         if layout.traffic:
             info |= {key: self.queues.stats[:, row, : layout.n_users].copy() for key, row in _TRAFFIC_INFO.items()}
         return info
@@ -222,11 +229,25 @@ class Episode:
         self._run_now(observation_stages(layout), now)
         return out
 
+    def supply_power(self) -> np.ndarray:
+        """(E, W) in the downlink: the watts that each AP draws. One that is awake radiates its whole budget."""
+        assert self._supply is not None
+        (fixed, slope, sleep), awake = self._supply, (self.state.load > 0) | (self.scenario.idle == "on")
+        return np.where(awake, fixed + slope * self.downlink.budget, sleep) * self.world.up
+
+    def by_channel(self, values: np.ndarray, envs: slice = slice(None)) -> np.ndarray:
+        """(E, N, K) from values (E, N, B) on each user's band. It is 0 elsewhere, and for a user that is silent."""
+        source, state = self.world.source, self.state
+        channel_ap, values = source.channel_ap[envs], values[envs]
+        place = np.argsort(source.order[envs]) - np.take_along_axis(state.bands[envs], channel_ap, 1)
+        on_band = state.sending[envs, 0, : values.shape[1], None] == channel_ap[:, None]
+        return np.take_along_axis(values, place[:, None], 2) * on_band
+
+    @property
+    def budget(self) -> np.ndarray:
+        """(E, N) what each user's power comes from: its own budget at its level, or in the downlink its AP's."""
+        return self.world.channel.max_power * self.state.budget
+
     def power(self, envs: slice = slice(None)) -> np.ndarray:
         """(E, N, K) in the scenario's units."""
-        source, state = self.world.source, self.state
-        channel_ap, share = source.channel_ap[envs], state.share[envs]
-        place = np.argsort(source.order[envs]) - np.take_along_axis(state.bands[envs], channel_ap, 1)
-        on_band = state.sending[envs, 0, : share.shape[1], None] == channel_ap[:, None]
-        budget = source.max_power[envs] * state.budget[envs]
-        return np.take_along_axis(share, place[:, None], 2) * on_band * budget[..., None]
+        return self.by_channel(self.state.share, envs) * self.budget[envs, :, None]

@@ -13,10 +13,12 @@ from gymnasium import spaces
 from jaspa_env.errors import InputError, check_choice, unknown
 from jaspa_env.kernels.constants import BITS_SCALE, FAIR_FLOOR
 from jaspa_env.kernels.step.action_features import ACTION_FEATURES, observe_actions, observe_level
+from jaspa_env.kernels.step.downlink_offers import observe_downlink_actions, observe_downlink_aps
 from jaspa_env.kernels.step.observe import observe_aps, observe_channels, observe_self
 from jaspa_env.kernels.step.queues import TRAFFIC_FEATURES, observe_queues
 from jaspa_env.kernels.step.state import AP_FEATURES, CHANNEL_FEATURES, OWN_FEATURES, RAW_AP_FEATURES
 from jaspa_env.model.measures import water_filling_bits
+from jaspa_env.model.rate_models import SHANNON, RateModel, rate_model_of
 from jaspa_env.scenario.learning import PRICE_FEATURES
 from jaspa_env.scenario.scenario import Scenario
 from jaspa_env.support.arrays import check_shape, index_array, real_array
@@ -38,12 +40,14 @@ class Block(NamedTuple):
 
 # In the order of the observation. A new block goes last, and applies only to new settings, so that none moves.
 BLOCKS = (
-    Block(AP_FEATURES, "ap", observe_aps, lambda layout: layout.observation == "features"),
+    Block(AP_FEATURES, "ap", observe_aps, lambda layout: layout.observation == "features" and not layout.downlink),
+    Block(AP_FEATURES, "ap", observe_downlink_aps, lambda layout: layout.downlink),
     Block(RAW_AP_FEATURES, "ap", observe_channels, lambda layout: layout.observation == "raw"),
     Block(CHANNEL_FEATURES, "channel", None, lambda layout: layout.observation == "raw"),
     Block(OWN_FEATURES, "user", observe_self),
     Block(("level",), "user", observe_level, lambda layout: layout.priced),
-    Block(ACTION_FEATURES, "action", observe_actions, lambda layout: layout.priced),
+    Block(ACTION_FEATURES, "action", observe_actions, lambda layout: layout.priced and not layout.downlink),
+    Block(ACTION_FEATURES, "action", observe_downlink_actions, lambda layout: layout.downlink),
     Block(TRAFFIC_FEATURES, "user", observe_queues, lambda layout: layout.traffic),
 )
 FEATURES = tuple(dict.fromkeys(name for block in BLOCKS for name in block.features))
@@ -53,8 +57,8 @@ FEATURES = tuple(dict.fromkeys(name for block in BLOCKS for name in block.featur
 class Layout:
     """An observation is a block for each AP, then (if raw) a block for each channel, then the user's own features.
 
-    Shared spectrum or power levels add the user's level and a block for each action, and traffic adds its queue. A
-    user's `extra_features` come last.
+    Shared spectrum, power levels or the downlink add the user's level and a block for each action, and traffic
+    adds its queue. A user's `extra_features` come last.
 
     `layout["offered"]` is a slice or an index: `obs[..., layout["offered"]]` has one value for each AP.
     docs/reference/environment.md defines the features. Rates are in units of `rate_scale` bit/s.
@@ -73,6 +77,8 @@ class Layout:
     without: tuple[str, ...] = ()  # the built-in features that are left out
     extra: tuple[tuple[str, int | None], ...] = ()  # each extra feature's name, and its length unless it is one value
     continuous: bool = False  # whether an action is a score for each choice of AP, and then a level
+    downlink: bool = False
+    rate_model: RateModel = SHANNON
     view: ClassVar[str] = "flat"
     feature_names: ClassVar[tuple[str, ...]] = FEATURES  # all that without_features may name
 
@@ -84,13 +90,16 @@ class Layout:
             if check_choice("feature to leave out:", name, kind.feature_names) in _NEEDED:
                 raise InputError(f"{name} cannot be left out: it is the action mask, which every user knows.")
         without.update(PRICE_FEATURES if scenario.information == "measured" else ())
-        settings = (
+        settings: tuple[Any, ...] = (
             scenario.observation, scenario.n_users, scenario.n_aps, scenario.n_channels, scenario.bandwidth,
             scenario.typical_rate, tuple(scenario.power_levels_db or (0.0,)), scenario.shared,
             scenario.traffic is not None, scenario.max_spectral_efficiency, tuple(sorted(without)), (),
-            scenario.action == "continuous",
+            scenario.action == "continuous", scenario.downlink,
+            rate_model_of(scenario.rate_model, scenario.link),
         )  # fmt: skip
-        ranking = {"top": scenario.top, "own_first": scenario.own_first} if scenario.view == "ranked" else {}
+        ranking: dict[str, Any] = (
+            {"top": scenario.top, "own_first": scenario.own_first} if scenario.view == "ranked" else {}
+        )
         return kind(*settings, **ranking)
 
     def __init_subclass__(cls) -> None:
@@ -154,7 +163,7 @@ class Layout:
     @property
     def priced(self) -> bool:
         """Whether there is a block of features for each action."""
-        return self.shared or self.n_levels > 1
+        return self.shared or self.n_levels > 1 or self.downlink
 
     @cached_property
     def built_in(self) -> Layout:
@@ -223,7 +232,7 @@ class Layout:
         top_rate = _MAX_BITS * self.n_channels * self.channel_bandwidth / self.rate_scale
         bounds = dict.fromkeys(("offered", "harm", "rate", *ACTION_FEATURES), top_rate) | {"load": self.n_aps}
         bounds |= dict.fromkeys(("gain", "channel_gain", "interference"), _MAX_BITS / BITS_SCALE)
-        bounds |= {"fair_harm": top_rate / FAIR_FLOOR} | dict.fromkeys(TRAFFIC_FEATURES, 256.0)
+        bounds |= {"fair_harm": top_rate / FAIR_FLOOR + self.downlink} | dict.fromkeys(TRAFFIC_FEATURES, 256.0)
         for name, place in self.places.items():
             high[place] = bounds.get(name, 1.0)
         for name, _ in self.extra:
@@ -244,10 +253,11 @@ class Layout:
             return observations[..., self[name]]
         snr, heard = (np.exp2(self.read(observations, key).astype(float) * BITS_SCALE) for key in CHANNEL_FEATURES[:2])
         owner = np.rint(self.read(observations, "channel_ap") * self.n_aps)
-        bands, cap = (owner == ap for ap in range(self.n_aps)), self.max_spectral_efficiency or np.inf
+        bands = (owner == ap for ap in range(self.n_aps))
+        efficiency = rate_model_of(self.rate_model, cap=self.max_spectral_efficiency)
         if name == "gain":
             return np.stack([np.log2((snr * band).sum(-1) / band.sum(-1)) / BITS_SCALE for band in bands], axis=-1)
-        bits = np.stack([water_filling_bits((snr - 1) / heard * band, cap) for band in bands], axis=-1)
+        bits = np.stack([water_filling_bits((snr - 1) / heard * band, efficiency) for band in bands], axis=-1)
         return bits * (self.channel_bandwidth / self.rate_scale)
 
     def level(self, observations: np.ndarray) -> np.ndarray:

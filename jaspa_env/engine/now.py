@@ -52,6 +52,20 @@ def _traffic(key: str) -> Callable[[Episode], np.ndarray]:
     return read
 
 
+def _downlink(name: str, read: Callable[[Episode], np.ndarray]) -> Callable[[Episode], np.ndarray]:
+    def checked(episode: Episode) -> np.ndarray:
+        if not episode.layout.downlink:
+            raise InputError(f'now.{name} needs link="downlink".')
+        return read(episode)
+
+    return checked
+
+
+def _sinr(episode: Episode) -> np.ndarray:
+    link, order = episode.downlink, episode.world.source.order
+    return episode.by_channel(link.quality) * np.take_along_axis(link.power, np.argsort(order), 1)[:, None]
+
+
 def _positions(side: int) -> Callable[[Episode], np.ndarray]:
     def read(episode: Episode) -> np.ndarray:
         found = [episode.world.source.positions(env)[side] for env in range(len(episode.state.rates))]
@@ -82,8 +96,8 @@ class Now:
         present: (E, N) bool.
         interrupted: (E, N) bool, true while a handover keeps it silent.
         regret: (E, N) the bit/s that it would gain by its best AP and powers.
-        power: (E, N, K).
-        budget: (E, N) the most that a user may send in all, at its level.
+        power: (E, N, K). In the downlink, the mean power that the user's AP spends on it.
+        budget: (E, N) the most that a user may send in all, at its level. In the downlink, its AP's budget.
         sending: (E, N) bool: present, in reach, not interrupted, and with something to send.
         band: (E, N, K) bool, true on the channels of the user's AP.
         user_positions, ap_positions: (E, N, 2) and (E, W, 2) in m, unless the gains come from data.
@@ -94,6 +108,9 @@ class Now:
         load: (E, W) the users that send to each AP.
         observations: (E, N, D) every built-in feature of the flat view, those that the users do not get included.
         arrived, delivered, dropped, queue, delay, energy: (E, N) as in `info`, with traffic.
+        sinr: (E, N, K) in the downlink, on the channels of the user's AP. A scheduler sees it at flat power.
+        time_share: (E, N, K) in the downlink, the user's share of the step.
+        supply_power: (E, W) in the downlink, the watts that each AP draws.
     """
 
     t: int
@@ -125,7 +142,7 @@ class Now:
     interrupted = _Field(lambda episode: episode.users.interrupted)
     regret = _Field(lambda episode: episode.state.regret)
     power = _Field(lambda episode: episode.power())
-    budget = _Field(lambda episode: episode.world.source.max_power * episode.state.budget)
+    budget = _Field(lambda episode: episode.budget)
     sending = _Field(lambda episode: episode.state.sending[:, 0, : episode.layout.n_users] >= 0)
     band = _Field(lambda episode: episode.users.association[..., None] == episode.world.source.channel_ap[:, None])
     user_positions, ap_positions = _Field(_positions(0)), _Field(_positions(1))
@@ -135,6 +152,9 @@ class Now:
     reachable = _Field(lambda episode: episode.world.channel.reachable)
     load = _Field(lambda episode: episode.state.load)
     observations = _Field(lambda episode: episode.built_in_observations)
+    sinr = _Field(_downlink("sinr", _sinr))
+    time_share = _Field(_downlink("time_share", lambda episode: episode.by_channel(episode.downlink.time)))
+    supply_power = _Field(_downlink("supply_power", lambda episode: episode.supply_power()))
     arrived, delivered, dropped = (_Field(_traffic(key)) for key in ("arrived", "delivered", "dropped"))
     queue, delay, energy = (_Field(_traffic(key)) for key in ("queue", "delay", "energy"))
 

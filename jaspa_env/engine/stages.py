@@ -7,6 +7,8 @@ from typing import Any
 from jaspa_env.engine.layout import Layout
 from jaspa_env.kernels.step.channel import load_channel, write_masks
 from jaspa_env.kernels.step.coupling import measure_coupled, measure_power_regret, remember_interference
+from jaspa_env.kernels.step.downlink import measure_other_cells, price_sleep, schedule_users, send_to_users
+from jaspa_env.kernels.step.downlink_offers import list_downlink_offers, report_downlink, weigh_offers
 from jaspa_env.kernels.step.moves import group_users
 from jaspa_env.kernels.step.observe import observe_aps, report_truth
 from jaspa_env.kernels.step.power import iterative_water_filling
@@ -29,34 +31,47 @@ def observation_stages(layout: Layout) -> Stages:
     """The ranked view first lists the APs, and works out the offers of those alone."""
     listing = (observe_aps, rank_aps, price_listed_actions if layout.priced else copy_listed_offers)
     writing = tuple(block.stage for block in layout.blocks if block.stage is not None)
+    if layout.downlink:
+        return (weigh_offers, *(rank_aps, list_downlink_offers) * (layout.view == "ranked"), *writing)
     return (*listing, *writing) if layout.view == "ranked" else writing
+
+
+def _uplink_stages(scenario: Scenario, layout: Layout) -> tuple[Stages, Stages]:
+    """Those that set the powers, and those that measure them."""
+    rule = scenario.power_rule
+    set_powers = rule.shared if layout.shared else rule.separate
+    stops_short = layout.shared and set_powers is not iterative_water_filling
+    measure = measure_coupled if is_coupled(scenario, layout) else measure_cells
+    return (set_powers,), (*(measure_power_regret,) * stops_short, measure)
+
+
+def _downlink_stages(scenario: Scenario) -> tuple[Stages, Stages]:
+    """Those that schedule, and those that send."""
+    sleeps = scenario.shared and scenario.idle == "silent"
+    return (schedule_users,), (send_to_users, measure_other_cells, *(price_sleep,) * sleeps)
 
 
 def step_stages(scenario: Scenario, layout: Layout) -> list[Stages]:
     """Users have acted and the world has moved on. These bring everything else to the new instant.
 
-    They run in one go, or in two with a user's power rule between them. A thread's scratch is then another
-    environment's, so the second part groups the users again.
+    They run in one go, or in two with a user's power rule or scheduler between them. A thread's scratch is then
+    another environment's, so the second part groups the users again.
     """
-    rule, coupled = scenario.power_rule, is_coupled(scenario, layout)
-    set_powers = rule.shared if layout.shared else rule.separate
-    built_in_reward = isinstance(scenario.reward, str)
-    stages = (
-        (remember_interference, coupled and rule.replies),
-        (load_channel, True),
-        (write_masks, True),
-        (take_arrivals, layout.traffic),
-        (group_users, True),
-        (set_powers, True),
-        (measure_power_regret, layout.shared and set_powers is not iterative_water_filling),
-        (measure_coupled if coupled else measure_cells, True),
-        (send_bits, layout.traffic),
-        (REWARDS[scenario.reward].stage if isinstance(scenario.reward, str) else None, built_in_reward),
-        (finish_rewards, built_in_reward),
-        (report_truth, scenario.feedback is not None or layout.observation == "raw"),
+    deciding, sending = _downlink_stages(scenario) if layout.downlink else _uplink_stages(scenario, layout)
+    remembers = scenario.power_rule.replies and is_coupled(scenario, layout)
+    first: Stages = (
+        *(remember_interference,) * remembers,
+        load_channel,
+        write_masks,
+        *(take_arrivals,) * layout.traffic,
     )
-    # Under imperfect feedback the observations come later, from the reports.
-    observing = observation_stages(layout) if scenario.feedback is None else ()
-    step = (*(stage for stage, used in stages if used), *observing)
-    pause = step.index(set_powers) + 1
-    return [step[:pause], (group_users, *step[pause:])] if callable(scenario.power) else [step]
+    first += (group_users, *deciding)
+    second: Stages = (*sending, *(send_bits,) * layout.traffic)
+    if isinstance(scenario.reward, str):
+        second += (REWARDS[scenario.reward].stage, finish_rewards)
+    if scenario.feedback is not None or layout.observation == "raw":
+        second += (report_downlink if layout.downlink else report_truth,)
+    if scenario.feedback is None:  # Otherwise the observations come later, from the reports.
+        second += observation_stages(layout)
+    pauses = callable(scenario.power) or callable(scenario.scheduler)
+    return [first, (group_users, *second)] if pauses else [first + second]

@@ -1,9 +1,10 @@
 """The game, written once in Numba. Imports run one way, up this list.
 
 compiler: how kernels are compiled, cached and called, and the vector instructions. Only it imports Numba.
-vectors: aligned arrays, logarithms and sorting, eight numbers at a time.
+vectors: aligned arrays, logarithms, rate curves and sorting, eight numbers at a time.
 world: random draws, movement, fading and arrivals: the arithmetic of the models in `jaspa_env.dynamics`.
 power: the power solvers of one network.
+downlink: the schedulers and the APs' powers in one network, and the search over its associations.
 search: the value of a move, local search, and branch and bound.
 learning: the learned policy's layers, and its training signal under traffic.
 step: the stages of an environment's step, and their state.

@@ -16,7 +16,7 @@ from jaspa_env.kernels.search.moves import Utility
 from jaspa_env.kernels.step.power import POWER_RULES
 from jaspa_env.model.measures import rates
 from jaspa_env.model.moves import MARGIN, NO_LIMIT, STARTS, WIDTH, climb, improve, profile_of, search_afresh
-from jaspa_env.model.network import Network, check_network, check_separate
+from jaspa_env.model.network import Network, check_separate, check_uplink
 from jaspa_env.model.search import in_band_order, strongest_aps
 from jaspa_env.model.solve import _own_channels, make_power_game, solve_power
 from jaspa_env.model.spectrum import check_levels
@@ -57,7 +57,7 @@ def local_search(
     result is the best of the searches from the first three levels. With levels or on shared spectrum, a user tries
     only the `width` actions that look best with the others' powers held, and none under which water-filling cycles.
     """
-    check_network(network)
+    check_uplink(network, "local_search, unlike the policy central-search,")
     check_choice("objective", objective, OBJECTIVES)
     if check_flag("exclusive", exclusive):
         check_separate(network, "The exclusive rule")
@@ -69,7 +69,7 @@ def local_search(
     limits = SearchLimits(check_integer("width", width, 1, NO_LIMIT), MARGIN, 0, NO_LIMIT, NO_LIMIT)
     first = _first_actions(network, start, len(levels))
     floor, sweeps = FAIR_FLOOR * typical if objective == "fair" else 0.0, POWER_RULES["equilibrium"].sweeps
-    utility = Utility(floor, math.inf, network.shared, exclusive, 1e-6, sweeps, objective == "capacity")
+    utility = Utility(floor, network.efficiency.curve, network.shared, exclusive, 1e-6, sweeps, objective == "capacity")
     if not network.shared and len(levels) == 1:
         association = climb(network, first, utility)
         end, capacity = solve_power(network, association, exclusive=exclusive), solve_power(network, association)

@@ -10,6 +10,7 @@ import numpy as np
 from jaspa_env.kernels.search.local import SearchLimits, climb_actions
 from jaspa_env.kernels.search.moves import Profiles, Utility, make_trial, value_actions
 from jaspa_env.model.network import Network
+from jaspa_env.model.rate_models import SHANNON
 from jaspa_env.model.solve import make_power_game
 from jaspa_env.support.streams import Streams
 from jaspa_env.support.threads import run_shared
@@ -18,7 +19,7 @@ NO_LIMIT = 2**62
 WIDTH, STARTS = 16, 3  # On `office`, trying all 45 actions gains nothing measurable.
 KICKED = 0.25  # of the users. On `office`, both 0.12 and 0.4 find less.
 MARGIN = 1e-3  # bit/s/Hz of sum rate, or of the sum of logs: above what the tolerance of water-filling leaves open
-SUM_CAPACITY = Utility(0.0, math.inf, False, False, 0.0, 0, capacity=True)
+SUM_CAPACITY = Utility(0.0, SHANNON.curve, False, False, 0.0, 0, capacity=True)
 _TURNS = 16  # between two looks at the clock
 
 

@@ -8,15 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaspa_env.errors import InputError, check_integer, check_number
+from jaspa_env.errors import InputError, check_choice, check_integer, check_number
 from jaspa_env.kernels.constants import NEGLIGIBLE_SNR
+from jaspa_env.kernels.downlink.schedule import SCHEDULERS
+from jaspa_env.model.rate_models import SHANNON, rate_model_of
 from jaspa_env.model.spectrum import check_frequencies, is_shared, make_plan
 from jaspa_env.support.arrays import check_shape, index_array, number_array, one_each, real_array
 from jaspa_env.support.limits import MAX_APS, MAX_CHANNELS, MAX_USERS, check_snr
 
+LINKS, IDLE, AP_POWER_RULES = ("uplink", "downlink"), ("silent", "on"), ("equilibrium", "flat")
+_LINK_DEFAULTS: dict[str, Any] = {
+    "link": "uplink", "rate_model": "shannon", "scheduler": "round-robin", "power": "equilibrium", "idle": "silent",
+}  # fmt: skip
+LINK_KEYS = tuple(_LINK_DEFAULTS)
 NETWORK_KEYS = (
     "gains", "channel_ap", "noise", "max_power", "reachable", "channel_bandwidth", "user_positions", "ap_positions",
-    "channel_frequency",
+    "channel_frequency", "ap_power", *LINK_KEYS,
 )  # fmt: skip
 
 
@@ -47,6 +54,8 @@ class Network:
         user_positions, ap_positions: (N, 2) and (W, 2) metres, for the distance feature and the map.
         channel_frequency: (K,) integers. Channels with the same one are the same spectrum, so their cells interfere.
             By default all differ, as in the paper.
+        ap_power: what an AP sends, in the unit of the noise: one number, or (W,). The uplink does not use it.
+        link, rate_model, scheduler, power, idle: as in a scenario. The last three are of the downlink.
     """
 
     def __init__(
@@ -61,7 +70,21 @@ class Network:
         user_positions: ArrayLike | None = None,
         ap_positions: ArrayLike | None = None,
         channel_frequency: ArrayLike | None = None,
+        ap_power: ArrayLike = 1.0,
+        link: str = "uplink",
+        rate_model: Any = "shannon",
+        scheduler: str = "round-robin",
+        power: str = "equilibrium",
+        idle: str = "silent",
     ) -> None:
+        self.link, self.idle = check_choice("link", link, LINKS), check_choice("idle", idle, IDLE)
+        self.scheduler = scheduler if scheduler == "own" else check_choice("scheduler", scheduler, SCHEDULERS)
+        self.power = check_choice("power rule of the APs:", power, AP_POWER_RULES)
+        self.efficiency = rate_model_of(rate_model, link)
+        self.rate_model = self.efficiency.setting
+        for name in () if link == "downlink" else ("scheduler", "power", "idle"):
+            if getattr(self, name) != _LINK_DEFAULTS[name]:
+                raise InputError(f'{name} has no meaning in an uplink network. Leave it out, or pass link="downlink".')
         gains = number_array("gains", gains)
         if gains.ndim != 2:
             raise InputError(f"gains has shape {gains.shape}; it must be (users, channels).")
@@ -77,6 +100,7 @@ class Network:
         self.channel_frequency = check_frequencies(channel_frequency, self.channel_ap)
         self.noise = one_each("noise", noise, self.n_channels, "channel", positive=True)
         self.max_power = one_each("max_power", max_power, self.n_users, "user", positive=False)
+        self.ap_power = one_each("ap_power", ap_power, self.n_aps, "AP", positive=False)
         self.channel_bandwidth = check_number("channel_bandwidth", channel_bandwidth, positive=True)
         shape = (self.n_users, self.n_aps)
         candidates = np.ones(shape) if reachable is None else real_array("reachable", reachable, low=0)
@@ -86,11 +110,12 @@ class Network:
         self.user_positions = check_positions("user_positions", user_positions, self.n_users)
         self.ap_positions = check_positions("ap_positions", ap_positions, self.n_aps)
         with np.errstate(over="ignore"):
-            check_snr((self.gains * self.max_power[:, None] / self.noise if self.shared else self.snr()).max())
+            check_snr((self.gains * self._budgets() / self.noise if self.shared else self.snr()).max())
         self._freeze()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"channel_frequency": np.arange(state["n_channels"])} | state)
+        defaults = {"channel_frequency": np.arange(state["n_channels"]), "ap_power": np.ones(state["n_aps"])}
+        vars(self).update(defaults | _LINK_DEFAULTS | {"efficiency": SHANNON} | state)
         self._freeze()
 
     def _freeze(self) -> None:
@@ -119,9 +144,17 @@ class Network:
         """The same network with a frequency for each channel, so that no cell disturbs another."""
         return Network(**{key: getattr(self, key) for key in NETWORK_KEYS if key != "channel_frequency"})
 
+    @property
+    def link_settings(self) -> dict[str, Any]:
+        """Those of LINK_KEYS that are not at their defaults."""
+        return {key: getattr(self, key) for key in LINK_KEYS if getattr(self, key) != _LINK_DEFAULTS[key]}
+
+    def _budgets(self) -> np.ndarray:
+        return self.ap_power[self.channel_ap] if self.link == "downlink" else self.max_power[:, None]
+
     def snr(self) -> np.ndarray:
         """(N, K) the signal-to-noise ratio of a whole budget on one channel; 0 where the AP is out of reach."""
-        snr = self.gains * self.max_power[:, None] / self.noise
+        snr = self.gains * self._budgets() / self.noise
         return np.where(self.reachable[:, self.channel_ap] & (snr > NEGLIGIBLE_SNR), snr, 0.0)
 
     def check_association(self, association: Any) -> np.ndarray:
@@ -131,7 +164,8 @@ class Network:
 
     def __repr__(self) -> str:
         shared = f" on {len(np.unique(self.channel_frequency))} frequencies" if self.shared else ""
-        return f"Network({self.n_users} users, {self.n_aps} APs, {self.n_channels} channels{shared})"
+        link = ", downlink" * (self.link == "downlink")
+        return f"Network({self.n_users} users, {self.n_aps} APs, {self.n_channels} channels{shared}{link})"
 
 
 def check_positions(name: str, positions: Any, count: int) -> np.ndarray | None:
@@ -146,9 +180,18 @@ def check_network(network: Any) -> Network:
     return network
 
 
+def check_uplink(network: Any, what: str) -> Network:
+    if check_network(network).link == "downlink":
+        raise InputError(
+            f"{what} has no meaning in the downlink, where the APs schedule and set the powers. There, use "
+            'solve_power(network, association) for the rates, and optimum(network, objective="fair").'
+        )
+    return network
+
+
 def check_separate(network: Any, what: str) -> Network:
-    """Refuse shared spectrum, for something that has no meaning there."""
-    if check_network(network).shared:
+    """Refuse shared spectrum and the downlink, for something that has no meaning there."""
+    if check_uplink(network, what).shared:
         raise InputError(
             f"{what} has no meaning on shared spectrum, where cells interfere. "
             "For the same network without its shared frequencies, pass network.separated()."

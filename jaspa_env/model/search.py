@@ -7,14 +7,16 @@ import functools
 import math
 import time
 from dataclasses import dataclass
+from typing import Literal, overload
 
 import numpy as np
 
-from jaspa_env.errors import InputError, check_integer, check_number
+from jaspa_env.errors import InputError, check_choice, check_integer, check_number
 from jaspa_env.kernels.search.moves import make_trial, tabulate_cells
+from jaspa_env.model.assignment import FairOptimum, fair_optimum
 from jaspa_env.model.measures import water_filling_bits
 from jaspa_env.model.moves import SUM_CAPACITY, climb, profile_of
-from jaspa_env.model.network import Network, check_network, check_separate
+from jaspa_env.model.network import Network, check_network, check_separate, check_uplink
 from jaspa_env.model.searchers import Searchers
 from jaspa_env.model.solve import solve_power
 
@@ -31,6 +33,7 @@ class Optimum:
     upper_bound: float  # bit/s; no association has more, proved or not
     proved: bool  # whether the search ended, so that upper_bound is within the tolerance of capacity
     nodes: int  # relaxations solved, or associations enumerated
+    tight: bool = True  # False on shared spectrum, and under a rate model: no receiver then comes near the bound
 
 
 def in_band_order(network: Network) -> tuple[np.ndarray, np.ndarray]:
@@ -52,15 +55,36 @@ def _without_rivals(snr: np.ndarray, bands: np.ndarray) -> float:
     return float(np.max([water_filling_bits(band) for band in np.split(snr, bands[1:-1], axis=1)], axis=0).sum())
 
 
+def _under_rate_model(network: Network, found: Optimum) -> Optimum:
+    bound = found.upper_bound * max(network.efficiency.most_of_shannon, 1.0)
+    return dataclasses.replace(found, upper_bound=bound, tight=network.rate_model == "shannon")
+
+
 @functools.cache
 def _compile_search() -> None:
     """Compiling must not use up a time limit. This network's one user is split, so every kernel runs."""
     optimum(Network([[1.0, 1.0]], [0, 1]), None)
 
 
+@overload
 def optimum(
-    network: Network, time_limit: float | None = 10.0, *, tolerance: float = 1e-9, max_nodes: int | None = None
-) -> Optimum:
+    network: Network,
+    time_limit: float | None = ...,
+    *,
+    tolerance: float = ...,
+    max_nodes: int | None = ...,
+    objective: Literal["capacity"] = ...,
+) -> Optimum: ...
+@overload
+def optimum(network: Network, time_limit: float | None = ..., *, objective: Literal["fair"]) -> FairOptimum: ...
+def optimum(
+    network: Network,
+    time_limit: float | None = 10.0,
+    *,
+    tolerance: float = 1e-9,
+    max_nodes: int | None = None,
+    objective: str = "capacity",
+) -> Optimum | FairOptimum:
     """Find the association of largest sum capacity by branch and bound, to a relative `tolerance`.
 
     Past `time_limit` seconds or `max_nodes`, it returns the best association so far and a valid bound, with `proved`
@@ -68,10 +92,16 @@ def optimum(
     depend on the machine's speed.
 
     On shared spectrum the result is that of `network.separated()`: a valid but loose bound, and never `proved`.
+    Under a rate model it is Shannon's, raised if a table passes that. `tight` is false in both cases.
+
+    With `objective="fair"`, in the downlink, it is the association with the largest sum of log rates, found exactly.
+    That needs an assignment problem: see `FairOptimum`.
     """
-    if check_network(network).shared:
+    if check_choice("objective", objective, ("capacity", "fair")) == "fair":
+        return fair_optimum(check_network(network))
+    if check_uplink(network, "The sum capacity").shared:
         loose = optimum(network.separated(), time_limit, tolerance=tolerance, max_nodes=max_nodes)
-        return dataclasses.replace(loose, proved=False)
+        return dataclasses.replace(loose, proved=False, tight=False)
     endless = time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf)
     seconds = math.inf if endless else check_number("time_limit", time_limit, 0)
     node_limit = 2**62 if max_nodes is None else check_integer("max_nodes", max_nodes)
@@ -98,7 +128,7 @@ def optimum(
     capacity = solve_power(network, best).potential
     bits = searchers.bound if searchers.done else min(searchers.bound, alone())
     bound = _rounded_up(network, snr, max(capacity, bits * network.channel_bandwidth))
-    return Optimum(best, capacity, bound, searchers.done, searchers.nodes)
+    return _under_rate_model(network, Optimum(best, capacity, bound, searchers.done, searchers.nodes))
 
 
 def enumerate_optimum(network: Network) -> Optimum:
@@ -123,4 +153,4 @@ def enumerate_optimum(network: Network) -> Optimum:
         association = np.where(out_of_reach, strongest_aps(network, snr, bands), association)
     best = solve_power(network, association)
     bound = _rounded_up(network, snr, best.potential + best.gap * network.channel_bandwidth)
-    return Optimum(association, best.potential, bound, True, n_aps**n_users)
+    return _under_rate_model(network, Optimum(association, best.potential, bound, True, n_aps**n_users))

@@ -24,12 +24,14 @@ from jaspa_env.errors import (
 from jaspa_env.kernels.compiler.jit import UncheckedCall
 from jaspa_env.kernels.compiler.simd import WIDTH
 from jaspa_env.kernels.constants import FAIR_FLOOR, LN2, NEGLIGIBLE_SNR
+from jaspa_env.kernels.downlink.transmit import solve_downlink
 from jaspa_env.kernels.power import wmmse_links
 from jaspa_env.kernels.power.cell import Cell, make_cell
 from jaspa_env.kernels.power.equilibrium import A_IWF, METHODS, Solver, solve_network
 from jaspa_env.kernels.power.shared import FREQUENCY, PowerGame, solve_averaged, solve_in_turn
 from jaspa_env.kernels.power.wmmse import WEIGHT, make_workspace, solve_links
 from jaspa_env.kernels.vectors.arrays import padded
+from jaspa_env.model.downlink import downlink_game_of, scheduling_of
 from jaspa_env.model.measures import check_power, potential, rates
 from jaspa_env.model.network import Network, check_network, check_separate
 from jaspa_env.support.arrays import one_each, real_array
@@ -39,6 +41,10 @@ MAX_SHARED_SWEEPS = 10_000  # Water-filling may cycle on shared spectrum, so by 
 _NO_START = np.zeros((0, 0))
 _KEPT_GAINS = 2**14  # Working memory up to this size is kept for the next call.
 _solve_network, _solve_single_links = UncheckedCall(solve_network), UncheckedCall(wmmse_links.solve_single_links)
+_NOT_CONVERGED = (
+    "Water-filling did not converge, which can happen on shared spectrum. The result's gap is the most that {} would "
+    "still gain."
+)
 _INT64 = np.dtype(np.int64)
 
 
@@ -127,6 +133,9 @@ def solve_power(
     On shared spectrum, "exact" and "s-iwf" both let the users water-fill in turn until none would gain over
     `tolerance` bit/s/Hz. That may cycle, so unless `max_iterations` is set it stops after 10,000 sweeps.
 
+    In the downlink the APs schedule and set their powers, as in the first step of an episode. `power` then holds the
+    mean power that is spent on each user.
+
     `method="wmmse"` is central: from whole budgets spread evenly, it raises the sum of the rates times `weights` (N,)
     until an iteration gains at most `tolerance`. With `weights="fair"` it raises the objective of the "fair" reward,
     the sum of ln(rate / rate_scale + 0.01). `rate_scale` defaults to K / N channels at 4 bit/s/Hz.
@@ -139,9 +148,14 @@ def solve_power(
         and isinstance(network, Network)
     ):
         solver = _known_solver(method, tolerance, max_iterations, step_exponent, exclusive)
-        if solver is not None and association.shape == (network.n_users,) and not network.shared:
+        simple = not network.shared and network.link == "uplink"
+        if solver is not None and association.shape == (network.n_users,) and simple:
             return _solve_separate(network, association, solver, np.zeros(network.gains.shape), False)
     association = check_network(network).check_association(association)
+    if network.link == "downlink":
+        if method != "exact" or exclusive or any(each is not None for each in (start, weights, rate_scale)):
+            raise InputError("In the downlink the network's scheduler and power rule decide. Leave the options out.")
+        return _solve_downlink(network, association, check_number("tolerance", tolerance, positive=True))
     if isinstance(method, str) and method == "wmmse":
         if check_flag("exclusive", exclusive):
             raise InputError("exclusive applies to the equilibrium, not to WMMSE. Leave one out.")
@@ -161,6 +175,17 @@ def solve_power(
     return _solve_separate(network, association, solver, power, start is not None)
 
 
+def _solve_downlink(network: Network, association: np.ndarray, tolerance: float) -> PowerSolution:
+    game = downlink_game_of(network, _sending(network, association))
+    gap, sweeps = solve_downlink(game, scheduling_of(network, tolerance, MAX_SHARED_SWEEPS))
+    users, places, channels = _own_channels(network, game.ap)
+    power, ap = np.zeros(network.gains.shape), game.ap[users]
+    power[users, channels] = game.time[users, places] * game.power[game.bands[ap] + places] * network.ap_power[ap]
+    if not gap <= tolerance:
+        warnings.warn(_NOT_CONVERGED.format("an AP"), ConvergenceWarning, stacklevel=3)
+    return PowerSolution(power, game.rate * network.channel_bandwidth, math.nan, gap, gap <= tolerance, sweeps)
+
+
 def _solve_separate(network: Network, association: Any, solver: Solver, power: np.ndarray, warm: bool) -> PowerSolution:
     """`association` is (N,) int64. The kernel checks its range, which takes NumPy a fifth as long as the solve."""
     (order, bands, widest), n = network.band_order, network.n_users
@@ -172,6 +197,8 @@ def _solve_separate(network: Network, association: Any, solver: Solver, power: n
     )  # fmt: skip
     if iterations < 0:
         network.check_association(association)
+    if network.rate_model != "shannon":
+        user_rates = rates(network, power)
     converged = gap <= solver.tolerance
     if not converged:
         warn_unsolved(gap, solver, 4)
@@ -214,12 +241,7 @@ def _solve_shared(network: Network, association: np.ndarray, solver: Solver, sta
         gap, sweeps = solve_in_turn(game, solver.tolerance, limit)
     power[users, channels] = game.share[users, places] * network.max_power[users]
     if not gap <= solver.tolerance:
-        warnings.warn(
-            "Water-filling did not converge, which can happen on shared spectrum. The result's gap is the most that a "
-            "user would still gain.",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
+        warnings.warn(_NOT_CONVERGED.format("a user"), ConvergenceWarning, stacklevel=3)
     return PowerSolution(power, rates(network, power), math.nan, gap, gap <= solver.tolerance, sweeps)
 
 
@@ -278,14 +300,22 @@ def _wmmse_solution(
     if not gain <= tolerance:
         warnings.warn("WMMSE was still gaining at max_iterations.", ConvergenceWarning, stacklevel=4)
     capacity = math.nan if network.shared else potential(network, power)
-    return PowerSolution(power, nats * (network.channel_bandwidth / LN2), capacity, gain, gain <= tolerance, iterations)
+    reached = nats * (network.channel_bandwidth / LN2) if network.rate_model == "shannon" else rates(network, power)
+    return PowerSolution(power, reached, capacity, gain, gain <= tolerance, iterations)
 
 
 def solve_all_aps(network: Network) -> PowerSolution:
     """The paper's reference of section VII-2: every user may send to all the APs in its reach at once."""
     gains = check_separate(network, "solve_all_aps").gains * network.reachable[:, network.channel_ap]
     one_ap = np.zeros(network.n_channels, int)
-    pooled = Network(gains, one_ap, network.noise, network.max_power, channel_bandwidth=network.channel_bandwidth)
+    pooled = Network(
+        gains,
+        one_ap,
+        network.noise,
+        network.max_power,
+        channel_bandwidth=network.channel_bandwidth,
+        rate_model=network.efficiency,
+    )
     return solve_power(pooled, np.zeros(network.n_users, int))
 
 

@@ -83,6 +83,12 @@ class Canvas:
     def disc(self, x: float, y: float, radius: float, colour: Colour) -> None:
         self._pen.ellipse(_corners(x - radius, y - radius, x + radius, y + radius), colour)
 
+    def polygon(self, points: Iterable[tuple[float, float]], colour: Colour | None, edge: Colour) -> None:
+        fine = [(round(x * _FINE), round(y * _FINE)) for x, y in points]
+        if colour is not None:
+            self._pen.polygon(fine, colour)
+        self._pen.line([*fine, fine[0]], edge, _FINE)
+
     def paste(self, image: Image.Image, x: int, y: int) -> None:
         self._images.append((image, (x, y)))
 

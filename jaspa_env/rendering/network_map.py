@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from jaspa_env.dynamics.regions import Region, as_points
 from jaspa_env.rendering.canvas import Box, Canvas, text_width
+from jaspa_env.rendering.cell_marks import CellMarks, draw_sector, draw_small_cell
 from jaspa_env.rendering.scales import band_name, round_step
 from jaspa_env.rendering.snapshot import Snapshot
 from jaspa_env.rendering.theme import ALARM, FAINT, INK, MUTED, PANEL, PAPER, RULE, Colour, ap_colour, tint
@@ -19,16 +21,23 @@ _WIDER_FROM = (0.75, 1.5, 3)
 
 
 def draw_map(canvas: Canvas, box: Box, snapshot: Snapshot) -> None:
-    n_users, n_aps = len(snapshot.present), len(snapshot.down)
+    n_users, n_aps, cells = len(snapshot.present), len(snapshot.down), snapshot.scenario.cells
     canvas.box(box, PANEL, 8)
-    user_radius = 7.5 if n_users <= 40 else 3.5 if n_users <= 400 else 2.0
+    user_radius = 7.5 if n_users <= 40 else 3.5 if n_users <= 150 else 2.0
     ap_radius = 11.0 if n_aps <= 8 else 9.0 if n_aps <= 64 else 4.0
+    detours = np.zeros((n_users, 2))
     if snapshot.positions is None:
         points, room = _lay_out_schematic(canvas, box, n_users, n_aps)
         user_radius, ap_radius = min(user_radius, room), min(ap_radius, room)
     else:
-        points = (_lay_out_map(canvas, box, snapshot.positions, snapshot.area) / _SNAP).round() * _SNAP
+        region = None if snapshot.area is None else snapshot.scenario.region
+        points, scale = _lay_out_map(canvas, box, snapshot.positions, region)
+        points = (points / _SNAP).round() * _SNAP
+        if region is not None and region.wraps:
+            detours = _detours(snapshot.positions, snapshot.association, region) * scale
     points = points.round()  # Marks then keep their shape, and their numbers stay centred.
+    marks = CellMarks(cells, points[n_users:].copy())
+    points[n_users:] = marks.centres
     users, aps, association = points[:n_users].tolist(), points[n_users:].tolist(), snapshot.association.tolist()
 
     if snapshot.loudness is not None:
@@ -40,7 +49,8 @@ def draw_map(canvas: Canvas, box: Box, snapshot: Snapshot) -> None:
     )
     for user in np.flatnonzero(snapshot.linked):
         ap = association[user]
-        canvas.line([users[user], aps[ap]], tint(ap_colour(ap), _LINK_STRENGTH), max(widths[user], 0.5))
+        for line in _link_lines(points[user], points[n_users + ap], detours[user]):
+            canvas.line(line, tint(ap_colour(ap), _LINK_STRENGTH), max(widths[user], 0.5))
     for user in np.flatnonzero(~snapshot.present):
         x, y = users[user]
         _draw_ring(canvas, x, y, user_radius * 0.6, FAINT)
@@ -58,6 +68,9 @@ def draw_map(canvas: Canvas, box: Box, snapshot: Snapshot) -> None:
         if numbered[user]:
             canvas.text(x, y, str(user), PAPER if sending else INK if snapshot.linked[user] else ALARM, 9, "m")
     for ap, (x, y) in enumerate(aps):
+        if not marks.plain[ap]:
+            marks.draw(canvas, ap, None if snapshot.down[ap] else ap_colour(ap))
+            continue
         _draw_ap(canvas, x, y, ap_radius, None if snapshot.down[ap] else ap_colour(ap))
         if numbered[n_users + ap] and not snapshot.down[ap]:
             canvas.text(x, y, str(ap), PAPER, int(ap_radius + 2), "m", bold=ap_radius > 8)
@@ -68,13 +81,20 @@ def draw_map(canvas: Canvas, box: Box, snapshot: Snapshot) -> None:
 def draw_key(canvas: Canvas, x: float, y: float, snapshot: Snapshot) -> float:
     """One line that names the marks which this scenario can show. Returns where it ends."""
     scenario = snapshot.scenario
-    names = ["AP", "user", "link, wider if faster", "no link"]
+    cells = scenario.cells
+    names = ["AP" if len(cells.first_of_site) == len(cells.site) else "sectors", *["pico"] * bool(cells.tier.any())]
+    names += ["user", "link, wider if faster", "no link"]
     names += ["absent"] * (scenario.presence is not None) + ["AP down"] * (scenario.outage is not None)
     names += ["power"] * (snapshot.loudness is not None) + ["band"] * _has_room_for_bands(snapshot)
     names += ["silent"] * (snapshot.queue is not None or -np.inf in (scenario.power_levels_db or ()))
     for name in names:
         if name.startswith("AP"):
             _draw_ap(canvas, x + 6, y, 6, MUTED if name == "AP" else None)
+        elif name == "sectors":
+            for azimuth in (30, 150, 270):
+                draw_sector(canvas, np.array([x + 6, y]), 8, azimuth, 120, MUTED)
+        elif name == "pico":
+            draw_small_cell(canvas, np.array([x + 6, y + 1]), 6, MUTED)
         elif name == "user":
             canvas.disc(x + 6, y, 5, MUTED)
         elif name == "power":
@@ -94,7 +114,9 @@ def draw_key(canvas: Canvas, x: float, y: float, snapshot: Snapshot) -> float:
 
 
 def _has_room_for_bands(snapshot: Snapshot) -> bool:
-    return snapshot.band is not None and len(snapshot.band) <= (12 if snapshot.positions is None else 36)
+    if snapshot.band is None or len(snapshot.scenario.cells.first_of_site) < len(snapshot.band):
+        return False
+    return len(snapshot.band) <= (12 if snapshot.positions is None else 36)
 
 
 def _draw_band(canvas: Canvas, x: float, y: float, name: str) -> None:
@@ -127,16 +149,40 @@ def _uncovered(points: np.ndarray, snapshot: Snapshot, user_radius: float, ap_ra
     return numbered
 
 
-def _lay_out_map(canvas: Canvas, box: Box, positions: np.ndarray, area: float | None) -> np.ndarray:
-    """Fit the positions, and the scenario's square if there is one, with north up; draw a scale bar."""
-    shown = positions if area is None else np.vstack([positions, np.zeros(2), np.full(2, area)])
+def _lay_out_map(
+    canvas: Canvas, box: Box, positions: np.ndarray, region: Region | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit the positions, and the scenario's ground if there is one, with north up; draw its outline and a scale bar.
+
+    Returns the points, and the pixels in a metre along each axis.
+    """
+    shown = positions if region is None else np.vstack([positions, np.zeros(2), region.size])
     low, high = shown.min(0), shown.max(0)
     metres = float((high - low).max()) or 1.0
-    scale = (min(box.width, box.height) - 2 * _MARGIN) / metres
+    scale = np.array([1, -1]) * (min(box.width, box.height) - 2 * _MARGIN) / metres
+    origin = [box.left + box.width / 2, box.top + box.height / 2] - (low + high) / 2 * scale
+    if region is not None and region.size[0] != region.size[1]:  # A square is as good as the panel itself.
+        for outline in region.outlines():
+            canvas.polygon((origin + outline * scale).tolist(), None, RULE)
     bar, x, y = round_step(metres / 12), box.left + 10, box.bottom - 9
-    canvas.line([(x, y), (x + bar * scale, y)], FAINT, 1.5)
-    canvas.text(x + bar * scale + 5, y, f"{bar:g} m", MUTED, 10)
-    return (positions - (low + high) / 2) * [scale, -scale] + [box.left + box.width / 2, box.top + box.height / 2]
+    canvas.line([(x, y), (x + bar * scale[0], y)], FAINT, 1.5)
+    canvas.text(x + bar * scale[0] + 5, y, f"{bar:g} m", MUTED, 10)
+    return origin + positions * scale, scale
+
+
+def _detours(positions: np.ndarray, association: np.ndarray, region: Region) -> np.ndarray:
+    """(N, 2) m from each user's AP to the copy of it that the user links to; 0 if the link does not wrap round."""
+    users, aps = positions[: len(association)], positions[len(association) + association]
+    return (users + as_points(region.offset(users, aps)) - aps).round(6)
+
+
+def _link_lines(user: np.ndarray, ap: np.ndarray, detour: np.ndarray) -> list[list[tuple[float, float]]]:
+    """A link's line. One that wraps round is two stubs, which point off the map's edge."""
+    if not detour.any():
+        return [[tuple(user), tuple(ap)]]
+    way = ap + detour - user
+    stub = way * min(1, _MARGIN / max(np.hypot(*way), 1))
+    return [[tuple(user), tuple(user + stub)], [tuple(ap), tuple(ap - stub)]]
 
 
 def _lay_out_schematic(canvas: Canvas, box: Box, n_users: int, n_aps: int) -> tuple[np.ndarray, float]:

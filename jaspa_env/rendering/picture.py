@@ -65,7 +65,10 @@ def _draw_heading(
     sizes = ", ".join(map(counted, (scenario.n_users, scenario.n_aps, scenario.n_channels), ("user", "AP", "channel")))
     canvas.box((left, 13, left + 4, 47), colour, 2)
     canvas.text(left + 12, 22, shorten(player.name or sizes, right - left - 140, 16, True), colour, 16, bold=True)
-    canvas.text(left + 12, 41, f"power: {snapshot.power_rule}", MUTED)
+    scheduler = scenario.scheduler if isinstance(scenario.scheduler, str) else "own scheduler"
+    canvas.text(
+        left + 12, 41, f"downlink: {scheduler}" if scenario.downlink else f"power: {snapshot.power_rule}", MUTED
+    )
     now = snapshot.rates.sum() if objective == "mean_sum_rate" else curve[snapshot.step]
     canvas.text(right, 22, objective_text(objective, now), colour, 16, "r", bold=True)
     canvas.text(right, 41, _caption(player, objective), MUTED, align="r")

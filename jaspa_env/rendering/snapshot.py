@@ -44,7 +44,7 @@ def take_snapshot(batch: BatchEnv, member: int = 0) -> Snapshot:
     episode = batch.episode
     world, source = episode.world, episode.world.source
     users, aps = source.positions(member)
-    budget, layout = (source.max_power[member] * episode.state.budget[member])[:, None], batch.layout
+    budget, layout = episode.budget[member, :, None], batch.layout
     frequencies = world.frequencies if layout.shared else None
     outage = world.models.values.get("outage")
     return Snapshot(

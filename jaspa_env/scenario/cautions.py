@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.dynamics import CorrelatedRayleigh, TraceTraffic
+from jaspa_env.dynamics.by_tier import models_of
+from jaspa_env.dynamics.deployments import Deployment
 from jaspa_env.dynamics.roles import is_built_in
 
 MAX_EFFICIENCY = 30.0  # bit/s/Hz, which takes an SINR of 90 dB
@@ -16,18 +18,26 @@ MAX_EFFICIENCY = 30.0  # bit/s/Hz, which takes an SINR of 90 dB
 def _needs(scenario: Any) -> dict[str, tuple[bool, str]]:
     """For each setting that can go unused: whether it is used here, and what would use it."""
     parts = scenario.parts()
-    functions = callable(scenario.reward) or callable(scenario.power) or scenario.extra_features or scenario.metrics
+    functions = any(map(callable, (scenario.reward, scenario.power, scenario.scheduler)))
+    functions = functions or bool(scenario.extra_features or scenario.metrics)
     own_code = bool(functions) or not all(map(is_built_in, parts.values()))
     survey, doppler = scenario.physical and scenario.data is not None, isinstance(scenario.fading, CorrelatedRayleigh)
-    loss_by_carrier = (
-        scenario.physical and not survey and getattr(scenario.path_loss, "reference_loss_db", None) is None
-    )
+    free_space = any(getattr(model, "reference_loss_db", None) is None for model in models_of(scenario.path_loss))
+    loss_by_carrier = (scenario.physical and not survey and free_space) or "buildings" in parts
+    cellular = scenario.physical and ("antenna" in parts or isinstance(scenario.ap_placement, Deployment))
 
     def under(*rules: str) -> bool:
         return scenario.power in (None, *rules)  # With None, each policy of a comparison brings its own rule.
 
     return {
-        "ap_power_dbm": (survey, "a survey"),
+        "ap_power_dbm": (
+            survey or (scenario.physical and scenario.ap_power is None and (cellular or scenario.downlink)),
+            "a survey, and the downlink in physical units. In others, set ap_power",
+        ),
+        "ap_power": (scenario.downlink, "the downlink"),
+        "max_power": (not scenario.downlink, "the uplink. The APs have ap_power"),
+        "max_power_dbm": (not scenario.downlink or cellular, "the uplink. The APs have ap_power_dbm"),
+        "ap_azimuth": ("antenna" in parts, "an antenna"),
         "noise_figure_db": (scenario.physical and scenario.noise is None, "thermal noise, in physical units"),
         "area": (own_code or scenario.data is None, "positions, and a file has none"),
         "carrier_hz": (own_code or doppler or loss_by_carrier, "correlated fading, or a path loss that depends on it"),
@@ -54,8 +64,15 @@ def _needs(scenario: Any) -> dict[str, tuple[bool, str]]:
 def unused_settings(scenario: Any, given: frozenset[str]) -> Iterator[str]:
     """A line for each of the `given` settings that is off its default and has no effect."""
     for name, (used, purpose) in _needs(scenario).items():
-        if name in given and not used and (value := getattr(scenario, name)) != getattr(type(scenario), name):
+        if (
+            name in given
+            and not used
+            and not np.array_equal(value := getattr(scenario, name), getattr(type(scenario), name))
+        ):
             yield f"{name}={value!r} has no effect in this scenario. It applies only to {purpose}."
+    cells = scenario.cells
+    if given & {"ap_placement", "antenna"} and len(cells.first_of_site) < len(cells.site) and scenario.antenna is None:
+        yield 'Without an antenna the sectors of a site are all alike. Add antenna="sector", or set sectors=1.'
     if "objective" in given and (scenario.objective or "").lstrip("-") not in ("", scenario.leading_metric):
         yield f"Under traffic a report cannot lead with {scenario.objective}. It leads with the mean delay."
 
@@ -73,7 +90,7 @@ def impossible_load(scenario: Any) -> Iterator[str]:
     """A line if the traffic exceeds what the channels would carry, whatever the gains and the policy."""
     loads = _mean_loads(scenario)
     # A cap holds for each link. The weaker links of a channel add at most 2 bit/s/Hz to the strongest.
-    channel = scenario.bandwidth * min(MAX_EFFICIENCY, (scenario.max_spectral_efficiency or np.inf) + 2)
+    channel = scenario.bandwidth * min(MAX_EFFICIENCY, scenario.efficiency.cap + 2)
     limits = {
         "The users'": (loads.sum(), channel * scenario.n_channels),
         "One user's": (loads.max(), channel * np.bincount(scenario.channel_ap).max()),

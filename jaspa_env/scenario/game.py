@@ -2,59 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
-
-from numpy.typing import ArrayLike
 
 from jaspa_env.errors import InputError, check_choice, check_integer, check_number, shown
 from jaspa_env.kernels.power.equilibrium import METHODS
 from jaspa_env.kernels.step.power import OWN_RULE, POWER_RULES, PowerRule
 from jaspa_env.kernels.step.rewards import REWARDS
+from jaspa_env.model.network import AP_POWER_RULES
 from jaspa_env.model.spectrum import check_levels
-from jaspa_env.scenario.models import Models
+from jaspa_env.scenario.functions import Function, check_functions, is_function
+from jaspa_env.scenario.link import Link
 from jaspa_env.scenario.sizes import DERIVED
+from jaspa_env.support.user_code import function_name
 
 OBSERVATIONS = ("features", "raw")
 ACTIONS = ("discrete", "continuous")
-Function = Callable[[Any], ArrayLike]  # of a `jaspa_env.Now`
-
-
-def _check_function(name: str, function: Any) -> None:
-    if isinstance(function, Mapping) and function.get("type") == "custom":
-        raise InputError(
-            f"The scenario's {name} is the function {function.get('function')}, and loading a file never runs code. "
-            "Pass the function itself: from Python as a keyword, or to a command as file.py:name."
-        )
-    if not callable(function):
-        raise InputError(f"The {name} must be a function of `now`, not {shown(function)}.")
-
-
-def _is_function(name: str, flag: str, value: Any) -> bool:
-    """For a setting that takes a built-in name too."""
-    if isinstance(value, str) and ".py:" in value:
-        raise InputError(
-            f"The {name} {value!r} names code, and text in a scenario is never run. Pass the function "
-            f"itself, or give a command {flag} {value}."
-        )
-    if callable(value) or isinstance(value, Mapping):
-        _check_function(name, value)
-    return callable(value)
-
-
-def check_functions(keyword: str, role: str, functions: Any) -> dict[str, Function] | None:
-    if functions is None:
-        return None
-    if not isinstance(functions, Mapping) or not all(isinstance(name, str) and name for name in functions):
-        raise InputError(f"{keyword} must be a dict from names to functions, not {shown(functions)}.")
-    for name, function in functions.items():
-        _check_function(f"{role} {name!r}", function)
-    return dict(functions) or None
+_UPLINK_ONLY = {"power_levels_db": None, "action": "discrete", "observation": "features", "solver": "exact"}
 
 
 @dataclass(frozen=True, eq=False)
-class GameSettings(Models):
+class GameSettings(Link):
     power: str | Function | None = None  # "equilibrium" in an environment; each policy's native rule in a comparison
     reward: str | Function = "rate"
     observation: str = "features"
@@ -79,7 +48,39 @@ class GameSettings(Models):
 
     @property
     def power_rule(self) -> PowerRule:
-        return OWN_RULE if callable(self.power) else POWER_RULES[self.power or "equilibrium"]
+        """The users' rule. In the downlink only its number of sweeps counts."""
+        if callable(self.power):
+            return OWN_RULE
+        return POWER_RULES["equilibrium" if self.downlink else self.power or "equilibrium"]
+
+    @property
+    def link_settings(self) -> dict[str, Any]:
+        """The keywords of a `Network` that say how its rates come about."""
+        rates = {"rate_model": self.rate_model if self.efficiency.shannon and not self.downlink else self.efficiency}
+        if not self.downlink:
+            return rates
+        scheduler = "own" if callable(self.scheduler) else self.scheduler
+        rules = {"scheduler": scheduler, "power": self.power or "equilibrium", "idle": self.idle}
+        return rates | rules | {"link": self.link}
+
+    def _without_downlink(self) -> dict[str, Any]:
+        """For a copy in the uplink: the settings that have no meaning there, at their defaults."""
+        names = ("scheduler", "idle", "supply_power", *["power"] * (self.power == "flat"))
+        return {name: getattr(GameSettings, name) for name in names}
+
+    def _check_downlink(self) -> None:
+        if self.power is not None and not (isinstance(self.power, str) and self.power in AP_POWER_RULES):
+            name = self.power if isinstance(self.power, str) else function_name(self.power)
+            raise InputError(
+                f"In the downlink the APs set the powers, so the power rule {name} has no meaning. Choose "
+                f"{' or '.join(AP_POWER_RULES)}. A function of your own can be the scheduler."
+            )
+        for name, value in _UPLINK_ONLY.items():
+            if (given := getattr(self, name)) is not value and not (isinstance(given, str) and given == value):
+                raise InputError(
+                    f"{name}={shown(given)} concerns the power that a user sends, and has no meaning in the downlink. "
+                    f"Pass {name}={value!r}."
+                )
 
     def _check_game(self, shared: bool) -> None:
         self._check_ranges({"switch_cost": (0, 1e30), "step_exponent": (0, 1)})
@@ -90,7 +91,11 @@ class GameSettings(Models):
         if check_choice("solver", self.solver, METHODS) == "a-iwf" and shared:
             raise InputError('On shared spectrum users water-fill in turn. For averaged steps, use power="averaged".')
         check_choice("action", self.action, ACTIONS)
-        if self.power is not None and not _is_function("power rule", "--power", self.power):
+        if self.downlink:
+            self._check_downlink()
+        elif isinstance(self.power, str) and self.power == "flat":
+            raise InputError('power="flat" is a rule of the APs. Pass link="downlink", or choose another rule.')
+        elif self.power is not None and not is_function("power rule", "--power", self.power):
             rule = POWER_RULES[check_choice("power rule", self.power, POWER_RULES)]
             if shared and rule.shared is None:
                 raise InputError(f"The {self.power} power rule has no meaning on shared spectrum. Choose another.")
@@ -102,7 +107,7 @@ class GameSettings(Models):
         self._check_features()
 
     def _check_reward(self) -> None:
-        if _is_function("reward", "--reward", self.reward):
+        if is_function("reward", "--reward", self.reward):
             return
         if REWARDS[check_choice("reward", self.reward, REWARDS)].traffic and self.traffic is None:
             raise InputError(

@@ -18,8 +18,11 @@ from jaspa_env.support.limits import MAX_APS, MAX_CHANNELS, MAX_USERS
 
 SIZES = ("n_users", "n_aps", "n_channels")
 Origin = Network | Survey | Gains | None  # None stands for positions and path loss.
-_GEOMETRY = ("user_positions", "ap_positions", "placement", "ap_placement", "mobility", "path_loss")
-_UNITS = ("noise", "max_power", "max_power_dbm", "channel_bandwidth")
+_GEOMETRY = (
+    "user_positions", "ap_positions", "placement", "ap_placement", "mobility", "path_loss", "antenna", "buildings",
+    "min_ap_distance", "ap_azimuth",
+)  # fmt: skip
+_UNITS = ("noise", "max_power", "max_power_dbm", "ap_power", "channel_bandwidth")
 
 
 def read_file(file: Any, options: Any) -> dict[str, Any]:

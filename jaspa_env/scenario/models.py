@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from jaspa_env.dynamics.roles import make_part
 from jaspa_env.errors import InputError
 from jaspa_env.scenario.site import Site
 
-Model = Part | str | Mapping[str, Any] | None  # A made scenario holds a `Part` or None.
+Model = Part | str | Mapping[str, Any] | Sequence[Any] | None  # A made scenario holds a `Part` or None.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,8 @@ class Models(Site):
     _: KW_ONLY
     ap_placement: Model = None
     traffic: Model = None
+    antenna: Model = None
+    buildings: Model = None
 
     def _make_models(self) -> None:
         for role in ROLES:

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 
 from jaspa_env.errors import InputError, check_choice
-from jaspa_env.scenario.game import Function, GameSettings, check_functions
+from jaspa_env.scenario.functions import Function, check_functions
+from jaspa_env.scenario.game import GameSettings
 
 # Each objective is the key of a metric, and has a team reward that trains for it.
 TEAM_REWARDS = {
@@ -28,8 +29,9 @@ _IMPLIED: dict[str, str | None] = {
 # The other columns of a report that can lead it, each with the objective above that baselines then aim for, if any.
 FURTHER_OBJECTIVES: dict[str, str | None] = {
     **dict.fromkeys(("geomean_throughput", "p5_throughput", "p5_rate", "jain", "silent_users"), "fair_rate"),
-    **dict.fromkeys(("p95_delay", "dropped"), "mean_delay"),
+    **dict.fromkeys(("p95_delay", "dropped", "file_throughput", "p5_file_throughput"), "mean_delay"),
     **dict.fromkeys(("energy_per_bit", "ping_pongs", "handovers", "regret", "at_equilibrium", "mean_reward")),
+    "energy_efficiency": None,
     "final_sum_rate": "mean_sum_rate",
 }
 

@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaspa_env.dynamics.cells import check_numbers
 from jaspa_env.errors import InputError, check_integer, check_number
 from jaspa_env.model.spectrum import check_frequencies
 from jaspa_env.scenario.sizes import Sizes
@@ -29,7 +30,7 @@ class Radio(Sizes):
     max_power_dbm: float | None = None
     channel_bandwidth: float | None = None  # Hz
     noise_figure_db: float = 7.0
-    ap_power_dbm: float = 20.0  # what the APs of a survey sent
+    ap_power_dbm: float | list[float] = 20.0  # what the APs send: one number, or one for each tier or AP
     min_snr_db: float | None = None  # An AP is out of reach below this mean SNR.
     _: KW_ONLY
     reuse: int | None = None  # the number of bands that the APs share out
@@ -37,9 +38,13 @@ class Radio(Sizes):
     channel_frequency: np.ndarray | None = None  # (K,)
     channels_per_ap: int | None = None
     max_spectral_efficiency: float | None = None  # bit/s/Hz on a channel
+    ap_power: float | list[float] | None = None  # an AP's budget in the unit of the noise, in place of ap_power_dbm
 
     def _check_radio(self) -> None:
-        self._check_ranges(dict.fromkeys(("noise_figure_db", "ap_power_dbm"), _DECIBELS))
+        self._check_ranges({"noise_figure_db": _DECIBELS})
+        self._set("ap_power_dbm", check_numbers("ap_power_dbm", self.ap_power_dbm, *_DECIBELS))
+        if self.ap_power is not None:
+            self._set("ap_power", check_numbers("ap_power", self.ap_power, 0, 1e30))
         optional = {"channel_bandwidth": (1e-9, 1e15), "max_power_dbm": _DECIBELS, "min_snr_db": _DECIBELS}
         self._check_ranges(optional, optional=True)
         for name in ("noise", "max_power"):

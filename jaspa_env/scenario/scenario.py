@@ -16,7 +16,7 @@ from jaspa_env.dynamics import ROLES, InverseSquare, Part, Rayleigh, TraceTraffi
 from jaspa_env.errors import InputError, ScenarioWarning, check_choice, check_integer
 from jaspa_env.files import Gains, Survey
 from jaspa_env.files.escaping import counted
-from jaspa_env.model.network import split_channels
+from jaspa_env.model.network import check_network, split_channels
 from jaspa_env.model.spectrum import (
     assign_bands,
     band_frequencies,
@@ -25,6 +25,7 @@ from jaspa_env.model.spectrum import (
     is_shared,
 )
 from jaspa_env.scenario import cautions
+from jaspa_env.scenario.coverage import deployed_settings
 from jaspa_env.scenario.game import GAME_SETTINGS
 from jaspa_env.scenario.given_data import (
     SIZES,
@@ -42,6 +43,7 @@ from jaspa_env.scenario.radio import PLANS, THERMAL_NOISE_DBM_PER_HZ, watts
 from jaspa_env.scenario.site import counted_positions
 from jaspa_env.support.arrays import one_each
 from jaspa_env.support.limits import MAX_APS, MAX_CHANNELS, MAX_USERS, check_memory
+from jaspa_env.support.user_code import function_name
 
 _NOT_THE_WORLD = (*GAME_SETTINGS, *LEARNING_SETTINGS, "objective", "metrics", "name", "question")
 
@@ -51,8 +53,8 @@ class Scenario(Learning):
     """The keywords of every environment (docs/reference/scenarios.md). None leaves a setting to its default.
 
     Networks come from one of three sources: positions and path loss, a `file` (a survey or gains), or one `network`.
-    The settings are grouped by concern in its bases: `Sizes`, `Radio`, `Site`, `Models`, `GameSettings`,
-    `Objective` and `Learning`. This class holds what follows from several of them.
+    The settings are grouped by concern in its bases: `Sizes`, `Radio`, `Site`, `Models`, `Coverage`,
+    `Link`, `GameSettings`, `Objective` and `Learning`. This class holds what follows from several of them.
     """
 
     data: Survey | Gains | None = field(default=None, repr=False)  # `file`, once read
@@ -66,10 +68,13 @@ class Scenario(Learning):
             vars(self).update(read_file(self.file, self.file_options))
         self._check_source()
         self._check_radio()
+        self._fix_deployed()
         self._fix_sizes()
         self._check_plan(self.channel_ap)
-        self.noise_power, self.budget  # noqa: B018  (They check their settings.)
         self._check_site()
+        self._check_coverage()
+        self.noise_power, self.budget, self.ap_budget  # noqa: B018  (They check their settings.)
+        self._check_link()
         self._check_game(self.shared)
         self._check_objective()
         self._apply_preset(series_steps(self.origin) or sys.maxsize)
@@ -147,9 +152,15 @@ class Scenario(Learning):
         changed = set(different.difference(_NOT_THE_WORLD))
         implied: dict[str, Any] = {"inherited_objective": self._implied_objective, **counted_positions(changes)}
         implied |= self._undo_preset(changes)
+        if "ap_placement" in changed:
+            implied |= deployed_settings(changes["ap_placement"])
         if changed & {"file", "file_options", "network"}:
             changes |= read_file(changes.get("file", self.file), changes.get("file_options", self.file_options))
             implied |= self._sizes_for(origin_of(changes.get("network", self.network), changes["data"]))
+        if "network" in changed and changes["network"] is not None:
+            implied |= check_network(changes["network"]).link_settings
+        if changes.get("link") == "uplink" and self.downlink:
+            implied |= self._without_downlink()
         implied |= self._settings_to_clear(changes, changed | implied.keys())
         copy = dataclasses.replace(self, **implied | changes, changes=different)
         naming = self._naming_after(changed, copy.objective_metric != self.objective_metric)
@@ -270,13 +281,30 @@ class Scenario(Learning):
         return one_each("max_power", value, self.n_users, "user", positive=False)
 
     @cached_property
+    def ap_budget(self) -> np.ndarray:
+        """(W,) what each AP may send, in the unit of the noise. In the paper's units it is 1, as a user's is."""
+        if self.network is not None:
+            return self.network.ap_power
+        if self.ap_power is not None:
+            return self.cells.each("ap_power", self.ap_power)
+        dbm = self.cells.each("ap_power_dbm", self.ap_power_dbm)
+        return 10 ** ((dbm - 30) / 10) if self.physical else np.ones(self.n_aps)
+
+    @cached_property
     def typical_rate(self) -> float:
         """The bit/s that observations and rewards show as 1: an even share of the spectrum at 4 or 16 bit/s/Hz.
 
-        Where cells interfere it is 2 or 4 bit/s/Hz, on no more than one AP's channels.
+        Where cells interfere it is 2 or 4 bit/s/Hz, on no more than one AP's channels. In the downlink, and under any
+        rate model but Shannon's, it is 2.
         """
-        if self.rate_scale is None and self.shared:
-            return (4 if self.physical else 2) * self.bandwidth * self.n_channels / max(self.n_users, self.n_aps)
+        modest = self.downlink or not self.efficiency.shannon
+        if self.rate_scale is None and (self.shared or modest):
+            return (
+                (4 if self.physical and not modest else 2)
+                * self.bandwidth
+                * self.n_channels
+                / max(self.n_users, self.n_aps)
+            )
         return self.rate_scale or (16 if self.physical else 4) * self.bandwidth * self.n_channels / self.n_users
 
     def describe(self) -> str:
@@ -286,6 +314,10 @@ class Scenario(Learning):
         if self.shared:
             n_bands = self.reuse if self.ap_band is None else len(np.unique(self.ap_band))
             line += f", on {counted(n_bands, 'shared band')}" if n_bands else ", on shared frequencies"
+        if self.downlink:
+            line += f", downlink with {function_name(self.scheduler) if callable(self.scheduler) else self.scheduler}"
+        if not self.efficiency.shannon:
+            line += f", {self.efficiency.name} rates"
         if self.power_levels_db is not None:
             line += f", {counted(len(self.power_levels_db), 'power level')}"
         lines = [line] if self.data is None else [line, self.data.describe()]

@@ -20,6 +20,16 @@ SCENARIOS = (
     "office-mobile",
     "office-traffic",
     "paper-traffic",
+    "office-nr",
+    "office-nr-traffic",
+    "macro",
+    "paper-downlink",
+    "hetnet",
+    "hetnet-traffic",
+    "hall",
+    "3gpp-uma",
+    "3gpp-umi",
+    "3gpp-indoor",
 )
 DEFAULT_SCENARIO = "paper-20x4"
 MODIFIED = " (modified)"

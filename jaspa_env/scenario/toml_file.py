@@ -18,7 +18,7 @@ from jaspa_env.errors import InputError, check_choice, unknown
 from jaspa_env.files.atomic import write_atomically
 from jaspa_env.files.escaping import printable
 from jaspa_env.files.text import decode_noting, read_bytes
-from jaspa_env.model.network import NETWORK_KEYS, Network
+from jaspa_env.model.network import LINK_KEYS, NETWORK_KEYS, Network
 from jaspa_env.scenario.learning import UNSET
 from jaspa_env.scenario.scenario import SETTINGS, Scenario
 from jaspa_env.scenario.sizes import DEFAULT_SCENARIO as DEFAULT_SCENARIO
@@ -62,7 +62,9 @@ def load_scenario(scenario: ScenarioLike = DEFAULT_SCENARIO, **overrides: Any) -
 
 
 def _from_keywords(settings: dict[str, Any]) -> Scenario:
-    """A preset leaves alone what is given beside it, even at its default value."""
+    """A network brings its link's settings. A preset leaves alone what is given beside it, even at its default."""
+    if isinstance(network := settings.get("network"), Network):
+        settings = network.link_settings | settings
     if settings.get("preset") is None:
         return Scenario(**settings)
     return Scenario(**settings, before_preset={key: value for key, value in UNSET.items() if key not in settings})
@@ -73,7 +75,7 @@ def _load_toml(path: Path, overrides: dict[str, Any]) -> Scenario:
     digest = settings.pop("file_sha256", None)
     # A user's own part cannot come from a file, and a data file may have moved. So the keywords that supply these
     # take their place before the checks.
-    custom = [key for key in overrides if isinstance(settings.get(key), dict) and settings[key].get("type") == "custom"]
+    custom = [key for key in overrides if _names_code(settings.get(key))]
     custom += [
         key for key in ("extra_features", "metrics") if key in settings and key in overrides and key not in custom
     ]
@@ -92,6 +94,13 @@ def _load_toml(path: Path, overrides: dict[str, Any]) -> Scenario:
             f"{loaded.file} has changed since {path.name} was saved. To use it anyway, remove file_sha256."
         )
     return loaded.replace(**overrides) if overrides else loaded
+
+
+def _names_code(value: Any) -> bool:
+    """Whether a setting is a user's own class or function, or lists one among its tiers' models."""
+    if isinstance(value, dict):
+        return value.get("type") == "custom" or _names_code(value.get("models"))
+    return isinstance(value, list) and any(isinstance(each, dict) and _names_code(each) for each in value)
 
 
 def _check_keys(text: str, name: str) -> None:
@@ -153,7 +162,9 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Part):
         return _plain(describe_part(value))
     if isinstance(value, Network):
-        return _plain({key: getattr(value, key) for key in NETWORK_KEYS if value.shared or key != "channel_frequency"})
+        idle = {"channel_frequency": not value.shared, "ap_power": (value.ap_power == 1).all()}
+        arrays = {key: getattr(value, key) for key in NETWORK_KEYS if not idle.get(key) and key not in LINK_KEYS}
+        return _plain(arrays | value.link_settings)
     if callable(value):
         return _plain(describe_function(value))
     if isinstance(value, dict):

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from jaspa_env.dynamics.part import Indoors
+from jaspa_env.dynamics.regions import redraw
 from jaspa_env.files import Gains, Survey
-from jaspa_env.kernels.world.motion import measure_squares
 from jaspa_env.model.network import Network, sort_bands
 from jaspa_env.support.streams import Streams
+from jaspa_env.world.links import measure_links, site_offsets
 from jaspa_env.world.running_models import RunningModels
 
 
@@ -29,6 +31,7 @@ class GainSource:
         self.order, self.bands = (np.tile(array, (count, 1)) for array in sort_bands(self.scenario.channel_ap))
         self.noise = np.tile(self.scenario.noise_power, (count, 1))
         self.max_power = np.tile(self.scenario.budget, (count, 1))
+        self.ap_power = np.tile(self.scenario.ap_budget, (count, 1))
         self.heard = np.ones((count, self.scenario.n_users, self.scenario.n_aps), bool)
 
     def step(self) -> bool:
@@ -44,7 +47,10 @@ class GainSource:
         return None, None
 
     def _mean_snr(self, mean_gain: np.ndarray) -> np.ndarray:
-        return mean_gain * (self.max_power / self.noise.mean(1, keepdims=True))[..., None]
+        noise = self.noise.mean(1, keepdims=True)
+        if self.scenario.downlink:
+            return mean_gain * (self.ap_power / noise)[:, None]
+        return mean_gain * (self.max_power / noise)[..., None]
 
     def _in_range(self, mean_gain: np.ndarray) -> np.ndarray | bool:
         limit = self.scenario.min_snr_db
@@ -60,7 +66,7 @@ class GainSource:
 
 
 class Geometry(GainSource):
-    """Users and APs in a square."""
+    """Users and APs at positions."""
 
     def __init__(self, models: RunningModels, rng: Streams) -> None:
         super().__init__(models)
@@ -72,11 +78,28 @@ class Geometry(GainSource):
         else:
             scene.ap_positions = np.tile(scenario.ap_positions, (scene.n_envs, 1, 1))
         if scenario.user_positions is None:
-            models.run("placement")
-            scene.user_positions = models.values["placement"]
+            scene.user_positions = self._place_users(rng)
         else:
             scene.user_positions = np.tile(scenario.user_positions, (scene.n_envs, 1, 1))
+        self._through_walls: Any = 1.0
+        if models.run("buildings"):
+            scene.indoors = Indoors(*np.split(models.values["buildings"], 3, axis=-1))
+            self._through_walls = 10 ** (-scene.indoors.loss_db / 10)
+        scene.path_loss = models.parts["path_loss"]
         self.step()
+
+    def _place_users(self, rng: Streams) -> np.ndarray:
+        models, cells = self.models, self.scenario.cells
+        if self.scenario.min_ap_distance is None:
+            models.run("placement")
+            return models.values["placement"]
+        least = np.maximum.reduceat(cells.each("min_ap_distance", self.scenario.min_ap_distance), cells.first_of_site)
+
+        def too_near(users: np.ndarray) -> np.ndarray:
+            return (np.abs(site_offsets(models.scene, users)) < least).any(-1)
+
+        failure = "min_ap_distance leaves the users almost no room. Lower it, or spread the APs out."
+        return redraw(lambda stream: models.draw("placement", stream), too_near, rng.child("placement"), failure)
 
     def step(self) -> bool:
         models, scene = self.models, self.models.scene
@@ -85,14 +108,14 @@ class Geometry(GainSource):
             before = before.copy()  # A user's own part may move them in place.
         if models.run("mobility") or scene.t == 0:
             scene.user_positions = models.values.get("mobility", before)
-            scene.distance, travelled = np.empty(self.heard.shape), np.empty(before.shape[:2])
-            measure_squares(scene.user_positions, before, scene.ap_positions, scene.distance, travelled)
-            np.sqrt(scene.distance, out=scene.distance)  # A user's few APs are too short a loop for vectors.
+            travelled = measure_links(scene, before, angles="antenna" in models.parts)
             scene.travelled = travelled if scene.t else scene.travelled
             self.distance = scene.distance / (scene.distance + self.scenario.area / 2)
-        changed = models.run("path_loss") | models.run("shadowing")
+        changed = models.run("path_loss") | models.run("antenna") | models.run("shadowing")
         if changed:
             self.path_gain = models.values["path_loss"] * models.values.get("shadowing", 1.0)
+            if "antenna" in models.parts or scene.indoors is not None:
+                self.path_gain *= models.values.get("antenna", 1.0) * self._through_walls
             self.heard[...] = self._in_range(self.path_gain)
         changed |= models.run("fading")
         self.fading = models.values["fading"]
@@ -112,7 +135,8 @@ class SurveyRows(GainSource):
             places = np.array([self._distinct(draws, rows) for draws in rng.uniform(n_users)])
         else:
             places = (rng.uniform(n_users) * rows).astype(int)
-        self._measured = np.nan_to_num(10 ** ((survey.strength_dbm[places] - self.scenario.ap_power_dbm) / 10))
+        sent_dbm = self.scenario.cells.each("ap_power_dbm", self.scenario.ap_power_dbm)
+        self._measured = np.nan_to_num(10 ** ((survey.strength_dbm[places] - sent_dbm) / 10))
         self._infer_distance(self._measured)
         self.step()
 
@@ -161,9 +185,9 @@ class GivenNetworks(GainSource):
     def __init__(self, models: RunningModels, networks: Sequence[Network]) -> None:
         super().__init__(models)
         self._networks = networks
-        self.fading, self.channel_ap, self.noise, self.max_power, self.heard = (
+        self.fading, self.channel_ap, self.noise, self.max_power, self.ap_power, self.heard = (
             np.stack([getattr(network, name) for network in networks])
-            for name in ("gains", "channel_ap", "noise", "max_power", "reachable")
+            for name in ("gains", "channel_ap", "noise", "max_power", "ap_power", "reachable")
         )
         self.order, self.bands = (np.stack(arrays) for arrays in zip(*map(sort_bands, self.channel_ap), strict=True))
         self.path_gain = np.ones(self.heard.shape)

@@ -18,7 +18,7 @@ from jaspa_env.support.streams import Streams
 
 _AXES = {
     "placement": "N2", "mobility": "N2", "path_loss": "NW", "shadowing": "NW", "fading": "NK", "presence": "N",
-    "outage": "W", "interruption": "N", "ap_placement": "W2", "traffic": "N",
+    "outage": "W", "interruption": "N", "ap_placement": "W2", "traffic": "N", "antenna": "NW", "buildings": "N3",
 }  # fmt: skip
 
 
@@ -57,6 +57,11 @@ class RunningModels:
         self.values[role] = self._check(role, value) if role in self._custom else value
         return True
 
+    def draw(self, role: str, rng: Streams) -> np.ndarray:
+        """One more sample of a part's first value."""
+        value = self.parts[role].reset(self.scene, rng)
+        return self._check(role, value) if role in self._custom else value
+
     def _check(self, role: str, value: Any) -> Any:
         name = f"The result of {_name_of(self.parts[role])}"
         if role != "feedback":
@@ -64,14 +69,16 @@ class RunningModels:
             return array > 0 if role in ("presence", "outage", "interruption") else array
         if not isinstance(value, Reports | PricedReports):
             raise InputError(f"{name} must be jaspa_env.dynamics.Reports, not {type(value).__name__}.")
-        pairs = zip(value, ("NK", "NK", "W", "NK"), strict=False)
+        pairs = zip(value, ("NK", "NK", "W", "NP" if self.scenario.downlink else "NK"), strict=False)
         interference, residue, load, *weight = (self._array(name, *pair) for pair in pairs)
         clipped = (interference.clip(max=1e34), residue.clip(1e-35, 1), load.clip(max=self.scenario.n_users))
-        return PricedReports(*clipped, weight[0].clip(max=1 / FAIR_FLOOR)) if weight else Reports(*clipped)
+        heaviest = 1e6 if self.scenario.downlink else 1 / FAIR_FLOOR
+        return PricedReports(*clipped, weight[0].clip(max=heaviest)) if weight else Reports(*clipped)
 
     def _array(self, name: str, value: Any, axes: str) -> np.ndarray:
         scenario = self.scene.scenario
-        sizes = {"N": scenario.n_users, "W": scenario.n_aps, "K": scenario.n_channels, "2": 2}
-        array = real_array(name, value, low=-np.inf if "2" in axes else 0)
+        sizes = {"N": scenario.n_users, "W": scenario.n_aps, "K": scenario.n_channels, "2": 2, "3": 3}
+        sizes["P"] = 3 * scenario.n_aps
+        array = real_array(name, value, low=-np.inf if axes[-1] in "23" else 0)
         shape = (self.scene.n_envs, *(sizes[axis] for axis in axes))
         return check_shape(name, array, shape, meaning=f"(E, {', '.join(axes)}), with the batch axis first")

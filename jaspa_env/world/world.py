@@ -74,10 +74,23 @@ class World:
         reachable = self.in_range
         if "presence" in values:
             reachable = reachable & self.present[..., None]
-        floats = (source.fading, source.path_gain, source.distance)
+        path_gain, budget = source.path_gain, source.max_power
+        if self.scenario.downlink:  # The budget is the AP's, so it goes with the link.
+            path_gain, budget = path_gain * self.ap_power[:, None], np.ones_like(budget)
+        floats = (source.fading, path_gain, source.distance)
         fading, path_gain, distance = (np.ascontiguousarray(array, np.float64) for array in floats)
         reachable = np.ascontiguousarray(reachable, bool)  # The kernel is called without a check of these types.
-        self.channel = Channel(fading, path_gain, distance, reachable, source.noise, source.max_power, source.order)
+        self.channel = Channel(fading, path_gain, distance, reachable, source.noise, budget, source.order)
+
+    @property
+    def up(self) -> np.ndarray:
+        """(E, W) bool: the APs that are not in an outage."""
+        return ~self.models.values.get("outage", np.zeros(self.source.ap_power.shape, bool))
+
+    @property
+    def ap_power(self) -> np.ndarray:
+        """(E, W) each AP's budget; 0 while it is down."""
+        return self.source.ap_power * self.up
 
     def deliver(self, reports: Any) -> Reports | PricedReports:
         """What the feedback part makes of the true reports."""
@@ -100,4 +113,6 @@ class World:
             user_positions=user_positions,
             ap_positions=ap_positions,
             channel_frequency=None if self.frequencies is None else self.frequencies[member],
+            ap_power=self.ap_power[member] if self.scenario.downlink else source.ap_power[member],
+            **self.scenario.link_settings,
         )

@@ -67,6 +67,7 @@ class MaxWeight(FlatPolicy):
         choices: int = 3,
     ) -> None:
         super().__init__(env, seed)
+        self.refuse_link("downlink", "It plans the users' own powers; backlog plays there.")
         self.exponent = check_number("exponent", exponent, 0, 10)
         self.softness = check_number("softness", softness, 0, 1e6)
         self.horizon, self.margin = check_number("horizon", horizon, 0, 1e6), check_number("margin", margin, 0, 1e6)
@@ -82,9 +83,9 @@ class MaxWeight(FlatPolicy):
         self._demand, self._snr, self._idle_value = Demand(layout), Filter(0.2), Filter(self.idle_smoothing)
         self._trials = [_trial_of(network) for network in self.networks]
         self._silence = getattr(self.played_batch().scenario.parts().get("interruption"), "steps", 0)
-        numbers = layout.channel_bandwidth / layout.rate_scale, rules.max_sinr, self.softness, self.horizon
-        charges = self._silence * self.counts_silence, self.margin
-        fields: tuple[Any, ...] = (rules.levels, *map(float, (*numbers, *charges)), self._silence > 0)
+        unit = layout.channel_bandwidth / layout.rate_scale
+        numbers = self.softness, self.horizon, self._silence * self.counts_silence, self.margin
+        fields: tuple[Any, ...] = (rules.levels, unit, rules.curve, *map(float, numbers), self._silence > 0)
         self._rules = Weighing(*fields)
         self._free_at = np.zeros(observations.shape[:2], np.int64)  # the first step in which each user can send again
         self._placed = np.zeros(observations.shape[:2], bool)

@@ -23,6 +23,7 @@ from jaspa_env.model.moves import (
     strongest_in_reach,
 )
 from policies.base import FlatPolicy
+from policies.central.downlink import search_downlink
 
 
 def _some(profiles: Profiles, members: np.ndarray) -> Profiles:
@@ -33,6 +34,8 @@ class CentralSearch(FlatPolicy):
     """A local search over all users' APs and power levels.
 
     `jaspa_env.local_search` runs first from the strongest APs, then from the present powers until nothing improves.
+    In the downlink it also empties and wakes APs, from `starts` + `kicks` sets of them, on the mean gains of the last
+    `memory` instants.
 
     Args:
         objective: "sum-rate" or "fair". By default "fair" if the scenario's objective is the fair rate.
@@ -70,10 +73,13 @@ class CentralSearch(FlatPolicy):
         self._past: deque[Profiles] = deque(maxlen=self.memory)  # the newest last
         self._mean_gains: deque[np.ndarray] = deque(maxlen=self.memory)  # (E, N, K) of the same instants
         self._content = np.zeros(len(observations), bool)
+        self._seen = np.zeros(0, bool)  # in the downlink: the links that the last search could use
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
         batch = self.played_batch()
         fair = self.objective == "fair" if self.objective else batch.scenario.proportional_fair
+        if self.layout.downlink:
+            return self._decide_downlink(utility_of(batch, fair).fair_floor)
         now, utility, movable = profiles_of(batch), utility_of(batch, fair), ~batch.episode.users.interrupted
         thorough, seen = SearchLimits(self.width, MARGIN, 0, NO_LIMIT, NO_LIMIT), self._past[-1] if self._past else None
         open_aps = now.usable & movable[..., None]
@@ -96,6 +102,20 @@ class CentralSearch(FlatPolicy):
         if (busy := ~self._content & ~fading).any():
             self._plans[busy] = self._refine(_some(now, busy), utility, thorough, movable[busy])
             self._content[busy] = (self._plans == now.action).all(1)[busy]
+        return self._plans.copy()
+
+    def _decide_downlink(self, fair_floor: float) -> np.ndarray:
+        batch = self.played_batch()
+        episode, first = batch.episode, not self._mean_gains
+        seen = episode.world.channel.reachable & ~(episode.users.interrupted | episode.users.idle)[..., None]
+        busy = np.ones(batch.n_envs, bool)
+        if not first:
+            busy = (episode.state.snr != self._mean_gains[0]).any((1, 2)) | (seen != self._seen).any((1, 2))
+            busy |= (episode.users.association != self._plans).any(1)
+        self._seen = seen
+        self._mean_gains.append(episode.state.snr.copy())
+        snr, starts = np.mean(self._mean_gains, axis=0) if busy.any() else seen, (self.starts + self.kicks) * first
+        self._plans = search_downlink(batch, snr, fair_floor, self.width, busy, starts, self.rng)
         return self._plans.copy()
 
     def _rescue(self, now: Profiles, movable: np.ndarray) -> Profiles:

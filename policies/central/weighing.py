@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaspa_env.kernels.compiler.jit import inline, int64, kernel, subroutine
+from jaspa_env.kernels.power.cell import band_rate
 from jaspa_env.kernels.power.shared import PowerGame, water_fill_in_turn
 from jaspa_env.kernels.search.moves import Trial, load_group
+from jaspa_env.kernels.vectors.efficiency import RateCurve
 
 TOLERANCE, SWEEPS = 1e-3, 30  # of a trial's water-filling, which starts from the present powers
 LEAST_GAIN = 1e-3  # A smaller gain may be an error of that water-filling.
@@ -23,7 +25,7 @@ NOWHERE = -1
 class Weighing(NamedTuple):
     levels: np.ndarray  # (L,): the part of the budget that each allows
     unit: float  # the rate of 1 bit/s/Hz on one channel
-    max_sinr: float
+    curve: RateCurve
     softness: float
     horizon: float  # the steps for which a handover pays off
     silence: float  # the steps that it is charged for
@@ -45,13 +47,11 @@ class Schedule(NamedTuple):
 @inline
 def _delivered(game: PowerGame, rules: Weighing, i: int, need: float) -> float:
     """The lesser of the need and the rate, with its corner rounded, since the fading and the need will change."""
-    first, bits, factor = game.bands[game.ap[i]], 0.0, 1.0
-    for k in range(game.bands[game.ap[i] + 1] - first):
+    first, b = game.bands[game.ap[i]], game.bands[game.ap[i] + 1] - game.bands[game.ap[i]]
+    for k in range(b):
         signal = game.snr[i, first + k] * game.budget[i] * game.share[i, k]
-        factor *= 1.0 + min(signal / max(game.received[first + k] - signal, 1.0), rules.max_sinr)
-        if factor > 1e100:
-            bits, factor = bits + math.log2(factor), 1.0
-    short = need - (bits + math.log2(factor)) * rules.unit
+        game.floor[k] = min(signal / max(game.received[first + k] - signal, 1.0), rules.curve.max_sinr)
+    short = need - band_rate(rules.curve, game.floor, b, rules.unit)
     return need - 0.5 * (short + math.sqrt(short * short + rules.softness * rules.softness))
 
 

@@ -13,6 +13,7 @@ from operator import itemgetter
 import numpy as np
 
 from jaspa_env import InputError, Scenario
+from jaspa_env.dynamics import Ftp
 from jaspa_env.engine.delays import Delays, delay_steps
 from policies.statistics import Counted
 
@@ -20,7 +21,7 @@ EQUILIBRIUM_REGRET = 1e-3  # A profile is at equilibrium if no user's regret pas
 PAPER_MEMORY = 10  # Step 6 of JASPA stops after M steps without a handover. This is M for a policy that has none.
 PING_PONG_SECONDS = 1.0  # 3GPP's minimum time of stay
 HIGHER, LOWER, NEITHER = 1, -1, 0
-RATE, SHARE, ENERGY, STEPS = "bit/s", "%", "J/bit", "steps"
+RATE, SHARE, ENERGY, EFFICIENCY, STEPS = "bit/s", "%", "J/bit", "bit/J", "steps"
 Played = Mapping[str, np.ndarray]  # the arrays of a rollout by name, each with one row for an episode
 
 
@@ -115,6 +116,19 @@ def _total(name: str) -> Callable[[Played], np.ndarray]:
     return lambda played: played[name].sum(1)
 
 
+def _mean(name: str) -> Callable[[Played], np.ndarray]:
+    return lambda played: played[name][:, 1:].mean(1)
+
+
+def _mean_of_known(values: np.ndarray) -> np.ndarray:
+    return np.nansum(values, 1) / (~np.isnan(values)).sum(1)
+
+
+def _bits_per_joule(played: Played) -> np.ndarray:
+    rate = played["delivered"].sum(1) / played["seconds"] if "delivered" in played else _mean("sum_rate")(played)
+    return rate / _mean("supply_power")(played)
+
+
 def _ratio_of_totals(above: str, below: str) -> Callable[[Played], np.ndarray]:
     return lambda played: played[above].sum(1) / np.where(played[below].any(1), played[below].sum(1), np.nan)
 
@@ -169,6 +183,17 @@ _ALL = (
            SHARE, LOWER, "queues", digits=4, needs=("dropped",), weight=_total("arrived")),
     Metric("energy_per_bit", "energy for each bit", "Energy", _ratio_of_totals("energy", "delivered"),
            ENERGY, LOWER, "costs", digits=4, needs=("energy",), weight=_total("delivered")),
+    Metric("file_throughput", "mean file throughput", "Mean", lambda played: _mean_of_known(played["file_rates"]),
+           RATE, HIGHER, "files", digits=4, needs=("file_rates",), compared_as="file_throughput"),
+    Metric("p5_file_throughput", "5th-percentile file throughput", "5th percentile",
+           lambda played: np.array([fifth_percentile(row) for row in played["file_rates"]]),
+           RATE, HIGHER, "files", needs=("file_rates",), pooled=("file_rates", pooled_fifth_percentile),
+           compared_as="p5_file_throughput"),
+    Metric("energy_efficiency", "energy efficiency", "Efficiency", _bits_per_joule,
+           EFFICIENCY, HIGHER, "supply", digits=4, needs=("supply_power",), weight=_mean("supply_power"),
+           compared_as="energy_efficiency"),
+    Metric("supply_power", "supply power", "Supply", _mean("supply_power"),
+           "W", LOWER, "supply", digits=4, needs=("supply_power",)),
     Metric("ping_pongs", "ping-pong handovers", "Ping-pongs", lambda played: played["ping_pongs"],
            "", LOWER, "costs", needs=("ping_pongs",)),
 )
@@ -179,10 +204,11 @@ _WITHOUT_TRAFFIC = (
     *("regret", "at_equilibrium", "steps_to_equilibrium", "paper_stop", "paper_stopped"),
     *("geomean_throughput", "p5_throughput"),
 )
-METRICS = {
-    each.key: replace(each, applies=lambda scenario: scenario.traffic is None) if each.key in _WITHOUT_TRAFFIC else each
-    for each in _ALL
+_APPLIES: dict[str, Callable[[Scenario], bool]] = {
+    **dict.fromkeys(_WITHOUT_TRAFFIC, lambda scenario: scenario.traffic is None),
+    **dict.fromkeys(("bound", "share_of_bound"), lambda scenario: scenario.traffic is None and not scenario.downlink),
 }
+METRICS = {each.key: replace(each, applies=_APPLIES.get(each.key, each.applies)) for each in _ALL}
 SUM_RATES = ("final_sum_rate", "mean_sum_rate")
 OWN = "metric:"  # starts the name of the array (E,) of a user's own metric
 _WITH_TRAFFIC = ("p95_delay", "dropped", "energy_per_bit", "ping_pongs")
@@ -223,6 +249,10 @@ def objective_of(scenario: Scenario) -> Metric:
         raise InputError(
             f"The objective {name} has no meaning {'without' if metric.applies(scenario) else 'with'} traffic."
         )
+    if name == "energy_efficiency" and not scenario.downlink:
+        raise InputError('The objective energy_efficiency counts the APs\' supply power, so it needs link="downlink".')
+    if name.endswith("file_throughput") and not isinstance(scenario.traffic, Ftp):
+        raise InputError(f'The objective {name} needs files: traffic of the type "ftp".')
     if name == "mean_reward" and not callable(scenario.reward):
         raise InputError("The objective mean_reward needs a reward function of your own.")
     return metric

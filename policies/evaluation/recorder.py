@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from jaspa_env import BatchEnv
+from jaspa_env.dynamics import Ftp
 from jaspa_env.engine.now import Now, call
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.support.arrays import check_shape
+from policies.evaluation.file_transfers import FileTransfers
 from policies.evaluation.limits import FULL
 from policies.evaluation.metrics import OWN, PING_PONG_SECONDS, Played
 
@@ -43,6 +45,10 @@ class Recorder:
             self._transitions = {"observations": [batch.episode.observations.copy()], "actions": [], "rewards": []}
         window = PING_PONG_SECONDS / batch.scenario.step_seconds * (1 + 1e-9)
         self._ping_pongs = PingPongs(info["ap"], window) if batch.layout.traffic else None
+        self._files, traffic = None, batch.scenario.traffic
+        if isinstance(traffic, Ftp):
+            limits = traffic.file_bits, batch.episode.queues.buffer, batch.scenario.step_seconds
+            self._files = FileTransfers((batch.n_envs, batch.n_users), *limits)
 
     def _instant(self, info: Played) -> dict[str, np.ndarray]:
         """What is kept of every step, each (E, ...)."""
@@ -55,8 +61,7 @@ class Recorder:
             scale = batch.layout.rate_scale
             utility = (np.log(info["rate"] / scale + FAIR_FLOOR) * present).sum(1)
             kept["fair_rate"] = scale * np.exp(utility / np.maximum(kept["n_present"], 1)) * (kept["n_present"] > 0)
-        if "power_regret" in info:
-            kept["power_regret"] = info["power_regret"]
+        kept |= {key: info[key] for key in ("power_regret", "supply_power") if key in info}
         if self._traces:
             kept |= {"rates": np.where(present, info["rate"], np.nan), "association": info["ap"].astype(np.int16)}
             kept |= {"levels": info["level"].astype(np.int16)} if "level" in info else {}
@@ -88,6 +93,8 @@ class Recorder:
             self._rewards += reward.sum(1) / np.maximum(info["present"].sum(1), 1) / self._batch.max_cycles
         if self._ping_pongs is not None:
             self._ping_pongs.see(step, info["ap"], info["handover"])
+        if self._files is not None:
+            self._files.see(step, info)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """After the last step."""
@@ -103,4 +110,4 @@ class Recorder:
             delays, seconds = batch.delays(), np.full(batch.n_envs, batch.max_cycles * batch.scenario.step_seconds)
             arrays |= {"mean_delay": delays.mean, "delay_bits": delays.bits}
             arrays |= {"ping_pongs": self._ping_pongs.count, "seconds": seconds}
-        return arrays
+        return arrays if self._files is None else arrays | {"file_rates": self._files.rates()}

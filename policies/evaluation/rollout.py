@@ -219,4 +219,4 @@ def find_bounds(scenario: Scenario, seed: int, count: int) -> tuple[np.ndarray, 
     if scenario.shared:  # The bound ignores the other cells, and a search would take little off so loose a figure.
         nodes = 1
     found = [optimum(batch.network(member), None, max_nodes=nodes) for member in range(count)]
-    return np.array([best.upper_bound for best in found]), np.array([best.proved for best in found])
+    return np.array([best.upper_bound for best in found]), np.array([best.proved and best.tight for best in found])

@@ -39,13 +39,18 @@ def _fits(name: str, scenario: Scenario) -> bool:
 
 def default_policies(scenario: Scenario) -> list[str]:
     fair, levels = scenario.proportional_fair, scenario.power_levels_db is not None
+    shipped = levels and scenario.efficiency.shannon  # The shipped weights were trained on Shannon's rates.
     if scenario.traffic is not None:
-        rivals = ["hysteresis", "backlog", "max-weight", *["learned-traffic"] * levels]
+        rivals = ["hysteresis", *["range-expansion", "load-pricing"] * scenario.downlink, "backlog", "max-weight"]
+        rivals += ["learned-traffic"] * shipped
+    elif scenario.downlink:
+        sleeps = scenario.shared and scenario.idle == "silent"
+        rivals = ["range-expansion", "load-pricing", *["sleep-aware"] * sleeps, "central-search", *["optimum"] * fair]
     elif scenario.shared or levels:
         # WMMSE is a power rule, so under one rule for all it would only repeat `strongest`.
         solver = ["wmmse-fair" if fair else "wmmse"] * (scenario.power is None)
         rivals = ["load-aware", *["power-control"] * levels, "priced", *solver, "central-search"]
-        rivals += ["learned-office"] * levels
+        rivals += ["learned-office"] * shipped
     else:
         names = [*_PAPER, *["learned-fair"] * fair]
         return [name for name in names if scenario.information != "measured" or _fits(name, scenario)]
@@ -73,6 +78,7 @@ def default_lineup(scenario: Scenario) -> dict[str, str]:
 def rivals_of_trained(scenario: Scenario) -> list[str]:
     """What a policy that was trained on the scenario should be set against, as --policies takes them."""
     plain = "priced" if scenario.shared or scenario.power_levels_db is not None else "best-response"
+    plain = "load-pricing" if scenario.downlink else plain
     names = ("jaspa", plain if scenario.traffic is None else "backlog")
     return [name if (tuned := tuned_for(name, scenario)) == name else f"{name}={tuned}" for name in names]
 

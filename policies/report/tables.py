@@ -22,13 +22,15 @@ TITLES = {
     "convergence": "Convergence to an equilibrium",
     "stop": "The paper's stop rule",
     "queues": "The longest delays, and the bits that were lost",
+    "files": "Each file's throughput, from its arrival to its last bit",
+    "supply": "What the APs draw from the mains",
     "costs": "Energy and handovers",
     "powers": "What a user could gain by water-filling again",
 }
 NAMES = ("rates", "differences", *TITLES, "time")
 _LOWER = "; lower is better"
 _UNPRINTED = ("stop",)  # in a terminal
-_WITH_RATIOS = ("own", "throughputs")
+_WITH_RATIOS = ("own", "throughputs", "files")
 _OVERVIEW = (
     *("share_of_bound", "jain", "p5_rate", "p95_delay", "dropped", "energy_per_bit", "handovers", "ping_pongs"),
     *("regret", "at_equilibrium", "steps_to_equilibrium"),

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from policies.evaluation.metrics import ENERGY, RATE, SHARE, STEPS, Metric
+from policies.evaluation.metrics import EFFICIENCY, ENERGY, RATE, SHARE, STEPS, Metric
 
 _RATES = ((1e6, 1e6, "Mbit/s"), (1e4, 1e3, "kbit/s"))  # the least sum rate that is shown in it, its size, its name
 _ENERGIES = ((1.0, ENERGY), (1e-3, "mJ/bit"), (1e-6, "\u00b5J/bit"), (1e-9, "nJ/bit"), (1e-12, "pJ/bit"))
@@ -35,16 +35,22 @@ class Units:
         self._rate_scale, self.rate = next(fitting, (1.0, RATE))
         energy = self._largest("energy_per_bit") or 1.0
         self._energy_scale, self._energy = next((each for each in _ENERGIES if energy >= each[0]), _ENERGIES[-1])
+        efficiency = self._largest("energy_efficiency")
+        self._prefix = next(((size, name[0]) for least, size, name in _RATES if efficiency >= least), (1.0, ""))
 
     def _largest(self, key: str) -> float:
         return max((abs(row[key]) for row in self._rows if math.isfinite(row.get(key, math.nan))), default=0.0)
 
     def scale(self, metric: Metric) -> float:
         """What its values are divided by."""
-        return {RATE: self._rate_scale, SHARE: 0.01, ENERGY: self._energy_scale}.get(metric.unit, 1.0)
+        return {RATE: self._rate_scale, SHARE: 0.01, ENERGY: self._energy_scale, EFFICIENCY: self._prefix[0]}.get(
+            metric.unit, 1.0
+        )
 
     def name(self, metric: Metric) -> str:
-        return {RATE: self.rate, ENERGY: self._energy}.get(metric.unit, metric.unit)
+        return {RATE: self.rate, ENERGY: self._energy, EFFICIENCY: self._prefix[1] + EFFICIENCY}.get(
+            metric.unit, metric.unit
+        )
 
     def titled(self, metric: Metric, title: str | None = None) -> str:
         """Such as "Final sum rate (Mbit/s)"."""

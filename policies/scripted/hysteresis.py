@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from jaspa_env import Layout
+from jaspa_env import InputError, Layout
 from jaspa_env.errors import check_integer, check_number
 from jaspa_env.kernels.constants import BITS_SCALE
-from policies.base import FlatPolicy, Ranges
+from policies.base import FlatPolicy, Ranges, batch_of
 
 
 def gain_db(layout: Layout, observations: np.ndarray) -> np.ndarray:
@@ -51,6 +51,7 @@ class Hysteresis(FlatPolicy):
 
     name = "hysteresis"
     ranges: Ranges = {"margin": (0, 12), "time_to_trigger": (0, 12), "smoothing": (0.03, 1)}
+    _offsets: Any = 0.0  # dB, for each AP
 
     def __init__(
         self, env: Any, seed: int | None = None, margin: float = 3.0, time_to_trigger: int = 4, smoothing: float = 0.3
@@ -67,7 +68,7 @@ class Hysteresis(FlatPolicy):
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
         serving, in_reach = self.serving(observations), self.layout.read(observations, "reachable") > 0
-        signal = self._signal.update(snr_db(self.layout, observations), in_reach)
+        signal = self._signal.update(snr_db(self.layout, observations) + self._offsets, in_reach)
         better = in_reach & (signal > (signal * serving).sum(-1, keepdims=True) + self.margin)
         self._better_for = (self._better_for + 1) * better
         linked = self._attached & (serving & in_reach).any(-1, keepdims=True)
@@ -75,3 +76,34 @@ class Hysteresis(FlatPolicy):
         self._attached |= in_reach.any(-1, keepdims=True)
         self._better_for *= ~targets.any(-1, keepdims=True)  # The timers ran against the AP that the user now leaves.
         return np.where(targets.any(-1), np.where(targets, signal, -np.inf).argmax(-1), serving.argmax(-1))
+
+
+class RangeExpansion(Hysteresis):
+    """Cell range expansion: the strongest signal, with `bias` dB added to every small cell.
+
+    Small cells are those of the second tier, or without tiers, the APs that send less than the strongest. The other
+    options are those of `hysteresis`, and by default a user follows the biased signal at once.
+    """
+
+    name = "range-expansion"
+    tuned_on = ("hetnet",)
+    ranges: Ranges = {"bias": (0, 18), **Hysteresis.ranges}
+
+    def __init__(
+        self,
+        env: Any,
+        seed: int | None = None,
+        bias: float = 6.0,
+        margin: float = 0.0,
+        time_to_trigger: int = 0,
+        smoothing: float = 1.0,
+    ) -> None:
+        super().__init__(env, seed, margin, time_to_trigger, smoothing)
+        self.bias, batch = check_number("bias", bias, -100, 100), batch_of(env)
+        if batch is None:
+            raise InputError("range-expansion reads the APs' tiers, so make it with the environment, not its layout.")
+        tier, power = batch.scenario.cells.tier, batch.scenario.ap_budget
+        small = tier > 0 if tier.any() else power < power.max()
+        if not small.any():
+            raise InputError("range-expansion needs small cells, and all these APs are alike. Use hysteresis.")
+        self._offsets = self.bias * small

@@ -7,9 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from jaspa_env import Layout
 from jaspa_env.errors import check_number
 from policies.base import FlatPolicy, Ranges
 from policies.scripted.hysteresis import Filter, mean_snr
+
+
+def other_users(layout: Layout, observations: np.ndarray) -> np.ndarray:
+    """(E, N, W): the users that each AP serves, less the user itself if it has a rate there."""
+    load = np.rint(layout.read(observations, "load").astype(float) * (layout.n_users / layout.n_aps))
+    counted = layout.read(observations, "rate") > 0 if layout.traffic else np.ones(load.shape[:2])
+    return np.maximum(load - layout.read(observations, "serving") * counted[..., None], 0)
 
 
 class LoadAware(FlatPolicy):
@@ -52,15 +60,45 @@ class LoadAware(FlatPolicy):
         self._log_rate, self._t = Filter(self.smoothing), 0
         self._price = np.zeros(self.serving(observations).shape)  # mu, less its value at the mean load
 
+    def _rates_alone(self, observations: np.ndarray) -> np.ndarray:
+        """(E, N, W): c, in any unit."""
+        return np.log1p(mean_snr(self.layout, observations) / 10 ** (self.interference / 10))
+
     def decide(self, observations: np.ndarray) -> np.ndarray:
         layout, serving, allowed = self.layout, self.serving(observations), self.action_mask(observations)
         in_reach = layout.read(observations, "reachable") > 0
         if self._t:  # The first loads are those of a random association.
             excess = layout.read(observations, "load") - np.minimum(np.exp(self._price), layout.n_aps)
             self._price += in_reach * excess * (self.step / math.sqrt(self._t))
-        snr = mean_snr(layout, observations)
-        log_rate = self._log_rate.update(np.log(np.log1p(snr / 10 ** (self.interference / 10)) + 1e-300), in_reach)
+        log_rate = self._log_rate.update(np.log(self._rates_alone(observations) + 1e-300), in_reach)
         best = np.where(allowed, log_rate - self._price + serving * (self.margin if self._t else 0), -np.inf).argmax(-1)
         acting = self.rng.uniform(observations.shape[1]) >= (self.inertia if self._t else 0)
         self._t += 1
         return np.where(acting | ~(serving & allowed).any(-1), best, serving.argmax(-1))
+
+
+class LoadPricing(LoadAware):
+    """Load pricing in the downlink, where it was published: the dual method of Ye et al. (2013).
+
+    It is `load-aware` with the true rate c that each AP would give the user alone.
+    """
+
+    name = "load-pricing"
+    tuned_on = ("hetnet",)
+    ranges: Ranges = {name: limits for name, limits in LoadAware.ranges.items() if name != "interference"}
+
+    def __init__(
+        self,
+        env: Any,
+        seed: int | None = None,
+        *,
+        step: float = 0.5,
+        margin: float = 0.02,
+        inertia: float = 0.2,
+        smoothing: float = 1.0,
+    ) -> None:
+        super().__init__(env, seed, step=step, margin=margin, inertia=inertia, smoothing=smoothing)
+        self.refuse_link("uplink", "There, load-aware is the same method.")
+
+    def _rates_alone(self, observations: np.ndarray) -> np.ndarray:
+        return self.layout.read(observations, "offered") * (other_users(self.layout, observations) + 1)

@@ -17,6 +17,7 @@ from jaspa_env import InputError, Scenario, load_scenario
 from jaspa_env.dynamics import ROLES
 from jaspa_env.dynamics.own import LoadedPart
 from jaspa_env.errors import check_choice
+from jaspa_env.kernels.downlink.schedule import SCHEDULERS
 from jaspa_env.kernels.step.power import POWER_RULES
 from jaspa_env.kernels.step.rewards import REWARDS
 from jaspa_env.scenario.game import OBSERVATIONS
@@ -36,7 +37,8 @@ TYPED = "jaspa.arguments"  # the key of the typed arguments in click's `Context.
 TRACEBACK = "jaspa.traceback"  # the key of --traceback there
 
 _KEYWORDS = {  # flag: the keyword of Scenario, its type and its help
-    "--power": ("power", str, f"One power rule for all: {', '.join(POWER_RULES)}; or file.py:name."),
+    "--power": ("power", str, f"One power rule for all: {', '.join(POWER_RULES)}, flat; or file.py:name."),
+    "--scheduler": ("scheduler", str, f"In the downlink: {', '.join(SCHEDULERS)}; or file.py:name."),
     "--objective": ("objective", str, "The column that leads a report, or file.py:name; after - if lower is better."),
     "--preset": ("preset", str, "learning: the ranked view, a difference reward and short episodes, to train in."),
     "--reward": ("reward", str, f"One of {', '.join(REWARDS)}; or a function, as file.py:name."),
@@ -111,7 +113,7 @@ def _named_functions(flag: str, items: Iterable[str]) -> dict[str, UserFunction]
 def _keyword_value(key: str, text: str) -> Any:
     if "." not in key:
         check_choice("keyword", key, SETTINGS)
-    if key in ("reward", "power") and ".py" in text:
+    if key in ("reward", "power", "scheduler") and ".py" in text:
         return UserFunction.load(text)
     if key in ROLES and ".py" in text and not text.lstrip().startswith("{"):
         target, settings = split_options(text)
@@ -208,7 +210,9 @@ def scenario_options(function: Command) -> Command:
         **others: Any,
     ) -> Any:
         keywords = {key: value for key, *_ in _KEYWORDS.values() if (value := others.pop(key)) is not None}
-        keywords |= {key: _keyword_value(key, keywords[key]) for key in ("reward", "power") if key in keywords}
+        keywords |= {
+            key: _keyword_value(key, keywords[key]) for key in ("reward", "power", "scheduler") if key in keywords
+        }
         if ".py:" in (objective := keywords.get("objective", "")):
             metric = (*metric, objective.removeprefix("-"))
             keywords["objective"] = "-" * objective.startswith("-") + objective.rpartition(":")[2]

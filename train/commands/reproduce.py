@@ -18,7 +18,8 @@ from train.paper.reproduction import all_studies, file_names, measure, write_stu
     "--figures",
     default="2,3,4,5,6,7,speed,wmmse",
     metavar="A,B",
-    help="speed is the study of J-JASPA's speed; wmmse checks WMMSE against outside figures.",
+    help="speed is the study of J-JASPA's speed; wmmse and 3gpp check WMMSE and the radio against outside figures; "
+    "anarchy sets the equilibria against the optimum.",
 )
 @click.option("--networks", default=100, help="The networks at each point.")
 @click.option("--seed", default=0, help="Network e has seed + e, as in jaspa bench.")
@@ -50,5 +51,5 @@ def command(
         say(size)
         claims = write_studies(folder, studies, measure(studies, networks, seed, runner, folder), size, typed)
     if claims:
-        print_table("The paper's claims", ("verdict", "claim"), [(each.verdict, each.text) for each in claims], 2)
+        print_table("Claims", ("verdict", "claim"), [(each.verdict, each.text) for each in claims], 2)
     say(f"\nReport: {folder.path / 'report.html'}")

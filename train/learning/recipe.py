@@ -28,6 +28,11 @@ _FOR_OTHER_TRAFFIC = _FOR_TEAM_TRAFFIC | {
 }  # fmt: skip
 
 
+def _has_hindsight(scenario: Scenario) -> bool:
+    """Its replays are of the users' own powers, so the downlink learns from the reward itself."""
+    return scenario.reward in _TRAFFIC_TEAMS and not scenario.downlink
+
+
 def reward_name(scenario: Scenario) -> str:
     return scenario.reward if isinstance(scenario.reward, str) else function_name(scenario.reward)
 
@@ -59,7 +64,7 @@ class Recipe:
     def of(cls, scenario: Scenario, **given: Any) -> Recipe:
         """The defaults that suit the scenario's kind of task, unless a setting is given."""
         if scenario.traffic is not None:
-            return cls(**(_FOR_TEAM_TRAFFIC if scenario.reward in _TRAFFIC_TEAMS else _FOR_OTHER_TRAFFIC) | given)
+            return cls(**(_FOR_TEAM_TRAFFIC if _has_hindsight(scenario) else _FOR_OTHER_TRAFFIC) | given)
         if Layout.of(scenario).priced or scenario.view == "ranked":
             return cls(**_FOR_LISTS | given)
         return cls(**_FOR_MANY_APS | given if scenario.n_aps > MANY_APS and given.get("shortlist") != 0 else given)
@@ -67,7 +72,7 @@ class Recipe:
     def values_every_action(self, scenario: Scenario) -> bool:
         """Whether it learns from the value of every action in a user's list, and not from the one played alone."""
         if scenario.traffic is not None:
-            return scenario.reward in _TRAFFIC_TEAMS
+            return _has_hindsight(scenario)
         return scenario.team_reward and self.shortlist > 0 and not self.discount
 
     def __post_init__(self) -> None:

@@ -16,6 +16,8 @@ from policies.report.formats import as_csv
 from policies.report.page import facts, findings, paragraph
 from policies.running.runner import Runner
 from policies.running.task import Task
+from train.paper.anarchy import ANARCHY
+from train.paper.calibration import CALIBRATION
 from train.paper.convergence import FIG_2, FIG_3, FIG_4, FIG_5
 from train.paper.speed import SPEED
 from train.paper.study import Claim, Data, Point, Study
@@ -25,7 +27,7 @@ from train.paper.wmmse import WMMSE
 
 def all_studies(nodes: int) -> dict[str, Study]:
     """By the name that --figures takes."""
-    studies = (FIG_2, FIG_3, FIG_4, FIG_5, FIG_6, fig_7(nodes), SPEED, WMMSE)
+    studies = (FIG_2, FIG_3, FIG_4, FIG_5, FIG_6, fig_7(nodes), SPEED, WMMSE, CALIBRATION, ANARCHY)
     return {study.name.removeprefix("fig"): study for study in studies}
 
 

@@ -25,6 +25,7 @@ from jaspa_env.kernels.compiler.simd import (
 )
 from jaspa_env.kernels.constants import LN2
 from jaspa_env.kernels.vectors.arrays import aligned, padded
+from jaspa_env.kernels.vectors.efficiency import RateCurve, band_bits, is_shannon
 
 WORD_CHANNELS = 32 * WIDTH  # those that one word of `Cell.live` covers
 
@@ -171,6 +172,12 @@ def band_nats(sinr: np.ndarray, b: int) -> float:
         more = compound(first_lanes(load(sinr, 0, k), b - k))
         excess += more + excess * more
     return nats + (math.log(1.0 + excess) if excess > 0.25 else math.log1p(excess))
+
+
+@inline
+def band_rate(curve: RateCurve, sinr: np.ndarray, b: int, bandwidth: float) -> float:
+    """bandwidth * sum_k efficiency(sinr_k), for SINRs that are already held to the curve's largest."""
+    return band_nats(sinr, b) * (bandwidth / LN2) if is_shannon(curve) else band_bits(curve, sinr, b) * bandwidth
 
 
 @subroutine

@@ -14,11 +14,11 @@ import numpy as np
 from jaspa_env.kernels.compiler.calls import claim
 from jaspa_env.kernels.compiler.jit import boolean, inline, int64, kernel, subroutine
 from jaspa_env.kernels.compiler.simd import WIDTH, first_lanes, highest, load, maximum, minimum, splat, store
-from jaspa_env.kernels.constants import LN2
 from jaspa_env.kernels.power.active_set import exact
-from jaspa_env.kernels.power.cell import Cell, band_nats, capacity, clear_row, make_cell, make_exclusive
+from jaspa_env.kernels.power.cell import Cell, band_rate, capacity, clear_row, make_cell, make_exclusive
 from jaspa_env.kernels.power.shared import AP_PIECES, BLOCK, PowerGame, add_up, radiate, water_fill_in_turn
 from jaspa_env.kernels.vectors.arrays import padded
+from jaspa_env.kernels.vectors.efficiency import RateCurve
 
 
 class Profiles(NamedTuple):
@@ -37,7 +37,7 @@ class Utility(NamedTuple):
     """A user with b bit/s/Hz adds b to the objective, or ln(1 + b / fair_floor) if `fair_floor` is positive."""
 
     fair_floor: float
-    max_sinr: float
+    curve: RateCurve
     shared: bool  # If not, each cell is solved exactly, and the last two do not count.
     exclusive: bool
     tolerance: float
@@ -146,14 +146,14 @@ def measure_objective(trial: Trial, utility: Utility) -> float:
         ap = game.ap[i]
         if ap >= 0:
             if (
-                _sinr(game, i, 1.0, utility.max_sinr) > 1e8
+                _sinr(game, i, 1.0, utility.curve.max_sinr) > 1e8
             ):  # Rounding has eaten the interference, so add the others up.
                 game.ap[i] = -1
                 add_up(game)
                 game.ap[i] = ap
-                _sinr(game, i, 0.0, utility.max_sinr)
+                _sinr(game, i, 0.0, utility.curve.max_sinr)
                 radiate(game, i, game.share, i, game.budget[i], 1)
-            bits = trial.bits[i] = band_nats(game.floor, game.bands[ap + 1] - game.bands[ap]) * (1.0 / LN2)
+            bits = trial.bits[i] = band_rate(utility.curve, game.floor, game.bands[ap + 1] - game.bands[ap], 1.0)
             value += math.log1p(bits / utility.fair_floor) if utility.fair_floor > 0.0 else bits
     return value
 

@@ -30,7 +30,8 @@ from jaspa_env.kernels.power.shared import FREQUENCY
 from jaspa_env.kernels.step.cells import band_of
 from jaspa_env.kernels.step.observe import next_columns
 from jaspa_env.kernels.step.reports import INTERFERENCE, RESIDUE, WEIGHT, read_reports
-from jaspa_env.kernels.step.state import REACHABLE, Game
+from jaspa_env.kernels.step.state import REACHABLE, Game, Rules
+from jaspa_env.kernels.vectors.efficiency import RateCurve, is_shannon, narrow_efficiency
 from jaspa_env.kernels.vectors.elementary import log2_1p
 from jaspa_env.kernels.vectors.sorting import sort_rows
 
@@ -41,16 +42,26 @@ FLOOR, VICTIM, FAIRNESS = 0, 8, 16  # noise plus interference over SNR; the stro
 SLOPE, CURVATURE, FAIR_SLOPE = 24, 32, 40  # the sums over the frequency's other cells; also in Scratch.by_frequency
 HEIGHT, HEIGHT_BITS = 48, 56  # the floor above the band's lowest, and log2 of the ratio of the two
 RANKED, PART = 64, 72  # in the band's row j: the mean of its j + 1 lowest heights, and 1 / (j + 1)
-CHANNEL_COLUMNS = 80
+VICTIM_BITS, WORTH = 80, 88  # under a rate model: the victim's bit/s/Hz, and their ratio to Shannon's
+CHANNEL_COLUMNS = 96
 # So that float32 holds their products, a price's slope counts from -200 dB up to 160 dB, and an SINR from -250 dB.
 _LEAST_SLOPE, _MOST_SLOPE, HIGHEST_FLOOR = 1e-20, 1e16, 1e25
 
 
 @inline
-def _add_price(rows: np.ndarray, k: int, sums: np.ndarray, frequency: int) -> tuple[Lanes, Lanes, Lanes]:
-    """Add channel k's price to its frequency's sums, and return those as they were."""
+def _add_price(
+    curve: RateCurve, rows: np.ndarray, k: int, sums: np.ndarray, frequency: int
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Add channel k's price to its frequency's sums, and return those as they were.
+
+    A table has no slope. So under a rate model the price is Shannon's up to the cap, scaled to the victim's own rate.
+    """
     inverse, sinr = 1.0 / load_narrow(rows, k, FLOOR), load_narrow(rows, k, VICTIM)
-    slope = where_less(sinr * inverse, _LEAST_SLOPE, 0.0, minimum(sinr * inverse, _MOST_SLOPE))
+    slope = sinr * inverse
+    if not is_shannon(curve):
+        sinr = minimum(sinr, curve.max_sinr)
+        slope = sinr * load_narrow(rows, k, WORTH) * inverse
+    slope = where_less(slope, _LEAST_SLOPE, 0.0, minimum(slope, _MOST_SLOPE))
     bend = maximum(minimum((sinr + 2.0) * inverse, _MOST_SLOPE), 1e-9)  # Any less is as good as straight.
     slopes, curvatures = load_narrow(sums, frequency, SLOPE), load_narrow(sums, frequency, CURVATURE)
     fair_slopes = load_narrow(sums, frequency, FAIR_SLOPE)
@@ -69,7 +80,7 @@ def _clear_prices(sums: np.ndarray) -> None:
 
 @inline
 def _read_channels(e: int, game: Game, i: int) -> None:
-    """Set FLOOR, VICTIM and FAIRNESS for users i to i + 7."""
+    """Set FLOOR, VICTIM and FAIRNESS, and under a rate model VICTIM_BITS and WORTH, for users i to i + 7."""
     rows, report, inverse = game.scratch.by_channel, game.scratch.report, game.state.inverse_snr[e, i // WIDTH]
     for ap in range(len(game.scratch.changed)):
         first, b = band_of(e, game, ap)
@@ -79,6 +90,12 @@ def _read_channels(e: int, game: Game, i: int) -> None:
             store(rows, first + k, FLOOR, load(report, 3 * k + INTERFERENCE, 0) * load(inverse, first + k, 0))
             store(rows, first + k, VICTIM, narrow(1.0 - residue) / narrow(residue))
             store(rows, first + k, FAIRNESS, load(report, 3 * k + WEIGHT, 0))
+    curve = game.rules.curve
+    for k in range(0 if is_shannon(curve) else len(rows)):
+        sinr = minimum(load_narrow(rows, k, VICTIM), curve.max_sinr)
+        bits = narrow_efficiency(curve, sinr)
+        store(rows, k, VICTIM_BITS, bits)
+        store(rows, k, WORTH, bits / maximum(log2_1p(sinr), 1e-30))
 
 
 @inline
@@ -90,13 +107,13 @@ def _fit_prices(e: int, game: Game) -> None:
     rows, sums, frequency = game.scratch.by_channel, game.scratch.by_frequency, game.spectrum.plan[e, FREQUENCY]
     _clear_prices(sums)
     for k in range(len(rows)):
-        slope, curvature, fair_slope = _add_price(rows, k, sums, frequency[k])
+        slope, curvature, fair_slope = _add_price(game.rules.curve, rows, k, sums, frequency[k])
         store(rows, k, SLOPE, slope)
         store(rows, k, CURVATURE, curvature)
         store(rows, k, FAIR_SLOPE, fair_slope)
     _clear_prices(sums)
     for k in range(len(rows) - 1, -1, -1):
-        slope, curvature, fair_slope = _add_price(rows, k, sums, frequency[k])
+        slope, curvature, fair_slope = _add_price(game.rules.curve, rows, k, sums, frequency[k])
         slope, curvature = slope + load_narrow(rows, k, SLOPE), curvature + load_narrow(rows, k, CURVATURE)
         unit = slope / (curvature + 1e-37)
         store(rows, k, SLOPE, slope * unit)
@@ -134,7 +151,7 @@ def read_prices(e: int, game: Game, i: int) -> None:
 
 @inline
 def at_level(
-    rows: np.ndarray, b: int, lowest: Lanes, budget: float, shared: bool, most_bits: Lanes
+    rows: np.ndarray, b: int, lowest: Lanes, budget: float, rules: Rules, most_bits: Lanes
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """ACTION_FEATURES in bit/s/Hz, for this part of the budget on a band that `rank_floors` has prepared."""
     offered = harm = leakage = fair = narrow(0.0)
@@ -144,10 +161,17 @@ def at_level(
     inverse_level, depth_bits = 1.0 / (lowest + depth), log2_1p(depth / lowest)
     for k in range(b):
         power = maximum(depth - load_narrow(rows, k, HEIGHT), 0.0)
-        offered = offered + minimum(maximum(depth_bits - load_narrow(rows, k, HEIGHT_BITS), 0.0), most_bits)
-        taken = log2_1p(power * inverse_level * load_narrow(rows, k, VICTIM))
+        victim = load_narrow(rows, k, VICTIM)
+        if is_shannon(rules.curve):
+            offered = offered + minimum(maximum(depth_bits - load_narrow(rows, k, HEIGHT_BITS), 0.0), most_bits)
+            taken = log2_1p(power * inverse_level * victim)
+        else:
+            sinr = power / load_narrow(rows, k, FLOOR)
+            offered = offered + narrow_efficiency(rules.curve, sinr)
+            left = narrow_efficiency(rules.curve, victim / fma(sinr, victim + 1.0, 1.0))
+            taken = maximum(load_narrow(rows, k, VICTIM_BITS) - left, 0.0)
         harm, fair = harm + taken, fma(taken, load_narrow(rows, k, FAIRNESS), fair)
-    for k in range(b if shared else 0):
+    for k in range(b if rules.shared else 0):
         taken = log2_1p(maximum(depth - load_narrow(rows, k, HEIGHT), 0.0) * load_narrow(rows, k, CURVATURE))
         leakage = fma(taken, load_narrow(rows, k, SLOPE), leakage)
         fair = fma(taken, load_narrow(rows, k, FAIR_SLOPE), fair)
@@ -161,7 +185,7 @@ def _observe_band(e: int, game: Game, ap: int, i: int, column: int, most_bits: L
     scale = maximum(load_narrow(game.state.links[e, REACHABLE], ap, i), 0.0) * (rules.bandwidth / rules.rate_scale)
     lowest = rank_floors(rows, b, game.scratch.heights, game.scratch.pairs)
     for level in range(len(rules.levels)):
-        offered, harm, leakage, fair = at_level(rows, b, lowest, rules.levels[level], rules.shared, most_bits)
+        offered, harm, leakage, fair = at_level(rows, b, lowest, rules.levels[level], rules, most_bits)
         block = (offered * scale, harm * scale, leakage * scale, fair * scale)
         store_rows(game.now.observations[e], i, column + (level * n_aps + ap) * len(ACTION_FEATURES), block)
 
@@ -184,7 +208,7 @@ def observe_actions(e: int, game: Game) -> None:
     fair_harm = the last two, with each user's loss times its weight 1 / (R / S + 0.01)
     """
     out, column = game.now.observations[e], next_columns(game, game.users.mask.shape[2] * len(ACTION_FEATURES))
-    most_bits = narrow(math.log2(1.0 + game.rules.max_sinr))
+    most_bits = narrow(math.log2(1.0 + game.rules.curve.max_sinr))
     for i in range(0, len(out), WIDTH):
         read_prices(e, game, i)
         for ap in range(len(game.scratch.changed)):

@@ -17,8 +17,8 @@ from jaspa_env.kernels.compiler.simd import (
     where_equal,
     where_less,
 )
-from jaspa_env.kernels.constants import FAIR_FLOOR, LN2
-from jaspa_env.kernels.power.cell import band_nats
+from jaspa_env.kernels.constants import FAIR_FLOOR
+from jaspa_env.kernels.power.cell import band_rate
 from jaspa_env.kernels.power.shared import (
     AP_PIECES,
     BLOCK,
@@ -149,7 +149,7 @@ def _find_strongest(e: int, game: Game, senders: np.ndarray, first: int, b: int,
 
 @kernel
 def measure_coupled(e: int, game: Game) -> None:
-    """state.rates (N,) = bandwidth * sum_k log2(1 + min(s_ik / I_ik, max_sinr)), and spectrum.channels (8, K)."""
+    """state.rates (N,) = bandwidth * sum_k efficiency(s_ik / I_ik), and spectrum.channels (8, K)."""
     _add_signals(e, game)
     channels, sinr = game.spectrum.channels[e], game.cell.floor
     for ap in range(len(game.scratch.changed)):
@@ -159,7 +159,7 @@ def measure_coupled(e: int, game: Game) -> None:
                 signal = _own_signal(e, game, user, first, b, k)
                 top, rest = load(channels, TOP, first + k), load(channels, REST, first + k)
                 interference = where_less(signal, top, maximum(rest - signal, 1.0) + top, rest)
-                store(sinr, 0, k, minimum(signal / maximum(interference, 1.0), game.rules.max_sinr))
-            game.state.rates[e, user] = band_nats(sinr, b) * (game.rules.bandwidth / LN2)
+                store(sinr, 0, k, minimum(signal / maximum(interference, 1.0), game.rules.curve.max_sinr))
+            game.state.rates[e, user] = band_rate(game.rules.curve, sinr, b, game.rules.bandwidth)
         for k in range(0, b, WIDTH):
             _find_strongest(e, game, senders, first, b, k)

@@ -32,6 +32,7 @@ from jaspa_env.kernels.step.state import (
     Game,
 )
 from jaspa_env.kernels.vectors.arrays import in_whole_runs
+from jaspa_env.kernels.vectors.efficiency import is_shannon
 from jaspa_env.kernels.vectors.elementary import narrow_log2
 
 
@@ -43,7 +44,7 @@ def next_columns(game: Game, count: int) -> int:
 
 
 @inline
-def _load_rates(e: int, game: Game) -> None:
+def load_rates(e: int, game: Game) -> None:
     """Put the rates in bits, and the association, where vectors can read them."""
     for i in range(game.state.rates.shape[1]):
         game.scratch.per_user[0, i] = game.state.rates[e, i] / game.rules.bandwidth
@@ -60,7 +61,7 @@ def _record_regret(e: int, game: Game) -> None:
 
 
 @inline
-def _plain_features(e: int, game: Game, ap: int, i: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def plain_features(e: int, game: Game, ap: int, i: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Those of RAW_AP_FEATURES, in float32."""
     links, reports, (n_users, n_aps) = game.state.links[e], game.now.reports, game.now.channel.reachable.shape[1:]
     reachable = maximum(load_narrow(links[REACHABLE], ap, i), 0.0)
@@ -75,12 +76,13 @@ def observe_aps(e: int, game: Game) -> None:
     out, per_user, products = game.now.observations[e], game.scratch.per_user, game.scratch.products
     n_aps = len(products)
     game.scratch.column[0], scale = n_aps * AP_WIDTH, game.rules.bandwidth / game.rules.rate_scale
-    _load_rates(e, game)
+    simple = is_shannon(game.rules.curve) and not game.rules.coupled and not len(game.now.reports.load)
+    load_rates(e, game)
     for i in range(0, len(out), WIDTH):
         rate, best = load_narrow(per_user, 0, i), splat(0.0)
         for ap in range(n_aps):
             first, b = band_of(e, game, ap)
-            if b == NARROW_BAND and not game.rules.coupled and not len(game.now.reports.load):
+            if b == NARROW_BAND and simple:
                 found = fill_narrow_band(e, game, ap, first, i)
             else:
                 read_reports(e, game, ap, i, game.scratch.report)
@@ -90,7 +92,7 @@ def observe_aps(e: int, game: Game) -> None:
         for ap in range(n_aps):  # In a loop of their own, the logarithms of several APs overlap in the processor.
             bits = offered_bits(e, game, ap, i, load(products, ap, 0), load(products, ap, 8), load(products, ap, 16))
             harm = maximum(narrow_log2(load(products, ap, 24)) + load_narrow(products, ap, 32), 0.0)
-            serving, ap_load, distance, reachable = _plain_features(e, game, ap, i)
+            serving, ap_load, distance, reachable = plain_features(e, game, ap, i)
             best, offered = maximum(bits, best), narrow(bits) * reachable
             advantage, gain = offered / maximum(offered + rate, 1e-37), load_narrow(game.state.links[e, GAIN], ap, i)
             offered, harm = narrow(bits * scale) * reachable, harm * reachable * scale
@@ -106,10 +108,10 @@ def observe_channels(e: int, game: Game) -> None:
     out, report, order = game.now.observations[e], game.scratch.report, game.now.channel.order[e]
     n_aps = len(game.scratch.changed)
     game.scratch.column[0] = n_aps * RAW_AP_WIDTH + CHANNEL_WIDTH * len(order)
-    _load_rates(e, game)
+    load_rates(e, game)
     for i in range(0, len(out), WIDTH):
         for ap in range(n_aps):
-            (first, b), block = band_of(e, game, ap), _plain_features(e, game, ap, i)
+            (first, b), block = band_of(e, game, ap), plain_features(e, game, ap, i)
             store_rows(out, i, ap * RAW_AP_WIDTH, block)
             read_reports(e, game, ap, i, report)
             for k in range(b):
@@ -144,7 +146,7 @@ def _write_reports(e: int, game: Game, ap: int, i: int) -> None:
 @kernel
 def report_truth(e: int, game: Game) -> None:
     """The regret, where `observe_aps` does not give it. If the instant has reports, they are filled with the truth."""
-    _load_rates(e, game)
+    load_rates(e, game)
     for i in range(0, game.state.rates.shape[1], WIDTH):
         best = splat(0.0)
         for ap in range(len(game.scratch.changed)):

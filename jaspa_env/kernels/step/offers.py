@@ -4,6 +4,8 @@ With floor_k = I_k / snr_k, the water level solves sum_k max(level - floor_k, 0)
 
 offered = -sum_k log2(max(x_k, 1 / (1 + max_sinr)))
 harm = sum_k log2(x_k + (1 - x_k) / residue_k)
+
+Those are Shannon's rates. Any other curve is read at the same SINRs.
 """
 
 from __future__ import annotations
@@ -29,6 +31,7 @@ from jaspa_env.kernels.compiler.stack import local_array
 from jaspa_env.kernels.constants import LN2
 from jaspa_env.kernels.step.reports import INTERFERENCE, RESIDUE, read_cell
 from jaspa_env.kernels.step.state import REACHABLE, Game
+from jaspa_env.kernels.vectors.efficiency import efficiency, is_shannon
 from jaspa_env.kernels.vectors.elementary import log2
 from jaspa_env.kernels.vectors.sorting import sort_rows
 
@@ -90,7 +93,7 @@ def _set_floors(e: int, game: Game, report: np.ndarray, first: int, b: int, i: i
 @inline
 def _products(game: Game, report: np.ndarray, b: int, lowest: Lanes, inverse_level: Lanes, depth: Lanes) -> Products:
     """`depth` is the water above the lowest floor, over the level."""
-    least = 1.0 / (1.0 + game.rules.max_sinr)
+    least = 1.0 / (1.0 + game.rules.curve.max_sinr)
     kept = after = before = splat(1.0)
     kept_bits = taken_bits = splat(0.0)
     for k in range(b):
@@ -105,6 +108,20 @@ def _products(game: Game, report: np.ndarray, b: int, lowest: Lanes, inverse_lev
 
 
 @inline
+def _sums(game: Game, report: np.ndarray, b: int, lowest: Lanes, inverse_level: Lanes, depth: Lanes) -> Products:
+    """`_products` for a curve other than Shannon's: all is in the powers of two."""
+    curve, offered, harm, one = game.rules.curve, splat(0.0), splat(0.0), splat(1.0)
+    for k in range(b):
+        floor, residue = load(report, 3 * k + FLOOR, 0), load(report, 3 * k + RESIDUE, 0)
+        sinr = maximum(fma(lowest - floor, inverse_level, depth), 0.0) / (floor * inverse_level)
+        offered = offered + efficiency(curve, sinr)
+        harm = harm + (
+            efficiency(curve, (1.0 - residue) / residue) - efficiency(curve, (1.0 - residue) / (residue + sinr))
+        )
+    return one, one, 0.0 - offered, one, harm
+
+
+@inline
 def fill_band(e: int, game: Game, first: int, b: int, i: int) -> Products:
     """Users i to i + 7 water-fill b channels against Scratch.report. Products leave one logarithm to take for each.
 
@@ -114,7 +131,9 @@ def fill_band(e: int, game: Game, first: int, b: int, i: int) -> Products:
     lowest = _set_floors(e, game, report, first, b, i)
     volume, active = _water_depth(report, b, lowest, game.scratch.heights, game.scratch.pairs)
     unit = 1.0 / fma(lowest, active, volume)
-    return _products(game, report, b, lowest, active * unit, volume * unit)
+    if is_shannon(game.rules.curve):
+        return _products(game, report, b, lowest, active * unit, volume * unit)
+    return _sums(game, report, b, lowest, active * unit, volume * unit)
 
 
 @inline

@@ -6,7 +6,15 @@ import math
 
 from jaspa_env.kernels.compiler.jit import inline, kernel
 from jaspa_env.kernels.compiler.simd import WIDTH, narrow, store
-from jaspa_env.kernels.step.action_features import FLOOR, HEIGHT, HIGHEST_FLOOR, at_level, rank_floors, read_prices
+from jaspa_env.kernels.step.action_features import (
+    FLOOR,
+    HEIGHT,
+    HIGHEST_FLOOR,
+    VICTIM_BITS,
+    at_level,
+    rank_floors,
+    read_prices,
+)
 from jaspa_env.kernels.step.cells import band_of
 from jaspa_env.kernels.step.ranking import EMPTY
 from jaspa_env.kernels.step.state import AP_FEATURES, AP_WIDTH, REACHABLE, Game
@@ -21,6 +29,7 @@ def _gather_band(e: int, game: Game, slot: int, i: int) -> int:
     rows, band, widest = game.scratch.by_channel, game.scratch.ranking.band, 1
     for k in range(len(band)):  # A channel with so high a floor takes no power.
         store(band, k, FLOOR, HIGHEST_FLOOR)
+        store(band, k, VICTIM_BITS, 0.0)
     for lane in range(WIDTH):
         ap = int(game.ranking.listed[e, slot, i + lane])
         if ap != EMPTY and game.state.links[e, REACHABLE, ap, i + lane] > 0:
@@ -29,6 +38,7 @@ def _gather_band(e: int, game: Game, slot: int, i: int) -> int:
             for k in range(b):
                 for column in range(lane, HEIGHT + lane, WIDTH):
                     band[k, column] = rows[first + k, column]
+                band[k, VICTIM_BITS + lane] = rows[first + k, VICTIM_BITS + lane]
     return widest
 
 
@@ -36,7 +46,7 @@ def _gather_band(e: int, game: Game, slot: int, i: int) -> int:
 def price_listed_actions(e: int, game: Game) -> None:
     """With shared spectrum or power levels. The cost follows the T slots, and not the W APs."""
     rules, offers, band = game.rules, game.scratch.ranking.offers, game.scratch.ranking.band
-    most_bits = narrow(math.log2(1.0 + rules.max_sinr))
+    most_bits = narrow(math.log2(1.0 + rules.curve.max_sinr))
     for i in range(0, game.users.association.shape[1], WIDTH):
         read_prices(e, game, i)
         for slot in range(len(offers)):
@@ -44,7 +54,7 @@ def price_listed_actions(e: int, game: Game) -> None:
             lowest = rank_floors(band, b, game.scratch.heights, game.scratch.pairs)
             scale = narrow(rules.bandwidth / rules.rate_scale)
             for level in range(len(rules.levels)):
-                for row, bits in enumerate(at_level(band, b, lowest, rules.levels[level], rules.shared, most_bits)):
+                for row, bits in enumerate(at_level(band, b, lowest, rules.levels[level], rules, most_bits)):
                     store(offers[slot, level], row, i, bits * scale)
 
 

@@ -16,8 +16,7 @@ from jaspa_env.kernels.compiler.simd import (
     store_strided,
     where_less,
 )
-from jaspa_env.kernels.constants import LN2
-from jaspa_env.kernels.power.cell import band_nats
+from jaspa_env.kernels.power.cell import band_rate
 from jaspa_env.kernels.step.cells import cell_of
 from jaspa_env.kernels.step.state import Game
 
@@ -43,14 +42,14 @@ def _measure_cell(e: int, game: Game, senders: np.ndarray, first: int, b: int) -
             residue = where_less(signal, second, rest + (second - signal), rest) / others
             store_strided(interference[0, k], senders[j], stride, b - k, others)
             store_strided(interference[1, k], senders[j], stride, b - k, residue)
-            store(rows, j, k, minimum(signal / others, game.rules.max_sinr))
+            store(rows, j, k, minimum(signal / others, game.rules.curve.max_sinr))
     for j in range(n):
-        state.rates[e, senders[j]] = band_nats(rows[j], b) * (game.rules.bandwidth / LN2)
+        state.rates[e, senders[j]] = band_rate(game.rules.curve, rows[j], b, game.rules.bandwidth)
 
 
 @kernel
 def measure_cells(e: int, game: Game) -> None:
-    """Equation (11): state.rates (N,) = bandwidth * sum_k log2(1 + min(s_ik / I_ik, max_sinr)), at full power.
+    """Equation (11): state.rates (N,) = bandwidth * sum_k efficiency(s_ik / I_ik), at full power.
 
     It also sets state.received (2, K) and state.interference (2, B, N), in each cell whose powers changed.
     """

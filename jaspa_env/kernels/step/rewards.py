@@ -5,11 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from jaspa_env.kernels.compiler.jit import inline, kernel, subroutine
-from jaspa_env.kernels.constants import FAIR_FLOOR, LN2
-from jaspa_env.kernels.step.cells import cell_of
-from jaspa_env.kernels.step.coupling import interference_on, signal_of
-from jaspa_env.kernels.step.difference_rewards import delay_difference_reward, fair_difference_reward
+from jaspa_env.kernels.compiler.jit import kernel
+from jaspa_env.kernels.constants import FAIR_FLOOR
+from jaspa_env.kernels.step.difference_rewards import delay_difference_reward, difference_reward, fair_difference_reward
 from jaspa_env.kernels.step.queues import DELIVERED, WAITING
 from jaspa_env.kernels.step.state import Game
 
@@ -27,59 +25,6 @@ def log_rate_reward(e: int, game: Game) -> None:
     for i in range(game.now.rewards.shape[1]):
         utility = math.log(game.state.rates[e, i] / game.rules.rate_scale + FAIR_FLOOR)
         game.now.rewards[e, i] = utility if game.users.present[e, i] else 0.0
-
-
-@inline
-def _rate_gain(game: Game, signal: float, interference: float, without: float) -> float:
-    """The nats that a signal gains when its `interference` falls to `without`."""
-    cap = game.rules.max_sinr
-    return math.log1p(min(signal / without, cap)) - math.log1p(min(signal / interference, cap))
-
-
-@subroutine
-def _harm_in_cell(e: int, game: Game, user: int, ap: int) -> float:
-    state, (senders, first, b), nats = game.state, cell_of(e, game, ap), 0.0
-    for k in range(b):
-        own = state.snr[e, user, first + k] * state.share[e, user, k]
-        if own > 0.0:
-            for other in senders:
-                signal = state.snr[e, other, first + k] * state.share[e, other, k]
-                if other != user and signal > 0.0:
-                    interference = state.interference[e, 0, k, other]
-                    without = (
-                        interference * state.interference[e, 1, k, other]
-                        if own > 0.5 * interference
-                        else interference - own
-                    )
-                    nats += _rate_gain(game, signal, interference, without)
-    return nats
-
-
-@subroutine
-def _harm_anywhere(e: int, game: Game, user: int) -> float:
-    nats = 0.0
-    for ap in range(len(game.scratch.changed)):
-        senders, first, b = cell_of(e, game, ap)
-        for k in range(first, first + b):
-            own = signal_of(e, game, k, user)
-            if own > 0.0:
-                for other in senders:
-                    signal = signal_of(e, game, k, other)
-                    if other != user and signal > 0.0:
-                        interference = interference_on(e, game, k, signal)
-                        nats += _rate_gain(game, signal, interference, max(interference - own, 1.0))
-    return nats
-
-
-@kernel
-def difference_reward(e: int, game: Game) -> None:
-    """(R_i - sum_j (R_j without i - R_j)) / S, where user i falls silent and the others' powers stay."""
-    rules = game.rules
-    for i in range(game.now.rewards.shape[1]):
-        ap, nats = game.scratch.sending[i], 0.0
-        if ap >= 0:
-            nats = _harm_anywhere(e, game, i) if rules.coupled else _harm_in_cell(e, game, i, ap)
-        game.now.rewards[e, i] = (game.state.rates[e, i] - nats / LN2 * rules.bandwidth) / rules.rate_scale
 
 
 @kernel

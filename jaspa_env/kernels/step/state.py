@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaspa_env.kernels.downlink.schedule import Scheduling
 from jaspa_env.kernels.power.cell import Cell
 from jaspa_env.kernels.power.equilibrium import Solver
 from jaspa_env.kernels.power.wmmse import Workspace
+from jaspa_env.kernels.vectors.efficiency import RateCurve
 
 AP_FEATURES = ("offered", "advantage", "harm", "serving", "load", "gain", "distance", "reachable")
 RAW_AP_FEATURES = ("serving", "load", "distance", "reachable")
@@ -20,6 +22,8 @@ CHANNEL_WIDTH = len(CHANNEL_FEATURES)
 # The planes of State.links. REACHABLE is -1 where only an interruption keeps the user off.
 GAIN, DISTANCE, REACHABLE = range(3)
 WORST_GAP, WORST_SNR = range(2)  # The entries of Scratch.worst.
+# The rows of Downlink.rivals: on each channel, the two users with the best SINR per unit of power, and those SINRs.
+BEST, BEST_USER, SECOND, SECOND_USER = range(4)
 
 
 class Channel(NamedTuple):
@@ -85,7 +89,12 @@ class Reports(NamedTuple):
 
 
 class PricedReports(NamedTuple):
-    """`Reports` where the observation has features for each action. The strongest other user is one of the AP's own."""
+    """`Reports` where the observation has features for each action. The strongest other user is one of the AP's own.
+
+    In the downlink `interference` is what each user hears of the other cells, and `residue` is 1 / (1 + the best SINR
+    that another user of the AP has with its whole budget). `weight` is (E, N, 3 W): each AP's harm and leakage in
+    bit/s/Hz, and its fair harm.
+    """
 
     interference: np.ndarray
     residue: np.ndarray
@@ -101,6 +110,32 @@ class Spectrum(NamedTuple):
     power: np.ndarray  # (E, F, L): each user's power on each of F frequencies, over its whole budget
     channels: np.ndarray  # (E, 8, K + 8): what each AP receives; see `kernels.step.coupling`
     power_regret: np.ndarray  # (E, N): the bits that the user would gain by water-filling again
+
+
+class Downlink(NamedTuple):
+    """What the APs send, and to whom: the arrays of `DownlinkGame`, and prices. In the uplink E is 0."""
+
+    budget: np.ndarray  # (E, W) in the user's units
+    power: np.ndarray  # (E, K + 8)
+    quality: np.ndarray  # (E, N, B)
+    time: np.ndarray  # (E, N, B)
+    bits: np.ndarray  # (E, N, B)
+    average: np.ndarray  # (E, N)
+    rate: np.ndarray  # (E, L)
+    interference: np.ndarray  # (E, K, L): noise plus the other cells, as each user would meet them on that channel
+    rivals: np.ndarray  # (E, 4, K)
+    # (E, 2, W, L), for an AP with at most one user: what each other user has more while that AP sleeps, in bit/s/Hz
+    # and in ln(R / S + 0.01)
+    asleep: np.ndarray
+    scheduling: Scheduling
+
+
+class DownlinkScratch(NamedTuple):
+    members: np.ndarray  # (N + 1,) int64
+    heard: np.ndarray  # (F,)
+    tangents: np.ndarray  # (4, B)
+    by_frequency: np.ndarray  # (F, 4 * 8), for eight users
+    offers: np.ndarray  # (W, 4, L): ACTION_FEATURES, in bit/s/Hz but for the last
 
 
 class Queues(NamedTuple):
@@ -135,7 +170,7 @@ class RankingScratch(NamedTuple):
     held: np.ndarray  # (2, L): each user's AP and level
     scores: np.ndarray  # (W, 8): what eight users rank the APs by
     old_means: np.ndarray  # (T, rows, 8)
-    band: np.ndarray  # (B, 80): rows of `Scratch.by_channel`, from each user's own choice of AP
+    band: np.ndarray  # (B, 96): rows of `Scratch.by_channel`, from each user's own choice of AP
     slots: np.ndarray  # (T, 5, L): the listed APs' gains and loads
     offers: np.ndarray  # (T, levels, 4, L): ACTION_FEATURES
     logs: np.ndarray  # (T, levels, 8)
@@ -158,9 +193,10 @@ class Scratch(NamedTuple):
     column: np.ndarray  # (1,): how much of the observation is written
     relief: np.ndarray  # (2, L); see `kernels.step.difference_rewards`
     ranking: RankingScratch
+    downlink: DownlinkScratch
     # In a coupled game:
-    by_channel: np.ndarray  # (K, 80) float32, for eight users; see `kernels.step.action_features`
-    by_frequency: np.ndarray  # (F, 80) float32, likewise
+    by_channel: np.ndarray  # (K, 96) float32, for eight users; see `kernels.step.action_features`
+    by_frequency: np.ndarray  # (F, 96) float32, likewise
     received: np.ndarray  # (K + 8,)
     clock: np.ndarray  # (N + K,)
     sending: np.ndarray  # (N,) int64
@@ -170,12 +206,13 @@ class Scratch(NamedTuple):
 class Rules(NamedTuple):
     shared: bool  # whether some frequency has several APs
     coupled: bool  # whether `Spectrum` is in use
+    downlink: bool
     team: bool  # whether all users get their mean reward
     bandwidth: float  # Hz a channel
     rate_scale: float  # bit/s
     switch_cost: float  # bit/s
     harm_weight: float
-    max_sinr: float  # A rate counts no more than this on a channel.
+    curve: RateCurve
     max_sweeps: int  # in one step, where a power rule may not converge
     levels: np.ndarray  # the part of the budget that each power level allows
 
@@ -203,6 +240,7 @@ class Game(NamedTuple):
     users: Users
     state: State
     spectrum: Spectrum
+    downlink: Downlink
     queues: Queues
     memory: ApMemory
     ranking: Ranking

@@ -7,19 +7,10 @@ import math
 import numpy as np
 
 from jaspa_env.kernels.compiler.jit import kernel
-from jaspa_env.kernels.world.draws import uniform
 
 
 @kernel
-def walk_to_waypoints(
-    keys: np.ndarray,
-    counter: int,
-    side: float,
-    strides: tuple[float, float],
-    pause: int,
-    legs: np.ndarray,
-    positions: np.ndarray,
-) -> None:
+def walk_to_waypoints(pause: int, legs: np.ndarray, positions: np.ndarray) -> None:
     """positions (E, N, 2). legs (E, N, 4): the waypoint's x and y, the stride (0 once there), and steps to wait."""
     for e in range(positions.shape[0]):
         for i in range(positions.shape[1]):
@@ -27,10 +18,6 @@ def walk_to_waypoints(
             if leg[3] > 0:
                 leg[3] -= 1
                 continue
-            if leg[2] == 0:
-                draw = counter + 3 * i
-                leg[0], leg[1] = side * uniform(keys[e], draw), side * uniform(keys[e], draw + 1)
-                leg[2] = strides[0] + (strides[1] - strides[0]) * uniform(keys[e], draw + 2)
             east, north = leg[0] - here[0], leg[1] - here[1]
             left = math.sqrt(east * east + north * north)
             if left <= leg[2]:

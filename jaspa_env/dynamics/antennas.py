@@ -1,0 +1,159 @@
+"""The APs' antennas. Users' antennas are isotropic."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jaspa_env.dynamics.cells import check_numbers
+from jaspa_env.dynamics.part import Part, Scene, Settings
+from jaspa_env.dynamics.quick_math import exp
+from jaspa_env.errors import InputError, check_integer, check_number
+from jaspa_env.support.streams import Streams
+
+
+class Antenna(Part):
+    """Base of the antennas: write `pattern_dbi`. It is called at each reset, and at each step if users move."""
+
+    def pattern_dbi(self, zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
+        """The gain towards each user, from angles in degrees of one shape.
+
+        `zenith` is 0 straight up and 90 at the horizon. `azimuth` runs from -180 to 180, anticlockwise from the
+        AP's boresight.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define pattern_dbi(self, zenith, azimuth).")
+
+    def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
+        return exp(self.pattern_dbi(scene.zenith, scene.azimuth), math.log(10) / 10, scene.quick)
+
+    def step(self, scene: Scene, rng: Streams) -> np.ndarray | None:
+        return None if scene.travelled is None else self.reset(scene, rng)
+
+
+def _parabola(off_axis: np.ndarray, beamwidth: float, most: float) -> np.ndarray:
+    """The attenuation in dB of a beam that is 3 dB down at half its `beamwidth`."""
+    return np.minimum(12 * np.square(off_axis / beamwidth), most)
+
+
+def _check_heights(antenna: Antenna, scenario: Settings) -> None:
+    if not getattr(scenario.path_loss, "ap_height", 0):
+        raise InputError(
+            f"The {type(antenna).__name__} antenna's gain depends on the elevation, and the path_loss has no "
+            "ap_height. Set ap_height and user_height in log-distance, or choose a 3GPP path loss."
+        )
+
+
+@dataclass
+class Omni(Antenna):
+    """The same gain in every direction."""
+
+    gain_dbi: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_number("gain_dbi", self.gain_dbi, -100, 100)
+
+    def pattern_dbi(self, zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
+        return np.full(azimuth.shape, float(self.gain_dbi))
+
+
+@dataclass
+class Element(Antenna):
+    """The element of TR 38.901, Table 7.3-1: 8 dBi, beams of 65 degrees, and at most 30 dB of attenuation."""
+
+    def pattern_dbi(self, zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
+        return 8 - np.minimum(_parabola(zenith - 90, 65, 30) + _parabola(azimuth, 65, 30), 30)
+
+
+@dataclass
+class Column(Element):
+    """M such `elements`, stacked `spacing` wavelengths apart and steered to `tilt` degrees from the zenith.
+
+    The element's gain is multiplied by sin^2(M x) / (M sin^2 x), with x = pi spacing (cos zenith - cos tilt).
+    """
+
+    elements: int = 10
+    tilt: float = 102.0
+    spacing: float = 0.5
+
+    def __post_init__(self) -> None:
+        check_integer("elements", self.elements, 1, 1024)
+        check_number("spacing", self.spacing, high=100, positive=True)
+        _check_tilt(self.tilt)
+
+    def check(self, scenario: Settings) -> None:
+        _check_heights(self, scenario)
+
+    def pattern_dbi(self, zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
+        cycles = self.spacing * (np.cos(np.radians(zenith)) - math.cos(math.radians(self.tilt)))
+        cycles -= np.round(cycles)  # The factor has this period, and the quotient is then never 0 / 0.
+        factor = self.elements * np.square(np.sinc(self.elements * cycles) / np.sinc(cycles))
+        return super().pattern_dbi(zenith, azimuth) + 10 * np.log10(np.maximum(factor, 1e-20))
+
+
+def _check_tilt(tilt: float) -> None:
+    if check_number("tilt", tilt, high=180) < 45:  # So steep a beam is surely a downtilt, given the other way.
+        raise InputError(f"tilt counts from the zenith, from 45 to 180 degrees, not {tilt:g}. Write 102 for 12 down.")
+
+
+@dataclass
+class Sector(Antenna):
+    """The macro pattern of TR 36.814, Table A.2.1.1-2: gain_dbi - min(12 (azimuth / beamwidth)^2, front_to_back_db).
+
+    With a `tilt`, in degrees from the zenith, min(12 ((zenith - tilt) / 10)^2, 20) adds to the attenuation before
+    that limit.
+    """
+
+    gain_dbi: float = 14.0
+    beamwidth: float = 70.0
+    front_to_back_db: float = 25.0
+    tilt: float | None = None
+
+    def __post_init__(self) -> None:
+        check_number("gain_dbi", self.gain_dbi, -100, 100)
+        check_number("beamwidth", self.beamwidth, 0.1, 360)
+        check_number("front_to_back_db", self.front_to_back_db, 0, 100)
+        if self.tilt is not None:
+            _check_tilt(self.tilt)
+
+    def check(self, scenario: Settings) -> None:
+        if self.tilt is not None:
+            _check_heights(self, scenario)
+
+    def pattern_dbi(self, zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
+        vertical = 0.0 if self.tilt is None else _parabola(zenith - self.tilt, 10, 20)
+        horizontal = _parabola(azimuth, self.beamwidth, self.front_to_back_db)
+        return self.gain_dbi - np.minimum(horizontal + vertical, self.front_to_back_db)
+
+
+@dataclass
+class Pattern(Antenna):
+    """A data sheet's pattern: `gain_dbi`, less the attenuations of two cuts, interpolated linearly in dB.
+
+    `horizontal_db` has equal steps once round from the boresight, anticlockwise, without repeating the first.
+    `vertical_db` has equal steps from straight up to straight down, with both ends.
+    """
+
+    gain_dbi: float = 0.0
+    horizontal_db: list[float] = field(default_factory=lambda: [0.0])
+    vertical_db: list[float] = field(default_factory=lambda: [0.0])
+
+    def __post_init__(self) -> None:
+        check_number("gain_dbi", self.gain_dbi, -100, 100)
+        for name in ("horizontal_db", "vertical_db"):
+            cut = check_numbers(name, getattr(self, name), 0, 200)
+            if not isinstance(cut, list) or not cut:
+                raise InputError(f"{name} must list attenuations in dB, such as [0, 12, 25, 12], not {cut}.")
+            setattr(self, name, cut)
+
+    def check(self, scenario: Settings) -> None:
+        if len(self.vertical_db) > 1:
+            _check_heights(self, scenario)
+
+    def pattern_dbi(self, zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
+        round_trip = np.linspace(0, 360, len(self.horizontal_db), endpoint=False)
+        horizontal = np.interp(azimuth, round_trip, self.horizontal_db, period=360)
+        return (
+            self.gain_dbi - horizontal - np.interp(zenith, np.linspace(0, 180, len(self.vertical_db)), self.vertical_db)
+        )

@@ -1,0 +1,55 @@
+"""How APs are grouped into sites and tiers."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaspa_env.errors import InputError, check_number
+
+
+class Cells(NamedTuple):
+    """One entry for each of W APs. An AP serves one cell: a sector, or all round a site."""
+
+    site: np.ndarray  # (W,) from 0, in rising order. The sectors of a site share its position, sight and shadowing.
+    tier: np.ndarray  # (W,) from 0: macro cells, then small cells
+    azimuth: np.ndarray  # (W,) the boresight, in degrees anticlockwise from the x axis
+
+    @classmethod
+    def of_sites(cls, n_sites: int, sectors: int = 1, small_cells: int = 0) -> Cells:
+        """Sites whose first sector faces 30 degrees, and then small cells with a site each."""
+        site, sector = np.divmod(np.arange(n_sites * sectors), sectors)
+        return cls(
+            np.concatenate([site, n_sites + np.arange(small_cells)]),
+            np.repeat([0, 1], [len(site), small_cells]),
+            np.concatenate([30 + sector * 360 / sectors, np.zeros(small_cells)]),
+        )
+
+    @property
+    def first_of_site(self) -> np.ndarray:
+        """(S,) the first AP of each site."""
+        return np.flatnonzero(np.diff(self.site, prepend=-1))
+
+    def entries(self, name: str, count: int) -> np.ndarray:
+        """(W,) which entry each AP takes from a list that has one for each tier, or one for each AP."""
+        n_tiers, n_aps = int(self.tier.max()) + 1, len(self.tier)
+        if count not in (n_tiers, n_aps):
+            raise InputError(
+                f"{name} lists {count} entries. Give one value, or list one for each tier ({n_tiers}) or for each AP "
+                f"({n_aps})."
+            )
+        return self.tier if count == n_tiers else np.arange(n_aps)
+
+    def each(self, name: str, value: Any) -> np.ndarray:
+        """(W,) from one number, or from such a list of numbers."""
+        values = np.asarray(value, float)
+        return values[self.entries(name, len(values))] if values.ndim else np.full(len(self.tier), values)
+
+
+def check_numbers(name: str, value: Any, low: float, high: float) -> float | list[float]:
+    """Return one number, or a list of numbers, each from `low` to `high`."""
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    if isinstance(value, list | tuple):
+        return [check_number(f"{name}[{index}]", item, low, high) for index, item in enumerate(value)]
+    return check_number(name, value, low, high)

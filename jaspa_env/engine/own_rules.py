@@ -1,0 +1,70 @@
+"""A user's own power rule or scheduler: a function from `Now` to each user's part of each channel."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from jaspa_env.engine.now import Episode, Now, call
+from jaspa_env.errors import InputError
+from jaspa_env.support.arrays import check_shape
+
+_ROUNDING = 1e-6  # A rule in float32 may pass the budget by this share.
+
+
+class _BeforePowers(Now):
+    """Users have moved and the gains are new. Powers, rates and regrets are still those of the step before."""
+
+    @property
+    def observations(self) -> Any:  # type: ignore[override]
+        raise InputError("now.observations follow from the powers, so a power rule or a scheduler cannot read them.")
+
+
+def _refuse(name: str, wrong: np.ndarray, fault: str) -> None:
+    if wrong.any():
+        env, user, *channel = np.argwhere(wrong)[0]
+        place = f"user {user} of network {env}" + "".join(f", on channel {each}," for each in channel)
+        raise InputError(f"{name} gives {place} {fault}.")
+
+
+def set_own_power(episode: Episode) -> None:
+    """Set state.share from the rule. What it gives a user that is not sending is passed over."""
+    now = _BeforePowers(episode)
+    name, power = call("power rule", episode.scenario.power, now)
+    check_shape(name, power, now.band.shape, meaning="(E, N, K), a power for each user and channel of each network")
+    _refuse(name, power < 0, "a negative power")
+    power *= now.sending[..., None]
+    _refuse(name, (power > 0) & ~now.band, "power off its AP's band. Multiply it by now.band")
+    spent = power.sum(-1)
+    _refuse(name, spent > now.budget * (1 + _ROUNDING), "more than its budget, which is now.budget")
+    share = power / np.maximum(np.maximum(spent, now.budget), np.finfo(float).tiny)[..., None]
+    _put_on_bands(episode, share, episode.state.share)
+
+
+def set_own_schedule(episode: Episode) -> None:
+    """Set downlink.time from the scheduler. What it gives a user that is not being sent to is passed over."""
+    now = _BeforePowers(episode)
+    name, time = call("scheduler", episode.scenario.scheduler, now)
+    check_shape(name, time, now.band.shape, meaning="(E, N, K), each user's share of the step on each channel")
+    _refuse(name, time < 0, "a negative share")
+    time *= now.sending[..., None]
+    _refuse(name, (time > 0) & ~now.band, "a share off its AP's band. Multiply it by now.band")
+    used = time.sum(1, keepdims=True)
+    if (overbooked := np.argwhere(used > 1 + _ROUNDING)).size:
+        env, _, channel = overbooked[0]
+        raise InputError(
+            f"{name} has shares that add up to {used[env, 0, channel]:.4g} on channel {channel} of network {env}. "
+            "The most is 1."
+        )
+    _put_on_bands(episode, time / np.maximum(used, 1), episode.downlink.time)
+
+
+def _put_on_bands(episode: Episode, values: np.ndarray, out: np.ndarray) -> None:
+    """From (E, N, K) to (E, N, B), over each user's own band."""
+    in_band_order = np.take_along_axis(values, episode.world.source.order[:, None], 2)
+    first, end = (
+        np.take_along_axis(episode.state.bands, episode.users.association + step, 1)[..., None] for step in (0, 1)
+    )
+    places = first + np.arange(out.shape[2])
+    out[...] = np.take_along_axis(in_band_order, np.minimum(places, end - 1), 2) * (places < end)

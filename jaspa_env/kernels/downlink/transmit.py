@@ -1,0 +1,127 @@
+"""The APs' powers for a given schedule, and the rates that follow."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from jaspa_env.kernels.compiler.jit import inline, kernel, subroutine
+from jaspa_env.kernels.compiler.simd import WIDTH, load, total
+from jaspa_env.kernels.constants import LN2
+from jaspa_env.kernels.downlink.schedule import (
+    MAX_RATE,
+    DownlinkGame,
+    Scheduling,
+    band_at,
+    gather_users,
+    give_to_best,
+    hear_cell,
+    measure_bits,
+    schedule,
+)
+from jaspa_env.kernels.vectors.efficiency import RateCurve
+
+FLOOR, BREADTH, FIRST_SLOPE, FIRST_POWER = range(4)  # the rows of DownlinkGame.tangents
+_NEWTON_STEPS, _SETTLED = 50, 1e-9
+
+
+@inline
+def _fit_tangent(game: DownlinkGame, users: np.ndarray, k: int, power: float) -> float:
+    """Channel k's rate has the slope sum_i time_ik q_ik / (1 + power q_ik), which is returned.
+
+    Its inverse is the water level, and near this power that is FLOOR + power / BREADTH. For one user it is exact.
+    """
+    slope = bend = 0.0
+    for i in users:
+        rise = game.quality[i, k] / (1.0 + power * game.quality[i, k])
+        slope, bend = slope + game.time[i, k] * rise, bend + game.time[i, k] * rise * rise
+    breadth = slope * slope / bend if bend > 1e-250 else 0.0
+    game.tangents[BREADTH, k], game.tangents[FLOOR, k] = breadth, 1.0 / slope - power / breadth if breadth else math.inf
+    return slope
+
+
+@inline
+def _pour(tangents: np.ndarray, power: np.ndarray) -> float:
+    """Fill vessels of these floors and breadths with a budget of 1. Returns the largest change in a power."""
+    floor, breadth, lowest, depth, change = tangents[FLOOR], tangents[BREADTH], math.inf, math.inf, 0.0
+    for k in range(len(power)):
+        lowest = min(floor[k], lowest)
+    if lowest == math.inf:
+        return 0.0
+    while True:  # Any set of channels gives a level at or above the true one, so the set only shrinks.
+        volume, surface = 1.0, 0.0
+        for k in range(len(power)):
+            if floor[k] - lowest < depth:
+                volume, surface = volume + breadth[k] * (floor[k] - lowest), surface + breadth[k]
+        if not volume / surface < depth:
+            break
+        depth = volume / surface
+    for k in range(len(power)):
+        poured = breadth[k] * max(depth - (floor[k] - lowest), 0.0)
+        change, power[k] = max(abs(poured - power[k]), change), poured
+    return change
+
+
+@subroutine
+def water_fill_cell(game: DownlinkGame, ap: int, users: np.ndarray) -> float:
+    """Newton's method for max sum_ik time_ik log2(1 + power_k quality_ik). Returns a bound on what that gained."""
+    first, b = band_at(game, ap)
+    power, tangents, gain = game.power[first : first + b], game.tangents, 0.0
+    for step in range(_NEWTON_STEPS):
+        for k in range(b):
+            slope = _fit_tangent(game, users, k, power[k])
+            if step == 0:
+                tangents[FIRST_SLOPE, k], tangents[FIRST_POWER, k] = slope, power[k]
+        if _pour(tangents, power) <= _SETTLED:
+            break
+    for k in range(b):
+        gain += tangents[FIRST_SLOPE, k] * (power[k] - tangents[FIRST_POWER, k])
+    return max(gain, 0.0) / LN2
+
+
+@subroutine
+def rate_cell(game: DownlinkGame, curve: RateCurve, ap: int, users: np.ndarray) -> None:
+    """rate_i = sum_k time_ik efficiency(power_k quality_ik)"""
+    first, b = band_at(game, ap)
+    for i in users:
+        measure_bits(game, curve, i, first, b)
+        game.rate[i] = 0.0
+        for k in range(0, b, WIDTH):
+            game.rate[i] += total(load(game.time, i, k) * load(game.bits, i, k))
+
+
+@inline
+def _hear_again(game: DownlinkGame, rules: Scheduling, ap: int, users: np.ndarray) -> None:
+    """The other cells' powers have changed, and with them which user is best."""
+    if rules.shared and rules.water_fills:
+        hear_cell(game, rules.shared, ap, users)
+        if rules.scheduler == MAX_RATE:
+            give_to_best(game, band_at(game, ap)[1], users)
+
+
+@subroutine
+def transmit(game: DownlinkGame, rules: Scheduling) -> tuple[float, int]:
+    """After `schedule`, APs water-fill in turn. Returns the largest gain in the last sweep, and the sweeps."""
+    gain, sweeps = 0.0, 0
+    while rules.water_fills and sweeps < rules.max_sweeps and (sweeps == 0 or gain > rules.tolerance):
+        gain, sweeps = 0.0, sweeps + 1
+        for ap in range(len(game.bands) - 1):
+            users = game.members[: gather_users(game, ap)]
+            if len(users):
+                _hear_again(game, rules, ap, users)
+                gain = max(water_fill_cell(game, ap, users) * rules.shared, gain)
+    for i in range(len(game.rate)):
+        game.rate[i] = 0.0
+    for ap in range(len(game.bands) - 1):
+        users = game.members[: gather_users(game, ap)]
+        if len(users):
+            _hear_again(game, rules, ap, users)
+            rate_cell(game, rules.curve, ap, users)
+    return gain, sweeps
+
+
+@kernel
+def solve_downlink(game: DownlinkGame, rules: Scheduling) -> tuple[float, int]:
+    schedule(game, rules)
+    return transmit(game, rules)

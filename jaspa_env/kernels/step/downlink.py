@@ -1,0 +1,162 @@
+"""The stages of a downlink step: the APs schedule, set their powers and send. Then each user measures the others."""
+
+from __future__ import annotations
+
+import math
+
+from jaspa_env.kernels.compiler.jit import inline, kernel
+from jaspa_env.kernels.compiler.simd import WIDTH, Lanes, load, maximum, splat, store, where_equal
+from jaspa_env.kernels.constants import FAIR_FLOOR
+from jaspa_env.kernels.downlink.schedule import AVERAGING, MAX_RATE, DownlinkGame, schedule
+from jaspa_env.kernels.downlink.transmit import transmit
+from jaspa_env.kernels.power.shared import FREQUENCY
+from jaspa_env.kernels.step.cells import band_of, cell_of
+from jaspa_env.kernels.step.state import BEST, BEST_USER, SECOND, SECOND_USER, Game
+from jaspa_env.kernels.vectors.efficiency import efficiency
+from jaspa_env.kernels.vectors.elementary import log2
+
+SIGNAL, HEARD, TIME, BITS = 0, 8, 16, 24  # in a row of DownlinkScratch.by_frequency: each user's own link there
+
+
+@inline
+def _game_of(e: int, game: Game) -> DownlinkGame:
+    link, scratch = game.downlink, game.scratch.downlink
+    return DownlinkGame(
+        game.state.snr[e], game.state.bands[e], game.spectrum.plan[e, FREQUENCY], game.scratch.sending, link.power[e],
+        link.quality[e], link.time[e], link.bits[e], link.average[e], link.rate[e],
+        scratch.members, scratch.heard, scratch.tangents,
+    )  # fmt: skip
+
+
+@inline
+def _draw_on_aps(e: int, game: Game) -> None:
+    """The budget that a user's power comes from is its AP's."""
+    for i in range(len(game.scratch.sending)):
+        game.state.budget[e, i] = game.downlink.budget[e, game.users.association[e, i]]
+
+
+@kernel
+def schedule_users(e: int, game: Game) -> None:
+    """downlink.time (N, B), from the SINRs at flat power. A user's mean throughput starts anew at each AP."""
+    for i in range(len(game.scratch.sending)):
+        game.downlink.average[e, i] *= game.users.stay[e, i] > 1
+    _draw_on_aps(e, game)
+    schedule(_game_of(e, game), game.downlink.scheduling)
+
+
+@kernel
+def send_to_users(e: int, game: Game) -> None:
+    """state.rates (N,) = bandwidth * sum_k time_ik efficiency(SINR_ik), and state.share (N, B) = time * power."""
+    link, state = game.downlink, game.state
+    game.spectrum.power_regret[e, 0] = transmit(_game_of(e, game), link.scheduling)[0]
+    _draw_on_aps(e, game)
+    for i in range(len(game.scratch.sending)):
+        state.rates[e, i], ap = link.rate[e, i] * game.rules.bandwidth, game.scratch.sending[i]
+        if ap >= 0:
+            link.average[e, i] += AVERAGING * (link.rate[e, i] * state.load[e, ap] - link.average[e, i])
+            first, b = band_of(e, game, ap)
+            for k in range(0, b, WIDTH):
+                store(state.share[e], i, k, load(link.time[e], i, k) * load(link.power[e], 0, first + k))
+
+
+@inline
+def _signal(e: int, game: Game, ap: int, k: int, i: int) -> Lanes:
+    """What users i to i + 7 would hear of channel k from another AP. If one left it empty, it could fall silent."""
+    signal = load(game.spectrum.snr[e], k, i) * game.downlink.power[e, k]
+    if game.state.load[e, ap] == 1 and not game.downlink.scheduling.always_on:
+        return where_equal(load(game.state.sending[e], 0, i), ap, 0.0, signal)
+    return signal
+
+
+@inline
+def _add_other_cells(e: int, game: Game, i: int) -> None:
+    """Sum over each frequency's other channels: up, then down, so that none is subtracted."""
+    sums, out = game.scratch.downlink.by_frequency, game.downlink.interference[e]
+    frequency, n_aps = game.spectrum.plan[e, FREQUENCY], len(game.scratch.changed)
+    for f in range(len(sums)):
+        store(sums, f, 0, 1.0)
+        store(sums, f, WIDTH, 0.0)
+    for ap in range(n_aps):
+        for k in range(game.state.bands[e, ap], game.state.bands[e, ap + 1]):
+            store(out, k, i, load(sums, frequency[k], 0))
+            store(sums, frequency[k], 0, load(sums, frequency[k], 0) + _signal(e, game, ap, k, i))
+    for ap in range(n_aps - 1, -1, -1):
+        for k in range(game.state.bands[e, ap], game.state.bands[e, ap + 1]):
+            store(out, k, i, load(out, k, i) + load(sums, frequency[k], WIDTH))
+            store(sums, frequency[k], WIDTH, load(sums, frequency[k], WIDTH) + _signal(e, game, ap, k, i))
+
+
+@inline
+def _find_rivals(e: int, game: Game, ap: int) -> None:
+    rivals, (users, first, b) = game.downlink.rivals[e], cell_of(e, game, ap)
+    for k in range(b):
+        best, best_user, second, second_user = 0.0, -1, 0.0, -1
+        for i in users:
+            quality = game.downlink.quality[e, i, k]
+            if quality > best or best_user < 0:
+                best, best_user, second, second_user = quality, i, best, best_user
+            elif quality > second or second_user < 0:
+                second, second_user = quality, i
+        rivals[BEST, first + k], rivals[BEST_USER, first + k] = best, best_user
+        rivals[SECOND, first + k], rivals[SECOND_USER, first + k] = second, second_user
+
+
+@kernel
+def measure_other_cells(e: int, game: Game) -> None:
+    """downlink.interference (K, L); state.received (K,), its mean over the AP's users; and max-rate's rivals."""
+    for i in range(0, len(game.scratch.sending) if game.rules.shared else 0, WIDTH):
+        _add_other_cells(e, game, i)
+    for ap in range(len(game.scratch.changed)):
+        users, first, b = cell_of(e, game, ap)
+        for k in range(first, first + b):
+            heard = 0.0
+            for i in users:
+                heard += game.downlink.interference[e, k, i]
+            game.state.received[e, 0, k] = heard / len(users) if len(users) else 1.0
+        if game.downlink.scheduling.scheduler == MAX_RATE:
+            _find_rivals(e, game, ap)
+
+
+@inline
+def _list_own_links(e: int, game: Game, i: int) -> None:
+    link, rows, frequency = game.downlink, game.scratch.downlink.by_frequency, game.spectrum.plan[e, FREQUENCY]
+    for f in range(len(rows)):
+        for column in (SIGNAL, TIME, BITS):
+            store(rows, f, column, 0.0)
+        store(rows, f, HEARD, 1.0)
+    for lane in range(min(WIDTH, len(game.scratch.sending) - i)):
+        user = i + lane
+        if game.scratch.sending[user] >= 0:
+            first, b = band_of(e, game, game.scratch.sending[user])
+            for k in range(b):
+                row = rows[frequency[first + k]]
+                row[SIGNAL + lane] = game.state.snr[e, user, first + k] * link.power[e, first + k]
+                row[HEARD + lane] = link.interference[e, first + k, user]
+                row[TIME + lane], row[BITS + lane] = link.time[e, user, k], link.bits[e, user, k]
+
+
+@inline
+def _change_by_switching(e: int, game: Game, ap: int, i: int) -> Lanes:
+    """The bit/s/Hz that users i to i + 7 would gain if the AP, at flat power, woke; or if it fell asleep."""
+    rows, (first, b), change = game.scratch.downlink.by_frequency, band_of(e, game, ap), splat(0.0)
+    for k in range(first, first + b):
+        f = game.spectrum.plan[e, FREQUENCY, k]
+        more = -game.downlink.power[e, k] if game.state.load[e, ap] else 1.0 / b
+        heard = maximum(load(rows, f, HEARD) + load(game.spectrum.snr[e], k, i) * more, 1.0)
+        bits = efficiency(game.rules.curve, load(rows, f, SIGNAL) / heard)
+        change = change + load(rows, f, TIME) * (bits - load(rows, f, BITS))
+    return where_equal(load(game.state.sending[e], 0, i), ap, 0.0, change)
+
+
+@kernel
+def price_sleep(e: int, game: Game) -> None:
+    """downlink.asleep (2, W, L), where idle APs are silent on shared spectrum. The schedules and powers are held."""
+    out, floor = game.downlink.asleep[e], FAIR_FLOOR * game.rules.rate_scale / game.rules.bandwidth
+    for i in range(0, len(game.scratch.sending), WIDTH):
+        _list_own_links(e, game, i)
+        for ap in range(len(game.scratch.changed)):
+            if game.state.load[e, ap] <= 1:
+                change, sign = _change_by_switching(e, game, ap, i), 1.0 if game.state.load[e, ap] else -1.0
+                ratio = maximum(change / (load(game.downlink.rate[e], 0, i) + floor) + 1.0, 1e-300)
+                store(out[0], ap, i, maximum(change * sign, 0.0))
+                store(out[1], ap, i, maximum(log2(ratio) * (sign * math.log(2.0)), 0.0))

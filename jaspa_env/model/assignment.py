@@ -1,0 +1,105 @@
+"""The downlink's largest sum of log rates, as an assignment problem (Prasad, Arslan and Rangarajan, 2014)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaspa_env.errors import InputError
+from jaspa_env.model.network import Network
+
+MAX_USERS = 4000  # The table of costs grows with their square.
+
+
+@dataclass(frozen=True)
+class FairOptimum:
+    """The association with the largest sum of log rates.
+
+    It is exact where a user's rate is a figure of its own over its AP's load. That needs equal shares of the step
+    (round robin), flat power, and interference that no association changes (idle APs on, or separate bands). A user
+    that no AP can give a rate stays out of the sum, at the AP where it takes least from the others.
+    """
+
+    association: np.ndarray  # (N,)
+    rates: np.ndarray  # (N,) bit/s
+    utility: float  # the sum of ln(rate)
+    geometric_mean: float  # bit/s, over the users in that sum
+    proved: bool = True
+
+
+def check_assignable(network: Any, widest_band: int) -> None:
+    """For a `Network`, or for the `Scenario` that gives it."""
+    if network.link != "downlink":
+        raise InputError(
+            'In the uplink the fair optimum is no assignment problem. local_search(network, objective="fair") finds '
+            "a good association."
+        )
+    one_channel = widest_band == 1
+    equal_shares = network.scheduler == "round-robin" or (one_channel and network.scheduler == "proportional-fair")
+    needs = {
+        'scheduler="round-robin"': equal_shares,
+        'power="flat"': network.power == "flat" or one_channel,
+        'idle="on"': network.idle == "on" or not network.shared,
+    }
+    if missing := [setting for setting, holds in needs.items() if not holds]:
+        raise InputError(
+            f"The fair optimum is an assignment problem only with {' and '.join(missing)}. For this network, the "
+            "policy central-search is the reference."
+        )
+    if network.n_users > MAX_USERS:
+        raise InputError(f"The fair optimum takes up to {MAX_USERS:,} users, not {network.n_users:,}.")
+
+
+def rates_alone(network: Network) -> np.ndarray:
+    """(N, W) bit/s as an AP's only user, with every AP at flat power; 0 out of reach."""
+    owner, (order, bands, _) = network.channel_ap, network.band_order
+    signal = network.gains * (network.ap_power / np.diff(bands))[owner]
+    heard = np.tile(network.noise, (network.n_users, 1))
+    for frequency in np.unique(network.channel_frequency) if network.shared else ():
+        on = np.flatnonzero(network.channel_frequency == frequency)  # Summing from both ends subtracts nothing.
+        heard[:, on[1:]] += np.cumsum(signal[:, on[:-1]], 1)
+        heard[:, on[:-1]] += np.cumsum(signal[:, on[:0:-1]], 1)[:, ::-1]
+    bits = np.add.reduceat(network.efficiency(signal / heard)[:, order], bands[:-1], axis=1)
+    return bits * network.reachable * network.channel_bandwidth
+
+
+def _assign(log_rates: np.ndarray, idlers: np.ndarray) -> np.ndarray:
+    """An AP has a seat for each of its users, and the k-th costs k ln(k + d) - (k - 1) ln(k - 1 + d), for d idlers.
+
+    The costs rise, so seats beyond one that stays empty would stay empty too. A full AP gets more for another try.
+    """
+    from scipy.optimize import linear_sum_assignment  # It is slow to import.
+
+    n_users, n_aps = log_rates.shape
+    seats = np.maximum(np.bincount(log_rates.argmax(1), minlength=n_aps), 3 * n_users // (2 * n_aps)) + 2
+    while True:
+        ap = np.repeat(np.arange(n_aps), seats)
+        k = np.arange(len(ap)) - (seats.cumsum() - seats)[ap] + 1
+        crowding = k * np.log(k + idlers[ap]) - (k - 1) * np.log(np.maximum(k - 1 + idlers[ap], 1))
+        chosen = ap[linear_sum_assignment(crowding - log_rates[:, ap])[1]]
+        if not (full := np.bincount(chosen, minlength=n_aps) == seats).any():
+            return chosen
+        seats[full] *= 2
+
+
+def fair_optimum(network: Network) -> FairOptimum:
+    check_assignable(network, network.band_order[2])
+    alone, reachable = rates_alone(network), network.reachable
+    served, n_aps = alone.any(1), network.n_aps
+    # A user that asks an AP out of its reach takes none of its time. One that reaches all must take some.
+    association, idlers = reachable.argmin(1), ~served & reachable.all(1)
+    with np.errstate(divide="ignore"):
+        log_rates = np.log(alone[served])
+    hosts = range(n_aps) if idlers.any() else range(1)  # The cost of idlers is concave, so one AP takes them all.
+    found = []
+    for host in hosts:
+        association[idlers] = host
+        association[served] = _assign(log_rates, (np.arange(n_aps) == host) * idlers.sum()) if served.any() else 0
+        load = np.bincount(association[served | idlers], minlength=n_aps)
+        rates = alone[np.arange(network.n_users), association] / np.maximum(load[association], 1)
+        utility = float(np.log(rates[served]).sum())
+        mean = float(np.exp(utility / served.sum())) if served.any() else 0.0
+        found.append(FairOptimum(association.copy(), rates, utility, mean))
+    return max(found, key=lambda each: each.utility)

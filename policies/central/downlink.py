@@ -1,0 +1,70 @@
+"""The central references of the downlink: its search, and the proved optimum."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from jaspa_env import BatchEnv, optimum
+from jaspa_env.engine.credit import standing_of
+from jaspa_env.kernels.downlink.search import search_association
+from jaspa_env.model.assignment import check_assignable
+from jaspa_env.support.streams import Streams
+from policies.base import FlatPolicy
+
+
+def search_downlink(
+    batch: BatchEnv, snr: np.ndarray, fair_floor: float, width: int, members: np.ndarray, starts: int, rng: Streams
+) -> np.ndarray:
+    """(E, N): the APs that a search finds for `members` (E,), with the SNRs (E, N, K + 8).
+
+    With `starts` of 0 it goes on from the present APs. Otherwise it starts from the strongest, and where APs may sleep,
+    from further random sets of them. Users with empty queues count for nothing, and wait at the strongest AP.
+    """
+    episode, scenario = batch.episode, batch.scenario
+    users, plans, sleeps = (
+        episode.users,
+        episode.users.association.copy(),
+        scenario.shared and scenario.idle == "silent",
+    )
+    draws = rng.uniform(starts if sleeps else min(starts, 1), batch.n_aps)
+    for e in np.flatnonzero(members).tolist():
+        usable, bands, held = episode.world.channel.reachable[e], episode.state.bands[e], users.association[e]
+        gain = np.where(usable, np.add.reduceat(snr[e, :, : bands[-1]], bands[:-1], axis=1) / np.diff(bands) ** 2, -1)
+        movable, strongest = usable.any(1) & ~users.interrupted[e], gain.argmax(1)
+        choices = np.argsort(-gain, kind="stable")[:, :width]
+        counted = np.where(movable, True, usable[np.arange(len(held)), held]) & ~users.idle[e]
+        choices = np.where(np.take_along_axis(usable, choices, 1) & (movable & counted)[:, None], choices, -1)
+        firsts = [np.where(usable[np.arange(len(held)), held], held, strongest)] if not starts else [strongest]
+        firsts += [np.where(usable, gain * np.where(draw < 0.5, 1, 1e-30), -1).argmax(1) for draw in draws[e, 1:]]
+        best = -np.inf
+        for first in firsts:
+            standing = standing_of(batch, e, snr[e], np.where(counted, np.where(movable, first, held), -1), fair_floor)
+            if (value := search_association(standing, np.ascontiguousarray(choices), sleeps)) > best:
+                best, plans[e] = value, np.where(counted, standing.game.ap, np.where(movable, strongest, held))
+    return plans
+
+
+class ProvedOptimum(FlatPolicy):
+    """The proved optimum of the sum of log rates, in a downlink where that is an assignment problem.
+
+    It plays `jaspa_env.optimum(network, objective="fair")` of the present instant.
+    """
+
+    name = "optimum"
+    central = True
+
+    def __init__(self, env: Any, seed: int | None = None) -> None:
+        super().__init__(env, seed)
+        scenario = self.played_batch().scenario
+        check_assignable(scenario, int(np.bincount(scenario.channel_ap).max()))
+
+    def start(self, observations: np.ndarray) -> None:
+        self._channel: Any = None
+
+    def decide(self, observations: np.ndarray) -> np.ndarray:
+        if (channel := self.played_batch().episode.world.channel) is not self._channel:
+            self._channel = channel
+            self._plans = np.array([optimum(network, objective="fair").association for network in self.networks])
+        return self._plans.copy()

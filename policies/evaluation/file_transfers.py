@@ -1,0 +1,64 @@
+"""Each file's throughput under FTP traffic, as 3GPP reports it: its size over the time from arrival to its last bit.
+
+As in TR 36.889, a file that is not finished counts with the bits served so far, and one that loses bits counts as 0.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from policies.evaluation.metrics import Played
+
+KEPT = 512  # files of an episode. Of more, evenly spaced order statistics are kept.
+_OPEN = np.dtype([("env", int), ("user", int), ("since", int), ("end", float)])
+
+
+class FileTransfers:
+    """Follows the files through the users' queues, which serve the oldest bits first."""
+
+    def __init__(self, shape: tuple[int, int], file_bits: float, buffer_bits: float, step_seconds: float) -> None:
+        self._size, self._buffer, self._seconds, self._step = file_bits, buffer_bits, step_seconds, 0
+        self._queue, self._admitted = np.zeros(shape), np.zeros(shape)  # A file ends at a count of admitted bits.
+        self._open = np.zeros(0, _OPEN)
+        self._closed: list[tuple[np.ndarray, np.ndarray]] = []  # environments, and bit/s
+
+    def see(self, step: int, info: Played) -> None:
+        before, room = self._admitted - self._queue, np.maximum(self._buffer - self._queue, 0)
+        self._admit(step, np.rint(info["arrived"] / self._size).astype(int), room)
+        self._admitted, self._queue, self._step = (
+            self._admitted + np.minimum(info["arrived"], room),
+            info["queue"],
+            step,
+        )
+        files, slack = self._open, 1e-6 * self._size
+        at = files["env"], files["user"]
+        sent, gone = before[at] + info["delivered"][at], self._admitted[at] - self._queue[at]
+        done = files["end"] <= sent + slack
+        expired = ~done & (gone > np.maximum(sent, files["end"] - self._size) + slack)
+        part = np.minimum((files["end"] - before[at])[done] / (info["rate"][at][done] * self._seconds), 1)
+        self._closed.append((files["env"][done], self._size / ((step - files["since"][done] + part) * self._seconds)))
+        self._closed.append((files["env"][expired], np.zeros(expired.sum())))
+        self._open = files[~done & ~expired]
+
+    def _admit(self, step: int, counts: np.ndarray, room: np.ndarray) -> None:
+        env, user = np.nonzero(counts)
+        each = counts[env, user]
+        place = np.arange(each.sum()) - np.repeat(each.cumsum() - each, each) + 1
+        env, user = np.repeat(env, each), np.repeat(user, each)
+        files, fits = np.zeros(len(env), _OPEN), place * self._size <= room[env, user] + 1e-6 * self._size
+        files["env"], files["user"], files["since"] = env, user, step
+        files["end"] = self._admitted[env, user] + place * self._size
+        self._open = np.concatenate([self._open, files[fits]])
+        self._closed.append((env[~fits], np.zeros((~fits).sum())))
+
+    def rates(self) -> np.ndarray:
+        """(E, KEPT) bit/s, and then NaN."""
+        files = self._open
+        served = (self._admitted - self._queue)[files["env"], files["user"]] - (files["end"] - self._size)
+        unfinished = files["env"], served.clip(min=0) / ((self._step + 1 - files["since"]) * self._seconds)
+        envs, rates = (np.concatenate(column) for column in zip(*self._closed, unfinished, strict=True))
+        out = np.full((len(self._queue), KEPT), np.nan)
+        for env, row in enumerate(out):
+            own = np.sort(rates[envs == env])
+            row[: len(own)] = own[((np.arange(KEPT) + 0.5) * len(own) / KEPT).astype(int)] if len(own) > KEPT else own
+        return out
