@@ -131,8 +131,7 @@ def entries_table(result: policies.Benchmark, entries: dict[str, dict[str, Any]]
             rows.append([label, where, str(entry["information"]), seeds, cost])
     title = (
         "A sample is one step of one user. Samples are not equal work: our trainer has the simulator value several "
-        "actions for each, whereas IPPO and MAPPO see the reward of one. An observation includes the APs' broadcasts "
-        "of harms and prices."
+        "actions for each. An observation includes the APs' broadcasts of harms and prices."
     )
     header = ["Entry", "Tasks", "A user sees", "Seeds", "Training cost of a seed"]
     return TextTable(title, header, rows, len(header))
@@ -195,6 +194,7 @@ def page_text(result: policies.Benchmark, entries: dict[str, dict[str, Any]]) ->
         f"{standings.about} [The benchmark](../reference/benchmark.md) defines the tasks and the scores. "
         f"`{COMMAND}` writes this page.",
         METHOD,
+        "[Standard learners](learners.md) has PPO, DQN, SAC, IPPO, MAPPO and QMIX from RL libraries.",
         "## Standings",
         as_markdown(standings_table(standings)),
         "\n".join(f"- {markdown_text(warning)}" for warning in standings.warnings),

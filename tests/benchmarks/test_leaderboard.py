@@ -1,6 +1,7 @@
-"""The leaderboard's command, and the baselines from TorchRL."""
+"""The leaderboard's command and its published page."""
 
 import importlib
+import json
 import re
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 
 import policies
-from jaspa_env import BatchEnv, InputError, load_scenario
+from jaspa_env import InputError, load_scenario
 from policies.experiments.defaults import tuned_for
 from policies.suite.benchmark import plan_suite
 from policies.suite.tasks import Suite
@@ -65,7 +66,7 @@ def test_the_baselines_of_office_traffic_have_their_tuned_options(script):
     [
         ("learned-office", "office", 4 * 5),
         ("learned-traffic", "office-traffic", 3 * 5),
-        ("benchmarks/marl_baselines.py:Actor:weights=benchmarks/entries/ippo-office.npz", "office", 1),
+        ("priced", "office", 1),
     ],
 )
 def test_a_sample_counts_the_actions_that_the_simulator_valued(script, monkeypatch, run, task, actions):
@@ -82,24 +83,8 @@ def test_the_published_page_marks_a_winner_only_beyond_its_interval():
         assert ("**" in section, "A tie" in section) == ((False, True) if low <= 1 <= high else (True, False)), task
 
 
-@pytest.mark.integration
-@pytest.mark.parametrize("algorithm", ["ippo", "mappo"])
-def test_a_saved_baseline_plays_as_its_torch_actor_does(script, tmp_path, algorithm):
-    pytest.importorskip("torchrl")
-    import torch
-
-    marl, path = script("marl_baselines"), tmp_path / "actor.npz"
-    scenario = load_scenario("office-traffic", n_users=4, max_cycles=5, min_snr_db=25)
-    learner = marl.Learner(algorithm, scenario, 0, marl.Settings(frames_per_round=20, epochs=2, width=8))
-    observations, info = (batch := BatchEnv(6, scenario)).reset(0)
-    before = learner.scorer(torch.from_numpy(observations)).detach().numpy()
-    learner.learn_round()
-    learner.save(path, cpu_seconds=30)
-    logits = learner.scorer(torch.from_numpy(observations)).detach().numpy()
-    spec = f"{ROOT / 'benchmarks/marl_baselines.py'}:Actor:weights={path}"
-    actor = policies.make(spec, batch)
-    assert np.allclose(actor.logits(observations), logits, atol=1e-5) and not np.allclose(before, logits, atol=1e-5)
-    assert (actor.act(observations) == np.where(info["action_mask"], logits, -np.inf).argmax(-1)).all()
-    assert script("leaderboard").training_cost(spec) == {"million samples": 80e-6, "CPU-minutes": 0.5}
-    with pytest.raises(InputError, match="other observations"):
-        policies.make(spec, BatchEnv(1, "office"))
+def test_the_cost_has_the_cpu_time_that_an_entrys_weights_record(script, tmp_path):
+    header = json.dumps({"training": {"samples": 2_000_000, "cpu_seconds": 30}}).encode()
+    np.savez(path := tmp_path / "actor.npz", header=np.frombuffer(header, np.uint8))
+    cost = script("leaderboard").training_cost(f"mine.py:Actor:weights={path}")
+    assert cost == {"million samples": 2, "CPU-minutes": 0.5}
