@@ -46,6 +46,13 @@ class Cells(NamedTuple):
         values = np.asarray(value, float)
         return values[self.entries(name, len(values))] if values.ndim else np.full(len(self.tier), values)
 
+    def facing(self, azimuth: float | list[float]) -> Cells:
+        """A list for each AP gives each boresight. Else it is the first sector's, and a site's others turn with it."""
+        boresights = self.each("ap_azimuth", azimuth)
+        if np.size(azimuth) < len(self.site):
+            boresights = boresights + self.azimuth - self.azimuth[self.first_of_site][self.site]
+        return self._replace(azimuth=boresights)
+
 
 def check_numbers(name: str, value: Any, low: float, high: float) -> float | list[float]:
     """Return one number, or a list of numbers, each from `low` to `high`."""

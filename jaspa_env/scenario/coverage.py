@@ -29,7 +29,7 @@ class Coverage(Models):
     _: KW_ONLY
     # Each is one number, or a list with one for each tier or for each AP.
     min_ap_distance: float | list[float] | None = None  # m over the ground, within which no user starts
-    ap_azimuth: float | list[float] | None = None  # each boresight, in degrees anticlockwise from the x axis
+    ap_azimuth: float | list[float] | None = None  # degrees anticlockwise from the x axis; see `Cells.facing`
 
     @cached_property
     def region(self) -> Region:
@@ -46,7 +46,7 @@ class Coverage(Models):
         else:
             cells = Cells.of_sites(self.n_aps)
             cells.azimuth[:] = 0
-        return cells if self.ap_azimuth is None else cells._replace(azimuth=cells.each("ap_azimuth", self.ap_azimuth))
+        return cells if self.ap_azimuth is None else cells.facing(self.ap_azimuth)
 
     def _fix_deployed(self) -> None:
         """Take the number of APs and the area from a layout that decides them."""
