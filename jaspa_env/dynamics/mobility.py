@@ -19,7 +19,8 @@ class RandomWaypoint(Part):
     """Walk to a uniform point at a uniform speed (m/s), stop for the rest of that step and `pause_seconds`, repeat.
 
     Users start as placed, and then gather towards the middle and slow down. With `steady_state` they start as they
-    would be after a very long walk, so an episode has no such drift.
+    would be after a very long walk, so an episode has no such drift. Legs are straight, so without wrap-around one
+    may cross a notch between outer hexagons.
     """
 
     min_speed: float = 0.5
