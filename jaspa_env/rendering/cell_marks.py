@@ -9,6 +9,7 @@ from jaspa_env.rendering.canvas import Canvas
 from jaspa_env.rendering.theme import ALARM, INK, PAPER, RULE, Colour
 
 _LARGEST, _NUMBERED = 21.0, 15.0  # the radius of a site's mark, and the least that has room for numbers
+_OF_SPACING = 0.18  # A mark's radius over the distance between sites. It then hides about a tenth of the ground.
 
 
 def towards(degrees: np.ndarray) -> np.ndarray:
@@ -26,7 +27,7 @@ def draw_small_cell(canvas: Canvas, place: np.ndarray, radius: float, colour: Co
 
 
 class CellMarks:
-    """Where each AP's mark lies, from the pixels (W, 2) of its site. Marks shrink so that sites do not touch."""
+    """Where each AP's mark lies, from the pixels (W, 2) of its site. Marks shrink to leave the users in view."""
 
     def __init__(self, cells: Cells, sites: np.ndarray) -> None:
         self._cells, self._sites = cells, sites
@@ -35,7 +36,7 @@ class CellMarks:
         self.plain = ~sector & (cells.tier == 0)  # (W,) neither a sector nor a small cell
         masts = np.unique(sites[sector], axis=0)
         apart = np.linalg.norm(masts[:, None] - masts, axis=-1)
-        self._radius = float(np.clip(0.3 * apart[apart > 0].min(initial=np.inf), 4, _LARGEST))
+        self._radius = float(np.clip(_OF_SPACING * apart[apart > 0].min(initial=np.inf), 7, _LARGEST))
         if cells.tier.any():
             self._radius *= 0.75
         self.centres = sites + (0.55 * self._radius * sector)[:, None] * towards(cells.azimuth)

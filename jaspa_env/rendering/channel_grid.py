@@ -48,7 +48,7 @@ def draw_channels(canvas: Canvas, box: Box, snapshot: Snapshot) -> None:
         ap, left, right = int(owner[columns[first]]), grid.left + first, grid.left + last - 1
         down = snapshot.down[ap]
         canvas.box((left, grid.bottom + 2, right, box.bottom), RULE if down else ap_colour(ap))
-        if right - left >= 14:
+        if right - left >= 13:
             name = f"AP {ap}{' down' * bool(down)}" if right - left >= 64 else str(ap)
             canvas.text((left + right) / 2, grid.bottom + 9, name, MUTED if down else PAPER, 10, "m")
     if band is not None:

@@ -116,6 +116,8 @@ def draw_key(canvas: Canvas, x: float, y: float, snapshot: Snapshot) -> float:
 def _has_room_for_bands(snapshot: Snapshot) -> bool:
     if snapshot.band is None or len(snapshot.scenario.cells.first_of_site) < len(snapshot.band):
         return False
+    if len(snapshot.band) > 8 and not snapshot.band.any():  # So many equal letters would only hide users.
+        return False
     return len(snapshot.band) <= (12 if snapshot.positions is None else 36)
 
 
