@@ -45,7 +45,7 @@ class Case(NamedTuple):
 
     @property
     def point(self) -> Point:
-        settings = (("scenario", self.scenario),)
+        settings = (("scenario", self.scenario), ("ap_memory", Scenario.ap_memory))  # Only J-JASPA has a memory.
         return Point(calibration_drops, self.scenario, USERS, self.n_aps, self.n_aps, settings=settings)
 
     def percentiles(self, data: Data) -> np.ndarray:
