@@ -60,5 +60,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/.speed: .venv/.core
-	$(INSTALL) cvxpy mobile-env
+	$(INSTALL) cvxpy handoverlab mobile-env
 	@touch $@

@@ -25,6 +25,8 @@ nav:
       - reference/scenarios.md
       - reference/spectrum.md
       - reference/traffic.md
+      - reference/radio.md
+      - reference/downlink.md
       - reference/algorithms.md
       - reference/metrics.md
       - reference/commands.md
@@ -37,6 +39,7 @@ nav:
       - results/paper.md
       - results/spectrum.md
       - results/traffic.md
+      - results/cellular.md
       - results/training.md
       - results/surveys.md
       - results/speed.md

@@ -130,6 +130,26 @@ def mobile_env_large(steps: int) -> Work:
     return work, steps
 
 
+def handoverlab_hall(steps: int) -> Work:
+    """Its indoor office with 30 walking users and A3 handovers, on its Numba backend. A unit is a step of 10 ms."""
+    import handoverlab
+    from handoverlab.scenarios import merge, scenario_card
+
+    changes = {"mobility": {"users": 30}, "run": {"duration_s": steps / 100, "warmup_s": 0.0, "backend": "numba"}}
+    scenario = handoverlab.Scenario.from_dict(merge(scenario_card("indoor-office-4ghz")["scenario"], changes))
+    rules = [{"rule": "a3", "name": "A3", "off_db": 3.0, "ttt_s": 0.16}]
+    return lambda: handoverlab.simulate(scenario, rules, seeds=[1]), steps
+
+
+def scipy_assignment(rates: np.ndarray, seats: int) -> np.ndarray:
+    """The APs with the largest sum of log rates, from rates (N, W) alone, if none needs more than `seats` users."""
+    from scipy.optimize import linear_sum_assignment
+    from scipy.special import xlogy
+
+    crowding = np.diff(xlogy(np.arange(seats + 1), np.arange(seats + 1)))
+    return linear_sum_assignment((crowding - np.log(rates)[..., None]).reshape(len(rates), -1))[1] // seats
+
+
 def convex_solver(snr: np.ndarray, tolerance: float) -> np.ndarray:
     """CVXPY with Clarabel, at its own default tolerance. The time includes building the problem."""
     import cvxpy

@@ -23,6 +23,7 @@ from markdown_tables import table
 from timing import duration, each_of, machine, side_by_side
 
 import jaspa_env
+from jaspa_env.model.assignment import rates_alone
 
 TOLERANCE = 1e-6
 FRESH_SEED = 10_000  # The search of `optimum` was not developed on the evaluation networks from this seed on.
@@ -66,6 +67,22 @@ def step_races(quick: bool) -> Iterator[Race]:
         yield Race(f"A step of `{name}`", "mobile-env, large", seconds, peer, least)
 
 
+def cellular_races(quick: bool) -> Iterator[Race]:
+    steps, rounds = (3, 1) if quick else (20, 3)
+    macro, office = side_by_side([workloads.batched(name, 128, steps) for name in ("macro", "office")], rounds)
+    yield Race("A user's step in `macro`", "`office`", macro / 63, office / 30, min(1 / 3, office / 30 * 300_000))
+    halls = [workloads.hall_with_handovers(256, 10 * steps), rivals.handoverlab_hall(12_000)]
+    yield Race("A step of a hall with A3 handovers", "HandoverLab", *side_by_side(halls, rounds), 10)
+
+    batch = jaspa_env.BatchEnv(1, "hetnet", stream="evaluation", **workloads.hetnet(rings=1))
+    batch.reset(FRESH_SEED)
+    network = batch.network()
+    seats = np.bincount(jaspa_env.optimum(network, objective="fair").association).max()
+    ours = (lambda: jaspa_env.optimum(network, objective="fair")), 1
+    theirs = each_of(rivals.scipy_assignment, [(rates_alone(network), seats)])
+    yield Race("The fair optimum of 1,260 users", "SciPy alone", *side_by_side([ours, theirs], rounds), 1 / 3)
+
+
 def solver_races(quick: bool) -> Iterator[Race]:
     count, rounds = (10, 1) if quick else (1000, 15)
     cases = workloads.networks(count)
@@ -85,6 +102,10 @@ def solver_races(quick: bool) -> Iterator[Race]:
 
 def steps(options: argparse.Namespace) -> bool:
     return report("One step of one network, in a batch of 256", list(step_races(options.quick)))
+
+
+def cellular(options: argparse.Namespace) -> bool:
+    return report("Cellular networks", list(cellular_races(options.quick)))
 
 
 def solvers(options: argparse.Namespace) -> bool:
@@ -116,24 +137,32 @@ def optimum(options: argparse.Namespace) -> bool:
     return True
 
 
-def peak_bytes(settings: dict[str, int]) -> int:
+def peak_bytes(settings: dict[str, Any]) -> int:
     """The most that is allocated at once, over two resets and a step of one network."""
     tracemalloc.start()
     try:
-        workloads.batched("paper-20x4", 1, 1, **settings)[0]()
+        workloads.batched(n_envs=1, steps=1, **settings)[0]()
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
 
 
 def growth(options: argparse.Namespace) -> bool:
-    """Ten times the users and ten times the APs are 100 times the links."""
     least, length = (3, 1) if options.quick else (10, 10)
-    sizes = [{"n_users": 20 * aps, "n_aps": aps, "reuse": 3, "channels_per_ap": 8} for aps in (least, 10 * least)]
-    times = side_by_side([workloads.batched("paper-20x4", 1, length, **each) for each in sizes], 5)
-    factors = [large / small for small, large in (times, map(peak_bytes, sizes))]
-    table("With 100 times the links", ("Time of a step", "Peak memory"), [[f"{each:.0f} times" for each in factors]])
-    return max(factors) <= 100
+    paper = {"scenario": "paper-20x4", "reuse": 3, "channels_per_ap": 8}
+    rings = {"type": "hexagonal", "rings": 2}
+    pairs: dict[str, list[dict[str, Any]]] = {
+        "Uplink": [paper | {"n_users": 20 * aps, "n_aps": aps} for aps in (least, 10 * least)],
+        "`macro`": [{"scenario": "macro"}, {"scenario": "macro", "n_users": 570, "ap_placement": rings}],
+        "`hetnet`": [{"scenario": "hetnet"}, {"scenario": "hetnet", **workloads.hetnet(rings=2)}],
+    }
+    rows = []
+    for name, sizes in pairs.items():
+        times = side_by_side([workloads.batched(n_envs=1, steps=length, **each) for each in sizes], 5)
+        links = [each.n_users * each.n_channels for each in (jaspa_env.load_scenario(**size) for size in sizes)]
+        rows.append((name, *(round(large / small) for small, large in (links, times, map(peak_bytes, sizes)))))
+    table("The factors of growth", ("Network", "Links", "Time of a step", "Peak memory"), rows)
+    return all(max(factors) <= links for _, links, *factors in rows)
 
 
 def release_races(sides: list[Contender], quick: bool) -> Iterator[Race]:
@@ -153,7 +182,7 @@ def release(options: argparse.Namespace) -> bool:
         return report("Against the last release", list(release_races(sides, options.quick)))
 
 
-SECTIONS = {section.__name__: section for section in (steps, solvers, optimum, growth, release)}
+SECTIONS = {section.__name__: section for section in (steps, cellular, solvers, optimum, growth, release)}
 
 
 def main() -> None:

@@ -30,6 +30,30 @@ def batched(scenario: str, n_envs: int, steps: int, **settings: Any) -> Work:
     return work, steps * n_envs
 
 
+def hetnet(rings: int) -> dict[str, Any]:
+    """The settings that give `hetnet` more sites, each with its 180 users."""
+    sites = 1 + 3 * rings * (rings + 1)
+    return {"n_users": 180 * sites, "ap_placement": {"type": "hexagonal", "rings": rings, "picos_per_cell": 4}}
+
+
+def hall_with_handovers(n_envs: int, steps: int) -> Work:
+    """The downlink of `hall` with 30 walking users, whom `hysteresis` hands over. Its decisions count too."""
+    import policies
+
+    walking = {"type": "random-waypoint", "min_speed": 3 / 3.6, "max_speed": 3 / 3.6}
+    settings = {"mobility": walking, "interruption": "interruption", "step_seconds": 0.01, "idle": "on"}
+    batch = jaspa_env.BatchEnv(n_envs, "hall", n_users=30, max_cycles=steps, **settings)
+    policy = policies.make("hysteresis:time_to_trigger=16", batch, 0)
+
+    def work() -> None:
+        observations = batch.reset()[0]
+        policy.reset()
+        while not batch.done:
+            observations = batch.step(policy.act(observations))[0]
+
+    return work, steps * n_envs
+
+
 def networks(count: int) -> list[tuple[jaspa_env.Network, np.ndarray]]:
     """Networks of `paper-20x4`, each with a random association."""
     batch = jaspa_env.BatchEnv(count)

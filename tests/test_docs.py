@@ -117,7 +117,7 @@ def test_the_reference_names_every_keyword_and_built_in_choice():
     models = [name for kinds in ROLES.values() for name in kinds]
     heuristics = [name for name in policies.NAMES if not name.startswith("learned")]
     for names, pages in (
-        ([*SETTINGS, *jaspa_env.SCENARIOS, *models], ("scenarios", "spectrum", "traffic")),
+        ([*SETTINGS, *jaspa_env.SCENARIOS, *models], ("scenarios", "spectrum", "traffic", "radio", "downlink")),
         (REWARDS, ("environment", "traffic")),
         (POWER_RULES, ("model",)),
         (heuristics, ("algorithms",)),

@@ -13,14 +13,17 @@ from jaspa_env.model.assignment import check_assignable
 from jaspa_env.support.streams import Streams
 from policies.base import FlatPolicy
 
+SMALL = 4000  # A network with fewer gains gets so many times the starts: they are cheap, and `hall` needs them.
+
 
 def search_downlink(
     batch: BatchEnv, snr: np.ndarray, fair_floor: float, width: int, members: np.ndarray, starts: int, rng: Streams
 ) -> np.ndarray:
     """(E, N): the APs that a search finds for `members` (E,), with the SNRs (E, N, K + 8).
 
-    With `starts` of 0 it goes on from the present APs. Otherwise it starts from the strongest, and where APs may sleep,
-    from further random sets of them. Users with empty queues count for nothing, and wait at the strongest AP.
+    With `starts` of 0 it goes on from the present APs. Otherwise it starts from the strongest, and then from the
+    strongest in a random 40% of the APs if they can sleep, or else within a random 10 dB. Users with empty queues
+    count for nothing, and wait at the strongest AP.
     """
     episode, scenario = batch.episode, batch.scenario
     users, plans, sleeps = (
@@ -28,7 +31,9 @@ def search_downlink(
         episode.users.association.copy(),
         scenario.shared and scenario.idle == "silent",
     )
-    draws = rng.uniform(starts if sleeps else min(starts, 1), batch.n_aps)
+    starts *= int(np.clip(SMALL // (batch.n_users * batch.n_channels), 1, 30))
+    draws = rng.uniform(max(starts - 1, 0), 1 if sleeps else batch.n_users, batch.n_aps)
+    factors = np.where(draws < 0.4, 1, 1e-30) if sleeps else 10**draws
     for e in np.flatnonzero(members).tolist():
         usable, bands, held = episode.world.channel.reachable[e], episode.state.bands[e], users.association[e]
         gain = np.where(usable, np.add.reduceat(snr[e, :, : bands[-1]], bands[:-1], axis=1) / np.diff(bands) ** 2, -1)
@@ -37,7 +42,7 @@ def search_downlink(
         counted = np.where(movable, True, usable[np.arange(len(held)), held]) & ~users.idle[e]
         choices = np.where(np.take_along_axis(usable, choices, 1) & (movable & counted)[:, None], choices, -1)
         firsts = [np.where(usable[np.arange(len(held)), held], held, strongest)] if not starts else [strongest]
-        firsts += [np.where(usable, gain * np.where(draw < 0.5, 1, 1e-30), -1).argmax(1) for draw in draws[e, 1:]]
+        firsts += [np.where(usable, gain * factor, -1).argmax(1) for factor in factors[e]]
         best = -np.inf
         for first in firsts:
             standing = standing_of(batch, e, snr[e], np.where(counted, np.where(movable, first, held), -1), fair_floor)

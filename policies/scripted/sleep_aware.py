@@ -8,29 +8,27 @@ import numpy as np
 
 from jaspa_env.errors import check_choice, check_number
 from policies.base import FlatPolicy, Ranges
-from policies.scripted.hysteresis import snr_db
 from policies.scripted.load_aware import other_users
 
 # Each option's default, and the range that the tuner searches.
 OPTIONS = {
-    "leakage": (1.0, (0, 2)), "lonely": (0.5, (-0.5, 2)), "company": (0.3, (-0.5, 1.5)), "signal": (0.0, (-0.5, 1)),
-    "noise": (0.5, (0, 3)), "half_life": (5.0, (0.5, 20)), "haste": (0.0, (0, 1)), "inertia": (0.6, (0, 0.95)),
-    "margin": (0.02, (0, 0.5)),
+    "leakage": (1.0, (0, 2)), "lonely": (0.0, (-0.5, 1)), "company": (0.0, (-0.5, 1.5)), "noise": (0.0, (0, 3)),
+    "half_life": (10.0, (0.5, 30)), "inertia": (0.7, (0, 0.95)), "margin": (0.01, (0, 0.5)),
 }  # fmt: skip
 
 
 class SleepAware(FlatPolicy):
     """Users gather on a few APs, so that the others fall silent and disturb nobody. It is for the downlink.
 
-    An AP's score is the sum of these:
+    A user first takes its strongest AP. From then on, an AP's score is the sum of these:
 
     - ln of the offered rate, less m ln(1 + 1 / m) for the time that the AP's m other users lose.
     - Less `leakage` times what the other cells lose if the user alone keeps the AP awake. With 1, the score is the
       user's effect on the sum of log rates.
-    - No single move empties an AP that has two users. So there are a pull of `company` * ln(1 + m), and `signal` for
-      each 10 dB of SNR, and `noise`. All three halve every `half_life` steps. An AP with no other user costs `lonely`.
+    - No single move empties an AP that has two users. So there are a pull of `company` * ln(1 + m), and `noise`. Both
+      halve every `half_life` steps. An AP with no other user costs `lonely`.
 
-    The present AP gets `margin`. A user keeps its AP with probability `inertia`, or in the first step 1 - `haste`.
+    The present AP gets `margin`, and a user keeps it with probability `inertia`.
     """
 
     name = "sleep-aware"
@@ -42,7 +40,7 @@ class SleepAware(FlatPolicy):
         self.refuse_link("uplink", "It makes APs fall silent, and there the users send.")
         for name in options:
             check_choice("option of SleepAware:", name, ["seed", *OPTIONS])
-        limits = {"half_life": (1e-3, 1e9), "haste": (0, 1), "inertia": (0, 1)}
+        limits = {"half_life": (1e-3, 1e9), "inertia": (0, 1)}
         self._of = {
             name: check_number(name, options.get(name, default), *limits.get(name, (-1e3, 1e3)))
             for name, (default, _) in OPTIONS.items()
@@ -60,9 +58,8 @@ class SleepAware(FlatPolicy):
             others > 0, others * np.log1p(1 / np.maximum(others, 1)), of["leakage"] * leakage + of["lonely"]
         )
         score = np.log(layout.read(observations, "offered") + 1e-6) - harm + of["margin"] * serving
-        lures = of["company"] * np.log1p(others) + of["signal"] / 10 * snr_db(layout, observations)
-        score += fading * (lures + of["noise"] * self.rng.uniform(*score.shape[1:]))
-        acting = self.rng.uniform(score.shape[1]) >= (of["inertia"] if self._t else 1 - of["haste"])
+        score += fading * (of["company"] * np.log1p(others) + of["noise"] * self.rng.uniform(*score.shape[1:]))
+        acting = self.rng.uniform(score.shape[1]) >= (of["inertia"] if self._t else 0)
+        best = np.where(allowed, score if self._t else layout.read(observations, "gain"), -np.inf).argmax(-1)
         self._t += 1
-        best = np.where(allowed, score, -np.inf).argmax(-1)
         return np.where(acting | ~(serving & allowed).any(-1), best, serving.argmax(-1))

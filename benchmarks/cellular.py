@@ -1,0 +1,142 @@
+"""The tables and the figure of docs/results/cellular.md: the scenarios with 3GPP's radio, and the downlink.
+
+python benchmarks/cellular.py hall macro    # plays and trains what results/learners lacks, and prints these tables
+python benchmarks/cellular.py --sites       # `hetnet` on seven sites
+python benchmarks/cellular.py --radio       # draws the distributions
+"""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+import numpy as np
+import workloads
+from learners import ROOT, example, stored
+from markdown_tables import show, table
+from matplotlib.figure import Figure
+
+import jaspa_env
+import policies
+from jaspa_env.model.measures import _interference
+from policies.evaluation.rollout import Rollout, play, split_episodes
+from policies.experiments.defaults import default_lineup, tuned_for
+from policies.report.figures.style import series_style
+from policies.statistics import paired_ratio
+
+EPISODES = {
+    "office-nr": 50, "macro": 30, "office-nr-traffic": 30, "paper-downlink": 200, "hetnet": 50, "hetnet-traffic": 50,
+    "hall": 200,
+}  # fmt: skip
+VARIANTS = ("se-jaspa", "si-jaspa", "j-jaspa")
+SLOW = ("wmmse-fair",)  # It is no association rule, and `central-search` is the reference.
+# The metrics of a table, each with the unit in which it is shown. The first is the objective.
+RATES = {"fair_rate": 1e6, "geomean_throughput": 1e6, "p5_throughput": 1e6}
+DELAYS = {"mean_delay": 1, "handovers": 1}
+
+
+def measured(policy: Any, scenario: jaspa_env.Scenario) -> dict[str, np.ndarray]:
+    parts = split_episodes(scenario, EPISODES[scenario.name])
+    return Rollout.join([play(policy, scenario, *part) for part in parts]).metrics()
+
+
+def lineup(scenario: jaspa_env.Scenario) -> dict[str, Any]:
+    """Each label's metrics. The variants of JASPA take its connection cost."""
+    specs = {name: spec for name, spec in default_lineup(scenario).items() if name not in SLOW}
+    options = specs["jaspa"].removeprefix("jaspa")
+    specs = {"jaspa": specs.pop("jaspa"), **{name: name + options for name in VARIANTS}, **specs}
+    found = {
+        f"`{name}`": stored(
+            f"{spec[:40]}-metrics-{scenario.name}".replace(":", "-"), lambda s=spec: measured(s, scenario)
+        )
+        for name, spec in specs.items()
+    }
+
+    def learn() -> dict[str, np.ndarray]:
+        return measured(example("sb3_ppo").train(scenario.replace(preset="learning"), 0), scenario)
+
+    return found | {"SB3 PPO": stored(f"ppo-metrics-{scenario.name}", learn)}
+
+
+def print_table(name: str) -> None:
+    scenario = jaspa_env.load_scenario(name)
+    results = lineup(scenario)
+    columns: dict[str, float] = dict(
+        DELAYS if scenario.traffic else RATES if scenario.physical else dict.fromkeys(RATES, 1)
+    )
+    columns |= {
+        key: 1e6 for key in ("file_throughput", "energy_efficiency") if scenario.physical and key in results["SB3 PPO"]
+    }
+    objective = next(iter(columns))
+    reference = next(key for key in ("`optimum`", "`central-search`", "`max-weight`", "`backlog`") if key in results)
+    rows = [
+        (
+            label,
+            show(paired_ratio(values[objective], results[reference][objective])),
+            *(f"{np.nanmean(values[key]) / unit:.4g}" for key, unit in columns.items()),
+        )
+        for label, values in results.items()
+    ]
+    table(f"`{name}`, {EPISODES[name]} networks", ("Policy", f"/ {reference}", *columns), rows)
+
+
+def seven_sites(count: int = 40) -> None:
+    """Configuration 4b of TR 36.814 in full. Each policy counts with the association at which it ends."""
+    scenario = jaspa_env.load_scenario("hetnet", **workloads.hetnet(rings=1), max_cycles=40)
+    found = {}
+    for spec in ("strongest", "range-expansion:bias=6", "best-response:inertia=0.5", "optimum"):
+        ends = Rollout.join([play(spec, scenario, *part, traces=True) for part in split_episodes(scenario, count)])
+        rates, on_picos = ends.final_rates / 1e6, scenario.cells.tier[ends.association[:, -1]].mean()
+        found[spec] = np.exp(np.log(rates).mean(1)), np.percentile(rates, 5), on_picos
+    rows, best = [], found["optimum"][0].mean()
+    for spec, (means, p5, on_picos) in found.items():
+        mean = f"{means.mean():.3f} ± {means.std(ddof=1):.3f}"
+        rows.append((f"`{spec}`", mean, f"{means.mean() / best:.2%}", f"{p5:.3f}", f"{on_picos:.0%}"))
+    table("`hetnet` on seven sites", ("Policy", "Geometric mean", "Of the optimum", "5th percentile", "On picos"), rows)
+
+
+def sinrs(network: jaspa_env.Network, power: np.ndarray) -> np.ndarray:
+    return power * network.gains / _interference(network, power)
+
+
+def link_sinrs(name: str, count: int = 10) -> np.ndarray:
+    """Of every link that is sent on, at every tenth step under the scenario's usual heuristic."""
+    scenario, found = jaspa_env.load_scenario(name), []
+    usual = "backlog" if scenario.traffic else "load-pricing" if scenario.downlink else "priced"
+    batch = jaspa_env.BatchEnv(count, scenario, stream="evaluation")
+    policy, observations = policies.make(tuned_for(usual, scenario), batch, 0), batch.reset(0)[0]
+    while not batch.done:
+        observations = batch.step(policy.act(observations))[0]
+        if (now := jaspa_env.Now(batch.episode)).t % 10 == 0:
+            sinr = (
+                now.sinr if scenario.downlink else np.array([sinrs(now.network(e), now.power[e]) for e in range(count)])
+            )
+            found.append(sinr[now.power > 0])
+    return np.concatenate(found)
+
+
+def draw_radio() -> None:
+    figure, shares = Figure((7.5, 3.2), layout="constrained"), np.linspace(0.5, 99.5, 199)
+    left, right = figure.subplots(1, 2, sharey=True)
+    for index, name in enumerate(name for name in EPISODES if name != "paper-downlink"):
+        sinr = np.percentile(link_sinrs(name), shares)
+        left.plot(10 * np.log10(sinr), shares, label=name, **series_style(index))
+        right.plot(jaspa_env.load_scenario(name).efficiency(sinr), shares, **series_style(index))
+    left.set(xlabel="SINR (dB)", ylabel="links below (%)", ylim=(0, 100), xlim=(-15, 50))
+    right.set(xlabel="bit/s/Hz", xlim=(0, 10))
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    figure.savefig(ROOT / "docs" / "results" / "images" / "links.png", dpi=130)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help=f"of {', '.join(EPISODES)}")
+    parser.add_argument("--sites", action="store_true")
+    parser.add_argument("--radio", action="store_true")
+    given = parser.parse_args()
+    for each in given.scenarios:
+        print_table(each)
+    if given.sites:
+        seven_sites()
+    if given.radio:
+        draw_radio()
