@@ -9,6 +9,7 @@ fair_harm = m ln(1 + 1 / m), plus that loss in the sum of ln(R / S + 0.01)
 
 These are the figures of round robin, which stand for proportional fairness and a user's own scheduler too. Under
 max-rate a user takes whole the channels on which it is best, and the harm is what the next best would have had there.
+Its fair_harm is then that harm over the others' mean rate, plus the floor.
 """
 
 from __future__ import annotations
@@ -33,7 +34,7 @@ from jaspa_env.kernels.compiler.simd import (
 )
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.kernels.downlink.schedule import MAX_RATE
-from jaspa_env.kernels.step.cells import band_of, cell_of
+from jaspa_env.kernels.step.cells import band_of
 from jaspa_env.kernels.step.observe import load_rates, next_columns, plain_features
 from jaspa_env.kernels.step.state import AP_WIDTH, BEST, BEST_USER, GAIN, REACHABLE, SECOND, Game
 from jaspa_env.kernels.vectors.efficiency import efficiency
@@ -74,11 +75,12 @@ def _crowding(others: int) -> float:
 
 @subroutine
 def _weigh_ap(e: int, game: Game, ap: int, told: bool) -> None:
+    """It also runs between steps, when the scratch's lists of senders are another environment's."""
     link, out, reports = game.downlink, game.scratch.downlink.offers[ap], game.now.reports
-    users, lanes, cell_rate, lost, lost_fair = cell_of(e, game, ap)[0], out.shape[1], 0.0, 0.0, 0.0
-    n, greedy = len(users), link.scheduling.scheduler == MAX_RATE
-    for user in users:
-        cell_rate += link.rate[e, user]
+    lanes, cell_rate, lost, lost_fair = out.shape[1], 0.0, 0.0, 0.0
+    n, greedy = game.state.load[e, ap], link.scheduling.scheduler == MAX_RATE
+    for i in range(0, lanes, WIDTH):
+        cell_rate += total(where_equal(load(game.state.sending[e], 0, i), ap, load(link.rate[e], 0, i), 0.0))
     for i in range(0, lanes if n <= 1 else 0, WIDTH):
         lost, lost_fair = (
             lost + total(load(link.asleep[e, 0], ap, i)),
