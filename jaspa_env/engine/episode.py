@@ -27,7 +27,7 @@ from jaspa_env.kernels.step.moves import apply_actions
 from jaspa_env.kernels.step.runner import run_stages
 from jaspa_env.kernels.step.state import AP_WIDTH, Game, Instant, PricedReports, Reports
 from jaspa_env.kernels.vectors.efficiency import RateCurve
-from jaspa_env.model.network import Network
+from jaspa_env.model.network import Network, check_downlink_noise
 from jaspa_env.model.solve import MAX_ITERATIONS, make_solver, warn_unsolved
 from jaspa_env.scenario.scenario import Scenario
 from jaspa_env.support.arrays import index_array
@@ -68,6 +68,9 @@ class Episode:
             scenario.solver, scenario.tolerance, MAX_ITERATIONS, scenario.step_exponent, scenario.power == "exclusive"
         )
         self.world = World(scenario, streams, threads, networks)
+        if layout.downlink and self.world.frequencies is not None and np.ptp(self.world.source.noise):
+            for noise, frequency in zip(self.world.source.noise, self.world.frequencies, strict=True):
+                check_downlink_noise(noise, frequency)
         bands, self._power_keys = self.world.source.bands, streams.child("power").keys
         widest = int(np.diff(bands).max())
         allocation.check_size(scenario, seen, len(bands), widest)

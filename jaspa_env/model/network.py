@@ -99,6 +99,8 @@ class Network:
         self.n_aps = len(sizes)
         self.channel_frequency = check_frequencies(channel_frequency, self.channel_ap)
         self.noise = one_each("noise", noise, self.n_channels, "channel", positive=True)
+        if link == "downlink":
+            check_downlink_noise(self.noise, self.channel_frequency)
         self.max_power = one_each("max_power", max_power, self.n_users, "user", positive=False)
         self.ap_power = one_each("ap_power", ap_power, self.n_aps, "AP", positive=False)
         self.channel_bandwidth = check_number("channel_bandwidth", channel_bandwidth, positive=True)
@@ -166,6 +168,17 @@ class Network:
         shared = f" on {len(np.unique(self.channel_frequency))} frequencies" if self.shared else ""
         link = ", downlink" * (self.link == "downlink")
         return f"Network({self.n_users} users, {self.n_aps} APs, {self.n_channels} channels{shared}{link})"
+
+
+def check_downlink_noise(noise: np.ndarray, frequency: np.ndarray) -> None:
+    """Both are (K,). The kernels add up the SNRs of a frequency's channels, which needs one noise for them all."""
+    _, firsts, which = np.unique(frequency, return_index=True, return_inverse=True)
+    if (odd := np.flatnonzero(np.abs(noise / noise[firsts[which]] - 1) > 1e-12)).size:
+        first = firsts[which[odd[0]]]
+        raise InputError(
+            f"Channels {first} and {odd[0]} share a frequency, and their noise is {noise[first]:g} and "
+            f"{noise[odd[0]]:g}. In the downlink one receiver hears both, so give them the same noise."
+        )
 
 
 def check_positions(name: str, positions: Any, count: int) -> np.ndarray | None:
