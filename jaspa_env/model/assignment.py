@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +14,7 @@ from jaspa_env.errors import InputError
 from jaspa_env.model.network import Network
 
 MAX_USERS = 4000  # The table of costs grows with their square.
+MAX_PLACINGS = 256  # the ways to place the users without a rate that are tried, or one for each AP if that is more
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,8 @@ class FairOptimum:
 
     It is exact where a user's rate is a figure of its own over its AP's load. That needs equal shares of the step
     (round robin), flat power, and interference that no association changes (idle APs on, or separate bands). A user
-    that no AP can give a rate stays out of the sum, at the AP where it takes least from the others.
+    that no AP can give a rate stays out of the sum, at the AP in its reach where it takes least from the others.
+    If there are too many ways to place such users, they go to the quietest APs, and `proved` is false.
     """
 
     association: np.ndarray  # (N,)
@@ -84,22 +89,37 @@ def _assign(log_rates: np.ndarray, idlers: np.ndarray) -> np.ndarray:
         seats[full] *= 2
 
 
+def _placings(reach: np.ndarray, load: np.ndarray) -> tuple[Iterable[Any], bool]:
+    """The APs (G,) to try for groups of idlers with these reaches (G, W), and whether the best is surely among them.
+
+    The cost of idlers is concave, so those of one reach stay together. `load` (W,) is that of the optimum without them.
+    """
+    quietest = np.where(reach, load, np.inf).argmin(1)
+    free = not load[quietest].any()
+    if free or math.prod(reach.sum(1).tolist()) > max(MAX_PLACINGS, len(load)):
+        return [quietest], free
+    return itertools.product(*map(np.flatnonzero, reach)), True
+
+
 def fair_optimum(network: Network) -> FairOptimum:
     check_assignable(network, network.band_order[2])
-    alone, reachable = rates_alone(network), network.reachable
-    served, n_aps = alone.any(1), network.n_aps
-    # A user that asks an AP out of its reach takes none of its time. One that reaches all must take some.
-    association, idlers = reachable.argmin(1), ~served & reachable.all(1)
+    alone, reachable, n_aps = rates_alone(network), network.reachable, network.n_aps
+    served, association = alone.any(1), reachable.argmax(1)
+    # Idlers get no rate, and yet take time. Proportional fairness gives them none.
+    idlers = ~served & reachable.any(1) & (network.scheduler == "round-robin")
     with np.errstate(divide="ignore"):
         log_rates = np.log(alone[served])
-    hosts = range(n_aps) if idlers.any() else range(1)  # The cost of idlers is concave, so one AP takes them all.
+    undisturbed = _assign(log_rates, np.zeros(n_aps, int)) if served.any() else np.zeros(0, int)
+    reach, group = np.unique(reachable[idlers], axis=0, return_inverse=True)
+    placings, proved = _placings(reach, np.bincount(undisturbed, minlength=n_aps))
     found = []
-    for host in hosts:
-        association[idlers] = host
-        association[served] = _assign(log_rates, (np.arange(n_aps) == host) * idlers.sum()) if served.any() else 0
+    for hosts in placings:
+        association[idlers] = np.array(hosts, int)[group.ravel()]
+        taking = np.bincount(association[idlers], minlength=n_aps)
+        association[served] = _assign(log_rates, taking) if taking[undisturbed].any() else undisturbed
         load = np.bincount(association[served | idlers], minlength=n_aps)
         rates = alone[np.arange(network.n_users), association] / np.maximum(load[association], 1)
         utility = float(np.log(rates[served]).sum())
         mean = float(np.exp(utility / served.sum())) if served.any() else 0.0
-        found.append(FairOptimum(association.copy(), rates, utility, mean))
+        found.append(FairOptimum(association.copy(), rates, utility, mean, proved))
     return max(found, key=lambda each: each.utility)
