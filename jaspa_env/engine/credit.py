@@ -89,6 +89,8 @@ def action_values(
     no switch cost. On both sides water-filling runs again from the present powers, in the network of this instant,
     with handover interruptions over. A masked action changes nothing, and so is worth 0. The batch is left as it is.
 
+    In the downlink the APs schedule as in an episode's first step, and round robin stands for a scheduler of your own.
+
     On shared spectrum a looser `tolerance`, or fewer `max_sweeps`, than the scenario's give rougher values sooner.
     """
     _check_batch(batch, "action_values")
