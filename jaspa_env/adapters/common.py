@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,13 +36,24 @@ def by_slot(batch: BatchEnv, array: np.ndarray) -> np.ndarray:
     return array.repeat(batch.n_users) if array.ndim == 1 else array.reshape(-1, *array.shape[2:])
 
 
-def slot_infos(batch: BatchEnv, info: Info, keys: Iterable[str], more: dict[str, Any]) -> list[dict[str, Any]]:
-    """A dict for each slot, with these keys of `info` and all of `more`."""
-    infos = [more.copy() for _ in range(batch.n_envs * batch.n_users)]
-    for key in keys:
+def slot_infos(batch: BatchEnv, info: Info, keys: Sequence[str], more: dict[str, Any]) -> list[dict[str, Any]]:
+    """A dict for each slot, with all of `more` and these keys of `info`.
+
+    Filling them can take as long as the step. So each starts as a copy of its network's dict, in which flags are False.
+    """
+    networks = [more | dict.fromkeys(keys, False)] * batch.n_envs
+    for key in (key for key in keys if info[key].ndim == 1):
+        networks = [{**network, key: value} for network, value in zip(networks, info[key].tolist(), strict=True)]
+    users = range(batch.n_users)
+    infos = [network.copy() for network in networks for _ in users]
+    for key in (key for key in keys if info[key].ndim > 1):
         column = by_slot(batch, info[key])
-        for slot, value in zip(infos, column if column.ndim > 1 else column.tolist(), strict=True):
-            slot[key] = value
+        if column.ndim == 1 and column.dtype == bool:
+            for index in np.flatnonzero(column).tolist():
+                infos[index][key] = True
+        else:
+            for slot, value in zip(infos, column if column.ndim > 1 else column.tolist(), strict=True):
+                slot[key] = value
     return infos
 
 
