@@ -3,6 +3,7 @@
     python benchmarks/learners.py ppo dqn       # trains and evaluates what results/learners lacks of these cases
     python benchmarks/learners.py --table       # prints all that it holds
     python benchmarks/learners.py --curves      # draws the figure
+    python benchmarks/learners.py --surveys FILE FILE    # one model, in buildings that it has not seen
 
 The cases of RLlib, BenchMARL and Tianshou need their own environments, such as .venvs/rllib.
 """
@@ -44,8 +45,8 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "ppo-short": Case("SB3 PPO", "sb3_ppo", changes=SHORT),
-    "ppo": Case("SB3 PPO", "sb3_ppo", rival="priced", changes={"samples": 4_000_000}),
+    "ppo-short": Case("SB3 PPO, 300,000 samples", "sb3_ppo", changes=SHORT),
+    "ppo": Case("SB3 PPO, 4,000,000 samples", "sb3_ppo", rival="priced", changes={"samples": 4_000_000}),
     "dqn": Case("SB3 DQN", "sb3_dqn"),
     "sac": Case("SB3 SAC, continuous", "sb3_sac"),
     "ippo": Case("TorchRL IPPO", "torchrl_ippo_mappo"),
@@ -146,6 +147,8 @@ def curves() -> None:
     office = jaspa_env.load_scenario("office")
     ways = {"With the preset": {"preset": "learning"}, "Without": {"max_cycles": 32}}
     styles = policy_styles([*ways, "priced", "power-control", "jaspa"])
+    for name in ("priced", "power-control", "jaspa"):
+        styles[name] = styles[name] | {"marker": "none"}
     with in_column_style():
         figure = with_legend(2.2, styles)
         axes = figure.subplots()
@@ -160,9 +163,10 @@ def curves() -> None:
                 points.append(pooled_mean([each["values"] / 1e6 for each in runs if each]))
             curve(axes, CURVE_SAMPLES, *np.transpose(points), styles[label])
         for name in ("priced", "power-control", "jaspa"):
-            axes.axhline(baseline(name, office)[:50].mean() / 1e6, **styles[name] | {"marker": "none"})
-        axes.set(xscale="log", xlabel="Training samples", ylabel="Fair rate (Mbit/s)", ylim=(0, None))
+            axes.axhline(baseline(name, office)[:50].mean() / 1e6, **styles[name])
+        axes.set(xscale="log", xlabel="Training samples", ylabel="Fair rate (Mbit/s)", ylim=(0, 42))
         axes.set_xticks(CURVE_SAMPLES, [f"{each:,}" for each in CURVE_SAMPLES])
+        axes.minorticks_off()
         figure.savefig(ROOT / "docs" / "results" / "images" / "preset.png", dpi=150)
 
 
