@@ -68,7 +68,7 @@ def print_table(name: str) -> None:
         key: 1e6 for key in ("file_throughput", "energy_efficiency") if scenario.physical and key in results["SB3 PPO"]
     }
     objective = next(iter(columns))
-    reference = next(key for key in ("`optimum`", "`central-search`", "`max-weight`", "`backlog`") if key in results)
+    reference = next(key for key in ("`central-search`", "`max-weight`", "`backlog`") if key in results)
     rows = [
         (
             label,
@@ -84,11 +84,11 @@ def seven_sites(count: int = 40) -> None:
     """Configuration 4b of TR 36.814 in full. Each policy counts with the association at which it ends."""
     scenario = jaspa_env.load_scenario("hetnet", **workloads.hetnet(rings=1), max_cycles=40)
     found = {}
-    for spec in ("strongest", "range-expansion:bias=6", "best-response:inertia=0.5", "optimum"):
+    for spec in ("strongest", "range-expansion:bias=6", "best-response:inertia=0.5", "central-search"):
         ends = Rollout.join([play(spec, scenario, *part, traces=True) for part in split_episodes(scenario, count)])
         rates, on_picos = ends.final_rates / 1e6, scenario.cells.tier[ends.association[:, -1]].mean()
         found[spec] = np.exp(np.log(rates).mean(1)), np.percentile(rates, 5), on_picos
-    rows, best = [], found["optimum"][0].mean()
+    rows, best = [], found["central-search"][0].mean()
     for spec, (means, p5, on_picos) in found.items():
         mean = f"{means.mean():.3f} ± {means.std(ddof=1):.3f}"
         rows.append((f"`{spec}`", mean, f"{means.mean() / best:.2%}", f"{p5:.3f}", f"{on_picos:.0%}"))

@@ -88,10 +88,6 @@ class Policy:
         self._played = batch_of(env) if self.central is True else None
         self.layout = layout
 
-    def refuse_link(self, link: str, reason: str) -> None:
-        if self.layout.downlink == (link == "downlink"):
-            raise InputError(f"{self.name or type(self).__name__} does not play in the {link}. {reason}")
-
     def played_batch(self) -> BatchEnv:
         """For a central policy, the batch that it plays in."""
         if self.central is not True:

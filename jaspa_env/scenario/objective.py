@@ -31,7 +31,7 @@ FURTHER_OBJECTIVES: dict[str, str | None] = {
     **dict.fromkeys(("geomean_throughput", "p5_throughput", "p5_rate", "jain", "silent_users"), "fair_rate"),
     **dict.fromkeys(("p95_delay", "dropped", "file_throughput", "p5_file_throughput"), "mean_delay"),
     **dict.fromkeys(("energy_per_bit", "ping_pongs", "handovers", "regret", "at_equilibrium", "mean_reward")),
-    "energy_efficiency": None,
+    **dict.fromkeys(("energy_efficiency", "supply_power")),
     "final_sum_rate": "mean_sum_rate",
 }
 

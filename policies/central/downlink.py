@@ -1,17 +1,15 @@
-"""The central references of the downlink: its search, and the proved optimum."""
+"""The central search in the downlink."""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from jaspa_env import BatchEnv, optimum
+from jaspa_env import BatchEnv, InputError, Scenario
+from jaspa_env.dynamics import CorrelatedRayleigh
 from jaspa_env.engine.credit import standing_of
 from jaspa_env.kernels.downlink.search import search_association
 from jaspa_env.model.assignment import check_assignable
 from jaspa_env.support.streams import Streams
-from policies.base import FlatPolicy
 
 SMALL = 4000  # A network with fewer gains gets so many times the starts: they are cheap, and `hall` needs them.
 
@@ -51,25 +49,14 @@ def search_downlink(
     return plans
 
 
-class ProvedOptimum(FlatPolicy):
-    """The proved optimum of the sum of log rates, in a downlink where that is an assignment problem.
-
-    It plays `jaspa_env.optimum(network, objective="fair")` of the present instant.
-    """
-
-    name = "optimum"
-    central = True
-
-    def __init__(self, env: Any, seed: int | None = None) -> None:
-        super().__init__(env, seed)
-        scenario = self.played_batch().scenario
+def is_assignment(scenario: Scenario) -> bool:
+    """Whether the exact optimum of an instant is the plan for the next."""
+    try:
         check_assignable(scenario, int(np.bincount(scenario.channel_ap).max()))
-
-    def start(self, observations: np.ndarray) -> None:
-        self._channel: Any = None
-
-    def decide(self, observations: np.ndarray) -> np.ndarray:
-        if (channel := self.played_batch().episode.world.channel) is not self._channel:
-            self._channel = channel
-            self._plans = np.array([optimum(network, objective="fair").association for network in self.networks])
-        return self._plans.copy()
+    except InputError:
+        return False
+    return (
+        scenario.traffic is None
+        and scenario.interruption is None
+        and not isinstance(scenario.fading, CorrelatedRayleigh)
+    )

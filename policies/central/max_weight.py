@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaspa_env.errors import check_integer, check_number
+from jaspa_env.errors import InputError, check_integer, check_number
 from jaspa_env.kernels.power.shared import FREQUENCY
 from jaspa_env.kernels.search.moves import Trial, make_trial
 from jaspa_env.model.moves import profile_of
@@ -67,7 +67,10 @@ class MaxWeight(FlatPolicy):
         choices: int = 3,
     ) -> None:
         super().__init__(env, seed)
-        self.refuse_link("downlink", "It plans the users' own powers; backlog plays there.")
+        if self.layout.downlink:
+            raise InputError(
+                f"{self.name} plans the users' own powers, so it has no meaning in the downlink. Use backlog."
+            )
         self.exponent = check_number("exponent", exponent, 0, 10)
         self.softness = check_number("softness", softness, 0, 1e6)
         self.horizon, self.margin = check_number("horizon", horizon, 0, 1e6), check_number("margin", margin, 0, 1e6)

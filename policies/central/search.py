@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jaspa_env import optimum
 from jaspa_env.engine.credit import profiles_of, utility_of
 from jaspa_env.errors import check_choice, check_integer
 from jaspa_env.kernels.search.local import SearchLimits
@@ -23,7 +24,7 @@ from jaspa_env.model.moves import (
     strongest_in_reach,
 )
 from policies.base import FlatPolicy
-from policies.central.downlink import search_downlink
+from policies.central.downlink import is_assignment, search_downlink
 
 
 def _some(profiles: Profiles, members: np.ndarray) -> Profiles:
@@ -35,7 +36,7 @@ class CentralSearch(FlatPolicy):
 
     `jaspa_env.local_search` runs first from the strongest APs, then from the present powers until nothing improves.
     In the downlink it also empties and wakes APs, from `starts` + `kicks` sets of them, on the mean gains of the last
-    `memory` instants.
+    `memory` instants. Where the fair optimum is an assignment problem, as in `hetnet`, it plays that proved optimum.
 
     Args:
         objective: "sum-rate" or "fair". By default "fair" if the scenario's objective is the fair rate.
@@ -114,6 +115,10 @@ class CentralSearch(FlatPolicy):
             busy |= (episode.users.association != self._plans).any(1)
         self._seen = seen
         self._mean_gains.append(episode.state.snr.copy())
+        if fair_floor and is_assignment(batch.scenario):
+            for member in np.flatnonzero(busy):
+                self._plans[member] = optimum(episode.world.network(member), objective="fair").association
+            return self._plans.copy()
         snr, starts = np.mean(self._mean_gains, axis=0) if busy.any() else seen, (self.starts + self.kicks) * first
         self._plans = search_downlink(batch, snr, fair_floor, self.width, busy, starts, self.rng)
         return self._plans.copy()

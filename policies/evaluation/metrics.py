@@ -249,8 +249,8 @@ def objective_of(scenario: Scenario) -> Metric:
         raise InputError(
             f"The objective {name} has no meaning {'without' if metric.applies(scenario) else 'with'} traffic."
         )
-    if name == "energy_efficiency" and not scenario.downlink:
-        raise InputError('The objective energy_efficiency counts the APs\' supply power, so it needs link="downlink".')
+    if name in ("energy_efficiency", "supply_power") and not scenario.downlink:
+        raise InputError(f'The objective {name} counts the APs\' supply power, so it needs link="downlink".')
     if name.endswith("file_throughput") and not isinstance(scenario.traffic, Ftp):
         raise InputError(f'The objective {name} needs files: traffic of the type "ftp".')
     if name == "mean_reward" and not callable(scenario.reward):

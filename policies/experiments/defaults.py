@@ -11,6 +11,7 @@ from typing import Any
 from jaspa_env import SCENARIOS, BatchEnv, InputError, Scenario, load_scenario
 from policies.evaluation.settings import differences, scenario_settings
 from policies.registry import SCRIPTED, ResolvedPolicy, resolve
+from policies.scripted.hysteresis import small_cells
 
 TUNED = Path(__file__).with_name("tuned.toml")  # by scenario, then by "policy objective"
 _PAPER = ("jaspa", "se-jaspa", "si-jaspa", "j-jaspa", "closest", "strongest", "best-response", "boosted", "learned")
@@ -39,13 +40,14 @@ def _fits(name: str, scenario: Scenario) -> bool:
 
 def default_policies(scenario: Scenario) -> list[str]:
     fair, levels = scenario.proportional_fair, scenario.power_levels_db is not None
+    cellular = [*["range-expansion"] * bool(small_cells(scenario).any()), "load-pricing"] * scenario.downlink
     shipped = levels and scenario.efficiency.shannon  # The shipped weights were trained on Shannon's rates.
     if scenario.traffic is not None:
-        rivals = ["hysteresis", *["range-expansion", "load-pricing"] * scenario.downlink, "backlog", "max-weight"]
+        rivals = ["hysteresis", *cellular, "backlog", "max-weight"]
         rivals += ["learned-traffic"] * shipped
     elif scenario.downlink:
         sleeps = scenario.shared and scenario.idle == "silent"
-        rivals = ["range-expansion", "load-pricing", *["sleep-aware"] * sleeps, "central-search", *["optimum"] * fair]
+        rivals = [*cellular, *["sleep-aware"] * sleeps, "central-search"]
     elif scenario.shared or levels:
         # WMMSE is a power rule, so under one rule for all it would only repeat `strongest`.
         solver = ["wmmse-fair" if fair else "wmmse"] * (scenario.power is None)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaspa_env import InputError, Layout
+from jaspa_env import InputError, Layout, Scenario
 from jaspa_env.errors import check_integer, check_number
 from jaspa_env.kernels.constants import BITS_SCALE
 from policies.base import FlatPolicy, Ranges, batch_of
@@ -26,6 +26,12 @@ def mean_snr(layout: Layout, observations: np.ndarray) -> np.ndarray:
 def snr_db(layout: Layout, observations: np.ndarray) -> np.ndarray:
     """(E, N, W): the same in dB, and at least -300."""
     return 10 * np.log10(np.maximum(mean_snr(layout, observations), 1e-30))
+
+
+def small_cells(scenario: Scenario) -> np.ndarray:
+    """(W,) bool: the APs of the second tier, or without tiers, those that send less than the strongest."""
+    tier, power = scenario.cells.tier, scenario.ap_budget
+    return tier > 0 if tier.any() else power < power.max()
 
 
 class Filter:
@@ -81,8 +87,8 @@ class Hysteresis(FlatPolicy):
 class RangeExpansion(Hysteresis):
     """Cell range expansion: the strongest signal, with `bias` dB added to every small cell.
 
-    Small cells are those of the second tier, or without tiers, the APs that send less than the strongest. The other
-    options are those of `hysteresis`, and by default a user follows the biased signal at once.
+    Small cells are the second tier, or the APs that send less than the strongest. Without any, the bias does nothing.
+    The other options are those of `hysteresis`, and by default a user follows the biased signal at once.
     """
 
     name = "range-expansion"
@@ -102,8 +108,4 @@ class RangeExpansion(Hysteresis):
         self.bias, batch = check_number("bias", bias, -100, 100), batch_of(env)
         if batch is None:
             raise InputError("range-expansion reads the APs' tiers, so make it with the environment, not its layout.")
-        tier, power = batch.scenario.cells.tier, batch.scenario.ap_budget
-        small = tier > 0 if tier.any() else power < power.max()
-        if not small.any():
-            raise InputError("range-expansion needs small cells, and all these APs are alike. Use hysteresis.")
-        self._offsets = self.bias * small
+        self._offsets = self.bias * small_cells(batch.scenario)

@@ -80,7 +80,8 @@ class LoadAware(FlatPolicy):
 class LoadPricing(LoadAware):
     """Load pricing in the downlink, where it was published: the dual method of Ye et al. (2013).
 
-    It is `load-aware` with the true rate c that each AP would give the user alone.
+    It is `load-aware` with the true rate c that each AP would give the user alone. The uplink has no such rate, and
+    there c is that of `load-aware`.
     """
 
     name = "load-pricing"
@@ -98,7 +99,8 @@ class LoadPricing(LoadAware):
         smoothing: float = 1.0,
     ) -> None:
         super().__init__(env, seed, step=step, margin=margin, inertia=inertia, smoothing=smoothing)
-        self.refuse_link("uplink", "There, load-aware is the same method.")
 
     def _rates_alone(self, observations: np.ndarray) -> np.ndarray:
+        if not self.layout.downlink:
+            return super()._rates_alone(observations)
         return self.layout.read(observations, "offered") * (other_users(self.layout, observations) + 1)

@@ -18,7 +18,7 @@ OPTIONS = {
 
 
 class SleepAware(FlatPolicy):
-    """Users gather on a few APs, so that the others fall silent and disturb nobody. It is for the downlink.
+    """Users gather on a few APs, so that the others fall silent and disturb nobody. That needs the downlink.
 
     A user first takes its strongest AP. From then on, an AP's score is the sum of these:
 
@@ -37,7 +37,6 @@ class SleepAware(FlatPolicy):
 
     def __init__(self, env: Any, seed: int | None = None, **options: float) -> None:
         super().__init__(env, seed)
-        self.refuse_link("uplink", "It makes APs fall silent, and there the users send.")
         for name in options:
             check_choice("option of SleepAware:", name, ["seed", *OPTIONS])
         limits = {"half_life": (1e-3, 1e9), "inertia": (0, 1)}
@@ -53,7 +52,7 @@ class SleepAware(FlatPolicy):
     def decide(self, observations: np.ndarray) -> np.ndarray:
         layout, of, serving, allowed = self.layout, self._of, self.serving(observations), self.action_mask(observations)
         others, fading = other_users(layout, observations), 2.0 ** max(-self._t / of["half_life"], -60)
-        leakage = 0.0 if layout.measured else layout.read(observations, "fair_harm")
+        leakage = layout.read(observations, "fair_harm") if layout.downlink and not layout.measured else 0.0
         harm = np.where(
             others > 0, others * np.log1p(1 / np.maximum(others, 1)), of["leakage"] * leakage + of["lonely"]
         )

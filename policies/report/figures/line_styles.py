@@ -29,7 +29,6 @@ BUILT_IN = {
     "range-expansion": ("#8a8a00", DASHED, "<"),
     "load-pricing": ("#17a2a8", DASH_DOT, "h"),
     "sleep-aware": ("#3b3b98", DOTTED, "P"),
-    "optimum": ("#000000", SOLID, "_"),
     "wmmse": ("#404040", DOTTED, "X"),
     "wmmse-fair": ("#606060", DASH_DOT, "x"),
     "central-search": ("#000000", DASHED, "|"),

@@ -125,7 +125,9 @@ def trajectory(scenario, n_envs, seed, member, acting, **keywords):
 @pytest.mark.parametrize("scenario", [*jaspa_env.SCENARIOS, EVERYTHING], ids=lambda s: str(s)[:11])
 def test_the_world_depends_on_the_seed_alone(scenario):
     alone = trajectory(scenario, 1, 7, 0, acting=0)
-    assert np.array_equal(alone, trajectory(scenario, 1, 7, 0, acting=1, power="averaged", observation="raw"))
+    downlink = jaspa_env.load_scenario(scenario).downlink
+    other_game = {"scheduler": "max-rate"} if downlink else {"power": "averaged", "observation": "raw"}
+    assert np.array_equal(alone, trajectory(scenario, 1, 7, 0, acting=1, **other_game))
     assert np.array_equal(alone, trajectory(scenario, 3, 5, 2, acting=2, threads=1))
     assert np.array_equal(alone, trajectory(scenario, 3, 6, 1, acting=2, threads=3))
     assert not np.array_equal(alone, trajectory(scenario, 1, 8, 0, acting=0))
@@ -152,7 +154,12 @@ def test_a_copy_of_a_moving_world_goes_on_identically(clone):
 @pytest.mark.parametrize("name", policies.NAMES)
 @pytest.mark.parametrize("scenario", jaspa_env.SCENARIOS)
 def test_every_baseline_runs_on_every_named_scenario(scenario, name):
-    batch = BatchEnv(1, scenario, power=policies.native_power(name), max_cycles=12)
+    built = jaspa_env.load_scenario(scenario, max_cycles=12, **{"n_users": 60} if scenario.startswith("3gpp") else {})
+    if built.downlink and name in ("wmmse", "wmmse-fair", "max-weight", "greedy"):
+        with pytest.raises(jaspa_env.InputError, match="no meaning"):
+            policies.compare([name], built, 1)
+        return
+    batch = BatchEnv(1, built if built.downlink else built.replace(power=policies.native_power(name)))
     if name == "learned-traffic" and not batch.layout.traffic:
         with pytest.raises(jaspa_env.InputError, match="trained with traffic"):
             policies.make(name, batch)

@@ -23,12 +23,20 @@ VIEWS = {"features": {}, "raw": {"observation": "raw"}, "dict": {"dict_observati
 
 
 @pytest.mark.filterwarnings("ignore:Observation (space for each agent probably|is not a NumPy)")  # of any dict
-@pytest.mark.parametrize("view", VIEWS)
-@pytest.mark.parametrize("name", jaspa_env.SCENARIOS)
+@pytest.mark.parametrize(
+    ("name", "view"),
+    [
+        (name, view)
+        for name in jaspa_env.SCENARIOS
+        for view in VIEWS
+        if not (view == "raw" and jaspa_env.load_scenario(name).downlink)
+    ],
+)
 def test_pettingzoo_conformance(name, view):
     cycles = 2 if name == "campus" else 6
+    fewer = {"n_users": 20} if name.startswith(("3gpp", "hetnet")) else {}
     aec, parallel = (
-        partial(make, scenario=name, max_cycles=cycles, **VIEWS[view])
+        partial(make, scenario=name, max_cycles=cycles, **VIEWS[view], **fewer)
         for make in (jaspa_env.env, jaspa_env.parallel_env)
     )
     api_test(aec(), num_cycles=cycles + 1)

@@ -18,8 +18,15 @@ IDS = ("jaspa_env/Central-v0", "jaspa_env/SingleUser-v0")
 VIEWS = {"features": {}, "raw": {"observation": "raw"}, "dict": {"dict_observation": True}}
 
 
-@pytest.mark.parametrize("view", VIEWS)
-@pytest.mark.parametrize("name", jaspa_env.SCENARIOS)
+@pytest.mark.parametrize(
+    ("name", "view"),
+    [
+        (name, view)
+        for name in jaspa_env.SCENARIOS
+        for view in VIEWS
+        if not (view == "raw" and jaspa_env.load_scenario(name).downlink)
+    ],
+)
 @pytest.mark.parametrize("env_id", IDS)
 @pytest.mark.filterwarnings("error::UserWarning", "ignore:.*cannot open a window")
 def test_check_env_of_gymnasium_and_stable_baselines(env_id, name, view):

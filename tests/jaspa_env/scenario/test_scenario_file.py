@@ -46,7 +46,12 @@ def test_named_scenarios_round_trip(name, tmp_path):
 
 @pytest.mark.parametrize("role, name", [(role, name) for role in ROLES for name in ROLES[role] if name != "trace"])
 def test_every_part_round_trips(role, name, tmp_path):
-    check_round_trip(load_scenario("mobile", n_users=4, **{role: name}), tmp_path)
+    if name == "by-tier":
+        check_round_trip(load_scenario("hetnet", n_users=4), tmp_path)
+    elif name in ("by-cell", "hetnet-macro", "hetnet-pico", "3gpp", "column"):  # These need a cellular layout.
+        check_round_trip(load_scenario("hetnet", n_users=4, **{role: name}), tmp_path)
+    else:
+        check_round_trip(load_scenario("mobile", n_users=4, **{role: name}), tmp_path)
 
 
 def test_arrays_numpy_numbers_and_odd_names_round_trip(tmp_path):
