@@ -2,12 +2,14 @@
 
 python benchmarks/cellular.py hall macro    # plays and trains what results/learners lacks, and prints these tables
 python benchmarks/cellular.py --sites       # `hetnet` on seven sites
+python benchmarks/cellular.py --converged   # JASPA after 1,000 steps
 python benchmarks/cellular.py --radio       # draws the distributions
 """
 
 from __future__ import annotations
 
 import argparse
+import re
 from typing import Any
 
 import numpy as np
@@ -41,10 +43,11 @@ def measured(policy: Any, scenario: jaspa_env.Scenario) -> dict[str, np.ndarray]
 
 
 def lineup(scenario: jaspa_env.Scenario) -> dict[str, Any]:
-    """Each label's metrics. The variants of JASPA take its connection cost."""
+    """Each label's metrics. The variants of JASPA take its tuned options."""
     specs = {name: spec for name, spec in default_lineup(scenario).items() if name not in SLOW}
     options = specs["jaspa"].removeprefix("jaspa")
     specs = {"jaspa": specs.pop("jaspa"), **{name: name + options for name in VARIANTS}, **specs}
+    specs["se-jaspa"] = re.sub(r":memory=\d+", "", specs["se-jaspa"])
     found = {
         f"`{name}`": stored(
             f"{spec[:40]}-metrics-{scenario.name}".replace(":", "-"), lambda s=spec: measured(s, scenario)
@@ -78,6 +81,17 @@ def print_table(name: str) -> None:
         for label, values in results.items()
     ]
     table(f"`{name}`, {EPISODES[name]} networks", ("Policy", f"/ {reference}", *columns), rows)
+
+
+def converged(count: int = 10) -> None:
+    """JASPA and its variants at step 1,000, as a share of the central search's fair rate."""
+    rows = []
+    for name in (name for name in EPISODES if "traffic" not in name):
+        scenario = jaspa_env.load_scenario(name, max_cycles=1000)
+        reference = play("central-search", scenario.replace(max_cycles=10), 0, count).extra["fair_rate"][:, -1].mean()
+        ends = (play(each, scenario, 0, count).extra["fair_rate"][:, -1].mean() for each in ("jaspa", *VARIANTS))
+        rows.append((f"`{name}`", *(f"{end / reference:.2f}" for end in ends)))
+    table("At step 1,000", ("Scenario", *(f"`{each}`" for each in ("jaspa", *VARIANTS))), rows)
 
 
 def seven_sites(count: int = 40) -> None:
@@ -132,11 +146,14 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help=f"of {', '.join(EPISODES)}")
     parser.add_argument("--sites", action="store_true")
+    parser.add_argument("--converged", action="store_true")
     parser.add_argument("--radio", action="store_true")
     given = parser.parse_args()
     for each in given.scenarios:
         print_table(each)
     if given.sites:
         seven_sites()
+    if given.converged:
+        converged()
     if given.radio:
         draw_radio()

@@ -186,7 +186,8 @@ def overview(results: Results) -> TextTable:
         if key in rows[0]
     ]
     units, known = Units(rows), results.outline.metrics
-    columns = [_with_unit(known[key].header, known[key], units) for key in keys]
+    sums = () if keys[0] in SUM_RATES else SUM_RATES  # As in `_header`
+    columns = [_with_unit(known[key].header + " sum" * (key in sums), known[key], units) for key in keys]
     columns += [_SEEDS] * any(len(entry.runs) > 1 for entry in entries)
     return table_of(f"rates in {units.rate}", rows, columns)
 

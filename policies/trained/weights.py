@@ -17,6 +17,7 @@ from jaspa_env.files import load_arrays
 from jaspa_env.files.atomic import write_atomically
 from jaspa_env.kernels.step.power import POWER_RULES
 from jaspa_env.kernels.step.state import AP_FEATURES, OWN_FEATURES
+from jaspa_env.model.network import AP_POWER_RULES
 from policies.trained.scorer import BUILT_IN, Extra, Inputs, check_weights
 
 FORMAT, FORMAT_VERSION = "jaspa-policy", 3  # Version 2 adds "inputs" to the header, and version 3 the ranked view.
@@ -96,7 +97,7 @@ def load_policy(path: str | os.PathLike[str]) -> Trained:
     header, weights = unpack(Path(path), FORMAT, FORMAT_VERSION)
     if header.get("layout") != _LAYOUT:
         raise InputError(f"{path} was trained on the observation layout {header.get('layout')}; ours is {_LAYOUT}.")
-    if str(header.get("power")) not in POWER_RULES or not isinstance(header.get("training"), dict):
+    if str(header.get("power")) not in (*POWER_RULES, *AP_POWER_RULES) or not isinstance(header.get("training"), dict):
         raise InputError(f"{path} is damaged: its header lacks the power rule or the training record.")
     inputs = _read_inputs(header, path)
     check_weights(weights, inputs.count, str(path))

@@ -57,4 +57,4 @@ def command(name: str | None) -> None:
     print_table("Policies", ("name", "what it is"), [(name, _summary(name)) for name in policies.NAMES], 2)
     say("Or the path of a trained policy, or file.py:Name. A central policy sees the whole network.")
     say("`jaspa list NAME` explains a policy and its options. Set them as in jaspa:cost=3.")
-    say(f"\nPower rules: {', '.join(POWER_RULES)}\nRewards: {', '.join(REWARDS)}")
+    say(f"\nPower rules: {', '.join(POWER_RULES)}; in the downlink, equilibrium, flat\nRewards: {', '.join(REWARDS)}")

@@ -72,10 +72,10 @@ def number_labels(column: Column) -> tuple[np.ndarray, list[str]]:
 def number_texts(cells: list[str]) -> tuple[np.ndarray, list[str]]:
     """Return each cell's index among the sorted labels, or -1 if it is empty, and those labels.
 
-    Case does not matter. Numbers sort by value, inside names too: 2 before 10, and "u2" before "u10".
+    Case and a final full stop do not matter. Numbers sort by value, inside names too: "u2" before "u10".
     """
     # Digits are kept as text, since long identifiers do not fit a float and "0200e1" is no number.
-    texts = {code: text.casefold() for code, text in enumerate(cells) if not is_missing(text)}
+    texts = {code: text.casefold().removesuffix(".") for code, text in enumerate(cells) if not is_missing(text)}
     if all(re.fullmatch(r"\d+([.,]0{1,2})?", text) for text in texts.values()):
         texts = {code: re.split("[.,]", text)[0].lstrip("0") for code, text in texts.items()}
     if len({len(text) for text in texts.values()}) > 1:

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaspa_env
 from jaspa_env import SCENARIOS, BatchEnv, ConvergenceWarning, Network, move_credit, solve_power
+from jaspa_env.kernels.step import rewards as built_in
 from tests.twins import features, paper, rules, shared
 from tests.twins.networks import KINDS, awkward_network, paper_network, some_association
 
@@ -25,7 +26,7 @@ def wander(batch, rng, share=0.3):
 def test_everything_that_a_step_returns_matches_its_twin(kind, observation):
     for seed in range(10):
         net, rng = awkward_network(seed + 100 * KINDS.index(kind), kind), np.random.default_rng(seed)
-        reward, cost = REWARDS[seed % 4], 0.7 * net.channel_bandwidth
+        reward, cost = REWARDS[seed % len(REWARDS)], 0.7 * net.channel_bandwidth
         batch = BatchEnv(1, net, power=RULES[seed % 5], observation=observation, reward=reward, switch_cost=cost)
         default, users = BatchEnv(1, net).layout, np.arange(net.n_users)
         scale = 4 * net.channel_bandwidth * net.n_channels / net.n_users
@@ -277,3 +278,9 @@ def test_late_reports_change_observations_but_not_state_or_info():
     np.testing.assert_equal(same, rest)
     assert_array_equal(late.state(), seen.reshape(2, -1))
     assert np.abs(told - seen).max() > 0.1
+
+
+def test_no_reward_lacks_a_twin():
+    """Give a new one its case in tests/twins/features.py and in REWARDS above, or tests of its own."""
+    elsewhere = {"fair-difference", *(name for name, reward in built_in.REWARDS.items() if reward.traffic)}
+    assert set(built_in.REWARDS) == {*REWARDS, *elsewhere}

@@ -133,3 +133,8 @@ def test_file_too_large_for_a_scenario_is_offered_only_its_own_options(write):
     assert load_scenario(wide, file_options={"ap_columns": "1-9"}).n_aps == 9
     long = write("user,ap,gain\n" + "".join(f"{n},0,1\n" for n in range(10_001)))
     assert "axes" not in refusal(load_scenario, long)
+
+
+def test_a_stray_full_stop_makes_no_new_user(tmp_path):
+    (path := tmp_path / "trace.csv").write_text("time,user,bytes\n0,alice.,100\n1,bob,200\n2,Alice,300\n")
+    assert read_trace(path).user.tolist() == [0, 1, 0]

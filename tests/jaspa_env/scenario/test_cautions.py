@@ -47,7 +47,7 @@ def test_the_class_and_a_file_warn_too_and_a_copy_does_not_warn_again(tmp_path):
 
 def test_settings_in_use_get_no_warning():
     for name in SCENARIOS:
-        load_scenario(name).replace(power="sequential")
+        load_scenario(name).replace(power="equilibrium")
     load_scenario("mobile", carrier_hz=5e9, step_seconds=1, area=20, ap_memory=3, step_exponent=0.9)
     load_scenario("office", noise_figure_db=3, carrier_hz=2e9, max_sweeps=3, power="equilibrium", traffic="poisson")
 
