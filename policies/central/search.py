@@ -116,7 +116,7 @@ class CentralSearch(FlatPolicy):
         self._seen = seen
         self._mean_gains.append(episode.state.snr.copy())
         if fair_floor and is_assignment(batch.scenario):
-            for member in np.flatnonzero(busy):
+            for member in np.flatnonzero(busy).tolist():
                 self._plans[member] = optimum(episode.world.network(member), objective="fair").association
             return self._plans.copy()
         snr, starts = np.mean(self._mean_gains, axis=0) if busy.any() else seen, (self.starts + self.kicks) * first
