@@ -27,7 +27,9 @@ _SECTIONS = {
     "Fairness": (("users",), ("user_rates", "fairness")),
     "Convergence": (("convergence", "stop"), ("regret",)),
     "Queues": (("queues",), ("queue",)),
+    "Files": (("files",), ()),
     "Energy and handovers": (("costs",), ()),
+    "Supply power": (("supply",), ()),
     "Water-filling": (("powers",), ()),
     "Time for a decision": (("time",), ()),
 }
@@ -53,8 +55,10 @@ _EXPLAINED = {
     "stop": "The paper's algorithms stop after M steps without a handover, which proves no equilibrium. M is the "
     f"policy's memory, or {PAPER_MEMORY} if it has none. Mean steps are over the episodes that stopped.",
     "queues": "Both are over the bits of all episodes, and lower is better.",
-    "costs": "Lower is better. Energy is what all users radiated, over the bits that they delivered. Handovers are "
+    "costs": "Lower is better. Energy is all that was radiated for the users, over the bits delivered. Handovers are "
     f"those of an episode. A ping-pong returns a user to the AP that it last left, within {PING_PONG_SECONDS:g} s.",
+    "files": "A file that is not finished counts with the bits served so far, and one that lost bits counts as 0.",
+    "supply": "Efficiency is the bits that users received, over the energy that the APs drew, awake or asleep.",
     "powers": "On shared spectrum water-filling need not converge. This is the largest gain of any user, as a mean "
     "over the steps. Under the equilibrium rule it is near zero wherever the powers converged; other rules do not seek "
     "that point in one step.",

@@ -27,7 +27,8 @@ def test_a_report_has_bits_a_joule_and_each_files_throughput():
     row = {key: summary("out")["hysteresis"][key] for key in ("throughput", "supply_power", "energy_efficiency")}
     assert float(row["energy_efficiency"]) == pytest.approx(float(row["throughput"]) / float(row["supply_power"]), 1e-4)
     assert float(summary("out")["hysteresis"]["file_throughput"]) > 1e6
-    assert "bit/J" in Path("out/report.html").read_text() and policies.load("out").scenario.downlink
+    page = Path("out/report.html").read_text()
+    assert "Supply (W)" in page and "to its last bit" in page and policies.load("out").scenario.downlink
 
 
 def test_an_own_scheduler_runs_from_its_file():
