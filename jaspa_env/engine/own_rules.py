@@ -28,14 +28,20 @@ def _refuse(name: str, wrong: np.ndarray, fault: str) -> None:
         raise InputError(f"{name} gives {place} {fault}.")
 
 
+def _ask(role: str, function: Any, now: Now, what: str, meaning: str) -> tuple[str, np.ndarray]:
+    """What messages call the function's result, and that result (E, N, K), which is 0 for users that are silent."""
+    name, values = call(role, function, now)
+    check_shape(name, values, now.band.shape, meaning=f"(E, N, K), {meaning}")
+    _refuse(name, values < 0, f"a negative {what}")
+    values *= now.sending[..., None]
+    _refuse(name, (values > 0) & ~now.band, f"a {what} off its AP's band. Multiply it by now.band")
+    return name, values
+
+
 def set_own_power(episode: Episode) -> None:
     """Set state.share from the rule. What it gives a user that is not sending is passed over."""
-    now = _BeforePowers(episode)
-    name, power = call("power rule", episode.scenario.power, now)
-    check_shape(name, power, now.band.shape, meaning="(E, N, K), a power for each user and channel of each network")
-    _refuse(name, power < 0, "a negative power")
-    power *= now.sending[..., None]
-    _refuse(name, (power > 0) & ~now.band, "power off its AP's band. Multiply it by now.band")
+    now, meaning = _BeforePowers(episode), "a power for each user and channel of each network"
+    name, power = _ask("power rule", episode.scenario.power, now, "power", meaning)
     spent = power.sum(-1)
     _refuse(name, spent > now.budget * (1 + _ROUNDING), "more than its budget, which is now.budget")
     share = power / np.maximum(np.maximum(spent, now.budget), np.finfo(float).tiny)[..., None]
@@ -44,12 +50,8 @@ def set_own_power(episode: Episode) -> None:
 
 def set_own_schedule(episode: Episode) -> None:
     """Set downlink.time from the scheduler. What it gives a user that is not being sent to is passed over."""
-    now = _BeforePowers(episode)
-    name, time = call("scheduler", episode.scenario.scheduler, now)
-    check_shape(name, time, now.band.shape, meaning="(E, N, K), each user's share of the step on each channel")
-    _refuse(name, time < 0, "a negative share")
-    time *= now.sending[..., None]
-    _refuse(name, (time > 0) & ~now.band, "a share off its AP's band. Multiply it by now.band")
+    meaning = "each user's share of the step on each channel"
+    name, time = _ask("scheduler", episode.scenario.scheduler, _BeforePowers(episode), "share", meaning)
     used = time.sum(1, keepdims=True)
     if (overbooked := np.argwhere(used > 1 + _ROUNDING)).size:
         env, _, channel = overbooked[0]

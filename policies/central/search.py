@@ -118,9 +118,9 @@ class CentralSearch(FlatPolicy):
         if fair_floor and is_assignment(batch.scenario):
             for member in np.flatnonzero(busy).tolist():
                 self._plans[member] = optimum(episode.world.network(member), objective="fair").association
-            return self._plans.copy()
-        snr, starts = np.mean(self._mean_gains, axis=0) if busy.any() else seen, (self.starts + self.kicks) * first
-        self._plans = search_downlink(batch, snr, fair_floor, self.width, busy, starts, self.rng)
+        elif busy.any():
+            snr, starts = np.mean(self._mean_gains, axis=0), (self.starts + self.kicks) * first
+            self._plans = search_downlink(batch, snr, fair_floor, self.width, busy, starts, self.rng)
         return self._plans.copy()
 
     def _rescue(self, now: Profiles, movable: np.ndarray) -> Profiles:

@@ -16,22 +16,13 @@ from pettingzoo.utils.conversions import aec_to_parallel, parallel_to_aec
 
 import jaspa_env
 from jaspa_env.kernels.step.power import POWER_RULES
+from tests.jaspa_env.faces.views import SCENARIOS_AND_VIEWS, VIEWS
 from tests.twins import paper
 from tests.twins.networks import paper_network
 
-VIEWS = {"features": {}, "raw": {"observation": "raw"}, "dict": {"dict_observation": True}}
-
 
 @pytest.mark.filterwarnings("ignore:Observation (space for each agent probably|is not a NumPy)")  # of any dict
-@pytest.mark.parametrize(
-    ("name", "view"),
-    [
-        (name, view)
-        for name in jaspa_env.SCENARIOS
-        for view in VIEWS
-        if not (view == "raw" and jaspa_env.load_scenario(name).downlink)
-    ],
-)
+@pytest.mark.parametrize(("name", "view"), SCENARIOS_AND_VIEWS)
 def test_pettingzoo_conformance(name, view):
     cycles = 2 if name == "campus" else 6
     fewer = {"n_users": 20} if name.startswith(("3gpp", "hetnet")) else {}

@@ -13,20 +13,12 @@ import jaspa_env
 import policies
 from jaspa_env.kernels.step.power import POWER_RULES
 from jaspa_env.kernels.step.rewards import REWARDS
+from tests.jaspa_env.faces.views import SCENARIOS_AND_VIEWS, VIEWS
 
 IDS = ("jaspa_env/Central-v0", "jaspa_env/SingleUser-v0")
-VIEWS = {"features": {}, "raw": {"observation": "raw"}, "dict": {"dict_observation": True}}
 
 
-@pytest.mark.parametrize(
-    ("name", "view"),
-    [
-        (name, view)
-        for name in jaspa_env.SCENARIOS
-        for view in VIEWS
-        if not (view == "raw" and jaspa_env.load_scenario(name).downlink)
-    ],
-)
+@pytest.mark.parametrize(("name", "view"), SCENARIOS_AND_VIEWS)
 @pytest.mark.parametrize("env_id", IDS)
 @pytest.mark.filterwarnings("error::UserWarning", "ignore:.*cannot open a window")
 def test_check_env_of_gymnasium_and_stable_baselines(env_id, name, view):
