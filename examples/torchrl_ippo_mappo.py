@@ -4,12 +4,12 @@ from functools import partial
 
 import torch
 import tuned
+from tensordict import TensorDictBase
 from tensordict.nn import TensorDictModule
 from torchrl.envs import ExplorationType
 from torchrl.modules import MLP, MaskedCategorical, ProbabilisticActor
 from torchrl.objectives import ClipPPOLoss, ValueEstimators
 
-from jaspa_env import Scenario
 from jaspa_env.adapters.torchrl import TorchRLEnv
 from policies.torchrl import TorchRLPolicy
 
@@ -24,10 +24,27 @@ class Critic(MLP):
         )
 
 
-def train(scenario: Scenario, seed: int, central: bool = False, **changes: object) -> TorchRLPolicy:
+def collect(env: TorchRLEnv, actor: ProbabilisticActor, loss: ClipPPOLoss) -> TensorDictBase:
+    """One episode of each network, with its advantages."""
+    with torch.no_grad():
+        steps = env.rollout(env.scenario.max_cycles, actor).exclude(("user", "info"), ("next", "user", "info"))
+        for name, key in ENDS.items():  # The estimator wants them for each user.
+            steps["next", key] = steps["next", name].unsqueeze(-1).expand_as(steps["next", env.reward_key])
+        loss.value_estimator(steps, params=loss.critic_network_params, target_params=loss.target_critic_network_params)
+    return steps.exclude("next").reshape(-1)
+
+
+def train(loads: tuned.Loads, seed: int, central: bool = False, **changes: object) -> TorchRLPolicy:
+    loads = tuned.loads(loads)
+    scenario = loads[len(loads) // 2]
     config = tuned.settings("torchrl", scenario, **changes)
     torch.manual_seed(seed)
-    env = TorchRLEnv(config["n_envs"], scenario, seed=seed * 1000)
+    users = config["n_envs"] * scenario.n_users
+    envs = [
+        TorchRLEnv(max(1, round(users / len(loads) / each.n_users)), each, seed=seed * 1000 + 100 * index)
+        for index, each in enumerate(loads)
+    ]
+    env = envs[0]
     size, state_size = env.layout.size, env.batch.state_space.shape[0]
     actor = ProbabilisticActor(
         TensorDictModule(MLP(size, env.layout.n_actions, num_cells=[64, 64]), [OBSERVATION], [LOGITS]),
@@ -47,21 +64,16 @@ def train(scenario: Scenario, seed: int, central: bool = False, **changes: objec
     )
     loss.set_keys(reward=env.reward_key, action=env.action_key, value=VALUE, **ENDS)
     loss.make_value_estimator(ValueEstimators.GAE, gamma=scenario.discount, lmbda=config.get("gae_lambda", 0.95))
-    rounds = max(1, config["samples"] // (config["n_envs"] * scenario.n_users * scenario.max_cycles))
+    rounds = max(1, config["samples"] // (users * scenario.max_cycles))
+    count = max(1, config["n_envs"] * scenario.max_cycles // config["minibatch_frames"] // len(loads))  # for each load
     optimizer = torch.optim.Adam(loss.parameters(), lr=config["learning_rate"])
     schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1.0, 0.0, rounds)
     for _ in range(rounds):
-        with torch.no_grad():
-            steps = env.rollout(scenario.max_cycles, actor).exclude(("user", "info"), ("next", "user", "info"))
-            for name, key in ENDS.items():  # The estimator wants them for each user.
-                steps["next", key] = steps["next", name].unsqueeze(-1).expand_as(steps["next", env.reward_key])
-            loss.value_estimator(
-                steps, params=loss.critic_network_params, target_params=loss.target_critic_network_params
-            )
-        steps = steps.exclude("next").reshape(-1)
+        rollouts = [collect(each, actor, loss) for each in envs]
         for _ in range(config["epochs"]):
-            for part in torch.randperm(len(steps)).split(config["minibatch_frames"]):
-                losses = loss(steps[part])
+            parts = [steps[part] for steps in rollouts for part in torch.randperm(len(steps)).tensor_split(count)]
+            for index in torch.randperm(len(parts)) if len(loads) > 1 else range(len(parts)):
+                losses = loss(parts[index])
                 optimizer.zero_grad()
                 (losses["loss_objective"] + losses["loss_critic"] + losses["loss_entropy"]).backward()
                 optimizer.step()

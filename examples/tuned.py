@@ -11,6 +11,7 @@ import torch
 import jaspa_env
 import policies
 
+Loads = jaspa_env.Scenario | list[jaspa_env.Scenario]  # several give one policy for all: see `task_scenarios`
 Train = Callable[..., Any]  # from a scenario, a seed and changes to the settings, to a policy
 
 
@@ -18,6 +19,10 @@ def settings(learner: str, scenario: jaspa_env.Scenario, **changes: Any) -> dict
     table = tomllib.loads(Path(__file__).with_name("settings.toml").read_text())[learner]
     general = {key: value for key, value in table.items() if key not in jaspa_env.SCENARIOS}
     return general | table.get(scenario.name, {}) | changes
+
+
+def loads(scenario: Loads) -> list[jaspa_env.Scenario]:
+    return scenario if isinstance(scenario, list) else [scenario]
 
 
 def main(**learners: Train) -> None:

@@ -10,6 +10,7 @@ from policies.loading import load
 from policies.registry import NAMES, make, native_power
 from policies.registry import resolve as resolve
 from policies.suite.benchmark import Benchmark, benchmark
+from policies.suite.tasks import task_scenarios
 
 __all__ = [
     "NAMES",
@@ -26,5 +27,6 @@ __all__ = [
     "make",
     "native_power",
     "sweep",
+    "task_scenarios",
     "tune",
 ]

@@ -41,7 +41,7 @@ def redraw(folder: Folder, reference: str | None = None) -> tuple[Stored, Path]:
     if isinstance(results, Sweep):
         files, details = results.files(), results.details()
     elif isinstance(results, Benchmark):
-        files, details = suite_files(results.tasks), folder.record.details
+        files, details = suite_files(results.contents.suite, results.tasks), folder.record.details
     else:
         files, details = report_files(results.outline), folder.record.details | {"outline": results.outline.plain()}
     with folder.redrawing(files, details) as held:

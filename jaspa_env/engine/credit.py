@@ -30,7 +30,7 @@ def profiles_of(batch: BatchEnv) -> Profiles:
     usable = np.ascontiguousarray(episode.world.in_range & episode.world.present[..., None])
     share = state.share * (state.sending[:, 0, : batch.n_users, None] >= 0)
     action = users.level * batch.n_aps + users.association
-    return Profiles(state.snr, state.bands, plan, usable, action, share, episode.rules.levels)
+    return Profiles(state.snr, state.bands, plan, usable, action, share, np.zeros(action.shape), episode.rules.levels)
 
 
 def utility_of(batch: BatchEnv, fair: bool) -> Utility:
@@ -57,21 +57,28 @@ def standing_of(batch: BatchEnv, member: int, snr: np.ndarray, ap: np.ndarray, f
     return make_standing(game, episode.downlink.scheduling, fair_floor)
 
 
-def _downlink_values(batch: BatchEnv, fair_floor: float, users: np.ndarray, actions: np.ndarray) -> np.ndarray:
-    now, values = profiles_of(batch), np.empty(actions.shape)
+def _downlink_values(
+    batch: BatchEnv, now: Profiles, fair_floor: float, users: np.ndarray, actions: np.ndarray
+) -> np.ndarray:
+    values = np.empty(actions.shape)
     for e, (usable, held) in enumerate(zip(now.usable, now.action, strict=True)):
         standing = standing_of(batch, e, now.snr[e], np.where(usable[np.arange(len(held)), held], held, -1), fair_floor)
+        standing.banked[:] = now.banked[e]
         targets = np.where(usable[users[e, :, None], actions[e]], actions[e], -1)
         value_moves(standing, np.array(users[e], np.int64), np.array(targets, np.int64, order="C"), values[e])
     return values
 
 
-def values_of(batch: BatchEnv, utility: Utility, users: np.ndarray, actions: np.ndarray) -> np.ndarray:
+def values_of(
+    batch: BatchEnv, utility: Utility, users: np.ndarray, actions: np.ndarray, banked: ArrayLike = 0.0
+) -> np.ndarray:
     """`action_values` with no checks and no masks: at an AP out of reach the user is silent."""
+    now = profiles_of(batch)
+    now.banked[...] = banked
     if batch.layout.downlink:
-        values = _downlink_values(batch, utility.fair_floor, users, actions)
+        values = _downlink_values(batch, now, utility.fair_floor, users, actions)
     else:
-        values = gains_of(profiles_of(batch), utility, users, actions, batch.threads)
+        values = gains_of(now, utility, users, actions, batch.threads)
     return values if utility.fair_floor else values * (batch.scenario.bandwidth / batch.scenario.typical_rate)
 
 

@@ -51,4 +51,5 @@ def downlink_game_of(network: Network, ap: np.ndarray) -> DownlinkGame:
 
 def make_standing(game: DownlinkGame, rules: Scheduling, fair_floor: float) -> Standing:
     w = len(game.bands) - 1
-    return Standing(game, rules, fair_floor, np.zeros(w), np.zeros(w, np.int64), np.zeros(w, bool), game.ap.copy())
+    by_ap = np.zeros(w), np.zeros(w, np.int64), np.zeros(w, bool)
+    return Standing(game, rules, fair_floor, *by_ap, game.ap.copy(), np.zeros(len(game.ap)))

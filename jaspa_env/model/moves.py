@@ -26,7 +26,7 @@ _TURNS = 16  # between two looks at the clock
 def profile_of(network: Network, actions: np.ndarray, levels: np.ndarray | None = None) -> Profiles:
     """One network as a batch, with its users at `actions` (N,)."""
     game = make_power_game(network, actions % network.n_aps)
-    arrays = (game.snr, game.bands, game.plan, network.reachable, actions, game.share)
+    arrays = (game.snr, game.bands, game.plan, network.reachable, actions, game.share, np.zeros(len(actions)))
     return Profiles._make([*(array[None].copy() for array in arrays), np.ones(1) if levels is None else levels])
 
 

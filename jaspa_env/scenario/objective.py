@@ -29,7 +29,7 @@ _IMPLIED: dict[str, str | None] = {
 # The other columns of a report that can lead it, each with the objective above that baselines then aim for, if any.
 FURTHER_OBJECTIVES: dict[str, str | None] = {
     **dict.fromkeys(("geomean_throughput", "p5_throughput", "p5_rate", "jain", "silent_users"), "fair_rate"),
-    **dict.fromkeys(("p95_delay", "dropped", "file_throughput", "p5_file_throughput"), "mean_delay"),
+    **dict.fromkeys(("delay_ms", "p95_delay", "dropped", "file_throughput", "p5_file_throughput"), "mean_delay"),
     **dict.fromkeys(("energy_per_bit", "ping_pongs", "handovers", "regret", "at_equilibrium", "mean_reward")),
     **dict.fromkeys(("energy_efficiency", "supply_power")),
     "final_sum_rate": "mean_sum_rate",

@@ -38,6 +38,9 @@ class MaxWeight(FlatPolicy):
     if the filtered value of a burst elsewhere is higher by `idle_margin`. Both look past the present interference:
     `signal` (or `idle_signal`) is added for each dB of filtered SNR, and `pull` is charged for each squared 10 dB
     between the SNR and `snr`. `idle_smoothing` is the weight of the newest step in an idle user's filter.
+
+    An action meets the fading of the next step. Its mean power is `persistence` times the present one, plus the rest
+    of 1; under Rayleigh fading that weight is the square of the correlation. Users take their turns `passes` times.
     """
 
     name = "max-weight"
@@ -45,6 +48,7 @@ class MaxWeight(FlatPolicy):
     ranges: Ranges = {
         "exponent": (0, 1.5), "softness": (0, 2), "horizon": (1, 12), "margin": (0, 20), "signal": (0, 0.6),
         "snr": (10, 60), "pull": (0, 0.1), "idle_smoothing": (0.03, 1), "idle_signal": (0, 0.3), "idle_margin": (0, 3),
+        "persistence": (0, 1),
     }  # fmt: skip
     central = True
     counts_silence = True
@@ -65,11 +69,13 @@ class MaxWeight(FlatPolicy):
         idle_signal: float = 0.07,
         idle_margin: float = 0.63,
         choices: int = 3,
+        persistence: float = 1.0,
+        passes: int = 1,
     ) -> None:
         super().__init__(env, seed)
         if self.layout.downlink:
             raise InputError(
-                f"{self.name} plans the users' own powers, so it has no meaning in the downlink. Use backlog."
+                f"{self.name} plans the users' own powers, so it has no meaning in the downlink. Use look-ahead."
             )
         self.exponent = check_number("exponent", exponent, 0, 10)
         self.softness = check_number("softness", softness, 0, 1e6)
@@ -80,6 +86,8 @@ class MaxWeight(FlatPolicy):
         self.idle_signal = check_number("idle_signal", idle_signal, 0, 1e6)
         self.idle_margin = check_number("idle_margin", idle_margin, 0, 1e6)
         self.choices = check_integer("choices", choices)
+        self.persistence = check_number("persistence", persistence, 0, 1)
+        self.passes = check_integer("passes", passes, 1, 1000)
 
     def start(self, observations: np.ndarray) -> None:
         layout, rules = self.layout.built_in, self.played_batch().episode.rules
@@ -88,7 +96,7 @@ class MaxWeight(FlatPolicy):
         self._silence = getattr(self.played_batch().scenario.parts().get("interruption"), "steps", 0)
         unit = layout.channel_bandwidth / layout.rate_scale
         numbers = self.softness, self.horizon, self._silence * self.counts_silence, self.margin
-        fields: tuple[Any, ...] = (rules.levels, unit, rules.curve, *map(float, numbers), self._silence > 0)
+        fields: tuple[Any, ...] = (rules.levels, unit, rules.curve, *map(float, numbers), self._silence > 0, self.passes)
         self._rules = Weighing(*fields)
         self._free_at = np.zeros(observations.shape[:2], np.int64)  # the first step in which each user can send again
         self._placed = np.zeros(observations.shape[:2], bool)
@@ -114,16 +122,25 @@ class MaxWeight(FlatPolicy):
         due = busy | ~self._placed | ((episode.t + np.arange(layout.n_users)) % IDLE_PERIOD == 0)
         choices = self._choices(np.where(allowed & (due & ~stranded)[..., None], snr, -np.inf), ap)
         share = state.share * (state.sending[:, 0, : layout.n_users] == ap)[..., None]
-        value = np.full(snr.shape, np.nan)
+        value, predicted = np.full(snr.shape, np.nan), self._predicted_snr()
         for e, trial in enumerate(self._trials):
             schedule = Schedule(*(each[e] for each in (level, sending, weight, need, bonus, share)))
-            trial = trial._replace(game=trial.game._replace(snr=state.snr[e]), ap=ap[e])
+            trial = trial._replace(game=trial.game._replace(snr=predicted[e]), ap=ap[e])
             search(trial, schedule, self._rules, choices[e], waiting[e], value[e])
 
         ap = self._move_while_idle(ap, value, snr)
         self._placed |= allowed.any(-1)
         self._free_at[ap != users.association] = episode.t + 1 + self._silence
         return level * layout.n_aps + ap
+
+    def _predicted_snr(self) -> np.ndarray:
+        """(E, N, K + 8)"""
+        episode = self.played_batch().episode
+        channel, snr = episode.world.channel, episode.state.snr.copy()
+        if self.persistence < 1:
+            fading = np.take_along_axis(channel.fading, channel.order[:, None], 2)
+            snr[..., : fading.shape[2]] *= self.persistence + (1 - self.persistence) / np.maximum(fading, 1e-12)
+        return snr
 
     def _choices(self, snr: np.ndarray, ap: np.ndarray) -> np.ndarray:
         """(E, N, C): each user's own AP and the strongest others, of those whose `snr` is finite."""

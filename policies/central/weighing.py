@@ -31,6 +31,7 @@ class Weighing(NamedTuple):
     silence: float  # the steps that it is charged for
     margin: float
     interrupts: bool  # whether it silences the user in the coming step
+    passes: int  # over the users, for their APs and then for their levels
 
 
 class Schedule(NamedTuple):
@@ -129,7 +130,8 @@ def search(
     groups = range(len(trial.value))
     for group in groups:
         _update_group(trial, plan, rules, group)
-    for i in range(len(trial.ap)):
+    for turn in range(rules.passes * len(trial.ap)):
+        i = turn % len(trial.ap)
         before = trial.ap[i]
         if plan.sending[i] and choices[i, 0] >= 0:
             _hand_over(trial, plan, rules, i, choices[i])
@@ -144,7 +146,8 @@ def search(
         plan.sending[i] &= not waiting[i]
     for group in groups:
         _update_group(trial, plan, rules, group)
-    for i in range(len(trial.ap) if len(rules.levels) > 1 else 0):
+    for turn in range(rules.passes * len(trial.ap) if len(rules.levels) > 1 else 0):
+        i = turn % len(trial.ap)
         level = _best_level(trial, plan, rules, i, trial.ap[i])[1] if plan.sending[i] else plan.level[i]
         if level != plan.level[i]:
             plan.level[i] = level

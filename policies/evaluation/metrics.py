@@ -20,8 +20,9 @@ from policies.statistics import Counted
 EQUILIBRIUM_REGRET = 1e-3  # A profile is at equilibrium if no user's regret passes this share of the mean rate.
 PAPER_MEMORY = 10  # Step 6 of JASPA stops after M steps without a handover. This is M for a policy that has none.
 PING_PONG_SECONDS = 1.0  # 3GPP's minimum time of stay
+WARM_UP = 0.2  # of an episode. Queues start empty and users at random APs, so `delay_ms` leaves this out.
 HIGHER, LOWER, NEITHER = 1, -1, 0
-RATE, SHARE, ENERGY, EFFICIENCY, STEPS = "bit/s", "%", "J/bit", "bit/J", "steps"
+RATE, SHARE, ENERGY, EFFICIENCY, STEPS, MILLISECONDS = "bit/s", "%", "J/bit", "bit/J", "steps", "ms"
 Played = Mapping[str, np.ndarray]  # the arrays of a rollout by name, each with one row for an episode
 
 
@@ -112,6 +113,13 @@ def _pooled_delay_tail(bits: np.ndarray) -> Counted:
     return lambda counts: _delay_tail(counts @ by_episode)
 
 
+def _delay_ms(played: Played) -> np.ndarray:
+    """By Little's law, over the steps after the warm-up. A bit that goes in the step of its arrival takes that step."""
+    steps = played["waiting"].shape[1] - 1
+    waiting, arrived = (played[name][:, 1 + int(WARM_UP * steps) :].sum(1) for name in ("waiting", "arrived"))
+    return (waiting / np.where(arrived > 0, arrived, np.nan) + 1) * (1e3 * played["seconds"] / steps)
+
+
 def _total(name: str) -> Callable[[Played], np.ndarray]:
     return lambda played: played[name].sum(1)
 
@@ -176,6 +184,8 @@ _ALL = (
            STEPS, LOWER, "rates", needs=("mean_delay",), compared_as="delay"),
     Metric("throughput", "throughput", "Throughput", lambda played: played["delivered"].sum(1) / played["seconds"],
            RATE, HIGHER, "rates", digits=4, needs=("delivered",), compared_as="throughput"),
+    Metric("delay_ms", "delay after the warm-up", "Delay", _delay_ms,
+           MILLISECONDS, LOWER, "queues", digits=4, needs=("waiting",), compared_as="delay_ms"),
     Metric("p95_delay", "95th-percentile delay", "95th pct delay", lambda played: _delay_tail(played["delay_bits"]),
            STEPS, LOWER, "queues", digits=1, needs=("delay_bits",),
            pooled=("delay_bits", _pooled_delay_tail)),
@@ -211,7 +221,7 @@ _APPLIES: dict[str, Callable[[Scenario], bool]] = {
 METRICS = {each.key: replace(each, applies=_APPLIES.get(each.key, each.applies)) for each in _ALL}
 SUM_RATES = ("final_sum_rate", "mean_sum_rate")
 OWN = "metric:"  # starts the name of the array (E,) of a user's own metric
-_WITH_TRAFFIC = ("p95_delay", "dropped", "energy_per_bit", "ping_pongs")
+_WITH_TRAFFIC = ("delay_ms", "p95_delay", "dropped", "energy_per_bit", "ping_pongs")
 # The columns of a report's files that are no metrics, and the endings of those that are made from one.
 _TAKEN = (
     *("policy", "power", "central", "seeds", "episodes", "episode", "seed", "run", "reference", "task", "score"),
@@ -267,8 +277,8 @@ def lead_metrics(scenario: Scenario) -> tuple[str, ...]:
         )
     if (first := objective_of(scenario).key) == scenario.objective_metric and scenario.objective is None:
         return usual
-    second = "p5_throughput" if first == "geomean_throughput" else next(key for key in usual if key != first)
-    return first, second
+    beside = {"geomean_throughput": "p5_throughput", "delay_ms": "throughput"}
+    return first, beside.get(first) or next(key for key in usual if key != first)
 
 
 def measure(played: Played) -> dict[str, np.ndarray]:

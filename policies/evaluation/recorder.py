@@ -8,6 +8,7 @@ from jaspa_env import BatchEnv
 from jaspa_env.dynamics import Ftp
 from jaspa_env.engine.now import Now, call
 from jaspa_env.kernels.constants import FAIR_FLOOR
+from jaspa_env.kernels.step.queues import WAITING
 from jaspa_env.support.arrays import check_shape
 from policies.evaluation.file_transfers import FileTransfers
 from policies.evaluation.limits import FULL
@@ -57,6 +58,7 @@ class Recorder:
         kept |= {"n_present": present.sum(1), "handovers": info["handover"].sum(1)}
         if batch.layout.traffic:
             kept |= {key: info[key].sum(1) for key in _SUMMED}
+            kept["waiting"] = batch.episode.queues.stats[:, WAITING].sum(1)
         else:
             scale = batch.layout.rate_scale
             utility = (np.log(info["rate"] / scale + FAIR_FLOOR) * present).sum(1)

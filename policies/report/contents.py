@@ -8,7 +8,7 @@ from pathlib import Path
 
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from policies.evaluation.folder import Folder
-from policies.evaluation.metrics import EQUILIBRIUM_REGRET, PAPER_MEMORY, PING_PONG_SECONDS
+from policies.evaluation.metrics import EQUILIBRIUM_REGRET, PAPER_MEMORY, PING_PONG_SECONDS, WARM_UP
 from policies.evaluation.outline import Outline
 from policies.report import tables
 from policies.report.files import Picture, Report, table_files, write_traces
@@ -47,6 +47,8 @@ _MEANINGS = {  # by metric
     "mean_delay": "Delay is in whole steps, over all the bits that arrived: one that is still queued counts at its "
     "age, and a dropped one at the deadline, or at the episode's length if there is none. Throughput is what all users "
     "delivered.",
+    "delay_ms": f"The delay after the warm-up leaves out the first {WARM_UP:.0%} of an episode, and counts the step in "
+    "which a bit is delivered. A dropped bit counts at the deadline, or at the episode's length if there is none.",
 }
 _SEEDS = "Where a policy has several training seeds, they are Student's t intervals over both seeds and networks."
 _EXPLAINED = {
@@ -54,7 +56,8 @@ _EXPLAINED = {
     f"{EQUILIBRIUM_REGRET:.1%} of the mean rate. Mean steps are over the episodes that converged.",
     "stop": "The paper's algorithms stop after M steps without a handover, which proves no equilibrium. M is the "
     f"policy's memory, or {PAPER_MEMORY} if it has none. Mean steps are over the episodes that stopped.",
-    "queues": "Both are over the bits of all episodes, and lower is better.",
+    "queues": f"Lower is better. The delay in ms counts the step of delivery, and leaves out the first {WARM_UP:.0%} "
+    "of an episode. The rest are over the bits of all episodes.",
     "costs": "Lower is better. Energy is all that was radiated for the users, over the bits delivered. Handovers are "
     f"those of an episode. A ping-pong returns a user to the AP that it last left, within {PING_PONG_SECONDS:g} s.",
     "files": "A file that is not finished counts with the bits served so far, and one that lost bits counts as 0.",

@@ -21,7 +21,7 @@ TITLES = {
     "users": "Users' rates at the last step",
     "convergence": "Convergence to an equilibrium",
     "stop": "The paper's stop rule",
-    "queues": "The longest delays, and the bits that were lost",
+    "queues": "Delays, and the bits that were lost",
     "files": "Each file's throughput, from its arrival to its last bit",
     "supply": "What the APs draw from the mains",
     "costs": "Energy and handovers",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import check_choice, check_number
+from jaspa_env.kernels.constants import FAIR_FLOOR
 from policies.base import FlatPolicy, Ranges, batch_of
 from policies.scripted.hysteresis import gain_db
 from policies.scripted.power_control import nearest_level
@@ -35,10 +36,15 @@ OPTIONS: dict[str, Any] = {
     "noise": ((0, 1e3), 0.116, 0.152, 0.928, 0.214),
     "half_life": ((1e-3, 1e9), 51.6, 25.0, 65.7, 65.7),
     "smoothing": ((1e-6, 1), 0.878, 0.339, 0.522, 0.685),
+    "satiety": ((-10, 10), 0, 0, 0, 0),
+    "rest": ((-1e3, 1e3), 0, 0, 0, 0),
 }  # fmt: skip
 _OPEN_LOOP = dict.fromkeys(("harm", "leakage", "fair_harm", "signal", "crowding", "thrift", "noise"), 0.0) | {
     "pull": 1, "alpha": 0.8, "margin": 0, "ap_margin": 0, "inertia": 0.3,
 }  # fmt: skip
+_IN_TURNS = _OPEN_LOOP | {"exponent": 1, "harm": 1, "leakage": 1, "at_home": 1, "satiety": 1, "pull": 0.1, "snr": 30}
+_PRICES = {"harm": "action_harm", "leakage": "leakage", "fair_harm": "fair_harm"}  # the feature that each option weighs
+_OF_PRICES = ("saturation", "at_home", "satiety")  # These change nothing without a price.
 LOWEST_DB = -60.0  # Silence counts as this level, so that every score is finite.
 
 
@@ -54,6 +60,9 @@ class Priced(FlatPolicy):
     - The features hold the others' powers fixed, though they will water-fill again. To make up for that: `signal` for
       each 10 dB of SNR at the AP; less `crowding` for each other sender there; `thrift` for each 10 dB less power;
       and less `pull` times the squared distance, in 10 dB, from the level of the first rule.
+
+    Where users' mean throughputs count, they may take turns. With T a user's mean rate so far, its prices count
+    T^`satiety` times, and `thrift` rises by `rest` * ln T. With all three prices at 0, it reads no broadcast of them.
 
     Scores are moving averages, in which the newest has the weight `smoothing`. The present action then gets `margin`,
     the present AP `ap_margin`, and all get `noise` that halves every `half_life` steps. A user keeps its action with
@@ -72,9 +81,10 @@ class Priced(FlatPolicy):
         "saturation": (0.01, 1.5), "at_home": (0, 1.8), "signal": (-0.3, 1.5), "crowding": (-0.3, 1),
         "thrift": (-0.7, 0.7), "pull": (-0.1, 1), "snr": (10, 90), "alpha": (0.2, 1), "margin": (-0.2, 1),
         "ap_margin": (-1.2, 1), "inertia": (0, 0.9), "noise": (0, 2), "half_life": (3, 100), "smoothing": (0.03, 1),
+        "satiety": (0, 3), "rest": (-0.5, 1.5),
     }  # fmt: skip
     # Open-loop power control with no prices holds up at any load. It is tried at two targets.
-    starts = tuple(_OPEN_LOOP | {"snr": snr} for snr in (47, 25))
+    starts = (*(_OPEN_LOOP | {"snr": snr} for snr in (47, 25)), _IN_TURNS)
 
     def __init__(self, env: Any, seed: int | None = None, objective: str | None = None, **options: float) -> None:
         super().__init__(env, seed)
@@ -89,11 +99,14 @@ class Priced(FlatPolicy):
         self._steady, self._changing = (
             {name: float(row[at]) for name, row in OPTIONS.items()} | options for at in (column, column + 1)
         )
+        if self.layout.measured:
+            self.ranges = {name: limits for name, limits in self.ranges.items() if name not in (*_PRICES, *_OF_PRICES)}
         vars(self).update(self._steady)  # The tuner reads its start from these.
 
     def start(self, observations: np.ndarray) -> None:
         self._t, self._snr = 0, gain_db(self.layout, observations)
         self._changed, self._heard = np.zeros(observations.shape[:2], bool), np.zeros(self._snr.shape, np.float32)
+        self._mean_rate = np.zeros(observations.shape[:2], np.float32)
         self._scores = np.zeros((*observations.shape[:2], self.layout.n_levels, self.layout.n_aps), np.float32)
 
     def _settings(self, snr: np.ndarray) -> dict[str, Any]:
@@ -108,21 +121,23 @@ class Priced(FlatPolicy):
     def _score(self, observations: np.ndarray, snr: np.ndarray, of: dict[str, Any]) -> np.ndarray:
         """(E, N, L, W), from snr (E, N, 1, W)."""
         layout, exponent = self.layout, np.maximum(of["exponent"], np.float32(1e-6))
-        offered, harm, leakage = (
-            by_action(layout, observations, n) for n in ("action_offered", "action_harm", "leakage")
+        offered, mean_rate = by_action(layout, observations, "action_offered"), self._mean_rate[..., None, None]
+        names = _PRICES | ({} if layout.priced else {"fair_harm": "action_harm"})
+        harm, leakage, fair_harm = (
+            by_action(layout, observations, name) if np.any(of[option]) else np.float32(0)
+            for option, name in names.items()
         )
-        fair_harm = by_action(layout, observations, "fair_harm") if layout.priced else harm
         score = np.expm1(exponent * np.log(offered.astype(np.float32) + of["floor"])) / exponent
         price = of["harm"] * harm + of["leakage"] * leakage
         price += of["fair_harm"] / of["saturation"] * np.log1p(of["saturation"] * fair_harm)
         serving = self.serving(observations)
-        score -= price * (1 + (of["at_home"] - 1) * serving[:, :, None])
+        score -= price * (1 + (of["at_home"] - 1) * serving[:, :, None]) * mean_rate ** of["satiety"]
         own = serving & (layout.read(observations, "rate") > 0)[..., None]
         others = (layout.read(observations, "load") * (layout.n_users / layout.n_aps) - own)[:, :, None]
         score += of["signal"] / 10 * snr - of["crowding"] * others
         levels = levels_db(layout, LOWEST_DB)[:, None] / 10
         wanted = np.minimum(of["alpha"] * (of["snr"] - snr), 0) / 10
-        return score - of["thrift"] * levels - of["pull"] * (levels - wanted) ** 2
+        return score - (of["thrift"] + of["rest"] * np.log(mean_rate)) * levels - of["pull"] * (levels - wanted) ** 2
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
         layout, serving, allowed = self.layout, self.serving(observations), self.action_mask(observations)
@@ -132,6 +147,9 @@ class Priced(FlatPolicy):
             level = nearest_level(layout, of["alpha"] * (of["snr"] - snr.max(-1)))
             return level * layout.n_aps + np.where(allowed, snr, -1).argmax(-1)
         self._heard += in_reach
+        self._mean_rate += (layout.read(observations, "rate") + np.float32(FAIR_FLOOR) - self._mean_rate) / (
+            self._t - 1
+        )
         weight = np.maximum(1 / np.maximum(self._heard[:, :, None], 1), of["smoothing"]) * in_reach[:, :, None]
         self._scores += weight * (self._score(observations, snr[:, :, None], of) - self._scores)
 

@@ -59,11 +59,13 @@ def _over(gains: np.ndarray, unit: np.ndarray) -> np.ndarray:
     return gains / np.where(unit > 0, unit, np.nan)
 
 
-def resample(gains: Mapping[str, ByTask], unit: ByTask, resamples: int = RESAMPLES) -> dict[str, Resampled]:
+def resample(
+    gains: Mapping[str, ByTask], unit: ByTask, resamples: int = RESAMPLES, inverse: Sequence[int] = ()
+) -> dict[str, Resampled]:
     """A stratified bootstrap of scores: each run's mean of `gains` (runs, networks), over that of `unit` (networks,).
 
     Within each task it draws the networks, alike for all policies, and then each policy's runs. A policy's draws do
-    not depend on which others there are.
+    not depend on which others there are. The tasks numbered in `inverse` score one over that.
     """
     found = {label: Resampled([], []) for label in gains}
     for task, size in enumerate(unit):
@@ -73,6 +75,7 @@ def resample(gains: Mapping[str, ByTask], unit: ByTask, resamples: int = RESAMPL
             own, rng = gains[label][task], np.random.default_rng([1, task, zlib.crc32(label.encode(errors="replace"))])
             runs = rng.integers(len(own), size=(resamples, len(own)))
             means, units = np.einsum("be,re->br", shares, own), np.einsum("be,re->br", shares, size[None])
-            scores.append(_over(own.mean(1), size.mean()))
-            draws.append(_over(np.take_along_axis(means, runs, 1), units))
+            order = slice(None, None, -1 if task in inverse else 1)
+            scores.append(_over(*(own.mean(1), size.mean())[order]))
+            draws.append(_over(*(np.take_along_axis(means, runs, 1), units)[order]))
     return found

@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 from jaspa_env import InputError, Scenario
 from jaspa_env.errors import check_choice, require
+from policies.base import Policy
 from policies.evaluation.folder import Arrays, Folder, PathLike
 from policies.evaluation.outline import Entry, Outline
 from policies.evaluation.settings import scenario_settings
@@ -49,7 +50,7 @@ class Contents:
     """What a folder of a suite holds, as its run.json has it."""
 
     suite: str
-    outlines: Mapping[str, Outline]  # by task
+    outlines: Mapping[str, Outline]  # by the name of a task's load
     parts: Mapping[str, str]  # the stored part for each that an outline names
     caveats: Sequence[str]
 
@@ -59,13 +60,16 @@ class Contents:
         return cls(plain["suite"], outlines, plain["parts"], plain["caveats"])
 
     def claim(self, command: str, **where: Any) -> Any:
-        files = suite_files(self.outlines)
+        files = suite_files(self.suite, self.outlines)
         return Folder.claim(KIND, {"suite": self.suite}, files, command, details=asdict(self), **where)
 
 
 @dataclass(frozen=True, repr=False)
 class Benchmark:
-    """The result of `benchmark`. It prints as the standings, and `result["office"]` is that task's `Comparison`."""
+    """The result of `benchmark`. It prints as the standings.
+
+    `result["hall-12"]` is the `Comparison` of a task at one load. A task of suite v1 has its own name.
+    """
 
     tasks: dict[str, Comparison]
     contents: Contents
@@ -73,11 +77,12 @@ class Benchmark:
 
     @classmethod
     def assemble(cls, contents: Contents, part: Callable[[str], Arrays | None], command: str) -> Benchmark:
-        tasks, known = {}, Suite.named(contents.suite).tasks
+        tasks, suite = {}, Suite.named(contents.suite)
+        known = {name: each for task in suite.tasks.values() for name, each in task.loads.items()}
         for name, outline in contents.outlines.items():
             arrays = stored.assemble(outline, lambda own: part(contents.parts[own]))
             alone = replace(outline, prefix="")
-            tasks[name] = Comparison(known[name].scenario, outline.seed, *arrays, alone, Source(command=command))
+            tasks[name] = Comparison(known[name], outline.seed, *arrays, alone, Source(command=command))
         return cls(tasks, contents, command)
 
     @cached_property
@@ -93,10 +98,11 @@ class Benchmark:
 
         Args:
             rows: "suite" has a row for each policy that plays every task; "tasks" one for each task and policy;
-                "improvement" one for each pair of policies.
+                "loads" one for each load and policy, with every metric; "improvement" one for each pair of policies.
         """
         analysis = self.analysis
-        tables = {"suite": analysis.rows, "tasks": analysis.task_rows, "improvement": analysis.improvements}
+        tables = {"suite": analysis.rows, "tasks": analysis.task_rows, "loads": analysis.load_rows}
+        tables["improvement"] = analysis.improvements
         return require("pandas", "tables").DataFrame(tables[check_choice("kind of rows", rows, tables)])
 
     def to_marl_eval(self) -> dict[str, Any]:
@@ -166,16 +172,24 @@ def _checked(entry: Entry, runs: Sequence[ResolvedPolicy], scenario: Scenario) -
     return replace(entry, locality=worst, central=worst == NOT_LOCAL)
 
 
-def _plan_task(task: SuiteTask, own: Mapping[str, Any], resolver: Resolver, episodes: int, seed: int) -> Plan:
+def _plan_task(
+    task: SuiteTask, own: Mapping[str, Any], resolver: Resolver, episodes: int, seed: int
+) -> dict[str, Plan]:
+    """By load. Locality is checked at the middle one."""
     try:
         lineup = Lineup({**own, **task.references}, resolver)
-        plan = Plan(lineup, task.scenario, episodes, seed, False, JASPA, prefix=f"{task.name}-")
+        plans = {
+            name: Plan(lineup, scenario, episodes, seed, False, JASPA, prefix=f"{name}-")
+            for name, scenario in task.loads.items()
+        }
     except InputError as error:
         error.args = (f"On the task {task.name}: {error}",)
         raise
-    entries = [_checked(entry, lineup.groups[entry.label], plan.scenario) for entry in plan.outline.entries]
-    plan.outline = replace(plan.outline, lead=[task.objective], entries=entries, notices=())
-    return plan
+    middle = list(plans.values())[len(plans) // 2]
+    entries = [_checked(entry, lineup.groups[entry.label], middle.scenario) for entry in middle.outline.entries]
+    for plan in plans.values():
+        plan.outline = replace(plan.outline, lead=[task.objective], entries=entries, notices=())
+    return plans
 
 
 def plan_suite(
@@ -187,15 +201,16 @@ def plan_suite(
     own, count = entrants(policies, suite, resolver.label), suite.episodes if episodes is None else episodes
     outlines, parts, work, moved = {}, {}, {}, dict[str, str]()
     for task in (suite.tasks[each] for each in names):
-        plan = _plan_task(task, own[task.name], resolver, count, suite.seed)
-        outlines[task.name], planned = plan.outline, {each.name: each for each in plan.tasks()}
-        for run, policy in enumerate(plan.lineup.runs.values()):
-            digest = _fingerprint(policy, plan.scenario, suite.seed)
-            for part, first, size in plan.outline.parts(run):
-                parts[part] = f"{task.name}-{digest}-{first}+{size}"
-                work[parts[part]] = planned[part]._replace(name=parts[part])
+        for load, plan in _plan_task(task, own[task.name], resolver, count, suite.seed).items():
+            outlines[load], planned = plan.outline, {each.name: each for each in plan.tasks()}
+            for run, policy in enumerate(plan.lineup.runs.values()):
+                digest = _fingerprint(policy, plan.scenario, suite.seed)
+                for part, first, size in plan.outline.parts(run):
+                    parts[part] = f"{load}-{digest}-{first}+{size}"
+                    work[parts[part]] = planned[part]._replace(name=parts[part])
         for label, runs in plan.lineup.groups.items():
-            if label not in REFERENCES and runs[0].needs.power != task.power:
+            # A policy that asks for nothing has the uplink's default rule, which says nothing of the APs' powers.
+            if label not in REFERENCES and runs[0].needs.power not in (task.power, Policy.power):
                 moved[label] = task.power
     caveats = [
         f"{label} plays under the suite's power rule, {power}, which is not its own." for label, power in moved.items()
@@ -240,8 +255,9 @@ def benchmark(
     Args:
         policies: as for `compare`. A label may have a dict from tasks, or patterns of them, to its policy there:
             `{"Ours": {"*": "runs/paper", "office*": "runs/office/s*"}}`.
+        suite: "v2" is the one to cite. The default stays "v1".
         tasks: the names or patterns of those to play, if not all.
-        episodes: the networks of each task, if not the suite's own number.
+        episodes: the networks of each task and load, if not the suite's own number.
         resume: whether to keep what `out` holds. The policies and the tasks may have changed.
     """
     where, runner = storing(out, overwrite, resume), Runner(jobs, ray, calling(progress))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from policies.suite.standings import Standings, gains_of, objective_of
+from policies.suite.standings import Standings
 from policies.suite.tasks import CENTRAL
 
 
@@ -30,12 +30,14 @@ def as_marl_eval(standings: Standings) -> dict[str, Any]:
     names = _names([row["policy"] for row in standings.rows if np.isfinite(row["iqm"])])
     count = min((row["seeds"] for row in standings.task_rows if row["policy"] in names and row["seeds"] > 1), default=1)
     tasks: dict[str, Any] = {}
-    for task, summary in standings.summaries.items():
-        results, tasks[task] = summary.results, {name: {} for name in names.values()}
+    for task, scored in standings.tasks.items():
+        tasks[task], unit = {name: {} for name in names.values()}, scored.values(CENTRAL).mean()
         for label, name in names.items():
-            scores = gains_of(results, label) / gains_of(results, CENTRAL).mean()
+            scores = scored.values(label) / unit
+            if scored.inverse:  # Their mean over the networks must be the run's score.
+                scores = scores / scores.mean(1, keepdims=True) ** 2
             for run in range(count):
-                both = {"score": scores, "objective": objective_of(results, label)}
+                both = {"score": scores, "objective": scored.objectives(label).mean(0)}
                 metrics = {key: values[run % len(values)].tolist() for key, values in both.items()}
                 tasks[task][name][f"run_{run + 1}"] = {
                     "step_1": {"step_count": 0, **metrics},

@@ -1,4 +1,4 @@
-"""From each task's comparison to scores, and from those to the standings over the suite."""
+"""From the scores on each task to the standings over the suite."""
 
 from __future__ import annotations
 
@@ -9,64 +9,42 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from jaspa_env.files.escaping import counted, listing
-from policies.evaluation.metrics import HIGHER, METRICS
+from policies.evaluation.metrics import HIGHER
 from policies.evaluation.results import Results
 from policies.report.rows import Row, columns_of, marked, ranked
-from policies.report.summary import Summary, sampling_warnings
+from policies.report.summary import sampling_warnings
 from policies.statistics import Estimate, Interval
 from policies.suite import aggregate
 from policies.suite.locality import NOT_CHECKED, NOT_LOCAL
-from policies.suite.tasks import CENTRAL, JASPA, REFERENCES, SCRIPT
+from policies.suite.scores import SCORINGS, TaskScores
+from policies.suite.tasks import CENTRAL, REFERENCES, SCRIPT, Suite
 
-SCORE = (
-    "A run's score on a task is its mean, over the networks, of the logarithm of its objective over JASPA's, divided "
-    "by the same for the central reference. So JASPA has 0, the central reference has 1, and higher is always better."
-)
 _LOCALITY = {
     NOT_LOCAL: "{} is not local on {}, and is marked central: a user's action changes with other users' observations.",
     NOT_CHECKED: "The locality of {} is not checked on {}: with one seed and the same input, it does not repeat.",
 }
 
 
-def objective_of(results: Results, label: str) -> np.ndarray:
-    """(runs, networks)"""
-    return np.atleast_2d(results.metrics(label)[results.outline.lead[0]])
-
-
-def gains_of(results: Results, label: str) -> np.ndarray:
-    """(runs, networks): the logarithm of how many times better than JASPA. NaN if an objective is zero."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        gains = np.log(objective_of(results, label) / objective_of(results, JASPA))
-    return METRICS[results.outline.lead[0]].better * np.where(np.isfinite(gains), gains, np.nan)
-
-
-def _task_rows(name: str, summary: Summary) -> list[Row]:
-    results, objective, rows = summary.results, summary.lead[0], []
-    unit = gains_of(results, CENTRAL)
-    for row in summary.rows:
-        label, own = row["policy"], summary.estimate(row["policy"], objective)
-        gains, score = gains_of(results, label), Interval(math.nan, math.nan, math.nan)
-        if unit.mean() > 0 and not np.isnan(gains).any():
-            score = (Estimate.of_mean(gains) / Estimate.of_mean(unit)).interval()
-        rest = columns_of("score", score) | {"locality": results.outline.entry(label).locality}
-        for column, other in (("script_ratio", SCRIPT), ("central_ratio", CENTRAL)):
-            rest |= columns_of(column, (own / summary.estimate(other, objective)).interval())
-        rows.append({"task": name, "policy": label, "objective": objective.key} | rest | row)
-    return rows
-
-
 class Standings:
-    """`rows` are those of suite.csv, `task_rows` of tasks.csv, and `improvements` of improvement.csv."""
+    """`rows` are those of suite.csv, and so on for `task_rows`, `load_rows` and `improvements`."""
 
-    def __init__(self, suite: str, tasks: Mapping[str, Results], caveats: Sequence[str] = ()) -> None:
-        self.suite, self.summaries = suite, {name: Summary(results) for name, results in tasks.items()}
-        self.by_task = {name: _task_rows(name, summary) for name, summary in self.summaries.items()}
-        self.task_rows = [row for rows in self.by_task.values() for row in rows]
+    def __init__(self, suite: str, loads: Mapping[str, Results], caveats: Sequence[str] = ()) -> None:
+        known = Suite.named(suite)
+        self.suite, self.scoring, self.tasks = suite, SCORINGS[known.score], dict[str, TaskScores]()
+        for task in known.tasks_among(loads):
+            users = [scenario.n_users for scenario in task.loads.values()]
+            self.tasks[task.name] = TaskScores(task.name, [loads[name] for name in task.loads], users, known.score)
+        tasks = self.tasks.values()
+        self.summaries = dict(zip(loads, (each for task in tasks for each in task.summaries), strict=True))
+        self.by_task = {task.name: task.rows for task in tasks}
+        self.task_rows = [row for task in tasks for row in task.rows]
+        self.load_rows = [row for task in tasks for row in task.load_rows]
         self.episodes = self.task_rows[0]["episodes"]
         labels = list(dict.fromkeys(row["policy"] for row in self.task_rows))
-        self.complete = [label for label in labels if all(label in list(results) for results in tasks.values())]
-        gains = {label: [gains_of(results, label) for results in tasks.values()] for label in self.complete}
-        self._resampled = aggregate.resample(gains, [each[0] for each in gains[CENTRAL]])
+        self.complete = [label for label in labels if all(label in task.labels for task in tasks)]
+        values = {label: [task.values(label) for task in tasks] for label in self.complete}
+        inverse = [index for index, task in enumerate(tasks) if task.inverse]
+        self._resampled = aggregate.resample(values, [each[0] for each in values[CENTRAL]], inverse=inverse)
         self.rows = [self._row(label) for label in self.complete]
         self.improvements = [
             {"policy": label, "over": other} | columns_of("probability", self.improvement(label, other))
@@ -90,7 +68,7 @@ class Standings:
 
     def scores(self, label: str) -> dict[str, np.ndarray]:
         """By task, the scores (runs,) of a policy that plays every task."""
-        return dict(zip(self.summaries, self._resampled[label].scores, strict=True))
+        return dict(zip(self.tasks, self._resampled[label].scores, strict=True))
 
     def improvement(self, label: str, other: str) -> Interval:
         """The probability that a run of `label` beats one of `other`, on a task drawn at random."""
@@ -111,16 +89,14 @@ class Standings:
         if partial:
             warnings.append(f"The standings leave out {listing(partial)}, for not playing every task.")
         if unscored := list(dict.fromkeys(row["task"] for row in self.task_rows if math.isnan(row["score"]))):
-            warnings.append(
-                f"Scores are missing on {listing(unscored)}: an objective is zero on some network, or the central "
-                "reference does not beat JASPA on these networks."
-            )
+            warnings.append(f"Scores are missing on {listing(unscored)}: {self.scoring.missing}.")
         return list(dict.fromkeys(warnings))
 
     @property
     def about(self) -> str:
-        size = f"{counted(len(self.summaries), 'task')}, each on {counted(self.episodes, 'evaluation network')}"
-        return f"Suite {self.suite}: {size}."
+        size = f"{counted(len(self.tasks), 'task')}, each on {counted(self.episodes, 'evaluation network')}"
+        loads = len(self.summaries) // len(self.tasks)
+        return f"Suite {self.suite}: {size}{f' at each of {loads} loads' * (loads > 1)}."
 
     @property
     def verdict(self) -> str:
@@ -129,7 +105,7 @@ class Standings:
         if SCRIPT not in known:
             return "The scores have no interquartile mean."
         own = [row for label, row in known.items() if label not in REFERENCES]
-        scale = "where JASPA has 0 and the central reference 1"
+        scale = self.scoring.scale
         if not own:
             return f"The best script has an interquartile mean score of {known[SCRIPT]['iqm']:.3f}, {scale}."
         best = ranked(own, "iqm", HIGHER)[0]

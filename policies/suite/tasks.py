@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import fnmatch
 import tomllib
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from jaspa_env import Scenario, load_scenario
 from jaspa_env.errors import InputError, check_choice, unknown
@@ -17,16 +19,28 @@ JASPA, SCRIPT, CENTRAL = REFERENCES = ("jaspa", "best script", "central referenc
 
 @dataclass(frozen=True)
 class SuiteTask:
-    name: str  # also of its scenario
+    name: str
     power: str
     objective: str  # a metric's key
     script: str  # the best tuned policy that is neither learned nor central
     central: str
     jaspa: str = "jaspa"
+    base: str = ""  # its named scenario, if that has another name
+    settings: Mapping[str, Any] = field(default_factory=dict)  # what it changes there
+    users: Iterable[int] = ()  # its loads. Without any, it has the scenario's own.
 
     @property
     def scenario(self) -> Scenario:
-        return load_scenario(self.name, power=self.power).replace(name=self.name)
+        """At the named scenario's own load."""
+        base, aim = self.base or self.name, {"objective": self.objective} if self.users else {}
+        return load_scenario(base, power=self.power, **aim, **self.settings).replace(name=base)
+
+    @cached_property
+    def loads(self) -> dict[str, Scenario]:
+        """The scenario of each comparison, by the name under which it is stored."""
+        scenario = self.scenario
+        loads = {f"{self.name}-{n}": scenario.replace(n_users=n).replace(name=scenario.name) for n in self.users}
+        return loads or {self.name: scenario}
 
     @property
     def references(self) -> dict[str, str]:
@@ -36,16 +50,23 @@ class SuiteTask:
 @dataclass(frozen=True)
 class Suite:
     name: str
-    episodes: int
+    episodes: int  # of each load
     seed: int
     tasks: dict[str, SuiteTask]
+    score: str = "gap"  # a key of `SCORINGS`
 
     @classmethod
     def named(cls, name: str) -> Suite:
         path = Path(__file__).with_name(f"{check_choice('suite', name, SUITES)}.toml")
         found = tomllib.loads(path.read_text(encoding="utf-8"))
-        tasks = {key: SuiteTask(key, found["power"], **table) for key, table in found["tasks"].items()}
-        return cls(name, found["episodes"], found["seed"], tasks)
+        power = {"power": found.pop("power")}
+        tasks = {key: SuiteTask(key, **power | table) for key, table in found.pop("tasks").items()}
+        return cls(name, tasks=tasks, **found)
+
+    def tasks_among(self, loads: Iterable[str]) -> list[SuiteTask]:
+        """Those that the names of stored comparisons belong to."""
+        names = set(loads)
+        return [task for task in self.tasks.values() if names & task.loads.keys()]
 
     def matching(self, patterns: Iterable[str]) -> list[str]:
         """The names of the tasks that any of the names or patterns means, in the suite's order."""
@@ -57,3 +78,10 @@ class Suite:
         if not found:
             raise InputError(f"Name at least one task of {', '.join(self.tasks)}.")
         return [name for name in self.tasks if name in found]
+
+
+def task_scenarios(task: str, suite: str = "v2", **settings: Any) -> list[Scenario]:
+    """The scenario at each of a task's loads, to train or tune on. `settings` change them, as in `load_scenario`."""
+    tasks = Suite.named(suite).tasks
+    loads = tasks[check_choice("task", task, tasks)].loads.values()
+    return [each.replace(**settings).replace(name=each.name) for each in loads]

@@ -15,7 +15,9 @@ class Encoder:
 
     def __init__(self, layout: Layout, inputs: Inputs) -> None:
         self.layout, self.inputs = layout, inputs
-        self._shortlist = Shortlist(layout, inputs.shortlist, inputs.without) if inputs.shortlist else None
+        self._shortlist = (
+            Shortlist(layout, inputs.shortlist, inputs.without, inputs.extended) if inputs.shortlist else None
+        )
         self.n_rows = layout.n_actions if inputs.top else layout.n_aps
         if self._shortlist is not None:
             self.n_rows = self._shortlist.n_listed * layout.n_levels

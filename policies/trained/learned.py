@@ -81,7 +81,8 @@ class LearnedShortlist(Learned):
     ) -> None:
         super().__init__(env, seed, path=path)
         start, halving = (3.5, 40.0) if self.layout.priced else (1.0, 12.0)
-        self._by_default, start = temperature is None, start * (not self.trained.inputs.traffic)
+        queues = self.layout.traffic if self.trained.inputs.extended else self.trained.inputs.traffic
+        self._by_default, start = temperature is None, start * (not queues)
         self.temperature = check_number("temperature", start if temperature is None else temperature, 0, 100)
         self.half_life = check_number("half_life", halving if half_life is None else half_life, positive=True)
 

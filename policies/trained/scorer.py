@@ -22,7 +22,7 @@ from jaspa_env.kernels.vectors.arrays import aligned
 from jaspa_env.support.threads import count_threads, run_shared
 from policies.base import as_keywords
 from policies.trained.ranked_rows import N_RANKED_INPUTS
-from policies.trained.shortlist import N_ACTION_INPUTS, READ, READ_QUEUE
+from policies.trained.shortlist import N_ACTION_INPUTS, N_EXTENDED_INPUTS, READ, READ_QUEUE
 
 N_INPUTS = 16  # for each AP, from the built-in features
 _READ = ("offered", "harm", "rate", "load", "advantage", "gain", "stay", "turn")  # and serving and reachable
@@ -56,6 +56,8 @@ class Inputs:
     traffic: bool = False  # whether it reads the queue
     top: int = 0  # If above 0, the rows are the actions of the ranked view with this many slots: see `ranked_rows`.
     own_first: bool = False
+    extended: bool = False  # whether a shortlist's rows also have the user's throughput and the kind of network
+    optional: tuple[str, ...] = ()  # It reads these features, and was trained without them too.
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -66,7 +68,8 @@ class Inputs:
     @property
     def count(self) -> int:
         """For each row."""
-        built_in = N_RANKED_INPUTS if self.top else N_ACTION_INPUTS if self.shortlist else N_INPUTS
+        listed = N_EXTENDED_INPUTS if self.extended else N_ACTION_INPUTS
+        built_in = N_RANKED_INPUTS if self.top else listed if self.shortlist else N_INPUTS
         return built_in + sum(len(each.mean) for each in self.extra)
 
     def check(self, layout: Layout, name: str) -> None:
@@ -77,7 +80,7 @@ class Inputs:
         if self.traffic and not layout.traffic:
             raise InputError(f"{name} was trained with traffic, and this scenario has none.")
         read = (*READ, *READ_QUEUE) if self.shortlist else layout.without if self.top else _READ
-        if missing := [each for each in layout.without if each in read and each not in self.without]:
+        if missing := [each for each in layout.without if each in read and each not in self.without + self.optional]:
             raise InputError(
                 f"{name} needs the feature {missing[0]!r}, which without_features or information leaves out."
             )

@@ -18,7 +18,7 @@ import numpy as np
 from jaspa_env import Layout
 from jaspa_env.kernels.constants import FAIR_FLOOR
 
-N_ACTION_INPUTS = 37
+N_ACTION_INPUTS, N_EXTENDED_INPUTS = 37, 49
 _READ_ACTION = ("action_offered", "action_harm", "leakage", "fair_harm")
 READ = ("offered", "harm", "rate", "load", "gain", "stay", "level", *_READ_ACTION)
 READ_QUEUE = ("queue", "age", "arrived", "arrivals")
@@ -52,16 +52,28 @@ class _History:
         self.tried[held], self._held = 1, held
 
 
+class Throughput:
+    """Each user's recent mean rate. The rates of the random start are left out."""
+
+    def __init__(self) -> None:
+        self._steps, self.mean = 0, np.zeros((), np.float32)
+
+    def update(self, rates: np.ndarray) -> np.ndarray:
+        self.mean = self.mean + (rates - self.mean) * max(SLOW, np.float32(1 / max(self._steps, 1)))
+        self._steps += 1
+        return self.mean
+
+
 class Shortlist:
     """One episode's encoder. The first AP of the list is always the user's own.
 
     Users are the last axis of its arrays, since NumPy is several times slower on short rows.
     """
 
-    def __init__(self, layout: Layout, n_listed: int, without: tuple[str, ...] = ()) -> None:
+    def __init__(self, layout: Layout, n_listed: int, without: tuple[str, ...] = (), extended: bool = False) -> None:
         self.layout, self.n_listed, self.without = layout, min(n_listed, layout.n_aps), without
         self.decibels = np.maximum(layout.power_levels_db, -80).astype(np.float32)[:, None, None]
-        self._t = 0
+        self._t, self.extended, self._throughput = 0, extended, Throughput()
         self._history: _History
         self.steady: np.ndarray
 
@@ -84,7 +96,7 @@ class Shortlist:
         return self._means
 
     def encode(self, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From this step's observations (U, D): inputs (U, rows, N_ACTION_INPUTS), and each row's action (U, rows)."""
+        """From this step's observations (U, D): inputs (U, rows, count), and each row's action (U, rows)."""
         layout, features, count = self.layout, np.ascontiguousarray(observations.T), len(observations)
         shape, users = (layout.n_levels, layout.n_aps, count), np.arange(count)
 
@@ -168,8 +180,25 @@ class Shortlist:
             "rate_over_backlog": traffic * _squash(2 * (utility - backlog)) / 2,
             "mean_rate_over_backlog": traffic * _squash(2 * (mean_utility - backlog)) / 2,
         }
+        if self.extended:  # for taking turns, and to tell one kind of network from another
+            throughput = self._throughput.update(read("rate")) + np.float32(FAIR_FLOOR)
+            prices, band = harm + leakage, layout.channel_bandwidth * layout.n_channels / layout.n_aps
+            columns |= {
+                "throughput": np.log(throughput) / 2,
+                "rate_over_throughput": np.log(read("rate") / throughput + 0.1) / 2,
+                "offer_over_throughput": np.log(offered / throughput + 0.1) / 2,
+                "weighted_net_change": _squash(3 * change(offered / throughput - prices)) / 2,
+                "leakage_change": _squash(3 * change(leakage)) / 2,
+                "offer_in_band": offered * np.float32(layout.rate_scale / band / 3),
+                "is_empty": others < 0.5,
+                "episode_age": np.float32(np.exp(-self._t / 25)),
+                "mean_load": np.float32(np.log(layout.n_users / layout.n_aps) - 1),
+                "has_traffic": traffic,
+                "has_prices": np.float32(not layout.measured),
+                "is_shared": np.float32(layout.priced),
+            }
         actions = (levels * layout.n_aps + aps).reshape(-1, count)
-        inputs = np.empty((layout.n_levels, self.n_listed, N_ACTION_INPUTS, count), np.float32)
+        inputs = np.empty((layout.n_levels, self.n_listed, len(columns), count), np.float32)
         for index, values in enumerate(columns.values()):
             inputs[:, :, index] = values
         self._t += 1

@@ -20,7 +20,8 @@ from jaspa_env.kernels.step.state import AP_FEATURES, OWN_FEATURES
 from jaspa_env.model.network import AP_POWER_RULES
 from policies.trained.scorer import BUILT_IN, Extra, Inputs, check_weights
 
-FORMAT, FORMAT_VERSION = "jaspa-policy", 3  # Version 2 adds "inputs" to the header, and version 3 the ranked view.
+FORMAT, FORMAT_VERSION = "jaspa-policy", 3  # Version 2 adds "inputs" to the header, and version 3 the `_LATER` ones.
+_LATER = ("top", "own_first", "extended", "optional")
 MAX_FILE_BYTES = 64 * 2**20
 _LAYOUT = {
     "version": LAYOUT_VERSION,
@@ -70,9 +71,9 @@ def save_policy(trained: Trained, path: str | os.PathLike[str]) -> None:
     header: dict[str, Any] = {"format": FORMAT, "version": 1, "layout": _LAYOUT}
     if trained.inputs != BUILT_IN:
         extra = [each._asdict() for each in trained.inputs.extra]
-        ranked = ("top", "own_first")
-        inputs = {key: value for key, value in vars(trained.inputs).items() if trained.inputs.top or key not in ranked}
-        header |= {"version": 3 if trained.inputs.top else 2, "inputs": inputs | {"extra": extra}}
+        later = trained.inputs.top or trained.inputs.extended or trained.inputs.optional
+        inputs = {key: value for key, value in vars(trained.inputs).items() if later or key not in _LATER}
+        header |= {"version": 3 if later else 2, "inputs": inputs | {"extra": extra}}
     write_atomically(path, pack(header | {"power": trained.power, "training": trained.training}, trained.weights))
 
 
@@ -88,7 +89,8 @@ def _read_inputs(header: dict[str, Any], path: object) -> Inputs:
             extra.append(Extra(str(each["name"]), bool(each["per_ap"]), tuple(mean.tolist()), tuple(spread.tolist())))
         rows = max(int(header["inputs"].get("shortlist", 0)), 0), bool(header["inputs"].get("traffic"))
         view = max(int(header["inputs"].get("top", 0)), 0), bool(header["inputs"].get("own_first"))
-        return Inputs(tuple(map(str, header["inputs"]["without"])), tuple(extra), *rows, *view)
+        kinds = bool(header["inputs"].get("extended")), tuple(map(str, header["inputs"].get("optional", ())))
+        return Inputs(tuple(map(str, header["inputs"]["without"])), tuple(extra), *rows, *view, *kinds)
     except (KeyError, TypeError, ValueError):
         raise InputError(f"{path} is damaged: its header does not say which features it reads.") from None
 

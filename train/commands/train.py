@@ -29,9 +29,10 @@ from policies.running.functions import Functions
 from policies.running.local import MAX_JOBS
 from policies.running.runner import Runner
 from policies.running.task import Task
+from policies.suite.tasks import Suite, task_scenarios
 from train.commands.options import build_scenario, command_line, keywords_set, runs_of, scenario_options
 from train.console import progress_bar, say
-from train.learning.recipe import CHECKPOINT, CURVE, FORMER_SETTINGS, POLICY, Recipe, reward_name
+from train.learning.recipe import CHECKPOINT, CURVE, FORMER_SETTINGS, POLICY, Recipe, for_tasks, reward_name
 from train.learning.seeds import LEARNING_FILES, Run, parse_seeds, seed_folders, train_run, write_learning_curves
 from train.learning.validation import validation_episodes
 
@@ -70,6 +71,17 @@ def _further_scenario(text: str, main: Scenario) -> Scenario:
     )
     shared += ("metrics", "view", "top", "own_first", "information")
     return scenario.replace(**{key: getattr(main, key) for key in shared})
+
+
+def _loads_of(tasks: str, context: click.Context) -> list[Scenario]:
+    """Each with the team reward of its objective. Those with traffic come first, since the first picks the recipe."""
+    if keywords_set() or context.get_parameter_source("scenario") is not ParameterSource.DEFAULT:
+        raise InputError("--tasks sets the scenarios. Leave out --scenario and its settings, or add one with --also.")
+    loads = [each for task in Suite.named("v2").matching(tasks.split(",")) for each in task_scenarios(task)]
+    if len({each.link for each in loads}) > 1:
+        raise InputError("One policy runs under one power rule, so train the uplink's and the downlink's tasks apart.")
+    loads.sort(key=lambda each: each.traffic is None)
+    return [each.replace(reward=TEAM_REWARDS[each.objective_metric]).replace(name=each.name) for each in loads]
 
 
 class Training:
@@ -141,6 +153,7 @@ class Training:
 @click.option("--seeds", metavar="A-B", help="Train several seeds, such as 0-4, in the subfolders s0 to s4.")
 @click.option("--jobs", type=click.IntRange(1, MAX_JOBS), default=1, metavar="N", help="The seeds to train at once.")
 @click.option("--also", multiple=True, metavar="SCENARIO[:KEY=VALUE]", help="Train on this one too. Repeatable.")
+@click.option("--tasks", metavar="A,B", help="Train one policy on all the loads of these tasks of suite v2.")
 @click.option("--width", default=Recipe.width, help="The size of the hidden layers.")
 @click.option("--learning-rate", default=Recipe.learning_rate)
 @click.option("--entropy", default=Recipe.entropy, help="The first weight of the entropy bonus.")
@@ -156,6 +169,7 @@ class Training:
     "--gae-lambda", default=Recipe.gae_lambda, help="With a discount: how far to trust rewards over the critic."
 )
 @click.option("--patience", default=Recipe.patience, help="Under team-delay: the price of a bit left in a queue.")
+@click.option("--other-steps", default=Recipe.other_steps, help="For geomean_throughput: the weight of past rates.")
 @click.option("--imitate", metavar="POLICY", help="Copy this policy first, such as central-search; or none.")
 @click.option("--imitation-samples", default=Recipe.imitation_samples, help="How many of --samples go to that.")
 @click.option("--threads", type=click.IntRange(1, 256), default=1, help="For torch. The weights depend on it.")
@@ -163,7 +177,15 @@ class Training:
 @click.option("--out", metavar="DIR", help="The folder for the run. By default, a new one under results/.")
 @click.option("--overwrite", is_flag=True, help="Replace an earlier run.")
 @click.option("--resume", is_flag=True, help="Go on with an interrupted run of the same settings.")
-def command(scenario: Scenario, also: tuple[str, ...], threads: int, seeds: str | None, jobs: int, **rest: Any) -> None:
+def command(
+    scenario: Scenario,
+    also: tuple[str, ...],
+    tasks: str | None,
+    threads: int,
+    seeds: str | None,
+    jobs: int,
+    **rest: Any,
+) -> None:
     """Train one policy that all users share, with Stable-Baselines3 PPO, and keep the best.
 
     The reward is the team's sum rate, unless --reward or the scenario says otherwise. Scenarios with shared spectrum,
@@ -172,10 +194,16 @@ def command(scenario: Scenario, also: tuple[str, ...], threads: int, seeds: str 
     context, where = click.get_current_context(), {key: rest.pop(key) for key in ("out", "overwrite", "resume")}
     given = {key for key in rest if context.get_parameter_source(key) is not ParameterSource.DEFAULT}
     rest["imitate"] = None if rest["imitate"] == "none" else rest["imitate"]
+    loads = [] if tasks is None else _loads_of(tasks, context)
+    scenario = loads[0] if loads else scenario
     # It names no power rule unless the user did, so that baselines keep their own.
-    saved = scenario.for_evaluation().replace(reward=_training_reward(scenario, context.params["scenario"]))
+    saved = (
+        loads[0]
+        if loads
+        else scenario.for_evaluation().replace(reward=_training_reward(scenario, context.params["scenario"]))
+    )
     former = _as_it_began(where["out"], scenario) if where["resume"] else {}
-    recipe = Recipe.of(saved, **former | {key: rest[key] for key in given})
+    recipe = Recipe.of(saved, **(for_tasks(loads) if loads else {}) | former | {key: rest[key] for key in given})
     if seeds is not None and "seed" in given:
         raise InputError("--seed and --seeds both choose the seeds. Leave one out.")
     several = [] if seeds is None else [replace(recipe, seed=seed).seed for seed in parse_seeds(seeds)]
@@ -185,7 +213,7 @@ def command(scenario: Scenario, also: tuple[str, ...], threads: int, seeds: str 
         raise InputError("jaspa train picks discrete actions. For continuous ones, see docs/how-to/integrations.md.")
     objective_of(saved)
     scenario = saved.replace(power=saved.power or "equilibrium")
-    scenarios = [scenario, *(_further_scenario(text, scenario) for text in also)]
+    scenarios = [scenario, *loads[1:], *(_further_scenario(text, scenario) for text in also)]
     if recipe.best_by == "reward":  # Such a run knew no objective beside its reward.
         scenarios = [replace(each, inherited_objective=None, changes=frozenset()) for each in scenarios]
     for each in scenarios:
@@ -199,4 +227,5 @@ def command(scenario: Scenario, also: tuple[str, ...], threads: int, seeds: str 
     folder, policy = training.several(several, jobs, **where) if several else training.one(**where)
     flags = ["--scenario", str(folder / "scenario.toml"), "--policies", ",".join([*rivals_of_trained(saved), policy])]
     flags += Functions.of(saved).flags() or []
+    flags = flags if tasks is None else ["--suite", "v2", "--tasks", tasks, "--policies", policy]
     say(shlex.join(["jaspa", "bench", *flags]))

@@ -5,11 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from jaspa_env import BatchEnv, move_credit
+from jaspa_env.engine.batch import FlatView
 from jaspa_env.engine.credit import utility_of, values_of
+from policies.central.look_ahead import LookAhead
+from policies.trained.shortlist import Throughput
 
 # Credit counts linearly up to about this, and by its logarithm beyond. Otherwise the obvious moves of the first steps,
 # and the scenarios with the largest rates, would drown the close calls that decide the final sum rate.
 SMALL_CREDIT = 0.05
+SMALL_SAVING = 0.25  # likewise, in steps of a file's waiting
 ROUGH = {"tolerance": 1e-3, "max_sweeps": 20}  # water-filling that is good enough to rank actions
 
 
@@ -25,22 +29,53 @@ def credit(batch: BatchEnv, before: np.ndarray) -> np.ndarray:
 
 
 class EveryAction:
-    """The same credit for each action that a user had listed, given what the other users did."""
+    """The same credit for each action that a user had listed, given what the other users did.
 
-    def __init__(self, batch: BatchEnv) -> None:
-        self.batch = batch
+    Where the objective is of users' mean throughputs, each user's rate counts beside `other_steps` steps of its
+    recent mean. So it pays a user that has had much to rest, and to leave the air to those that have had little.
+    """
+
+    def __init__(self, batch: BatchEnv, other_steps: float = 0.0, weight: float = 1.0) -> None:
+        self.batch, self.weight, self._throughput = batch, weight, Throughput()
+        self.other_steps = other_steps * (batch.scenario.leading_metric == "geomean_throughput")
         self._steps: list[np.ndarray] = []
+
+    def prepare(self, listed: np.ndarray) -> None:
+        """Before a step, with the actions (E, N, C) that are open to each user."""
+        self._throughput.update(self.batch.episode.state.rates / self.batch.scenario.bandwidth)
 
     def record(self, listed: np.ndarray, before: np.ndarray) -> None:
         """After a step: the actions (E, N, C) that were open to each user, and `batch.actions` from before it."""
         batch, scenario, before = self.batch, self.batch.scenario, before[..., None]
         utility = utility_of(batch, scenario.proportional_fair)._replace(**ROUGH)  # type: ignore[arg-type]
         users = np.broadcast_to(np.arange(batch.n_users), before.shape[:2])
-        values = values_of(batch, utility, users, listed)
+        values = values_of(batch, utility, users, listed, self.other_steps * self._throughput.mean)
+        values *= 1 + self.other_steps
         values -= np.take_along_axis(values, (listed == before).argmax(-1)[..., None], -1)
         values -= (listed % batch.n_aps != before % batch.n_aps) * (scenario.switch_cost / scenario.typical_rate)
-        self._steps.append(np.arcsinh(values / SMALL_CREDIT).reshape(before.size, -1))
+        self._steps.append(self.weight * np.arcsinh(values / SMALL_CREDIT).reshape(before.size, -1))
 
     def values(self) -> np.ndarray:
         """(T, E * N, C)"""
+        return np.stack(self._steps)
+
+
+class Draining:
+    """In the downlink under traffic: the waiting that each listed AP would save, by the model of `look-ahead`."""
+
+    def __init__(self, batch: BatchEnv) -> None:
+        self._model, self._steps = (
+            LookAhead(FlatView(batch) if batch.layout.view == "ranked" else batch),
+            list[np.ndarray](),
+        )
+        self._model.start(batch.episode.observations)
+
+    def prepare(self, listed: np.ndarray) -> None:
+        saved = self._model.savings(listed)
+        self._steps.append(np.arcsinh(saved / SMALL_SAVING).reshape(-1, listed.shape[-1]) / 2)
+
+    def record(self, listed: np.ndarray, before: np.ndarray) -> None:
+        """The model needs no outcome."""
+
+    def values(self) -> np.ndarray:
         return np.stack(self._steps)

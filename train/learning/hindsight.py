@@ -28,6 +28,9 @@ class Hindsight:
         self._links = np.zeros((batch.n_envs, batch.n_users, batch.layout.flat.n_actions, 2), np.float32)
         self._steps: list[tuple[np.ndarray, ...]] = []
 
+    def prepare(self, listed: np.ndarray) -> None:
+        """It needs nothing from before a step."""
+
     def record(self, listed: np.ndarray, before: np.ndarray) -> None:
         """After a step: the actions (E, N, C) that were open to each user, and `batch.actions` from before it."""
         batch, layout, users = self.batch, self.batch.layout, self.batch.episode.users

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,11 +27,16 @@ _FOR_OTHER_TRAFFIC = _FOR_TEAM_TRAFFIC | {
     "users_per_round": 640, "entropy": 0.05, "learning_rate": 2e-3, "episode_steps": 48, "discount": 0.88,
     "imitate": "backlog",
 }  # fmt: skip
+# Beside traffic, whose recipe then holds, the values of the other scenarios' actions shrink as the entropy bonus does.
+BESIDE_TRAFFIC = _FOR_TEAM_TRAFFIC["entropy"] / _FOR_LISTS["entropy"]
 
 
-def _has_hindsight(scenario: Scenario) -> bool:
-    """Its replays are of the users' own powers, so the downlink learns from the reward itself."""
-    return scenario.reward in _TRAFFIC_TEAMS and not scenario.downlink
+def for_tasks(loads: Sequence[Scenario]) -> dict[str, Any]:
+    """What changes for a suite's tasks."""
+    settings = {"extended_inputs": True, "evaluations": 1, "validation_episodes": 2, "shortlist": 4}
+    if all(each.traffic is None for each in loads):
+        return _FOR_LISTS | settings | {"episode_steps": 32, "users_per_round": 640}
+    return settings | {"users_per_round": max(300, 60 * len(loads))}
 
 
 def reward_name(scenario: Scenario) -> str:
@@ -59,12 +65,18 @@ class Recipe:
     imitate: str | None = None  # a policy to copy first
     imitation_samples: int = 600_000  # of `samples`
     best_by: str = "objective"  # what picks the policy to keep; "reward" in a run that version 0.1.0 began
+    other_steps: float = (
+        3.0  # For "geomean_throughput", an action is valued beside so many steps of a user's mean rate.
+    )
+    extended_inputs: bool = False  # see `Inputs.extended`
 
     @classmethod
     def of(cls, scenario: Scenario, **given: Any) -> Recipe:
         """The defaults that suit the scenario's kind of task, unless a setting is given."""
+        if scenario.downlink or scenario.leading_metric in ("geomean_throughput", "delay_ms"):
+            given = {"extended_inputs": True} | given
         if scenario.traffic is not None:
-            return cls(**(_FOR_TEAM_TRAFFIC if _has_hindsight(scenario) else _FOR_OTHER_TRAFFIC) | given)
+            return cls(**(_FOR_TEAM_TRAFFIC if scenario.reward in _TRAFFIC_TEAMS else _FOR_OTHER_TRAFFIC) | given)
         if Layout.of(scenario).priced or scenario.view == "ranked":
             return cls(**_FOR_LISTS | given)
         return cls(**_FOR_MANY_APS | given if scenario.n_aps > MANY_APS and given.get("shortlist") != 0 else given)
@@ -72,8 +84,8 @@ class Recipe:
     def values_every_action(self, scenario: Scenario) -> bool:
         """Whether it learns from the value of every action in a user's list, and not from the one played alone."""
         if scenario.traffic is not None:
-            return _has_hindsight(scenario)
-        return scenario.team_reward and self.shortlist > 0 and not self.discount
+            return scenario.reward in _TRAFFIC_TEAMS
+        return scenario.team_reward and self.shortlist > 0 and (self.extended_inputs or not self.discount)
 
     def __post_init__(self) -> None:
         for name in ("samples", "users_per_round", "epochs", "evaluations", "imitation_samples"):
@@ -87,6 +99,7 @@ class Recipe:
         check_number("learning_rate", self.learning_rate, positive=True)
         check_number("entropy", self.entropy, 0)
         check_integer("shortlist", self.shortlist, 0, 1000)
+        check_number("other_steps", self.other_steps, 0, 1000)
         check_number("discount", self.discount, 0, 0.999)
         check_number("gae_lambda", self.gae_lambda, 0, 1)
         check_number("patience", self.patience, 0, 1000)

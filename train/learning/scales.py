@@ -35,6 +35,11 @@ def measure_scales(scenarios: Sequence[Scenario], recipe: Recipe) -> tuple[Input
     main = scenarios[0]
     traffic = any(scenario.traffic is not None for scenario in scenarios)
     inputs = Inputs(Layout.of(main).without, (), recipe.shortlist, traffic)
+    if recipe.extended_inputs and recipe.shortlist:  # They tell the policy what its scenario lacks.
+        lacking = [set(Layout.of(each).without) for each in scenarios]
+        without = tuple(name for name in inputs.without if all(name in each for each in lacking))
+        optional, traffic = sorted(set().union(*lacking) - {*without}), all(each.traffic for each in scenarios)
+        inputs = Inputs(without, (), recipe.shortlist, traffic, extended=main.view == "flat", optional=tuple(optional))
     if main.view == "ranked":
         inputs = replace(inputs, shortlist=0, top=main.top, own_first=main.own_first)
     if not main.extra_features and not callable(main.reward):

@@ -15,10 +15,12 @@ from jaspa_env.engine.batch import FlatView
 from jaspa_env.engine.ranked_view import flat_actions
 from policies import Policy, make
 from policies.trained.encoder import Encoder
-from train.learning.credit import EveryAction, credit
+from train.learning.credit import Draining, EveryAction, credit
 from train.learning.hindsight import Hindsight
-from train.learning.recipe import Recipe
+from train.learning.recipe import BESIDE_TRAFFIC, Recipe
 from train.learning.scales import measure_scales
+
+Estimator = EveryAction | Hindsight | Draining  # of the value of each listed action
 
 
 def _seen_by(teacher: Policy, batch: BatchEnv) -> np.ndarray:
@@ -37,7 +39,7 @@ class TrainingEnv(VecEnvWrapper):
         self.inputs, self._reward_scales = measure_scales(scenarios, recipe)
         self.teacher_rows: list[np.ndarray] = []  # the teacher's rows in each step of this round
         self.values_all = all(recipe.values_every_action(scenario) for scenario in scenarios)
-        self.estimators: list[EveryAction | Hindsight] = []  # one for each batch, in the rounds that learn from them
+        self.estimators: list[Estimator] = []  # one for each batch, in the rounds that learn from them
         parts = []
         for scenario in scenarios:
             count = max(1, round(recipe.users_per_round / len(scenarios) / scenario.n_users))
@@ -61,12 +63,18 @@ class TrainingEnv(VecEnvWrapper):
             for each in self.batches
             if self.recipe.imitate and teaching
         ]
+        inputs = self._inputs(
+            [batch.reset(first + at)[0] for batch, at in zip(self.batches, self._starts, strict=False)]
+        )
         self.estimators = [self._estimator(batch) for batch in self.batches if self.values_all and not self._teachers]
-        return self._inputs([batch.reset(first + at)[0] for batch, at in zip(self.batches, self._starts, strict=False)])
+        return inputs
 
-    def _estimator(self, batch: BatchEnv) -> EveryAction | Hindsight:
+    def _estimator(self, batch: BatchEnv) -> Estimator:
         recipe = self.recipe
-        return Hindsight(batch, recipe.patience, recipe.discount) if batch.layout.traffic else EveryAction(batch)
+        if batch.layout.traffic:
+            return Draining(batch) if batch.layout.downlink else Hindsight(batch, recipe.patience, recipe.discount)
+        queues = any(each.layout.traffic for each in self.batches)
+        return EveryAction(batch, recipe.other_steps, BESIDE_TRAFFIC if queues else 1.0)
 
     def values(self) -> np.ndarray:
         """(samples, rows): the value of each row, step after step, for as many steps as all the estimators give."""
@@ -87,10 +95,13 @@ class TrainingEnv(VecEnvWrapper):
         observations, rewards = [], []
         for part, (batch, scale) in enumerate(zip(self.batches, self._reward_scales, strict=True)):
             before, held = batch.actions, batch.level * batch.n_aps + batch.association
+            listed = self._flat_actions[slice(*self._starts[part : part + 2]), : self._encoders[part].n_rows]
+            listed = listed.reshape(*before.shape, -1)
+            if self.estimators:
+                self.estimators[part].prepare(listed)
             observed, paid, *_ = batch.step(self._picked[part].reshape(before.shape))
             if self.estimators:
-                listed = self._flat_actions[slice(*self._starts[part : part + 2]), : self._encoders[part].n_rows]
-                self.estimators[part].record(listed.reshape(*before.shape, -1), held)
+                self.estimators[part].record(listed, held)
             elif not self.values_all:
                 paid = credit(batch, before) if scale is None else (paid - scale[0]) / scale[1]
             observations.append(observed)

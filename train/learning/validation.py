@@ -55,6 +55,8 @@ class Validation:
             metric = objective_of(scenario)
             found["objective"] = np.nanmean(metrics[metric.key])
             objective = metric.better * found["objective"]
+            if metric.key == "geomean_throughput":  # JASPA leaves users out, so its own is often 0.
+                found["size"] = np.nanmean(metrics["fair_rate"])
         return found | {"score": objective}
 
     def __call__(self, trained: Trained) -> dict[str, float]:
@@ -65,13 +67,14 @@ class Validation:
         ours = [self._measure(learned_class(trained)(BatchEnv(1, case[0]), path=trained), *case) for case in self.cases]
         scores, jaspa = (np.array([each["score"] for each in side]) for side in (ours, self.jaspa))
         with np.errstate(divide="ignore", invalid="ignore"):
-            shown = (key for key in ours[0] if key != "score")
+            shown = (key for key in ours[0] if key not in ("score", "size"))
             row = {f"{key}_vs_jaspa": float(np.divide(ours[0][key], self.jaspa[0][key])) for key in shown}
             if "reward" in ours[0]:
                 gains = [own["reward"] - rival["reward"] for own, rival in zip(ours, self.jaspa, strict=True)]
                 row["reward_vs_jaspa"] = float(gains[0])
                 if self.by_reward:
                     return row | {"score": float(np.mean(gains))}
-            if "objective" in ours[0]:  # It may have either sign, or be 0.
-                return row | {"score": float(np.mean(1 + (scores - jaspa) / np.where(jaspa == 0, 1, np.abs(jaspa))))}
+            if any("objective" in each for each in ours):  # It may have either sign, or be 0.
+                size = np.array([max(abs(each["score"]), each.get("size", 0)) for each in self.jaspa])
+                return row | {"score": float(np.mean(1 + (scores - jaspa) / np.where(size == 0, 1, size)))}
             return row | {"score": float(np.nan_to_num(scores / jaspa, nan=1.0).mean())}

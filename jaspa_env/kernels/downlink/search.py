@@ -37,11 +37,13 @@ class Standing(NamedTuple):
     load: np.ndarray  # (W,) int64
     touched: np.ndarray  # (W,) bool: the cells whose users `_climb` tries
     kept: np.ndarray  # (N,) int64: the best association so far
+    banked: np.ndarray  # (N,) what each user gets in other steps. It adds to the fair floor.
 
 
 @inline
 def _utility(now: Standing, i: int) -> float:
-    return math.log1p(now.game.rate[i] / now.fair_floor) if now.fair_floor > 0.0 else now.game.rate[i]
+    rate = now.game.rate[i]
+    return math.log1p(rate / (now.fair_floor + now.banked[i])) if now.fair_floor > 0.0 else rate
 
 
 @subroutine

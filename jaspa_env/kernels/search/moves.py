@@ -30,11 +30,12 @@ class Profiles(NamedTuple):
     usable: np.ndarray  # (E, N, W) bool. A user is silent at any other AP.
     action: np.ndarray  # (E, N)
     share: np.ndarray  # (E, N, B rounded up to whole vectors); all zero for no start
+    banked: np.ndarray  # (E, N) the bit/s/Hz that each user gets in other steps
     levels: np.ndarray  # (L,) the part of the budget that each allows
 
 
 class Utility(NamedTuple):
-    """A user with b bit/s/Hz adds b to the objective, or ln(1 + b / fair_floor) if `fair_floor` is positive."""
+    """A user with b bit/s/Hz adds b to the objective, or ln(1 + b / (fair_floor + banked)) if `fair_floor` > 0."""
 
     fair_floor: float
     curve: RateCurve
@@ -55,6 +56,7 @@ class Trial(NamedTuple):
     ap: np.ndarray  # (N,) the AP that each user sends to, or -1
     budget: np.ndarray  # (N,)
     bits: np.ndarray  # (N,) of the users in `game`, as last measured
+    banked: np.ndarray  # (N,)
 
 
 def make_trial(profiles: Profiles) -> Trial:
@@ -63,7 +65,7 @@ def make_trial(profiles: Profiles) -> Trial:
         profiles.snr[0].copy(), profiles.bands[0].copy(), profiles.plan[0].copy(), np.zeros(n, np.int64),
         np.zeros(n), np.zeros((n, b)), np.zeros(n), np.zeros(k), np.zeros(padded(b)), np.zeros(n + k, np.int64),
     )  # fmt: skip
-    return Trial(game, make_cell(n, b), np.zeros(w, np.int64), np.zeros(w), np.zeros(n, np.int64), *np.zeros((2, n)))
+    return Trial(game, make_cell(n, b), np.zeros(w, np.int64), np.zeros(w), np.zeros(n, np.int64), *np.zeros((3, n)))
 
 
 @inline
@@ -102,6 +104,7 @@ def load_network(trial: Trial, profiles: Profiles, e: int) -> None:
     game = trial.game
     for i in range(len(game.ap)):
         trial.ap[i], trial.budget[i] = link_of(profiles, e, i, profiles.action[e, i])
+        trial.banked[i] = profiles.banked[e, i]
         for k in range(game.snr.shape[1]):
             game.snr[i, k] = profiles.snr[e, i, k]
     for row in range(len(game.plan)):
@@ -154,7 +157,7 @@ def measure_objective(trial: Trial, utility: Utility) -> float:
                 _sinr(game, i, 0.0, utility.curve.max_sinr)
                 radiate(game, i, game.share, i, game.budget[i], 1)
             bits = trial.bits[i] = band_rate(utility.curve, game.floor, game.bands[ap + 1] - game.bands[ap], 1.0)
-            value += math.log1p(bits / utility.fair_floor) if utility.fair_floor > 0.0 else bits
+            value += math.log1p(bits / (utility.fair_floor + trial.banked[i])) if utility.fair_floor > 0.0 else bits
     return value
 
 

@@ -33,6 +33,8 @@ BUILT_IN = {
     "wmmse-fair": ("#606060", DASH_DOT, "x"),
     "central-search": ("#000000", DASHED, "|"),
     "max-weight": ("#303030", DASH_DOT, "2"),
+    "time-sharing": ("#000000", DASH_DOT, "|"),
+    "look-ahead": ("#303030", DASHED, "2"),
     "greedy": ("#555555", DOTTED, "3"),
     "local-greedy": ("#997950", DASH_DOT, "4"),
     "learned": ("#d55e00", SOLID, "*"),

@@ -1,0 +1,40 @@
+"""Tunes the heuristics of suite v2, each over a task's three loads and with the same budget.
+
+    python benchmarks/tune_suite.py TASK [POLICY ...]
+
+It prints each one's options and its objective on common validation networks. v2.toml has JASPA's and the best one's.
+"""
+
+from __future__ import annotations
+
+import sys
+
+import numpy as np
+
+import policies
+from policies.evaluation.rollout import play
+from policies.experiments.defaults import tuned_for
+
+GENERATIONS = 30  # of 12 candidates
+TRAFFIC_STEPS = 250  # in tuning; the last figures are of whole episodes
+# The networks that a candidate meets at each load, and the heuristics. Each starts from its options in tuned.toml.
+TASKS = {
+    "paper-20x4": (16, ("jaspa", "boosted")),
+    "office-nr": (4, ("jaspa", "power-control", "priced")),
+    "office-nr-measured": (4, ("priced",)),  # JASPA and `power-control` read no prices, so `office-nr` tunes them.
+    "office-nr-traffic": (2, ("jaspa", "backlog")),
+    "macro": (2, ("jaspa", "power-control", "priced")),
+    "hetnet": (2, ("jaspa", "range-expansion", "load-pricing", "sleep-aware")),
+    "hetnet-traffic": (3, ("jaspa", "range-expansion", "backlog")),
+    "hall": (20, ("jaspa", "load-pricing", "sleep-aware", "priced")),
+}
+
+if __name__ == "__main__":
+    task, *names = sys.argv[1:]
+    loads, (episodes, usual) = policies.task_scenarios(task), TASKS[task]
+    short = policies.task_scenarios(task, max_cycles=TRAFFIC_STEPS) if loads[0].traffic else loads
+    for name in names or usual:
+        start = tuned_for(name, loads[0]) + ":harm=0:leakage=0:fair_harm=0" * (loads[0].information == "measured")
+        tuned = policies.tune(start, short, generations=GENERATIONS, episodes=episodes, spread=0.15)
+        rollouts = (play(tuned, each, 0, 10 if each.traffic else 40, stream="validation") for each in loads)
+        print(task, tuned, np.array([each.metrics()[loads[0].objective].mean() for each in rollouts]), flush=True)

@@ -1,0 +1,113 @@
+"""Local searches on one network that does not change, for users that get further rates in other steps.
+
+Each raises the sum of ln(banked_i + rate_i). Rates are in bit/s/Hz, and a *profile* is one action for each user.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaspa_env import BatchEnv
+from jaspa_env.engine.credit import profiles_of, standing_of, utility_of
+from jaspa_env.kernels.downlink.search import search_association
+from jaspa_env.kernels.search.local import SearchLimits, climb_actions
+from jaspa_env.kernels.search.moves import Profiles, make_trial
+from jaspa_env.model.moves import MARGIN, NO_LIMIT
+from jaspa_env.support.threads import run_shared
+from policies.central.plans import SIGNATURE
+
+FLOOR = 0.03  # of the fair rate's floor: small enough that no user is left out, and large enough to keep a slope
+LISTED, KICKED = 4, 0.1  # in the uplink: the APs that a user tries, and the share of the users that a kick moves
+ROUGH: Any = {"tolerance": 1e-2, "max_sweeps": 10}  # water-filling that is good enough to rank actions
+TARGET_SNR_DB = 25.0  # A first profile gives each user the level nearest to this.
+
+
+class Profile(NamedTuple):
+    actions: np.ndarray  # (N,)
+    rates: np.ndarray  # (N,)
+    share: np.ndarray  # (N, B): in the uplink, the powers that gave those rates
+
+
+class Search:
+    """What both links share. `width` is the number of actions of a user that get a full trial."""
+
+    def __init__(self, batch: BatchEnv, member: int, width: int, rng: np.random.Generator) -> None:
+        self.batch, self.member, self.width, self.rng = batch, member, width, rng
+        now, utility = profiles_of(batch), utility_of(batch, True)
+        self.now = Profiles._make([*(array[member : member + 1] for array in now[:-1]), now.levels])
+        self.utility = utility._replace(fair_floor=FLOOR * utility.fair_floor)
+        bands, self.usable = self.now.bands[0], self.now.usable[0]
+        snr = np.add.reduceat(self.now.snr[0, :, : bands[-1]], bands[:-1], axis=1) / np.diff(bands)
+        self.snr = np.where(self.usable, snr, -1.0)  # (N, W)
+        self.strongest = self.snr.argmax(1)
+        self.signature = np.resize(np.log1p(snr).mean(0), SIGNATURE) + np.resize(np.log1p(snr).max(1), SIGNATURE)
+
+    def first(self) -> Profile:
+        """A profile to start from. Its rates are not known."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            miss = np.abs(10 * np.log10(self.snr.max(1)[:, None] * self.now.levels) - TARGET_SNR_DB)
+        actions = np.nan_to_num(miss, nan=np.inf).argmin(1) * self.batch.n_aps + self.strongest
+        return Profile(actions, np.zeros(len(actions)), np.zeros_like(self.now.share[0]))
+
+    def kicked(self, profile: Profile) -> Profile:
+        """A start far enough from the profile to reach another local optimum."""
+        raise NotImplementedError
+
+    def climb(self, start: Profile, banked: np.ndarray, turns: int) -> Profile:
+        """Users move in turn. After `turns` of 0 only the rates are new."""
+        raise NotImplementedError
+
+
+class UplinkSearch(Search):
+    def __init__(self, batch: BatchEnv, member: int, width: int, rng: np.random.Generator) -> None:
+        super().__init__(batch, member, width, rng)
+        listed = np.argsort(np.argsort(-self.snr, kind="stable")) < LISTED
+        self.now = self.now._replace(usable=(self.usable & listed)[None])
+        self._trial, self._movable = make_trial(self.now), np.ones((1, batch.n_users), bool)
+
+    def kicked(self, profile: Profile) -> Profile:
+        count = len(profile.actions)
+        kicked, level = self.rng.random(count) < KICKED, self.rng.integers(len(self.now.levels), size=count)
+        actions = np.where(kicked, level * self.batch.n_aps + self.strongest, profile.actions)
+        return profile._replace(actions=actions, share=profile.share * ~kicked[:, None])
+
+    def climb(self, start: Profile, banked: np.ndarray, turns: int) -> Profile:
+        found = self.now._replace(
+            action=start.actions[None].copy(), share=start.share[None].copy(), banked=banked[None]
+        )
+        scratch = self._movable, np.empty(len(found.levels) * self.batch.n_aps), np.empty(1)
+        first = int(self.rng.integers(len(banked)))
+        for count in dict.fromkeys((turns, 0)):  # The last pass leaves the rates of the profile, and not of a trial.
+            self._trial.bits[:] = 0
+            utility = self.utility._replace(**ROUGH) if count else self.utility
+            arguments = self._trial, found, utility, SearchLimits(self.width, MARGIN, first, count, NO_LIMIT)
+            run_shared(lambda queue, _: climb_actions(queue, *arguments, *scratch), 1)  # noqa: B023
+        return Profile(found.action[0], self._trial.bits.copy(), found.share[0])
+
+
+class DownlinkSearch(Search):
+    """Where APs sleep, a kick wakes a random few. A user may rest at any of them, so each then tries all APs."""
+
+    def __init__(self, batch: BatchEnv, member: int, width: int, rng: np.random.Generator) -> None:
+        super().__init__(batch, member, width, rng)
+        self._sleeps = batch.scenario.shared and batch.scenario.idle == "silent"
+        ranked = np.argsort(-self.snr, kind="stable")[:, : None if self._sleeps else width]
+        self._choices = np.where(np.take_along_axis(self.usable, ranked, 1), ranked, -1)
+
+    def kicked(self, profile: Profile) -> Profile:
+        factors = 10 ** self.rng.random(self.snr.shape)
+        if self._sleeps:
+            factors = np.where(self.rng.random(self.batch.n_aps) < self.rng.uniform(0.1, 0.5), 1, 1e-30)
+        return profile._replace(actions=np.where(self.usable, self.snr * factors, -1).argmax(1))
+
+    def climb(self, start: Profile, banked: np.ndarray, turns: int) -> Profile:
+        heard = self.usable.any(1)
+        aps = np.where(heard, start.actions, -1)
+        standing = standing_of(self.batch, self.member, self.now.snr[0], aps, self.utility.fair_floor)
+        standing.banked[:] = banked
+        if turns:
+            search_association(standing, self._choices, False)
+        search_association(standing, np.full_like(self._choices, -1), False)  # for the rates, as in the uplink
+        return Profile(np.where(heard, standing.game.ap, start.actions), standing.game.rate * heard, start.share)

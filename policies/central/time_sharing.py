@@ -1,0 +1,114 @@
+"""The central reference for users' mean throughputs: a few profiles, played in turn."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from jaspa_env import InputError, Scenario, optimum
+from jaspa_env.dynamics import CorrelatedRayleigh
+from jaspa_env.errors import check_choice, check_integer
+from policies.base import FlatPolicy, batch_of
+from policies.central.downlink import is_assignment
+from policies.central.plans import STORED, Plan, read_plans
+from policies.central.profiles import DownlinkSearch, Search, UplinkSearch
+
+OTHER_STEPS = (1, 3, 10, 30)  # A search takes its profile to be played once for so many steps of the present mix.
+KICK = 0.75  # the chance that a search starts from a kicked profile
+LEAST_SHARE = 2e-3  # over the root of the users: a profile with less of the time is forgotten
+TINY = 1e-9
+
+
+def best_mix(rates: np.ndarray, mix: np.ndarray, banked: Any = 0.0, rounds: int = 40) -> np.ndarray:
+    """The shares of time (P,) that raise the sum of ln(banked + mix @ rates), for rates (P, N), from `mix`.
+
+    This is Cover's multiplicative rule (IEEE Trans. Information Theory 30(2), 1984).
+    """
+    rates, mix = rates + (banked + TINY), 0.98 * mix + 0.02 / len(mix)
+    for _ in range(rounds):
+        mix = mix * (rates @ (1 / (mix @ rates))) / rates.shape[1]
+    return mix
+
+
+def search_profiles(search: Search, rounds: int) -> Plan:
+    """Column generation: each round finds a profile for those whom the mix serves badly, and solves the mix again."""
+    batch, rng, start = search.batch, search.rng, search.first()
+    if is_assignment(batch.scenario):
+        best = optimum(batch.episode.world.network(search.member), objective="fair")
+        start = start._replace(actions=best.association)
+    pool, mix = [search.climb(start, np.zeros(batch.n_users), 4 * batch.n_users)], np.ones(1)
+    rates = pool[0].rates[None]
+    for _ in range(rounds):
+        start = pool[rng.choice(len(mix), p=mix / mix.sum())]
+        start = search.kicked(start) if rng.random() < KICK else start
+        pool.append(search.climb(start, rng.choice(OTHER_STEPS) * (mix @ rates), 2 * batch.n_users))
+        rates = np.vstack([rates, pool[-1].rates])
+        mix = best_mix(rates, np.append(0.9 * mix, 0.1))
+        kept = np.flatnonzero(mix > LEAST_SHARE / batch.n_users**0.5)
+        pool, mix, rates = [pool[k] for k in kept], mix[kept], rates[kept]
+    return Plan(search.signature, np.array([each.actions for each in pool]), rates)
+
+
+class _Turns:
+    """Plays one network's plan. A profile runs until its share of the remaining steps is spent."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.actions, self.rates = plan.actions.astype(np.int64), plan.rates.astype(float)
+        self.mix = best_mix(self.rates, np.full(len(self.rates), 1 / len(self.rates)), rounds=500)
+        self.total, self.playing = np.zeros(self.rates.shape[1]), -1
+
+    def next_actions(self, rates: np.ndarray, left: int) -> np.ndarray:
+        if self.playing >= 0:  # Water-filling has several equilibria, so a profile need not give what was found.
+            self.total += rates
+            self.rates[self.playing] = rates
+        self.mix = best_mix(self.rates, self.mix, self.total / left, 20)
+        if self.playing < 0 or self.mix[self.playing] * left < 0.5:
+            expected = self.total + (left - 1) * self.mix @ self.rates + TINY
+            self.playing = int((self.mix if left > 3 else np.log(expected + self.rates).sum(1)).argmax())
+        return self.actions[self.playing]
+
+
+class TimeSharing(FlatPolicy):
+    """Raises the geometric mean of the users' mean throughputs, by letting them take turns.
+
+    A profile is one action for each user. Local searches find profiles, and a convex program gives each its share of
+    the episode. Where the fair optimum is an assignment problem, that is the first profile. It plans once, so it
+    refuses networks that change.
+
+    Args:
+        rounds: the local searches, for each user.
+        width: the actions of a user that get a full trial.
+        plans: the name of a set of plans that ships, such as "v2". A network that has one there is not searched again.
+    """
+
+    name = "time-sharing"
+    central = True
+
+    def __init__(self, env: Any, seed: int | None = None, rounds: int = 2, width: int = 2, plans: str = "") -> None:
+        super().__init__(env, seed)
+        self.rounds, self.width = check_integer("rounds", rounds, 0, 10**6), check_integer("width", width, 1, 10**6)
+        self._stored = read_plans(check_choice("set of plans", plans, STORED)) if plans else []
+        if (batch := batch_of(env)) is not None and (moving := _changing(batch.scenario)):
+            raise InputError(f"{self.name} plans a whole episode on one network, so it cannot go with {moving}.")
+
+    def start(self, observations: np.ndarray) -> None:
+        batch, self.plans = self.played_batch(), list[Plan]()
+        for member, draw in enumerate(self.rng.uniform(1)[:, 0]):
+            kind = DownlinkSearch if self.layout.downlink else UplinkSearch
+            search = kind(batch, member, self.width, np.random.default_rng(int(draw * 2**53)))
+            stored = next((plan for plan in self._stored if plan.fits(search.signature, batch.n_users)), None)
+            self.plans.append(stored or search_profiles(search, self.rounds * batch.n_users))
+        self._turns = [*map(_Turns, self.plans)]
+
+    def decide(self, observations: np.ndarray) -> np.ndarray:
+        batch = self.played_batch()
+        rates, left = batch.episode.state.rates / batch.scenario.bandwidth, max(batch.max_cycles - batch.episode.t, 1)
+        return np.array([turns.next_actions(own, left) for turns, own in zip(self._turns, rates, strict=True)])
+
+
+def _changing(scenario: Scenario) -> str | None:
+    """The first of its models that makes one step differ from the next."""
+    roles = ("traffic", "mobility", "presence", "outage", "interruption")
+    fading = isinstance(scenario.fading, CorrelatedRayleigh) and scenario.fading.speed
+    return next((role for role in roles if role in scenario.parts()), "changing fading" if fading else None)
