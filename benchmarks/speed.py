@@ -71,7 +71,7 @@ def cellular_races(quick: bool) -> Iterator[Race]:
     steps, rounds = (3, 1) if quick else (20, 3)
     macro, office = side_by_side([workloads.batched(name, 128, steps) for name in ("macro", "office")], rounds)
     yield Race("A user's step in `macro`", "`office`", macro / 63, office / 30, min(1 / 3, office / 30 * 300_000))
-    halls = [workloads.hall_with_handovers(256, 10 * steps), rivals.handoverlab_hall(12_000)]
+    halls = [workloads.hall_with_handovers(32, 50 * steps), rivals.handoverlab_hall(12_000)]
     yield Race("A step of a hall with A3 handovers", "HandoverLab", *side_by_side(halls, rounds), 10)
 
     batch = jaspa_env.BatchEnv(1, "hetnet", stream="evaluation", **workloads.hetnet(rings=1))

@@ -96,7 +96,14 @@ class MaxWeight(FlatPolicy):
         self._silence = getattr(self.played_batch().scenario.parts().get("interruption"), "steps", 0)
         unit = layout.channel_bandwidth / layout.rate_scale
         numbers = self.softness, self.horizon, self._silence * self.counts_silence, self.margin
-        fields: tuple[Any, ...] = (rules.levels, unit, rules.curve, *map(float, numbers), self._silence > 0, self.passes)
+        fields: tuple[Any, ...] = (
+            rules.levels,
+            unit,
+            rules.curve,
+            *map(float, numbers),
+            self._silence > 0,
+            self.passes,
+        )
         self._rules = Weighing(*fields)
         self._free_at = np.zeros(observations.shape[:2], np.int64)  # the first step in which each user can send again
         self._placed = np.zeros(observations.shape[:2], bool)

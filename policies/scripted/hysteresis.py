@@ -11,6 +11,7 @@ from jaspa_env import InputError, Layout, Scenario
 from jaspa_env.errors import check_integer, check_number
 from jaspa_env.kernels.constants import BITS_SCALE
 from policies.base import FlatPolicy, Ranges, batch_of
+from policies.scripted.a3 import Timers, trigger_a3
 
 
 def gain_db(layout: Layout, observations: np.ndarray) -> np.ndarray:
@@ -68,20 +69,17 @@ class Hysteresis(FlatPolicy):
         self.smoothing = check_number("smoothing", smoothing, high=1, positive=True)
 
     def start(self, observations: np.ndarray) -> None:
-        self._signal = Filter(self.smoothing)
-        self._better_for = np.zeros(self.serving(observations).shape, np.int64)
-        self._attached = np.zeros((*observations.shape[:2], 1), bool)
+        shape = (*observations.shape[:2], self.layout.n_aps)
+        self._timers = Timers(np.full(shape, np.nan), np.zeros(shape, np.int64), np.zeros(shape[:2], bool))
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
-        serving, in_reach = self.serving(observations), self.layout.read(observations, "reachable") > 0
-        signal = self._signal.update(snr_db(self.layout, observations) + self._offsets, in_reach)
-        better = in_reach & (signal > (signal * serving).sum(-1, keepdims=True) + self.margin)
-        self._better_for = (self._better_for + 1) * better
-        linked = self._attached & (serving & in_reach).any(-1, keepdims=True)
-        targets = np.where(linked, self._better_for > self.time_to_trigger, in_reach)
-        self._attached |= in_reach.any(-1, keepdims=True)
-        self._better_for *= ~targets.any(-1, keepdims=True)  # The timers ran against the AP that the user now leaves.
-        return np.where(targets.any(-1), np.where(targets, signal, -np.inf).argmax(-1), serving.argmax(-1))
+        layout, actions = self.layout, np.empty(observations.shape[:2], np.int64)
+        serving, reachable = (
+            np.asarray(layout.read(observations, name), np.float32) for name in ("serving", "reachable")
+        )
+        settings = float(self.margin), int(self.time_to_trigger), float(self.smoothing)
+        trigger_a3(snr_db(layout, observations) + self._offsets, serving, reachable, self._timers, *settings, actions)
+        return actions
 
 
 class RangeExpansion(Hysteresis):
