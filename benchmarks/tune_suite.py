@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import sys
 
-import numpy as np
-
 import policies
 from policies.evaluation.rollout import play
 from policies.experiments.defaults import tuned_for
+from policies.experiments.tuning import with_options
 
 GENERATIONS = 30  # of 12 candidates
+NO_PRICES = {"harm": 0, "leakage": 0, "fair_harm": 0}
 TRAFFIC_STEPS = 250  # in tuning; the last figures are of whole episodes
 # The networks that a candidate meets at each load, and the heuristics. Each starts from its options in tuned.toml.
 TASKS = {
@@ -34,7 +34,8 @@ if __name__ == "__main__":
     loads, (episodes, usual) = policies.task_scenarios(task), TASKS[task]
     short = policies.task_scenarios(task, max_cycles=TRAFFIC_STEPS) if loads[0].traffic else loads
     for name in names or usual:
-        start = tuned_for(name, loads[0]) + ":harm=0:leakage=0:fair_harm=0" * (loads[0].information == "measured")
+        start = tuned_for(name, loads[0])
+        start = with_options(start, NO_PRICES) if loads[0].information == "measured" else start
         tuned = policies.tune(start, short, generations=GENERATIONS, episodes=episodes, spread=0.15)
         rollouts = (play(tuned, each, 0, 10 if each.traffic else 40, stream="validation") for each in loads)
-        print(task, tuned, np.array([each.metrics()[loads[0].objective].mean() for each in rollouts]), flush=True)
+        print(task, tuned, *(f"{each.metrics()[loads[0].objective].mean():.4g}" for each in rollouts), flush=True)

@@ -32,8 +32,8 @@ class LookAhead(FlatPolicy):
     name = "look-ahead"
     tuned_on = ("hetnet-traffic",)
     ranges: Ranges = {
-        "awake": (0, 4),
-        "crowding": (0, 4),
+        "awake": (0, 0.6),
+        "crowding": (0, 0.6),
         "margin": (0, 2),
         "idle_margin": (0, 2),
         "smoothing": (0.03, 1),
@@ -45,8 +45,8 @@ class LookAhead(FlatPolicy):
         env: Any,
         seed: int | None = None,
         *,
-        awake: float = 1.0,
-        crowding: float = 1.0,
+        awake: float = 0.1,
+        crowding: float = 0.1,
         margin: float = 0.3,
         idle_margin: float = 0.3,
         smoothing: float = 0.5,
@@ -55,7 +55,7 @@ class LookAhead(FlatPolicy):
     ) -> None:
         super().__init__(env, seed)
         if not (self.layout.downlink and self.layout.traffic):
-            raise InputError(f"{self.name} drains the queues of a downlink, so it needs traffic and link='downlink'.")
+            raise InputError(f"{self.name} drains the queues of a downlink, and has no meaning without them.")
         self.awake, self.crowding = check_number("awake", awake, 0, 1e6), check_number("crowding", crowding, 0, 1e6)
         self.margin = check_number("margin", margin, 0, 1e6)
         self.idle_margin = check_number("idle_margin", idle_margin, 0, 1e6)

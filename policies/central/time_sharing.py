@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jaspa_env import InputError, Scenario, optimum
-from jaspa_env.dynamics import CorrelatedRayleigh
+from jaspa_env import InputError, optimum
 from jaspa_env.errors import check_choice, check_integer
 from policies.base import FlatPolicy, batch_of
 from policies.central.downlink import is_assignment
@@ -18,6 +17,7 @@ OTHER_STEPS = (1, 3, 10, 30)  # A search takes its profile to be played once for
 KICK = 0.75  # the chance that a search starts from a kicked profile
 LEAST_SHARE = 2e-3  # over the root of the users: a profile with less of the time is forgotten
 TINY = 1e-9
+CHANGING = ("traffic", "mobility", "presence", "outage", "interruption")  # the models that it refuses
 
 
 def best_mix(rates: np.ndarray, mix: np.ndarray, banked: Any = 0.0, rounds: int = 40) -> np.ndarray:
@@ -42,8 +42,10 @@ def search_profiles(search: Search, rounds: int) -> Plan:
     for _ in range(rounds):
         start = pool[rng.choice(len(mix), p=mix / mix.sum())]
         start = search.kicked(start) if rng.random() < KICK else start
-        pool.append(search.climb(start, rng.choice(OTHER_STEPS) * (mix @ rates), 2 * batch.n_users))
-        rates = np.vstack([rates, pool[-1].rates])
+        found = search.climb(start, rng.choice(OTHER_STEPS) * (mix @ rates), 2 * batch.n_users)
+        if found.rates @ (1 / (mix @ rates + TINY)) < batch.n_users * (1 + 1e-4):
+            continue  # At the present prices it adds nothing to the mix.
+        pool, rates = [*pool, found], np.vstack([rates, found.rates])
         mix = best_mix(rates, np.append(0.9 * mix, 0.1))
         kept = np.flatnonzero(mix > LEAST_SHARE / batch.n_users**0.5)
         pool, mix, rates = [pool[k] for k in kept], mix[kept], rates[kept]
@@ -89,8 +91,8 @@ class TimeSharing(FlatPolicy):
         super().__init__(env, seed)
         self.rounds, self.width = check_integer("rounds", rounds, 0, 10**6), check_integer("width", width, 1, 10**6)
         self._stored = read_plans(check_choice("set of plans", plans, STORED)) if plans else []
-        if (batch := batch_of(env)) is not None and (moving := _changing(batch.scenario)):
-            raise InputError(f"{self.name} plans a whole episode on one network, so it cannot go with {moving}.")
+        if (batch := batch_of(env)) and (changing := [role for role in CHANGING if role in batch.scenario.parts()]):
+            raise self._refusal(changing[0])
 
     def start(self, observations: np.ndarray) -> None:
         batch, self.plans = self.played_batch(), list[Plan]()
@@ -99,16 +101,14 @@ class TimeSharing(FlatPolicy):
             search = kind(batch, member, self.width, np.random.default_rng(int(draw * 2**53)))
             stored = next((plan for plan in self._stored if plan.fits(search.signature, batch.n_users)), None)
             self.plans.append(stored or search_profiles(search, self.rounds * batch.n_users))
-        self._turns = [*map(_Turns, self.plans)]
+        self._turns, self._snr = [*map(_Turns, self.plans)], batch.episode.state.snr.copy()
+
+    def _refusal(self, cause: str) -> InputError:
+        return InputError(f"{self.name} plans for one unchanging network, and has no meaning with {cause}.")
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
         batch = self.played_batch()
+        if (batch.episode.state.snr != self._snr).any():
+            raise self._refusal("gains that change")
         rates, left = batch.episode.state.rates / batch.scenario.bandwidth, max(batch.max_cycles - batch.episode.t, 1)
         return np.array([turns.next_actions(own, left) for turns, own in zip(self._turns, rates, strict=True)])
-
-
-def _changing(scenario: Scenario) -> str | None:
-    """The first of its models that makes one step differ from the next."""
-    roles = ("traffic", "mobility", "presence", "outage", "interruption")
-    fading = isinstance(scenario.fading, CorrelatedRayleigh) and scenario.fading.speed
-    return next((role for role in roles if role in scenario.parts()), "changing fading" if fading else None)

@@ -84,7 +84,7 @@ class Priced(FlatPolicy):
         "satiety": (0, 3), "rest": (-0.5, 1.5),
     }  # fmt: skip
     # Open-loop power control with no prices holds up at any load. It is tried at two targets.
-    starts = (*(_OPEN_LOOP | {"snr": snr} for snr in (47, 25)), _IN_TURNS)
+    starts: tuple[dict[str, Any], ...] = (*(_OPEN_LOOP | {"snr": snr} for snr in (47, 25)), _IN_TURNS)
 
     def __init__(self, env: Any, seed: int | None = None, objective: str | None = None, **options: float) -> None:
         super().__init__(env, seed)
@@ -101,6 +101,7 @@ class Priced(FlatPolicy):
         )
         if self.layout.measured:
             self.ranges = {name: limits for name, limits in self.ranges.items() if name not in (*_PRICES, *_OF_PRICES)}
+            self.starts = tuple({k: v for k, v in each.items() if k in self.ranges} for each in self.starts[:-1])
         vars(self).update(self._steady)  # The tuner reads its start from these.
 
     def start(self, observations: np.ndarray) -> None:

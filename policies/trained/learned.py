@@ -68,6 +68,7 @@ class LearnedShortlist(Learned):
     By default the temperature starts at 3.5 and halves every 40 steps with power levels or on shared spectrum, and else
     at 1 and every 12. It is 0 under traffic, where a needless handover costs airtime; and for a user that has seen its
     gains change, since fading shakes the association enough. At the first step that is not yet known, so it is 0 too.
+    A policy that reads its own throughput takes turns all through an episode, so on shared spectrum it keeps a 1.
     """
 
     def __init__(
@@ -81,6 +82,8 @@ class LearnedShortlist(Learned):
     ) -> None:
         super().__init__(env, seed, path=path)
         start, halving = (3.5, 40.0) if self.layout.priced else (1.0, 12.0)
+        if self.trained.inputs.extended and self.layout.priced:
+            start, halving = 1.0, 1e9
         queues = self.layout.traffic if self.trained.inputs.extended else self.trained.inputs.traffic
         self._by_default, start = temperature is None, start * (not queues)
         self.temperature = check_number("temperature", start if temperature is None else temperature, 0, 100)

@@ -101,7 +101,7 @@ def test_nobody_present_and_no_ap_up_step_without_nan(power, reward, observation
         assert (info["sum_rate"][0] == 0) == (step in (2, 3, 5, 6))
 
 
-@pytest.mark.parametrize("name", SCRIPTED)
+@pytest.mark.parametrize("name", [name for name in SCRIPTED if name not in ("time-sharing", "look-ahead")])
 def test_baselines_survive_a_world_where_nobody_hears_an_ap(name):
     batch = BatchEnv(1, "mobile", min_snr_db=200, power=policies.native_power(name))
     policy, (observations, _) = policies.make(name, batch, seed=0), batch.reset(0)
@@ -155,7 +155,10 @@ def test_a_copy_of_a_moving_world_goes_on_identically(clone):
 @pytest.mark.parametrize("scenario", jaspa_env.SCENARIOS)
 def test_every_baseline_runs_on_every_named_scenario(scenario, name):
     built = jaspa_env.load_scenario(scenario, max_cycles=12, **{"n_users": 60} if scenario.startswith("3gpp") else {})
-    if built.downlink and name in ("wmmse", "wmmse-fair", "max-weight", "greedy"):
+    refused = dict.fromkeys(("wmmse", "wmmse-fair", "max-weight", "greedy"), built.downlink)
+    refused["look-ahead"] = not (built.downlink and built.traffic)
+    refused["time-sharing"] = any((built.traffic, built.mobility, built.presence, built.outage))
+    if refused.get(name):
         with pytest.raises(jaspa_env.InputError, match="no meaning"):
             policies.compare([name], built, 1)
         return
@@ -164,6 +167,7 @@ def test_every_baseline_runs_on_every_named_scenario(scenario, name):
         with pytest.raises(jaspa_env.InputError, match="trained with traffic"):
             policies.make(name, batch)
         return
+    name += ":rounds=0" * (name == "time-sharing")
     policy, (observations, _), total = policies.make(name, batch, seed=0), batch.reset(0), 0
     while not batch.done:
         observations, rewards, *_, info = batch.step(policy.act(observations))

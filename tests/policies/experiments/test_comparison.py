@@ -75,8 +75,11 @@ def test_an_episode_can_be_played_again_by_hand(scenario, name):
     assert {key: result.episodes[2][key] for key in expected} == pytest.approx(expected, rel=1e-9)
 
 
+ON_THE_UPLINK = [name for name in SCRIPTED if name != "look-ahead"]
+
+
 def test_results_do_not_depend_on_how_the_episodes_are_split(monkeypatch):
-    names, calls = list(SCRIPTED), []
+    names, calls = ON_THE_UPLINK, []
     whole = policies.compare(names, "paper-8x4", 5, 3, max_cycles=15)
     monkeypatch.setattr("policies.evaluation.outline.batch_size", lambda *_: 2)
     split = policies.compare(names[::-1], "paper-8x4", 5, 3, max_cycles=15, progress=lambda *call: calls.append(call))
@@ -86,7 +89,7 @@ def test_results_do_not_depend_on_how_the_episodes_are_split(monkeypatch):
 
 
 def test_all_policies_share_the_networks_and_starts_and_stay_under_the_bound():
-    result = policies.compare(list(SCRIPTED), "paper-8x4", 6, power="exclusive", max_cycles=10)
+    result = policies.compare(ON_THE_UPLINK, "paper-8x4", 6, power="exclusive", max_cycles=10)
     assert set(result.power.values()) == {"exclusive"}
     for name, rollout in result.rollouts.items():
         assert_array_equal(rollout.sum_rate[:, 0], result.rollouts["jaspa"].sum_rate[:, 0])

@@ -163,7 +163,9 @@ def test_a_resumed_search_ends_as_an_unbroken_one():
 
 @pytest.mark.parametrize("name", [name for name, kind in SCRIPTED.items() if getattr(kind, "ranges", None)])
 def test_each_policys_ranges_hold_only_values_that_it_takes(name):
-    scenario = jaspa_env.load_scenario("office-traffic", n_users=8, max_cycles=12)
+    scenario = jaspa_env.load_scenario(
+        "hetnet-traffic" if name == "look-ahead" else "office-traffic", n_users=8, max_cycles=40
+    )
     problem = tuning._Problem(name, [scenario], None, 1)
     for options in (*problem.starts, *(problem.options(np.full(99, end)) for end in (0.0, 1.0))):
         assert np.isfinite(problem.values(options, 0)).all()

@@ -1,10 +1,12 @@
-"""Suite v1 has not changed. A failure here means that published scores no longer hold: make a new suite instead.
+"""No suite has changed. A failure here means that published scores no longer hold: make a new suite instead.
 
-The recorded numbers show that nothing has changed, not that it is right. Running this file records them again.
+The recorded numbers show that nothing has changed, not that it is right. Running this file with a suite's
+name records that one.
 """
 
 import dataclasses
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +19,24 @@ from policies.evaluation.rollout import Rollout, play
 from policies.evaluation.settings import differences, scenario_settings
 from policies.suite.tasks import Suite
 
-V1, RECORD = Suite.named("v1"), Path(__file__).with_name("v1.json")
+SIZES = {"v1": (200, 0, "gap"), "v2": (30, 1000, "share")}
+SUITES = {name: Suite.named(name) for name in SIZES}
+LOADS = [(suite, task, load) for suite in SUITES.values() for task in suite.tasks.values() for load in task.loads]
 
 
-def world(task):
+def record_of(suite):
+    return Path(__file__).with_name(f"{suite.name}.json")
+
+
+def definition(task):
+    """Without the settings that it leaves empty."""
+    return {key: value for key, value in dataclasses.asdict(task).items() if value}
+
+
+def world(suite, task, scenario):
     """What the last network's whole episode gives users who take the strongest AP, at random levels."""
-    batch, rng = BatchEnv(1, task.scenario, stream="evaluation"), np.random.RandomState(0)
-    observations, info = batch.reset(V1.seed + V1.episodes - 1)
+    batch, rng = BatchEnv(1, scenario, stream="evaluation"), np.random.RandomState(0)
+    observations, info = batch.reset(suite.seed + suite.episodes - 1)
     recorder, seen, earned = Recorder(batch, info, False), 0.0, 0.0
     for step in range(1, batch.max_cycles + 1):
         level = rng.randint(batch.layout.n_levels, size=batch.n_users)
@@ -32,32 +45,37 @@ def world(task):
         observations, reward, *_, info = batch.step(level * batch.n_aps + strongest)
         recorder.see(step, reward, info)
         seen, earned = seen + observations.mean((0, 1), float), earned + reward.sum()
-    objective = Rollout.of(recorder.arrays() | {"decision_seconds": np.zeros(1)}).metrics()[task.objective][0]
+    metrics = Rollout.of(recorder.arrays() | {"decision_seconds": np.zeros(1)}).metrics()
+    objective = metrics[task.objective][0] or metrics["fair_rate"][0]  # One user without a rate leaves nothing to test.
     # Weights that differ by column show a change of order too.
     return [objective, earned, len(seen), seen.sum(), seen @ np.sqrt(np.arange(len(seen)))]
 
 
-def references(task):
+def references(suite, task, scenario):
     """Short episodes, in which rounding has little time to change a choice."""
-    short = task.scenario.replace(max_cycles=20)
-    return [play(spec, short, V1.seed, 2).metrics()[task.objective].mean() for spec in task.references.values()]
+    short = scenario.replace(max_cycles=20)
+    return [play(spec, short, suite.seed, 2).metrics()[task.objective].mean() for spec in task.references.values()]
 
 
-def test_the_tasks_and_their_networks_are_the_same():
-    assert (list(V1.tasks), V1.episodes, V1.seed) == (list(json.loads(RECORD.read_text())), 200, 0)
+@pytest.mark.parametrize("suite", SUITES.values(), ids=SUITES)
+def test_the_tasks_and_their_networks_are_the_same(suite):
+    assert [load for each, _, load in LOADS if each is suite] == list(json.loads(record_of(suite).read_text()))
+    assert (suite.episodes, suite.seed, suite.score) == SIZES[suite.name]
 
 
-@pytest.mark.parametrize("name", V1.tasks)
-def test_a_task_has_not_changed(name):
-    task, recorded = V1.tasks[name], json.loads(RECORD.read_text())[name]
-    assert dataclasses.asdict(task) == recorded["task"]
-    assert not differences(recorded["settings"], scenario_settings(task.scenario), {})
-    assert_allclose(world(task), recorded["world"], rtol=1e-4)
-    assert_allclose(references(task), recorded["references"], rtol=1e-4)
+@pytest.mark.parametrize(("suite", "task", "load"), LOADS, ids=[f"{each.name}-{load}" for each, _, load in LOADS])
+def test_a_task_has_not_changed(suite, task, load):
+    scenario, recorded = task.loads[load], json.loads(record_of(suite).read_text())[load]
+    assert definition(task) == recorded["task"]
+    assert not differences(recorded["settings"], scenario_settings(scenario), {})
+    assert_allclose(world(suite, task, scenario), recorded["world"], rtol=1e-4)
+    assert_allclose(references(suite, task, scenario), recorded["references"], rtol=1e-4)
 
 
 if __name__ == "__main__":
-    parts = {"task": dataclasses.asdict, "settings": lambda task: scenario_settings(task.scenario)}
-    parts |= {"world": world, "references": references}
-    found = {name: {key: part(task) for key, part in parts.items()} for name, task in V1.tasks.items()}
-    RECORD.write_text(json.dumps(found, indent=1) + "\n")
+    chosen, found = SUITES[sys.argv[1]], {}
+    for each in chosen.tasks.values():
+        for name, built in each.loads.items():
+            found[name] = {"task": definition(each), "settings": scenario_settings(built)}
+            found[name] |= {"world": world(chosen, each, built), "references": references(chosen, each, built)}
+    record_of(chosen).write_text(json.dumps(found, indent=1) + "\n")

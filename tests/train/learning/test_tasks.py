@@ -1,0 +1,52 @@
+"""`jaspa train --tasks`, and the credit for users' mean throughputs."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import policies
+from jaspa_env import BatchEnv
+from jaspa_env.kernels.constants import FAIR_FLOOR
+from policies.trained.weights import load_policy
+from train.cli import run
+from train.learning.credit import SMALL_CREDIT, EveryAction
+
+SHORT = "--samples 2000 --episode-steps 6 --validation-episodes 1 --width 8 --out run"
+
+
+def test_an_action_is_valued_beside_the_users_mean_rates():
+    scenario = policies.task_scenarios("hall")[0]
+    batch, trial, rng = BatchEnv(1, scenario), BatchEnv(12, scenario), np.random.default_rng(0)
+    batch.reset(0)
+    estimator, listed, seen = EveryAction(batch, 4.0), np.tile(np.arange(12), (1, 8, 1)), []
+    for _ in range(4):
+        estimator.prepare(listed)
+        before = batch.actions
+        seen.append(batch.step(rng.integers(12, size=(1, 8)))[-1]["rate"][0])
+        estimator.record(listed, before)
+    trial.reset(0, {"network": batch.network(0)})
+    actions = np.where(np.arange(8) == 3, np.arange(12)[:, None], batch.actions)
+    banked = 4 * np.mean(seen[:-1], 0) + FAIR_FLOOR * scenario.typical_rate
+    utility = 5 * np.log(trial.step(actions)[-1]["rate"] + banked).sum(1)
+    assert_allclose(estimator.values()[-1, 3], np.arcsinh((utility - utility[before[0, 3]]) / SMALL_CREDIT), atol=1e-4)
+
+
+@pytest.mark.parametrize("tasks", ["paper-20x4,office-nr-*", "hall,hetnet-traffic"])
+def test_one_policy_learns_several_tasks_and_plays_each(tasks, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert run(f"train --tasks {tasks} {SHORT}".split()) == 0
+    assert "--suite v2" in capsys.readouterr().out
+    inputs = load_policy("run/policy.npz").inputs
+    assert inputs.extended and not inputs.traffic and ("leakage" in inputs.optional) == tasks.startswith("paper")
+    for task in tasks.replace("office-nr-*", "office-nr-measured,office-nr-traffic").split(","):
+        scenario = policies.task_scenarios(task, max_cycles=30)[0]
+        assert policies.compare(["run"], scenario, 1, bound=False)["run"][scenario.objective] >= 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"), [("hall --users 3", "--tasks sets"), ("hall,macro", "apart"), ("hal", "hall")]
+)
+def test_a_wrong_request_is_refused(flags, words, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert run(f"train --tasks {flags}".split()) != 0
+    assert words in capsys.readouterr().err and not list(tmp_path.iterdir())
