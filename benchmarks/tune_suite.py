@@ -2,7 +2,8 @@
 
     python benchmarks/tune_suite.py TASK [POLICY ...]
 
-It prints each one's options and its objective on common validation networks. v2.toml has JASPA's and the best one's.
+It prints each one's options and its objective on common validation networks. The best one then gets the same budget
+again, with smaller steps: name it with its options for that. v2.toml has its result, and JASPA's.
 """
 
 from __future__ import annotations
@@ -36,6 +37,7 @@ if __name__ == "__main__":
     for name in names or usual:
         start = tuned_for(name, loads[0])
         start = with_options(start, NO_PRICES) if loads[0].information == "measured" else start
-        tuned = policies.tune(start, short, generations=GENERATIONS, episodes=episodes, spread=0.15)
+        steps = {"spread": 0.06, "seed": 1} if ":" in name else {"spread": 0.15}
+        tuned = policies.tune(start, short, generations=GENERATIONS, episodes=episodes, **steps)
         rollouts = (play(tuned, each, 0, 10 if each.traffic else 40, stream="validation") for each in loads)
         print(task, tuned, *(f"{each.metrics()[loads[0].objective].mean():.4g}" for each in rollouts), flush=True)

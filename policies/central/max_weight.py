@@ -39,8 +39,9 @@ class MaxWeight(FlatPolicy):
     `signal` (or `idle_signal`) is added for each dB of filtered SNR, and `pull` is charged for each squared 10 dB
     between the SNR and `snr`. `idle_smoothing` is the weight of the newest step in an idle user's filter.
 
-    An action meets the fading of the next step. Its mean power is `persistence` times the present one, plus the rest
-    of 1; under Rayleigh fading that weight is the square of the correlation. Users take their turns `passes` times.
+    An action meets the fading of the next step. A band's mean power then is `persistence` times the present one, plus
+    the rest of 1: under Rayleigh fading, that weight is the square of the correlation. The channels keep their
+    differences, since water-filling will gain from the next ones as much. Users take their turns `passes` times.
     """
 
     name = "max-weight"
@@ -144,9 +145,11 @@ class MaxWeight(FlatPolicy):
         """(E, N, K + 8)"""
         episode = self.played_batch().episode
         channel, snr = episode.world.channel, episode.state.snr.copy()
-        if self.persistence < 1:
-            fading = np.take_along_axis(channel.fading, channel.order[:, None], 2)
-            snr[..., : fading.shape[2]] *= self.persistence + (1 - self.persistence) / np.maximum(fading, 1e-12)
+        for e, bands in enumerate(episode.state.bands if self.persistence < 1 else ()):
+            widths = np.diff(bands)
+            means = np.add.reduceat(channel.fading[e][:, channel.order[e]], bands[:-1], axis=1) / widths
+            factors = self.persistence + (1 - self.persistence) / np.maximum(means, 1e-12)
+            snr[e, :, : bands[-1]] *= factors.repeat(widths, 1)
         return snr
 
     def _choices(self, snr: np.ndarray, ap: np.ndarray) -> np.ndarray:

@@ -95,8 +95,9 @@ def _is_named(scenario: Scenario, name: str) -> bool:
     if name not in SCENARIOS:
         return scenario.name == name and scenario.n_users == 20 and not scenario.shared
     named = load_scenario(name)
+    leading = "mean_delay" if scenario.leading_metric == "delay_ms" else scenario.leading_metric
     changed = set(differences(scenario_settings(named), scenario_settings(scenario), {}))
-    return changed <= _NO_OTHER_TASK and named.objective_metric == scenario.leading_metric
+    return changed <= _NO_OTHER_TASK and named.objective_metric == leading
 
 
 def tuning_notices(groups: Mapping[str, Sequence[ResolvedPolicy]], scenario: Scenario) -> list[str]:

@@ -42,7 +42,6 @@ OPTIONS: dict[str, Any] = {
 _OPEN_LOOP = dict.fromkeys(("harm", "leakage", "fair_harm", "signal", "crowding", "thrift", "noise"), 0.0) | {
     "pull": 1, "alpha": 0.8, "margin": 0, "ap_margin": 0, "inertia": 0.3,
 }  # fmt: skip
-_IN_TURNS = _OPEN_LOOP | {"exponent": 1, "harm": 1, "leakage": 1, "at_home": 1, "satiety": 1, "pull": 0.1, "snr": 30}
 _PRICES = {"harm": "action_harm", "leakage": "leakage", "fair_harm": "fair_harm"}  # the feature that each option weighs
 _OF_PRICES = ("saturation", "at_home", "satiety")  # These change nothing without a price.
 LOWEST_DB = -60.0  # Silence counts as this level, so that every score is finite.
@@ -79,12 +78,17 @@ class Priced(FlatPolicy):
     ranges: Ranges = {
         "exponent": (0, 1.6), "floor": (0.003, 0.5), "harm": (-0.6, 2), "leakage": (-0.3, 2), "fair_harm": (0, 1.5),
         "saturation": (0.01, 1.5), "at_home": (0, 1.8), "signal": (-0.3, 1.5), "crowding": (-0.3, 1),
-        "thrift": (-0.7, 0.7), "pull": (-0.1, 1), "snr": (10, 90), "alpha": (0.2, 1), "margin": (-0.2, 1),
+        "thrift": (-1.2, 1.2), "pull": (-0.1, 1), "snr": (10, 90), "alpha": (0.2, 1), "margin": (-0.2, 1),
         "ap_margin": (-1.2, 1), "inertia": (0, 0.9), "noise": (0, 2), "half_life": (3, 100), "smoothing": (0.03, 1),
-        "satiety": (0, 3), "rest": (-0.5, 1.5),
+        "satiety": (-0.5, 2.5), "rest": (-1, 4),
     }  # fmt: skip
-    # Open-loop power control with no prices holds up at any load. It is tried at two targets.
-    starts: tuple[dict[str, Any], ...] = (*(_OPEN_LOOP | {"snr": snr} for snr in (47, 25)), _IN_TURNS)
+    # Open-loop power control with no prices holds up at any load. It is tried at two targets, and so are two
+    # ways of taking turns.
+    starts: tuple[dict[str, Any], ...] = (
+        *(_OPEN_LOOP | {"snr": snr} for snr in (47, 25)),
+        {"rest": 1},
+        {"satiety": 1, "rest": 0.3},
+    )
 
     def __init__(self, env: Any, seed: int | None = None, objective: str | None = None, **options: float) -> None:
         super().__init__(env, seed)
