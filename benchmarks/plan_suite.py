@@ -1,12 +1,13 @@
-"""Searches the plans of suite v2's `time-sharing` reference, for the networks of these tasks that have none yet.
+"""Searches the plans of suite v2's `time-sharing` reference, for the networks that have none yet.
 
-python benchmarks/plan_suite.py office-nr macro hall
+python benchmarks/plan_suite.py "hall-*" macro-42    # by default, every load
 """
 
 from __future__ import annotations
 
 import re
 import sys
+from fnmatch import fnmatch
 
 import policies
 from jaspa_env import BatchEnv
@@ -15,8 +16,10 @@ from policies.suite.tasks import Suite
 
 if __name__ == "__main__":
     suite = Suite.named("v2")
-    for task in (suite.tasks[name] for name in suite.matching(sys.argv[1:])):
+    for task in (each for each in suite.tasks.values() if "plans=" in each.central and not each.base):
         for name, scenario in task.loads.items():
+            if not any(fnmatch(name, pattern) for pattern in sys.argv[1:] or "*"):
+                continue
             path = FOLDER / suite.name / f"{name}.npz"
             plans = read_file(path) if path.exists() else []
             for seed in range(suite.seed + len(plans), suite.seed + suite.episodes):

@@ -1,32 +1,63 @@
-"""Trains the standard learners of the leaderboard: one policy for a task's three loads, with the learning preset.
+"""Trains the entries of the leaderboard: one policy for a task's three loads.
 
-    python benchmarks/train_entries.py --tasks "office*" --learners ppo,mappo --seeds 0-2
+    python benchmarks/train_entries.py --tasks "office*" --learners recipe,ppo --seeds 0-2
+    python benchmarks/train_entries.py --shipped learned-uplink
 
-It trains only what benchmarks/entries/v2 lacks. Seed 0 also has a run of half the samples, which shows convergence.
+It trains only what is missing. A standard learner's seed 0 also has a run of half the samples, to show convergence.
 """
 
 from __future__ import annotations
 
 import argparse
 import itertools
+import subprocess
+import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from actor import save_actor
-from learners import example
+from learners import cpu_seconds, example
 
 import policies
 from jaspa_env import BatchEnv
 from policies.evaluation.metrics import objective_of
 from policies.evaluation.rollout import play
 from policies.suite.tasks import Suite
+from policies.trained.weights import load_policy, save_policy
 from train.learning.seeds import parse_seeds
 
 HERE = Path(__file__).parent
 LEARNERS = {"ppo": "sb3-ppo", "ippo": "torchrl", "mappo": "torchrl"}  # their tables in examples/settings.toml
+RECIPES = {  # the flags of `jaspa train --tasks TASK`
+    "paper-20x4": "--samples 3000000",
+    "office-nr": "--samples 2000000",
+    "office-nr-measured": "--samples 2000000",
+    "office-nr-traffic": "--samples 4000000",
+    "macro": "--samples 1500000 --shortlist 3",
+    "hetnet": "--samples 1000000",
+    "hetnet-traffic": "--samples 4000000",
+    "hall": "--samples 3000000",
+}
+SHIPPED = {
+    "learned-uplink": "--tasks paper-20x4,office*,macro --samples 10000000 --width 48 --episode-steps 64",
+    "learned-downlink": "--tasks hetnet*,hall --samples 8000000 --width 48 --episode-steps 48 --shortlist 8",
+}
+
+
+def train_recipe(path: Path, flags: str) -> None:
+    """The weights get the CPU time of the whole command."""
+    with tempfile.TemporaryDirectory() as folder:
+        started = cpu_seconds()
+        subprocess.run(
+            [sys.executable, "-m", "jaspa_env", "train", *flags.split(), "--out", "run"], cwd=folder, check=True
+        )
+        found = load_policy(Path(folder, "run", "policy.npz"))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    save_policy(replace(found, training=found.training | {"cpu_seconds": cpu_seconds() - started}), path)
 
 
 def trained(learner: str, task: str, seed: int, samples: int) -> list[Any]:
@@ -69,11 +100,18 @@ def train_entry(path: Path, learner: str, task: str, seed: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--tasks", default="*")
-    parser.add_argument("--learners", default=",".join(LEARNERS))
+    parser.add_argument("--learners", default=",".join(["recipe", *LEARNERS]))
+    parser.add_argument("--shipped", choices=SHIPPED, help="train this one in their place")
     parser.add_argument("--seeds", default="0-2")
     parser.add_argument("--out", type=Path, default=HERE / "entries" / "v2")
     given = parser.parse_args()
-    tasks = Suite.named("v2").matching(given.tasks.split(","))
+    tasks = [] if given.shipped else Suite.named("v2").matching(given.tasks.split(","))
     for seed, task, learner in itertools.product(parse_seeds(given.seeds), tasks, given.learners.split(",")):
-        if not (path := given.out / f"{task}.{learner}.s{seed}.npz").exists():
+        if (path := given.out / f"{task}.{learner}.s{seed}.npz").exists():
+            continue
+        if learner == "recipe":
+            train_recipe(path, f"--tasks {task} {RECIPES[task]} --seed {seed}")
+        else:
             train_entry(path, learner, task, seed)
+    if given.shipped:
+        train_recipe(HERE.parent / "policies" / "trained" / "shipped" / f"{given.shipped}.npz", SHIPPED[given.shipped])

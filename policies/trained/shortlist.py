@@ -18,7 +18,7 @@ import numpy as np
 from jaspa_env import Layout
 from jaspa_env.kernels.constants import FAIR_FLOOR
 
-N_ACTION_INPUTS, N_EXTENDED_INPUTS = 37, 49
+N_ACTION_INPUTS, N_EXTENDED_INPUTS = 37, 50
 _READ_ACTION = ("action_offered", "action_harm", "leakage", "fair_harm")
 READ = ("offered", "harm", "rate", "load", "gain", "stay", "level", *_READ_ACTION)
 READ_QUEUE = ("queue", "age", "arrived", "arrivals")
@@ -185,6 +185,7 @@ class Shortlist:
             prices, band = harm + leakage, layout.channel_bandwidth * layout.n_channels / layout.n_aps
             columns |= {
                 "throughput": np.log(throughput) / 2,
+                "is_starved": np.exp(-self._throughput.mean / np.float32(FAIR_FLOOR / 10)) * (1 - traffic),
                 "rate_over_throughput": np.log(read("rate") / throughput + 0.1) / 2,
                 "offer_over_throughput": np.log(offered / throughput + 0.1) / 2,
                 "weighted_net_change": _squash(3 * change(offered / throughput - prices)) / 2,

@@ -7,7 +7,9 @@ import numpy as np
 from jaspa_env import BatchEnv, move_credit
 from jaspa_env.engine.batch import FlatView
 from jaspa_env.engine.credit import utility_of, values_of
+from jaspa_env.kernels.vectors.efficiency import RateCurve
 from policies.central.look_ahead import LookAhead
+from policies.central.profiles import FLOOR
 from policies.trained.shortlist import Throughput
 
 # Credit counts linearly up to about this, and by its logarithm beyond. Otherwise the obvious moves of the first steps,
@@ -26,6 +28,17 @@ def credit(batch: BatchEnv, before: np.ndarray) -> np.ndarray:
     if batch.scenario.team_reward and not batch.layout.traffic:
         return np.arcsinh(move_credit(batch, before) / SMALL_CREDIT)
     return batch.episode.rewards
+
+
+def _with_slope(curve: RateCurve) -> RateCurve:
+    """Small rates below the first threshold. Without them a user that is not heard would learn to stop trying."""
+    if not len(curve.thresholds):
+        return curve
+    below = 10 ** (-np.array([20, 15, 10, 5]) / 10)
+    values = 0.3 * curve.values[0] * below ** (not curve.logarithmic)
+    return curve._replace(
+        thresholds=np.append(curve.thresholds[0] * below, curve.thresholds), values=np.append(values, curve.values)
+    )
 
 
 class EveryAction:
@@ -48,6 +61,8 @@ class EveryAction:
         """After a step: the actions (E, N, C) that were open to each user, and `batch.actions` from before it."""
         batch, scenario, before = self.batch, self.batch.scenario, before[..., None]
         utility = utility_of(batch, scenario.proportional_fair)._replace(**ROUGH)  # type: ignore[arg-type]
+        if self.other_steps:  # One user without any rate makes that objective 0.
+            utility = utility._replace(fair_floor=FLOOR * utility.fair_floor, curve=_with_slope(utility.curve))
         users = np.broadcast_to(np.arange(batch.n_users), before.shape[:2])
         values = values_of(batch, utility, users, listed, self.other_steps * self._throughput.mean)
         values *= 1 + self.other_steps

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import policies
 from jaspa_env import BatchEnv
 from jaspa_env.kernels.constants import FAIR_FLOOR
+from policies.central.profiles import FLOOR
 from policies.trained.weights import load_policy
 from train.cli import run
 from train.learning.credit import SMALL_CREDIT, EveryAction
@@ -26,7 +27,7 @@ def test_an_action_is_valued_beside_the_users_mean_rates():
         estimator.record(listed, before)
     trial.reset(0, {"network": batch.network(0)})
     actions = np.where(np.arange(8) == 3, np.arange(12)[:, None], batch.actions)
-    banked = 4 * np.mean(seen[:-1], 0) + FAIR_FLOOR * scenario.typical_rate
+    banked = 4 * np.mean(seen[:-1], 0) + FLOOR * FAIR_FLOOR * scenario.typical_rate
     utility = 5 * np.log(trial.step(actions)[-1]["rate"] + banked).sum(1)
     assert_allclose(estimator.values()[-1, 3], np.arcsinh((utility - utility[before[0, 3]]) / SMALL_CREDIT), atol=1e-4)
 
