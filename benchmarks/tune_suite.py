@@ -19,10 +19,11 @@ GENERATIONS = 30  # of 12 candidates
 NO_PRICES = {"harm": 0, "leakage": 0, "fair_harm": 0}
 TRAFFIC_STEPS = 250  # in tuning; the last figures are of whole episodes
 # The networks that a candidate meets at each load, and the heuristics. Each starts from its options in tuned.toml.
+# One that reads no prices plays `office-nr` and `office-nr-measured` alike, and is tuned once for both.
 TASKS = {
     "paper-20x4": (16, ("jaspa", "boosted")),
     "office-nr": (4, ("jaspa", "power-control", "priced")),
-    "office-nr-measured": (4, ("priced",)),  # JASPA and `power-control` read no prices, so `office-nr` tunes them.
+    "office-nr-measured": (4, ("priced", "leakage-aware")),
     "office-nr-traffic": (2, ("jaspa", "backlog")),
     "macro": (2, ("jaspa", "power-control", "priced")),
     "hetnet": (2, ("jaspa", "range-expansion", "load-pricing", "sleep-aware")),
@@ -36,7 +37,7 @@ if __name__ == "__main__":
     short = policies.task_scenarios(task, max_cycles=TRAFFIC_STEPS) if loads[0].traffic else loads
     for name in names or usual:
         start = tuned_for(name, loads[0])
-        start = with_options(start, NO_PRICES) if loads[0].information == "measured" else start
+        start = with_options(start, NO_PRICES) if name == "priced" and loads[0].information == "measured" else start
         steps = {"spread": 0.06, "seed": 1} if ":" in name else {"spread": 0.15}
         tuned = policies.tune(start, short, generations=GENERATIONS, episodes=episodes, **steps)
         rollouts = (play(tuned, each, 0, 10 if each.traffic else 40, stream="validation") for each in loads)

@@ -43,7 +43,7 @@ def default_policies(scenario: Scenario) -> list[str]:
     cellular = [*["range-expansion"] * bool(small_cells(scenario).any()), "load-pricing"] * scenario.downlink
     shipped = levels and scenario.efficiency.shannon  # The shipped weights were trained on Shannon's rates.
     if scenario.traffic is not None:
-        rivals = ["hysteresis", *cellular, "backlog", "max-weight"]
+        rivals = ["hysteresis", *cellular, "backlog", "max-weight", "look-ahead"]
         rivals += ["learned-traffic"] * shipped
     elif scenario.downlink:
         sleeps = scenario.shared and scenario.idle == "silent"
@@ -56,6 +56,8 @@ def default_policies(scenario: Scenario) -> list[str]:
     else:
         names = [*_PAPER, *["learned-fair"] * fair]
         return [name for name in names if scenario.information != "measured" or _fits(name, scenario)]
+    if scenario.leading_metric == "geomean_throughput" and (scenario.shared or scenario.downlink):
+        rivals += [*["leakage-aware"] * levels, "time-sharing"]
     return [*_PLAIN, *(name for name in rivals if _fits(name, scenario))]
 
 

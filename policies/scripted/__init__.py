@@ -4,6 +4,7 @@ from policies.scripted.backlog import Backlog
 from policies.scripted.boosted import Boosted
 from policies.scripted.greedy import LocalGreedy
 from policies.scripted.hysteresis import Hysteresis, RangeExpansion
+from policies.scripted.leakage_aware import LeakageAware
 from policies.scripted.load_aware import LoadAware, LoadPricing
 from policies.scripted.power_control import PowerControl
 from policies.scripted.priced import Priced
@@ -12,7 +13,7 @@ from policies.scripted.sleep_aware import SleepAware
 
 BASELINES = (
     Closest, Strongest, Random, BestResponse, Boosted,
-    PowerControl, LoadAware, Priced,
+    PowerControl, LoadAware, Priced, LeakageAware,
     Hysteresis, Backlog, LocalGreedy,
     RangeExpansion, LoadPricing, SleepAware,
 )  # fmt: skip

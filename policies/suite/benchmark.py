@@ -201,7 +201,7 @@ def plan_suite(
     own, count = entrants(policies, suite, resolver.label), suite.episodes if episodes is None else episodes
     outlines, parts, work, moved = {}, {}, {}, dict[str, str]()
     for task in (suite.tasks[each] for each in names):
-        for load, plan in _plan_task(task, own[task.name], resolver, count, suite.seed).items():
+        for load, plan in _plan_task(task, own[task.name], resolver, count * (task.times or 1), suite.seed).items():
             outlines[load], planned = plan.outline, {each.name: each for each in plan.tasks()}
             for run, policy in enumerate(plan.lineup.runs.values()):
                 digest = _fingerprint(policy, plan.scenario, suite.seed)

@@ -39,7 +39,7 @@ class Standings:
         self.by_task = {task.name: task.rows for task in tasks}
         self.task_rows = [row for task in tasks for row in task.rows]
         self.load_rows = [row for task in tasks for row in task.load_rows]
-        self.episodes = self.task_rows[0]["episodes"]
+        self.episodes = min(row["episodes"] for row in self.task_rows)
         labels = list(dict.fromkeys(row["policy"] for row in self.task_rows))
         self.complete = [label for label in labels if all(label in task.labels for task in tasks)]
         values = {label: [task.values(label) for task in tasks] for label in self.complete}
@@ -94,7 +94,8 @@ class Standings:
 
     @property
     def about(self) -> str:
-        size = f"{counted(len(self.tasks), 'task')}, each on {counted(self.episodes, 'evaluation network')}"
+        more = "at least " * any(row["episodes"] > self.episodes for row in self.task_rows)
+        size = f"{counted(len(self.tasks), 'task')}, each on {more}{counted(self.episodes, 'evaluation network')}"
         loads = len(self.summaries) // len(self.tasks)
         return f"Suite {self.suite}: {size}{f' at each of {loads} loads' * (loads > 1)}."
 

@@ -28,6 +28,7 @@ class SuiteTask:
     base: str = ""  # its named scenario, if that has another name
     settings: Mapping[str, Any] = field(default_factory=dict)  # what it changes there
     users: Iterable[int] = ()  # its loads. Without any, it has the scenario's own.
+    times: int = 0  # If given, it has this many times the suite's networks, since its objective is noisy.
 
     @property
     def scenario(self) -> Scenario:

@@ -11,13 +11,11 @@ from policies.trained.shortlist import Shortlist
 
 
 class Encoder:
-    """One episode's. A row stands for one action."""
+    """One episode's. A row stands for one action. Extended inputs need the band plan."""
 
-    def __init__(self, layout: Layout, inputs: Inputs) -> None:
+    def __init__(self, layout: Layout, inputs: Inputs, co_channel: np.ndarray | None = None) -> None:
         self.layout, self.inputs = layout, inputs
-        self._shortlist = (
-            Shortlist(layout, inputs.shortlist, inputs.without, inputs.extended) if inputs.shortlist else None
-        )
+        self._shortlist = Shortlist(layout, inputs.shortlist, inputs.without, co_channel) if inputs.shortlist else None
         self.n_rows = layout.n_actions if inputs.top else layout.n_aps
         if self._shortlist is not None:
             self.n_rows = self._shortlist.n_listed * layout.n_levels

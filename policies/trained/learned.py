@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import check_number
+from policies.band_plan import co_channel
 from policies.base import Policy
 from policies.trained.encoder import Encoder
 from policies.trained.scorer import Scorer, encode
@@ -46,6 +47,7 @@ class Learned(Policy):
     def bind(self, env: Any) -> None:
         super().bind(env)
         self.trained.inputs.check(self.layout, self.trained.source)
+        self._co_channel = co_channel(env, self.trained.source) if self.trained.inputs.extended else None
 
     @staticmethod
     def needs(path: Path) -> tuple[str, str]:
@@ -91,7 +93,7 @@ class LearnedShortlist(Learned):
 
     def start(self, observations: np.ndarray) -> None:
         super().start(observations)
-        self._encoder = Encoder(self.layout, self.trained.inputs)
+        self._encoder = Encoder(self.layout, self.trained.inputs, self._co_channel)
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
         rows, actions = self._encoder(observations.reshape(-1, observations.shape[-1]))

@@ -18,7 +18,7 @@ import numpy as np
 from jaspa_env import Layout
 from jaspa_env.kernels.constants import FAIR_FLOOR
 
-N_ACTION_INPUTS, N_EXTENDED_INPUTS = 37, 50
+N_ACTION_INPUTS, N_EXTENDED_INPUTS = 37, 53
 _READ_ACTION = ("action_offered", "action_harm", "leakage", "fair_harm")
 READ = ("offered", "harm", "rate", "load", "gain", "stay", "level", *_READ_ACTION)
 READ_QUEUE = ("queue", "age", "arrived", "arrivals")
@@ -67,13 +67,16 @@ class Throughput:
 class Shortlist:
     """One episode's encoder. The first AP of the list is always the user's own.
 
-    Users are the last axis of its arrays, since NumPy is several times slower on short rows.
+    Users are the last axis of its arrays, since NumPy is several times slower on short rows. With the band plan
+    `co_channel` (W, W) it gives the extended inputs too.
     """
 
-    def __init__(self, layout: Layout, n_listed: int, without: tuple[str, ...] = (), extended: bool = False) -> None:
+    def __init__(
+        self, layout: Layout, n_listed: int, without: tuple[str, ...] = (), co_channel: np.ndarray | None = None
+    ) -> None:
         self.layout, self.n_listed, self.without = layout, min(n_listed, layout.n_aps), without
         self.decibels = np.maximum(layout.power_levels_db, -80).astype(np.float32)[:, None, None]
-        self._t, self.extended, self._throughput = 0, extended, Throughput()
+        self._t, self.co_channel, self._throughput = 0, co_channel, Throughput()
         self._history: _History
         self.steady: np.ndarray
 
@@ -130,6 +133,7 @@ class Shortlist:
         def change(values: np.ndarray) -> np.ndarray:
             return values - values[level if len(values) > 1 else 0, 0, users]
 
+        every_gain = mean_gain
         serving, reachable, utility, price, gain, mean_utility, mean_price, mean_gain = map(
             listed, (serving, reachable, utility, price, gain, mean_utility, mean_price, mean_gain)
         )
@@ -180,9 +184,12 @@ class Shortlist:
             "rate_over_backlog": traffic * _squash(2 * (utility - backlog)) / 2,
             "mean_rate_over_backlog": traffic * _squash(2 * (mean_utility - backlog)) / 2,
         }
-        if self.extended:  # for taking turns, and to tell one kind of network from another
+        if self.co_channel is not None:  # for taking turns, and to tell one kind of network from another
             throughput = self._throughput.update(read("rate")) + np.float32(FAIR_FLOOR)
             prices, band = harm + leakage, layout.channel_bandwidth * layout.n_channels / layout.n_aps
+            # What the action would put on the other busy APs of its band, in nats above 10 dB and above 25 dB.
+            heard, busy = 10 ** ((every_gain + decibels) / 10), read("load") > 0
+            spill = [listed(self.co_channel @ (np.log1p(heard / np.float32(x)) * busy)) / 3 for x in (10, 316)]
             columns |= {
                 "throughput": np.log(throughput) / 2,
                 "is_starved": np.exp(-self._throughput.mean / np.float32(FAIR_FLOOR / 10)) * (1 - traffic),
@@ -191,6 +198,9 @@ class Shortlist:
                 "weighted_net_change": _squash(3 * change(offered / throughput - prices)) / 2,
                 "leakage_change": _squash(3 * change(leakage)) / 2,
                 "offer_in_band": offered * np.float32(layout.rate_scale / band / 3),
+                "weak_spill": spill[0],
+                "strong_spill": spill[1],
+                "spill_change": _squash(3 * change(spill[0])) / 2,
                 "is_empty": others < 0.5,
                 "episode_age": np.float32(np.exp(-self._t / 25)),
                 "mean_load": np.float32(np.log(layout.n_users / layout.n_aps) - 1),

@@ -2,15 +2,15 @@
 
 import importlib
 import json
-import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import policies
-from jaspa_env import InputError, load_scenario
+from jaspa_env import BatchEnv, InputError
 from policies.experiments.defaults import tuned_for
+from policies.statistics import Interval
 from policies.suite.benchmark import plan_suite
 from policies.suite.tasks import Suite
 
@@ -18,7 +18,7 @@ ROOT = Path(__file__).parents[2]
 ENTRIES = """
 [entries.Ours]
 information = "Its own observation"
-cost = "and a search"
+method = "A search"
 policies = { "*" = "learned" }
 """
 
@@ -35,56 +35,61 @@ def test_the_page_has_the_measured_figures_and_the_recorded_cost(script, tmp_pat
     words = ["--entries", "entries.toml", "--tasks", "paper-20x4", "--episodes", "3"]
     script("leaderboard").main(words)
     page = Path("docs/results/leaderboard.md").read_text()
-    rate = policies.compare(["learned"], episodes=3, bound=False)["learned"]["mean_sum_rate"]
-    assert f"{rate:.1f}" in page.partition("## paper-20x4")[2].partition("| Ours |")[2].splitlines()[0]
-    assert "cannot be compared" in page
-    assert "| Ours | all | Its own observation | 1 | 36.0 million samples, each valuing up to 2 actions; and a" in page
+    rate = policies.compare(["learned"], episodes=3, seed=1000, bound=False)["learned"]["mean_sum_rate"]
+    row = page.partition("## paper-20x4")[2].partition("| Ours |")[2].splitlines()[0]
+    assert f"| {rate:.1f} |" in row and row.endswith("| 36.0 M |")
+    assert "cannot be compared" in page and "Room left: the central reference is" in page
+    assert "| Ours | A search | Its own observation | local |" in page
     script("leaderboard").main(words)
-    assert "Resuming: 4 of 4" in capsys.readouterr().out and Path("docs/results/leaderboard.md").read_text() == page
+    assert "Resuming: 12 of 12" in capsys.readouterr().out and Path("docs/results/leaderboard.md").read_text() == page
     Path("entries.toml").write_text(ENTRIES.replace("information", "sees"))
     with pytest.raises(InputError, match="needs its information"):
         script("leaderboard").main(words)
 
 
-def test_every_entry_of_the_leaderboard_can_play_its_tasks(script, monkeypatch):
+@pytest.mark.parametrize("name", ["leaderboard-v1"])
+def test_every_entry_of_the_leaderboard_can_play_its_tasks(script, monkeypatch, name):
     monkeypatch.chdir(ROOT)
-    suite, entries = script("leaderboard").read_entries(ROOT / "benchmarks/leaderboard.toml")
-    contents, _ = plan_suite({label: entry["policies"] for label, entry in entries.items()}, suite)
+    monkeypatch.setattr("policies.suite.benchmark.locality", lambda *_: "local")
+    suite, entries = script("leaderboard").read_entries(ROOT / f"benchmarks/{name}.toml")
+    contents, _ = plan_suite(script("leaderboard").lineup_of(entries, suite), suite)
     assert not contents.caveats
     assert entries.keys() <= {entry.label for outline in contents.outlines.values() for entry in outline.entries}
 
 
 def test_the_baselines_of_office_traffic_have_their_tuned_options(script):
-    suite, entries = script("leaderboard").read_entries(ROOT / "benchmarks/leaderboard.toml")
+    suite, entries = script("leaderboard").read_entries(ROOT / "benchmarks/leaderboard-v1.toml")
     task = Suite.named(suite).tasks["office-traffic"]
     assert entries["best-response"]["policies"][task.name] == tuned_for("best-response", task.scenario)
     assert task.jaspa == tuned_for("jaspa", task.scenario)
 
 
-@pytest.mark.parametrize(
-    ("run", "task", "actions"),
-    [
-        ("learned-office", "office", 4 * 5),
-        ("learned-traffic", "office-traffic", 3 * 5),
-        ("priced", "office", 1),
-    ],
-)
-def test_a_sample_counts_the_actions_that_the_simulator_valued(script, monkeypatch, run, task, actions):
-    monkeypatch.chdir(ROOT)
-    assert script("leaderboard").actions_valued(run, load_scenario(task)) == actions
+def test_a_winner_must_lead_every_other_local_entry(script):
+    rows = [{"policy": name, "central": name == "search"} for name in ("search", "a", "b", "c")]
+    tied = script("leaderboard").tied_with_best(rows, lambda best, other: other["policy"] == "b")
+    table = script("leaderboard").ranking("Title.", rows, {"Score": list("4321")}, tied)
+    assert table.title == "Title. A tie: a and c." and not table.bold
+    assert script("leaderboard").ranking("", rows, {"Score": list("4321")}, tied[:1]).bold == {(1, 1)}
+    assert not script("leaderboard").excludes(Interval(1.01, 1.0004, 1.02), 1)
 
 
-def test_the_published_page_marks_a_winner_only_beyond_its_interval():
-    """In each task the learned policy and the best script lead, so the ratio of the two decides."""
-    page = (ROOT / "docs/results/leaderboard.md").read_text(encoding="utf-8")
-    for task in Suite.named("v1").tasks:
-        section = page.partition(f"## {task}\n")[2].partition("\n## ")[0]
-        low, high = map(float, re.search(r"^\| learned \|.*\((\S+), (\S+)\) \|$", section, re.M).groups())
-        assert ("**" in section, "A tie" in section) == ((False, True) if low <= 1 <= high else (True, False)), task
-
-
-def test_the_cost_has_the_cpu_time_that_an_entrys_weights_record(script, tmp_path):
-    header = json.dumps({"training": {"samples": 2_000_000, "cpu_seconds": 30}}).encode()
+def test_the_cost_has_what_an_entrys_weights_record(script, tmp_path):
+    header = json.dumps(
+        {"training": {"samples": 2_000_000, "cpu_seconds": 30, "over_half_the_samples": 1.004}}
+    ).encode()
     np.savez(path := tmp_path / "actor.npz", header=np.frombuffer(header, np.uint8))
-    cost = script("leaderboard").training_cost(f"mine.py:Actor:weights={path}")
-    assert cost == {"million samples": 2, "CPU-minutes": 0.5}
+    assert script("entry_costs").cost_text([f"mine.py:Actor:weights={path}"]) == "2.0 M, 0.5 min, +0.4%"
+
+
+@pytest.mark.parametrize("learner", ["sb3_ppo", "torchrl_ippo_mappo"])
+def test_a_stored_actor_acts_as_the_librarys_model(script, tmp_path, monkeypatch, learner):
+    pytest.importorskip("torchrl")
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    loads = policies.task_scenarios("office-nr", preset="learning")
+    model = script(learner).train(loads, 0, samples=5000, n_envs=6, draw=False)
+    ours = model.actor.modules() if hasattr(model, "actor") else None
+    ours = ours or [*model.network.mlp_extractor.policy_net, model.network.action_net]
+    script("actor").save_actor(tmp_path / "actor.npz", ours, False, {})
+    batch = BatchEnv(8, loads[0])
+    observations, stored = batch.reset(0)[0], script("actor").Actor(batch, weights=tmp_path / "actor.npz")
+    assert (stored.act(observations) == policies.make(model, batch).act(observations)).mean() > 0.97

@@ -33,7 +33,7 @@ BESIDE_TRAFFIC = _FOR_TEAM_TRAFFIC["entropy"] / _FOR_LISTS["entropy"]
 
 def for_tasks(loads: Sequence[Scenario]) -> dict[str, Any]:
     """What changes for a suite's tasks."""
-    settings = {"extended_inputs": True, "evaluations": 1, "validation_episodes": 2, "shortlist": 4}
+    settings: dict[str, Any] = {"extended_inputs": True, "evaluations": 1, "validation_episodes": 2, "shortlist": 4}
     if loads[0].downlink and any(each.traffic is None for each in loads):  # A user may rest at a far AP.
         settings |= {"shortlist": 12, "other_steps": 20.0}
     if all(each.traffic is None for each in loads):

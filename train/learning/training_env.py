@@ -14,6 +14,7 @@ from jaspa_env.adapters.sb3 import SharedPolicyVecEnv
 from jaspa_env.engine.batch import FlatView
 from jaspa_env.engine.ranked_view import flat_actions
 from policies import Policy, make
+from policies.band_plan import co_channel
 from policies.trained.encoder import Encoder
 from train.learning.credit import Draining, EveryAction, credit
 from train.learning.hindsight import Hindsight
@@ -46,6 +47,7 @@ class TrainingEnv(VecEnvWrapper):
             parts.append(SharedPolicyVecEnv(n_envs=count, scenario=scenario, stream="training"))
             parts[-1].batch.max_cycles = recipe.episode_steps
         self.batches = [part.batch for part in parts]
+        self._band_plans = [co_channel(each, "Training") if self.inputs.extended else None for each in self.batches]
         self.n_rows = max(Encoder(part.layout, self.inputs).n_rows for part in parts)
         inputs = spaces.Box(-100, 100, (self.n_rows * self.inputs.count,), np.float32)
         super().__init__(parts[0], inputs, spaces.Discrete(self.n_rows))
@@ -55,7 +57,9 @@ class TrainingEnv(VecEnvWrapper):
 
     def reset(self) -> np.ndarray:
         first = (self.recipe.seed << 32) + self.round * self.num_envs
-        self._encoders = [Encoder(batch.layout, self.inputs) for batch in self.batches]
+        self._encoders = [
+            Encoder(batch.layout, self.inputs, plan) for batch, plan in zip(self.batches, self._band_plans, strict=True)
+        ]
         self.teacher_rows.clear()
         teaching = self.round * self.num_envs * self.recipe.episode_steps < self.recipe.imitation_samples
         self._teachers = [
