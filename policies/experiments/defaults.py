@@ -38,6 +38,15 @@ def _fits(name: str, scenario: Scenario) -> bool:
     return True
 
 
+def _is_steady(scenario: Scenario) -> bool:
+    """Whether a step leaves the gains as they were."""
+    batch = BatchEnv(1, scenario.replace(extra_features=None))
+    batch.reset(0)
+    before = batch.episode.state.snr.copy()
+    batch.step(batch.actions)
+    return bool((batch.episode.state.snr == before).all())
+
+
 def default_policies(scenario: Scenario) -> list[str]:
     fair, levels = scenario.proportional_fair, scenario.power_levels_db is not None
     cellular = [*["range-expansion"] * bool(small_cells(scenario).any()), "load-pricing"] * scenario.downlink
@@ -57,7 +66,7 @@ def default_policies(scenario: Scenario) -> list[str]:
         names = [*_PAPER, *["learned-fair"] * fair]
         return [name for name in names if scenario.information != "measured" or _fits(name, scenario)]
     if scenario.leading_metric == "geomean_throughput" and (scenario.shared or scenario.downlink):
-        rivals += [*["leakage-aware"] * levels, "time-sharing"]
+        rivals += ["leakage-aware"] * levels + ["time-sharing"] * _is_steady(scenario)
     return [*_PLAIN, *(name for name in rivals if _fits(name, scenario))]
 
 

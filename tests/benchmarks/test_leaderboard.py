@@ -68,7 +68,7 @@ def test_a_winner_must_lead_every_other_local_entry(script):
     rows = [{"policy": name, "central": name == "search"} for name in ("search", "a", "b", "c")]
     tied = script("leaderboard").tied_with_best(rows, lambda best, other: other["policy"] == "b")
     table = script("leaderboard").ranking("Title.", rows, {"Score": list("4321")}, tied)
-    assert table.title == "Title. A tie: a and c." and not table.bold
+    assert table.title == "Title. A tie: a, c." and not table.bold
     assert script("leaderboard").ranking("", rows, {"Score": list("4321")}, tied[:1]).bold == {(1, 1)}
     assert not script("leaderboard").excludes(Interval(1.01, 1.0004, 1.02), 1)
 

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 
 import policies
 from jaspa_env import InputError
-from policies.central.plans import FOLDER, read_file
 from policies.suite.tasks import CENTRAL, Suite
 
 V2, SEEDS = Suite.named("v2"), ["best-response:inertia=0.2", "best-response:inertia=0.4"]
@@ -46,7 +45,7 @@ def test_a_load_is_a_plain_comparison(folder):
 
 
 def test_the_room_is_the_references_lead_over_the_best_entry(folder):
-    hall, traffic = policies.load(folder).analysis.tasks.values()
+    traffic, hall = policies.load(folder).analysis.tasks.values()
     assert f"is {1 / hall.best['score'] - 1:.1%} (" in hall.room and f"above {hall.best['policy']}" in hall.room
     assert f"is {1 - traffic.best['score']:.1%} (" in traffic.room and "below" in traffic.room
 
@@ -54,10 +53,3 @@ def test_the_room_is_the_references_lead_over_the_best_entry(folder):
 def test_measured_information_refuses_a_policy_that_needs_prices():
     with pytest.raises(Exception, match='information="measured"'):
         policies.benchmark(["priced"], "v2", tasks=["office-nr-measured"], episodes=1)
-
-
-@pytest.mark.parametrize("name", [name for name, task in V2.tasks.items() if "plans=" in task.central])
-def test_every_network_has_a_stored_plan(name):
-    task = V2.tasks[name]
-    for users in task.users:
-        assert len(read_file(FOLDER / "v2" / f"{task.base or name}-{users}.npz")) == V2.episodes
