@@ -23,6 +23,15 @@ SUM_CAPACITY = Utility(0.0, SHANNON.curve, False, False, 0.0, 0, capacity=True)
 _TURNS = 16  # between two looks at the clock
 
 
+def band_means(values: np.ndarray, bands: np.ndarray) -> np.ndarray:
+    """(N, W) the mean over each AP's channels, of `values` (N, K or more) in band order."""
+    return np.add.reduceat(values[:, : bands[-1]], bands[:-1], axis=1) / np.diff(bands)
+
+
+def some_of(profiles: Profiles, networks: np.ndarray | slice) -> Profiles:
+    return Profiles._make([*(array[networks] for array in profiles[:-1]), profiles.levels])
+
+
 def profile_of(network: Network, actions: np.ndarray, levels: np.ndarray | None = None) -> Profiles:
     """One network as a batch, with its users at `actions` (N,)."""
     game = make_power_game(network, actions % network.n_aps)
@@ -60,8 +69,7 @@ def improve(
 
 def strongest_in_reach(profiles: Profiles) -> np.ndarray:
     """(E, N) the AP in reach with the largest mean gain, or the user's own if none is."""
-    pairs = zip(profiles.snr, profiles.bands, strict=True)
-    gain = np.array([np.add.reduceat(snr[:, : bands[-1]], bands[:-1], axis=1) / np.diff(bands) for snr, bands in pairs])
+    gain = np.array([*map(band_means, profiles.snr, profiles.bands)])
     best = np.where(profiles.usable, gain, -1.0).argmax(-1)
     return np.where(profiles.usable.any(-1), best, profiles.action % gain.shape[2])
 

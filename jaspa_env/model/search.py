@@ -15,7 +15,7 @@ from jaspa_env.errors import InputError, check_choice, check_integer, check_numb
 from jaspa_env.kernels.search.moves import make_trial, tabulate_cells
 from jaspa_env.model.assignment import FairOptimum, fair_optimum
 from jaspa_env.model.measures import water_filling_bits
-from jaspa_env.model.moves import SUM_CAPACITY, climb, profile_of
+from jaspa_env.model.moves import SUM_CAPACITY, band_means, climb, profile_of
 from jaspa_env.model.network import Network, check_network, check_separate, check_uplink
 from jaspa_env.model.searchers import Searchers
 from jaspa_env.model.solve import solve_power
@@ -42,7 +42,7 @@ def in_band_order(network: Network) -> tuple[np.ndarray, np.ndarray]:
 
 
 def strongest_aps(network: Network, snr: np.ndarray, bands: np.ndarray) -> np.ndarray:
-    return np.where(network.reachable, np.add.reduceat(snr, bands[:-1], axis=1) / np.diff(bands), -1.0).argmax(1)
+    return np.where(network.reachable, band_means(snr, bands), -1.0).argmax(1)
 
 
 def _rounded_up(network: Network, snr: np.ndarray, bound: float) -> float:

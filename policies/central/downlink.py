@@ -9,6 +9,7 @@ from jaspa_env.dynamics import CorrelatedRayleigh
 from jaspa_env.engine.credit import standing_of
 from jaspa_env.kernels.downlink.search import search_association
 from jaspa_env.model.assignment import check_assignable
+from jaspa_env.model.moves import band_means
 from jaspa_env.support.streams import Streams
 
 SMALL = 4000  # A network with fewer gains gets so many times the starts: they are cheap, and `hall` needs them.
@@ -34,7 +35,7 @@ def search_downlink(
     factors = np.where(draws < 0.4, 1, 1e-30) if sleeps else 10**draws
     for e in np.flatnonzero(members).tolist():
         usable, bands, held = episode.world.channel.reachable[e], episode.state.bands[e], users.association[e]
-        gain = np.where(usable, np.add.reduceat(snr[e, :, : bands[-1]], bands[:-1], axis=1) / np.diff(bands) ** 2, -1)
+        gain = np.where(usable, band_means(snr[e], bands) / np.diff(bands), -1)
         movable, strongest = usable.any(1) & ~users.interrupted[e], gain.argmax(1)
         choices = np.argsort(-gain, kind="stable")[:, :width]
         counted = np.where(movable, True, usable[np.arange(len(held)), held]) & ~users.idle[e]

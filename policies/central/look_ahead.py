@@ -10,6 +10,7 @@ from jaspa_env import InputError
 from jaspa_env.errors import check_integer, check_number
 from jaspa_env.kernels.power.shared import FREQUENCY
 from jaspa_env.kernels.step.queues import ARRIVED, QUEUE
+from jaspa_env.model.moves import band_means
 from policies.base import FlatPolicy, Ranges
 from policies.central.draining import Cells, Queued, weigh_moves
 
@@ -79,9 +80,7 @@ class LookAhead(FlatPolicy):
         queues, own = stats[:, QUEUE] / size[:, None], ap[..., None] == np.arange(w)
         self._activity += ACTIVITY_SMOOTHING * ((own & (queues > 0)[..., None]).any(1) - self._activity)
         widths, starts = np.diff(bands), bands[:, :-1]
-        rows = zip(episode.state.snr, bands, strict=True)
-        snr = np.array([np.add.reduceat(each[:, : ends[-1]], ends[:-1], axis=1) for each, ends in rows])
-        snr /= widths[:, None] ** 2  # An AP spreads its power over its channels.
+        snr = np.array([*map(band_means, episode.state.snr, bands)]) / widths[:, None]  # An AP spreads its power.
         frequency = np.take_along_axis(episode.spectrum.plan[:, FREQUENCY], starts, 1)
         disturbs = (frequency[..., None] == frequency[:, None]) * (1 - np.eye(w))
         speed = widths * (scenario.bandwidth * scenario.step_seconds) / size[:, None]

@@ -9,7 +9,7 @@ import numpy as np
 from jaspa_env.errors import InputError, check_integer, check_number
 from jaspa_env.kernels.power.shared import FREQUENCY
 from jaspa_env.kernels.search.moves import Trial, make_trial
-from jaspa_env.model.moves import profile_of
+from jaspa_env.model.moves import band_means, profile_of
 from jaspa_env.model.network import Network
 from jaspa_env.model.solve import make_power_game
 from jaspa_env.model.spectrum import find_bands
@@ -144,12 +144,13 @@ class MaxWeight(FlatPolicy):
     def _predicted_snr(self) -> np.ndarray:
         """(E, N, K + 8)"""
         episode = self.played_batch().episode
+        if self.persistence == 1:
+            return episode.state.snr
         channel, snr = episode.world.channel, episode.state.snr.copy()
-        for e, bands in enumerate(episode.state.bands if self.persistence < 1 else ()):
-            widths = np.diff(bands)
-            means = np.add.reduceat(channel.fading[e][:, channel.order[e]], bands[:-1], axis=1) / widths
+        for e, bands in enumerate(episode.state.bands):
+            means = band_means(channel.fading[e][:, channel.order[e]], bands)
             factors = self.persistence + (1 - self.persistence) / np.maximum(means, 1e-12)
-            snr[e, :, : bands[-1]] *= factors.repeat(widths, 1)
+            snr[e, :, : bands[-1]] *= factors.repeat(np.diff(bands), 1)
         return snr
 
     def _choices(self, snr: np.ndarray, ap: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The profiles that a long search found for a suite's networks. They ship, so that nobody need repeat the search.
 
 A plan holds actions and no result: each run plays it in the simulator. benchmarks/plan_suite.py makes the files.
+A set is frozen with its suite, so a longer search needs a new name.
 """
 
 from __future__ import annotations

@@ -13,8 +13,8 @@ from jaspa_env import BatchEnv
 from jaspa_env.engine.credit import profiles_of, standing_of, utility_of
 from jaspa_env.kernels.downlink.search import search_association
 from jaspa_env.kernels.search.local import SearchLimits, climb_actions
-from jaspa_env.kernels.search.moves import Profiles, make_trial
-from jaspa_env.model.moves import MARGIN, NO_LIMIT
+from jaspa_env.kernels.search.moves import make_trial
+from jaspa_env.model.moves import MARGIN, NO_LIMIT, band_means, some_of
 from jaspa_env.support.threads import run_shared
 from policies.central.plans import SIGNATURE
 
@@ -35,11 +35,9 @@ class Search:
 
     def __init__(self, batch: BatchEnv, member: int, width: int, rng: np.random.Generator) -> None:
         self.batch, self.member, self.width, self.rng = batch, member, width, rng
-        now, utility = profiles_of(batch), utility_of(batch, True)
-        self.now = Profiles._make([*(array[member : member + 1] for array in now[:-1]), now.levels])
+        self.now, utility = some_of(profiles_of(batch), slice(member, member + 1)), utility_of(batch, True)
         self.utility = utility._replace(fair_floor=FLOOR * utility.fair_floor)
-        bands, self.usable = self.now.bands[0], self.now.usable[0]
-        snr = np.add.reduceat(self.now.snr[0, :, : bands[-1]], bands[:-1], axis=1) / np.diff(bands)
+        snr, self.usable = band_means(self.now.snr[0], self.now.bands[0]), self.now.usable[0]
         self.snr = np.where(self.usable, snr, -1.0)  # (N, W)
         self.strongest = self.snr.argmax(1)
         self.signature = np.resize(np.log1p(snr).mean(0), SIGNATURE) + np.resize(np.log1p(snr).max(1), SIGNATURE)
@@ -56,7 +54,7 @@ class Search:
         raise NotImplementedError
 
     def climb(self, start: Profile, banked: np.ndarray, turns: int) -> Profile:
-        """Users move in turn. After `turns` of 0 only the rates are new."""
+        """Users move in turn. The uplink stops after `turns`, and the downlink when nobody moves."""
         raise NotImplementedError
 
 
@@ -79,7 +77,7 @@ class UplinkSearch(Search):
         )
         scratch = self._movable, np.empty(len(found.levels) * self.batch.n_aps), np.empty(1)
         first = int(self.rng.integers(len(banked)))
-        for count in dict.fromkeys((turns, 0)):  # The last pass leaves the rates of the profile, and not of a trial.
+        for count in (turns, 0):  # The last pass leaves the rates of the profile, and not of a trial.
             self._trial.bits[:] = 0
             utility = self.utility._replace(**ROUGH) if count else self.utility
             arguments = self._trial, found, utility, SearchLimits(self.width, MARGIN, first, count, NO_LIMIT)
@@ -107,7 +105,6 @@ class DownlinkSearch(Search):
         aps = np.where(heard, start.actions, -1)
         standing = standing_of(self.batch, self.member, self.now.snr[0], aps, self.utility.fair_floor)
         standing.banked[:] = banked
-        if turns:
-            search_association(standing, self._choices, False)
+        search_association(standing, self._choices, False)
         search_association(standing, np.full_like(self._choices, -1), False)  # for the rates, as in the uplink
         return Profile(np.where(heard, standing.game.ap, start.actions), standing.game.rate * heard, start.share)

@@ -21,14 +21,11 @@ from jaspa_env.model.moves import (
     improve,
     search_afresh,
     search_further,
+    some_of,
     strongest_in_reach,
 )
 from policies.base import FlatPolicy
 from policies.central.downlink import is_assignment, search_downlink
-
-
-def _some(profiles: Profiles, members: np.ndarray) -> Profiles:
-    return Profiles._make([*(array[members] for array in profiles[:-1]), profiles.levels])
 
 
 class CentralSearch(FlatPolicy):
@@ -101,7 +98,7 @@ class CentralSearch(FlatPolicy):
         if fading.any():
             self._plans[fading] = self._follow(now, utility, movable, fading)
         if (busy := ~self._content & ~fading).any():
-            self._plans[busy] = self._refine(_some(now, busy), utility, thorough, movable[busy])
+            self._plans[busy] = self._refine(some_of(now, busy), utility, thorough, movable[busy])
             self._content[busy] = (self._plans == now.action).all(1)[busy]
         return self._plans.copy()
 
@@ -133,7 +130,7 @@ class CentralSearch(FlatPolicy):
 
     def _follow(self, everyone: Profiles, utility: Utility, movable: np.ndarray, members: np.ndarray) -> np.ndarray:
         """The next actions of the `members` whose gains are changing."""
-        batch, now, movable = self.played_batch(), _some(everyone, members), movable[members]
+        batch, now, movable = self.played_batch(), some_of(everyone, members), movable[members]
         quick = SearchLimits(self.width, MARGIN, batch.episode.t * self.turns % batch.n_users, self.turns, NO_LIMIT)
         proposed = improve(now, utility, quick, movable, batch.threads)[0].action
         users, gains = np.broadcast_to(np.arange(batch.n_users), proposed.shape), np.zeros(proposed.shape)
@@ -157,5 +154,5 @@ class CentralSearch(FlatPolicy):
         reached = improve(played, utility, judge, movable, threads)[1]
         if (failed := (promised > present) & (reached <= present + MARGIN)).any():
             first = limits._replace(max_moves=1)
-            plan[failed] = improve(_some(now, failed), utility, first, movable[failed], threads)[0].action
+            plan[failed] = improve(some_of(now, failed), utility, first, movable[failed], threads)[0].action
         return plan

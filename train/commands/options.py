@@ -220,7 +220,8 @@ def scenario_options(function: Command) -> Command:
             keywords |= {key: _named_functions(flag, dict.fromkeys(items))} if items else {}
         file_options = _pairs("--file-option", file_option) | ({} if ap_columns is None else {"ap_columns": ap_columns})
         built = build_scenario(scenario, keywords, file_options, _pairs("--set", sets))
-        say(built.describe())
+        if others.get("tasks") is None:  # A suite's tasks take its place.
+            say(built.describe())
         return function(scenario=built, **others)
 
     pair: dict[str, Any] = {"multiple": True, "metavar": "KEY=VALUE"}

@@ -81,6 +81,8 @@ def _loads_of(tasks: str, context: click.Context) -> list[Scenario]:
     if len({each.link for each in loads}) > 1:
         raise InputError("One policy runs under one power rule, so train the uplink's and the downlink's tasks apart.")
     loads.sort(key=lambda each: each.traffic is None)
+    for each in loads:
+        say(each.describe())
     return [each.replace(reward=TEAM_REWARDS[each.objective_metric]).replace(name=each.name) for each in loads]
 
 

@@ -79,10 +79,8 @@ class Draining:
     """In the downlink under traffic: the waiting that each listed AP would save, by the model of `look-ahead`."""
 
     def __init__(self, batch: BatchEnv) -> None:
-        self._model, self._steps = (
-            LookAhead(FlatView(batch) if batch.layout.view == "ranked" else batch),
-            list[np.ndarray](),
-        )
+        self._model = LookAhead(FlatView(batch) if batch.layout.view == "ranked" else batch)
+        self._steps: list[np.ndarray] = []
         self._model.start(batch.episode.observations)
 
     def prepare(self, listed: np.ndarray) -> None:

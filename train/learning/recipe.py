@@ -67,9 +67,7 @@ class Recipe:
     imitate: str | None = None  # a policy to copy first
     imitation_samples: int = 600_000  # of `samples`
     best_by: str = "objective"  # what picks the policy to keep; "reward" in a run that version 0.1.0 began
-    other_steps: float = (
-        3.0  # For "geomean_throughput", an action is valued beside so many steps of a user's mean rate.
-    )
+    other_steps: float = 3.0  # see `EveryAction`
     extended_inputs: bool = False  # see `Inputs.extended`
 
     @classmethod

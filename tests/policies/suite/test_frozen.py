@@ -5,6 +5,7 @@ name records that one.
 """
 
 import dataclasses
+import hashlib
 import json
 import sys
 from pathlib import Path
@@ -14,6 +15,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from jaspa_env import BatchEnv
+from policies.central.plans import FOLDER, read_file
 from policies.evaluation.recorder import Recorder
 from policies.evaluation.rollout import Rollout, play
 from policies.evaluation.settings import differences, scenario_settings
@@ -57,6 +59,15 @@ def references(suite, task, scenario):
     return [play(spec, short, suite.seed, 2).metrics()[task.objective].mean() for spec in task.references.values()]
 
 
+def stored_plans(suite, task, scenario):
+    """A digest of the reference's actions, if they ship. Stored results know them only by the name of their set."""
+    if "plans=" not in task.central:
+        return None
+    plans = read_file(FOLDER / suite.name / f"{task.base or task.name}-{scenario.n_users}.npz")
+    assert len(plans) == suite.episodes
+    return hashlib.sha256(b"".join(plan.actions.tobytes() for plan in plans)).hexdigest()[:16]
+
+
 @pytest.mark.parametrize("suite", SUITES.values(), ids=SUITES)
 def test_the_tasks_and_their_networks_are_the_same(suite):
     assert [load for each, _, load in LOADS if each is suite] == list(json.loads(record_of(suite).read_text()))
@@ -67,6 +78,7 @@ def test_the_tasks_and_their_networks_are_the_same(suite):
 def test_a_task_has_not_changed(suite, task, load):
     scenario, recorded = task.loads[load], json.loads(record_of(suite).read_text())[load]
     assert definition(task) == recorded["task"]
+    assert stored_plans(suite, task, scenario) == recorded.get("plans")
     assert not differences(recorded["settings"], scenario_settings(scenario), {})
     assert_allclose(world(suite, task, scenario), recorded["world"], rtol=1e-4)
     assert_allclose(references(suite, task, scenario), recorded["references"], rtol=1e-4)
@@ -77,5 +89,6 @@ if __name__ == "__main__":
     for each in chosen.tasks.values():
         for name, built in each.loads.items():
             found[name] = {"task": definition(each), "settings": scenario_settings(built)}
+            found[name] |= {"plans": stored_plans(chosen, each, built)}
             found[name] |= {"world": world(chosen, each, built), "references": references(chosen, each, built)}
     record_of(chosen).write_text(json.dumps(found, indent=1) + "\n")

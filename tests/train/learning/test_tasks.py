@@ -10,7 +10,7 @@ from jaspa_env.kernels.constants import FAIR_FLOOR
 from policies.central.profiles import FLOOR
 from policies.trained.weights import load_policy
 from train.cli import run
-from train.learning.credit import SMALL_CREDIT, EveryAction
+from train.learning.credit import SMALL_CREDIT, Draining, EveryAction
 
 SHORT = "--samples 2000 --episode-steps 6 --validation-episodes 1 --width 8 --out run"
 
@@ -32,11 +32,24 @@ def test_an_action_is_valued_beside_the_users_mean_rates():
     assert_allclose(estimator.values()[-1, 3], np.arcsinh((utility - utility[before[0, 3]]) / SMALL_CREDIT), atol=1e-4)
 
 
+def test_under_downlink_traffic_staying_is_worth_nothing_and_a_far_ap_less():
+    batch = BatchEnv(2, policies.task_scenarios("hetnet-traffic")[0])
+    gains = batch.layout.read(batch.reset(0)[0], "gain")
+    listed = np.stack([gains.argmax(-1), gains.argmin(-1)], -1)
+    for _ in range(20):
+        batch.step(listed[..., 0])
+    estimator = Draining(batch)
+    estimator.prepare(listed)
+    (values,) = estimator.values()
+    assert values.shape == (2 * batch.n_users, 2) and (values[:, 0] == 0).all() and (values[:, 1] < 0).mean() > 0.95
+
+
 @pytest.mark.parametrize("tasks", ["paper-20x4,office-nr-*", "hall,hetnet-traffic"])
 def test_one_policy_learns_several_tasks_and_plays_each(tasks, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert run(f"train --tasks {tasks} {SHORT}".split()) == 0
-    assert "--suite v2" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "--suite v2" in printed and ("paper-20x4" in printed) == tasks.startswith("paper")
     inputs = load_policy("run/policy.npz").inputs
     assert inputs.extended and not inputs.traffic and ("leakage" in inputs.optional) == tasks.startswith("paper")
     for task in tasks.replace("office-nr-*", "office-nr-measured,office-nr-traffic").split(","):
