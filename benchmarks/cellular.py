@@ -1,6 +1,6 @@
 """The tables and the figure of docs/results/cellular.md: the scenarios with 3GPP's radio, and the downlink.
 
-python benchmarks/cellular.py hall macro    # plays and trains what results/learners lacks, and prints these tables
+python benchmarks/cellular.py --paper       # `paper-downlink`; it plays and trains what results/learners lacks
 python benchmarks/cellular.py --sites       # `hetnet` on seven sites
 python benchmarks/cellular.py --converged   # JASPA after 1,000 steps
 python benchmarks/cellular.py --radio       # draws the distributions
@@ -9,7 +9,6 @@ python benchmarks/cellular.py --radio       # draws the distributions
 from __future__ import annotations
 
 import argparse
-import re
 from typing import Any
 
 import numpy as np
@@ -26,28 +25,19 @@ from policies.experiments.defaults import default_lineup, tuned_for
 from policies.report.figures.style import series_style
 from policies.statistics import paired_ratio
 
-EPISODES = {
-    "office-nr": 50, "macro": 30, "office-nr-traffic": 30, "paper-downlink": 200, "hetnet": 50, "hetnet-traffic": 50,
-    "hall": 200,
-}  # fmt: skip
+SCENARIOS = ("office-nr", "macro", "office-nr-traffic", "paper-downlink", "hetnet", "hetnet-traffic", "hall")
 VARIANTS = ("se-jaspa", "si-jaspa", "j-jaspa")
-SLOW = ("wmmse-fair",)  # It is no association rule, and `central-search` is the reference.
-# The metrics of a table, each with the unit in which it is shown. The first is the objective.
-RATES = {"fair_rate": 1e6, "geomean_throughput": 1e6, "p5_throughput": 1e6}
-DELAYS = {"mean_delay": 1, "handovers": 1}
+EPISODES, COLUMNS = 200, ("fair_rate", "geomean_throughput", "p5_throughput")
 
 
 def measured(policy: Any, scenario: jaspa_env.Scenario) -> dict[str, np.ndarray]:
-    parts = split_episodes(scenario, EPISODES[scenario.name])
+    parts = split_episodes(scenario, EPISODES)
     return Rollout.join([play(policy, scenario, *part) for part in parts]).metrics()
 
 
 def lineup(scenario: jaspa_env.Scenario) -> dict[str, Any]:
-    """Each label's metrics. The variants of JASPA take its tuned options."""
-    specs = {name: spec for name, spec in default_lineup(scenario).items() if name not in SLOW}
-    options = specs["jaspa"].removeprefix("jaspa")
-    specs = {"jaspa": specs.pop("jaspa"), **{name: name + options for name in VARIANTS}, **specs}
-    specs["se-jaspa"] = re.sub(r":memory=\d+", "", specs["se-jaspa"])
+    """Each label's metrics. In the downlink, Si-JASPA is JASPA."""
+    specs = {name: name for name in ("jaspa", "se-jaspa", "j-jaspa")} | default_lineup(scenario)
     found = {
         f"`{name}`": stored(
             f"{spec[:40]}-metrics-{scenario.name}".replace(":", "-"), lambda s=spec: measured(s, scenario)
@@ -61,32 +51,20 @@ def lineup(scenario: jaspa_env.Scenario) -> dict[str, Any]:
     return found | {"SB3 PPO": stored(f"ppo-metrics-{scenario.name}", learn)}
 
 
-def print_table(name: str) -> None:
-    scenario = jaspa_env.load_scenario(name)
-    results = lineup(scenario)
-    columns: dict[str, float] = dict(
-        DELAYS if scenario.traffic else RATES if scenario.physical else dict.fromkeys(RATES, 1)
-    )
-    columns |= {
-        key: 1e6 for key in ("file_throughput", "energy_efficiency") if scenario.physical and key in results["SB3 PPO"]
-    }
-    objective = next(iter(columns))
-    reference = next(key for key in ("`central-search`", "`max-weight`", "`backlog`") if key in results)
+def paper_downlink() -> None:
+    results = lineup(jaspa_env.load_scenario("paper-downlink"))
+    reference = results["`central-search`"]["fair_rate"]
     rows = [
-        (
-            label,
-            show(paired_ratio(values[objective], results[reference][objective])),
-            *(f"{np.nanmean(values[key]) / unit:.4g}" for key, unit in columns.items()),
-        )
+        (label, show(paired_ratio(values["fair_rate"], reference)), *(f"{values[key].mean():.4g}" for key in COLUMNS))
         for label, values in results.items()
     ]
-    table(f"`{name}`, {EPISODES[name]} networks", ("Policy", f"/ {reference}", *columns), rows)
+    table(f"`paper-downlink`, {EPISODES} networks", ("Policy", "/ `central-search`", *COLUMNS), rows)
 
 
 def converged(count: int = 10) -> None:
     """JASPA and its variants at step 1,000, as a share of the central search's fair rate."""
     rows = []
-    for name in (name for name in EPISODES if "traffic" not in name):
+    for name in (name for name in SCENARIOS if "traffic" not in name):
         scenario = jaspa_env.load_scenario(name, max_cycles=1000)
         reference = play("central-search", scenario.replace(max_cycles=10), 0, count).extra["fair_rate"][:, -1].mean()
         ends = (play(each, scenario, 0, count).extra["fair_rate"][:, -1].mean() for each in ("jaspa", *VARIANTS))
@@ -132,7 +110,7 @@ def link_sinrs(name: str, count: int = 10) -> np.ndarray:
 def draw_radio() -> None:
     figure, shares = Figure((7.5, 3.2), layout="constrained"), np.linspace(0.5, 99.5, 199)
     left, right = figure.subplots(1, 2, sharey=True)
-    for index, name in enumerate(name for name in EPISODES if name != "paper-downlink"):
+    for index, name in enumerate(name for name in SCENARIOS if name != "paper-downlink"):
         sinr = np.percentile(link_sinrs(name), shares)
         left.plot(10 * np.log10(sinr), shares, label=name, **series_style(index))
         right.plot(jaspa_env.load_scenario(name).efficiency(sinr), shares, **series_style(index))
@@ -144,16 +122,8 @@ def draw_radio() -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help=f"of {', '.join(EPISODES)}")
-    parser.add_argument("--sites", action="store_true")
-    parser.add_argument("--converged", action="store_true")
-    parser.add_argument("--radio", action="store_true")
-    given = parser.parse_args()
-    for each in given.scenarios:
-        print_table(each)
-    if given.sites:
-        seven_sites()
-    if given.converged:
-        converged()
-    if given.radio:
-        draw_radio()
+    parts = {"paper": paper_downlink, "sites": seven_sites, "converged": converged, "radio": draw_radio}
+    for flag in parts:
+        parser.add_argument(f"--{flag}", action="store_true")
+    for flag in [flag for flag, given in vars(parser.parse_args()).items() if given] or parts:
+        parts[flag]()

@@ -1,7 +1,7 @@
 """PPO in plain PyTorch, in one file: from the loop to checkpoints to the suite.
 
-python examples/plain_ppo.py [SCENARIO [SAMPLES [SEED]]]
-jaspa bench --suite v1 --tasks office --policies "Mine=examples/plain_ppo.py:Agent:weights=ppo-s*.pt"
+python examples/plain_ppo.py office-nr 1e6 0    # the scenario, the samples and the seed
+jaspa bench --suite v2 --tasks office-nr --policies "Mine=examples/plain_ppo.py:Agent:weights=ppo-s*.pt"
 """
 
 import sys

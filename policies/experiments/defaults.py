@@ -50,7 +50,7 @@ def _is_steady(scenario: Scenario) -> bool:
 def default_policies(scenario: Scenario) -> list[str]:
     fair, levels = scenario.proportional_fair, scenario.power_levels_db is not None
     cellular = [*["range-expansion"] * bool(small_cells(scenario).any()), "load-pricing"] * scenario.downlink
-    shipped = levels and scenario.efficiency.shannon  # The shipped weights were trained on Shannon's rates.
+    shipped = levels and scenario.efficiency.shannon  # These shipped weights were trained on Shannon's rates.
     if scenario.traffic is not None:
         rivals = ["hysteresis", *cellular, "backlog", "max-weight", "look-ahead"]
         rivals += ["learned-traffic"] * shipped
@@ -67,6 +67,8 @@ def default_policies(scenario: Scenario) -> list[str]:
         return [name for name in names if scenario.information != "measured" or _fits(name, scenario)]
     if scenario.leading_metric == "geomean_throughput" and (scenario.shared or scenario.downlink):
         rivals += ["leakage-aware"] * levels + ["time-sharing"] * _is_steady(scenario)
+    rivals += ["learned-uplink"] * (levels and not shipped)
+    rivals += ["learned-downlink"] * (scenario.downlink and scenario.power == "flat")
     return [*_PLAIN, *(name for name in rivals if _fits(name, scenario))]
 
 

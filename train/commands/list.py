@@ -11,6 +11,7 @@ import click
 import policies
 from jaspa_env import SCENARIOS, load_scenario
 from jaspa_env.errors import check_choice
+from jaspa_env.files.escaping import listing
 from jaspa_env.kernels.step.power import POWER_RULES
 from jaspa_env.kernels.step.rewards import REWARDS
 from policies.registry import SCRIPTED
@@ -27,8 +28,10 @@ def _summary(name: str) -> str:
     if name in SCRIPTED:
         return "Central. " * SCRIPTED[name].central + _paragraphs(SCRIPTED[name])[0]
     training = load_policy(SHIPPED[name]).training
-    scenario = re.split("[: ]", training["scenarios"][0])[0]
-    return f"A neural network from `jaspa train`, trained mainly on {scenario} with the reward {training['reward']}."
+    names = [*dict.fromkeys(re.split("[: ]", each)[0] for each in training["scenarios"])]
+    if "--tasks" in training["command"]:
+        return f"A neural network from `jaspa train`, for any size, trained on {listing(names)}."
+    return f"A neural network from `jaspa train`, trained mainly on {names[0]} with the reward {training['reward']}."
 
 
 def _explain(name: str) -> str:

@@ -43,6 +43,8 @@ BUILT_IN = {
     "learned-office": ("#e8743b", SOLID, "X"),
     "learned-office-mobile": ("#b5651d", SOLID, "p"),
     "learned-traffic": ("#c43d3d", SOLID, "d"),
+    "learned-uplink": ("#d55e00", SOLID, "^"),
+    "learned-downlink": ("#a04000", SOLID, "v"),
     "best script": ("#b03a8c", DASH_DOT, "s"),  # These two are a suite's references.
     "central reference": ("#000000", DOTTED, "|"),
 }

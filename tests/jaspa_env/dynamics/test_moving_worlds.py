@@ -156,6 +156,7 @@ def test_a_copy_of_a_moving_world_goes_on_identically(clone):
 def test_every_baseline_runs_on_every_named_scenario(scenario, name):
     built = jaspa_env.load_scenario(scenario, max_cycles=12, **{"n_users": 60} if scenario.startswith("3gpp") else {})
     refused = dict.fromkeys(("wmmse", "wmmse-fair", "max-weight", "greedy"), built.downlink)
+    refused["learned-downlink"] = not built.downlink
     refused["look-ahead"] = not (built.downlink and built.traffic)
     refused["time-sharing"] = any((built.traffic, built.mobility, built.presence, built.outage))
     if refused.get(name):
