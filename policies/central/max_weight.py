@@ -41,7 +41,7 @@ class MaxWeight(FlatPolicy):
 
     An action meets the fading of the next step. A band's mean power then is `persistence` times the present one, plus
     the rest of 1: under Rayleigh fading, that weight is the square of the correlation. The channels keep their
-    differences, since water-filling will gain from the next ones as much. Users take their turns `passes` times.
+    differences, since water-filling will gain from the next ones as much. Users take up to `passes` turns each.
     """
 
     name = "max-weight"

@@ -130,12 +130,16 @@ def search(
     groups = range(len(trial.value))
     for group in groups:
         _update_group(trial, plan, rules, group)
+    content = 0  # the turns since the last change
     for turn in range(rules.passes * len(trial.ap)):
+        if content == len(trial.ap):
+            break
         i = turn % len(trial.ap)
-        before = trial.ap[i]
+        before, level = trial.ap[i], plan.level[i]
         if plan.sending[i] and choices[i, 0] >= 0:
             _hand_over(trial, plan, rules, i, choices[i])
             waiting[i] |= trial.ap[i] != before and rules.interrupts
+        content = content + 1 if trial.ap[i] == before and plan.level[i] == level else 0
     for i in range(len(trial.ap)):
         for ap in choices[i]:
             if ap >= 0 and not plan.sending[i]:
@@ -146,9 +150,12 @@ def search(
         plan.sending[i] &= not waiting[i]
     for group in groups:
         _update_group(trial, plan, rules, group)
+    content = 0
     for turn in range(rules.passes * len(trial.ap) if len(rules.levels) > 1 else 0):
-        i = turn % len(trial.ap)
+        if content == len(trial.ap):
+            break
+        i, content = turn % len(trial.ap), content + 1
         level = _best_level(trial, plan, rules, i, trial.ap[i])[1] if plan.sending[i] else plan.level[i]
         if level != plan.level[i]:
-            plan.level[i] = level
+            plan.level[i], content = level, 0
             _update_group(trial, plan, rules, trial.group[trial.ap[i]])
