@@ -38,8 +38,8 @@ RECIPES = {  # the flags of `jaspa train --tasks TASK`
     "office-nr-measured": "--samples 2000000",
     "office-nr-traffic": "--samples 4000000",
     "macro": "--samples 1500000 --shortlist 3",
-    "hetnet": "--samples 1000000",
-    "hetnet-traffic": "--samples 4000000",
+    "hetnet": "--samples 1000000 --shortlist 8 --other-steps 8",
+    "hetnet-traffic": "--samples 5000000 --width 48 --episode-steps 48 --shortlist 8 --users-per-round 540",
     "hall": "--samples 3000000",
 }
 SHIPPED = {

@@ -52,6 +52,8 @@ class Learning(Objective):
         elif self.proportional_fair:
             # The others would water-fill again, so at fixed powers their loss comes out too small.
             reward, weight, top, steps = "fair-difference", 1.5, 4, 32
+            if self.leading_metric == "geomean_throughput" and not self.downlink:
+                weight = 2.0  # With less, a crowd drowns out its weakest user, and that objective is then 0.
         else:
             reward, weight, top, steps = "difference", 1.0, 4, 32
         view = {"view": "ranked", "top": top, "own_first": self.discount > 0}

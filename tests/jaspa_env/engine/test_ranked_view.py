@@ -153,6 +153,12 @@ def test_the_preset_keeps_what_is_given_beside_it_and_the_objective():
     assert jaspa_env.load_scenario("office-traffic", preset="learning").reward == "delay-difference"
 
 
+def test_the_preset_weighs_harm_more_for_the_uplinks_mean_throughputs():
+    for name, weight in (("office-nr", 2), ("hall", 1.5)):
+        scenario = jaspa_env.load_scenario(name, preset="learning")
+        assert (scenario.harm_weight, scenario.replace(objective="geomean_throughput").harm_weight) == (1.5, weight)
+
+
 def test_a_comparison_undoes_the_presets_short_episodes_and_baselines_keep_their_view():
     ours, plain = (policies.compare(["priced"], "office", 2, bound=False, preset=each) for each in ("learning", None))
     assert ours.outline.steps == 100 and ours["priced"]["fair_rate"] == plain["priced"]["fair_rate"]
