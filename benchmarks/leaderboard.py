@@ -129,12 +129,12 @@ def task_table(task: TaskScores) -> TextTable:
     return ranking(title, rows, columns, first)
 
 
-def page_text(result: policies.Benchmark, entries: dict[str, dict[str, Any]]) -> str:
+def page_text(result: policies.Benchmark, entries: dict[str, dict[str, Any]], suite: str, command: str) -> str:
     standings = result.analysis
     blocks = [
-        "# Leaderboard",
+        f"# Leaderboard of suite {suite}",
         f"{standings.about} [The benchmark](../reference/benchmark.md) defines the tasks and the scores, and gives "
-        f"their limits. `{COMMAND}` writes this page.",
+        f"their limits. `{command}` writes this page.",
         METHOD,
         "## Standings",
         as_markdown(standings_table(standings)),
@@ -167,7 +167,10 @@ def main(words: list[str]) -> None:
     planned, runner = plan_suite(lineup, suite, given.tasks, given.episodes), console_runner(given.jobs, given.ray)
     result, _ = run_suite(*planned, runner, COMMAND, **where)
     given.page.parent.mkdir(parents=True, exist_ok=True)
-    given.page.write_text(page_text(result, entries), encoding="utf-8")
+    paths = [
+        f"--{key} {path}" for key in ("entries", "page") if (path := getattr(given, key)) != parser.get_default(key)
+    ]
+    given.page.write_text(page_text(result, entries, suite, " ".join([COMMAND, *paths])), encoding="utf-8")
     print(f"Page: {given.page}")
 
 
