@@ -38,14 +38,14 @@ RECIPES = {  # the flags of `jaspa train --tasks TASK`
     "office-nr-measured": "--samples 2000000",
     "office-nr-traffic": "--samples 4000000",
     "macro": "--samples 1500000 --shortlist 3",
-    "hetnet": "--samples 1000000 --shortlist 8 --other-steps 8",
-    "hetnet-traffic": "--samples 5000000 --width 48 --episode-steps 48 --shortlist 8 --users-per-round 540",
+    "hetnet": "--samples 1000000",
+    "hetnet-traffic": "--samples 5000000",
     "hall": "--samples 3000000",
 }
 SHORTER = {("office-nr-measured", "ppo"): 1_500_000}  # With more samples it learns to starve a crowd's weakest users.
 SHIPPED = {
     "learned-uplink": "--tasks paper-20x4,office*,macro --samples 10000000 --width 48 --episode-steps 64",
-    "learned-downlink": "--tasks hetnet*,hall --samples 8000000 --width 48 --episode-steps 48 --shortlist 8",
+    "learned-downlink": "--tasks hetnet*,hall --samples 8000000",
 }
 
 

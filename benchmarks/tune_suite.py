@@ -28,7 +28,7 @@ TASKS = {
     "macro": (2, ("jaspa", "power-control", "priced")),
     "hetnet": (2, ("jaspa", "range-expansion", "load-pricing", "sleep-aware")),
     "hetnet-traffic": (3, ("jaspa", "range-expansion", "backlog")),
-    "hall": (20, ("jaspa", "load-pricing", "sleep-aware", "priced")),
+    "hall": (20, ("jaspa", "load-pricing", "sleep-aware", "priced", "time-slots")),
 }
 
 if __name__ == "__main__":

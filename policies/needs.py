@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from jaspa_env import InputError, Layout, Scenario
+from jaspa_env import Layout, Scenario
 from jaspa_env.model.network import AP_POWER_RULES
 
 _WAYS_TO_WATER_FILL = ("averaged", "sequential", "joint")
@@ -33,8 +33,6 @@ class Needs:
     def applied_to(self, scenario: Scenario) -> Scenario:
         """The scenario as the policy sees it. A power rule, or a limit on information, holds for every policy."""
         changes: dict[str, Any] = {"power": scenario.power or self.power}
-        if changes["power"] == "flat" and not scenario.downlink:
-            raise InputError("A policy for the downlink has no meaning in this scenario, which is an uplink.")
         if scenario.downlink and self.power not in (None, *AP_POWER_RULES):
             # The paper's rules are ways to reach water-filling, which is now the APs' task. Any other is refused.
             changes["power"] = scenario.power or "equilibrium" if self.power in _WAYS_TO_WATER_FILL else self.power

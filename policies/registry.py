@@ -105,6 +105,13 @@ class ResolvedPolicy:
     options: dict[str, Any] = field(default_factory=dict)
     option_files: dict[str, UserFile] = field(default_factory=dict)  # by option; see `with_option_files`
 
+    def seen(self, scenario: jaspa_env.Scenario) -> jaspa_env.Scenario:
+        """The scenario with the policy's own view and power rule."""
+        try:
+            return self.needs.applied_to(scenario)
+        except InputError as error:
+            raise InputError(f"{self.label} has no meaning in this scenario: {error}") from None
+
     def make(self, env: Any, seed: int | None = None, /, **options: Any) -> Policy:
         target, options = self.target, self.options | options
         if self.file and isinstance(target, str):

@@ -135,7 +135,7 @@ def split_episodes(scenario: Scenario, episodes: int) -> list[tuple[int, int]]:
 
 def scenario_for(spec: Any, scenario: Scenario) -> Scenario:
     """`scenario` with the policy's own observation and features, and its native power rule unless one is set."""
-    return resolve(spec).needs.applied_to(scenario)
+    return resolve(spec).seen(scenario)
 
 
 def play(

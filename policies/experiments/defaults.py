@@ -27,7 +27,7 @@ def _fits(name: str, scenario: Scenario) -> bool:
     """Whether the scenario has all that the policy reads."""
     policy = resolve(name)
     try:
-        batch = BatchEnv(1, policy.needs.applied_to(scenario))
+        batch = BatchEnv(1, policy.seen(scenario))
         made = policy.make(batch, 0)
         if scenario.information == "measured" and not made.central:
             observations = batch.reset(0)[0]
@@ -56,7 +56,8 @@ def default_policies(scenario: Scenario) -> list[str]:
         rivals += ["learned-traffic"] * shipped
     elif scenario.downlink:
         sleeps = scenario.shared and scenario.idle == "silent"
-        rivals = [*cellular, *["sleep-aware"] * sleeps, "central-search"]
+        in_turns = ["time-slots"] * (scenario.leading_metric == "geomean_throughput")
+        rivals = [*cellular, *["sleep-aware", *in_turns] * sleeps, "central-search"]
     elif scenario.shared or levels:
         # WMMSE is a power rule, so under one rule for all it would only repeat `strongest`.
         solver = ["wmmse-fair" if fair else "wmmse"] * (scenario.power is None)

@@ -113,7 +113,7 @@ class Lineup:
             kinds = set()
             for run in runs:
                 with blamed():
-                    own = run.needs.applied_to(scenario)
+                    own = run.seen(scenario)
                     batch = BatchEnv(1, own)
                     kinds.add(
                         (

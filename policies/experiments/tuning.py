@@ -84,7 +84,7 @@ class _Problem:
 
     def _made(self, options: Mapping[str, Any]) -> Any:
         with blamed():
-            made = self._resolved.make(BatchEnv(1, self._resolved.needs.applied_to(self.scenarios[0])), 0, **options)
+            made = self._resolved.make(BatchEnv(1, self._resolved.seen(self.scenarios[0])), 0, **options)
         return getattr(made, "player", made)
 
     def point(self, options: Mapping[str, Any]) -> np.ndarray:

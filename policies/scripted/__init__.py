@@ -10,10 +10,11 @@ from policies.scripted.power_control import PowerControl
 from policies.scripted.priced import Priced
 from policies.scripted.simple import BestResponse, Closest, Random, Strongest
 from policies.scripted.sleep_aware import SleepAware
+from policies.scripted.time_slots import TimeSlots
 
 BASELINES = (
     Closest, Strongest, Random, BestResponse, Boosted,
     PowerControl, LoadAware, Priced, LeakageAware,
     Hysteresis, Backlog, LocalGreedy,
-    RangeExpansion, LoadPricing, SleepAware,
+    RangeExpansion, LoadPricing, SleepAware, TimeSlots,
 )  # fmt: skip

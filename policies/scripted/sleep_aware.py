@@ -6,15 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jaspa_env.errors import check_choice, check_number
+from jaspa_env.errors import check_number
 from policies.base import FlatPolicy, Ranges
 from policies.scripted.load_aware import other_users
-
-# Each option's default, and the range that the tuner searches.
-OPTIONS = {
-    "leakage": (1.0, (0, 2)), "lonely": (0.0, (-0.5, 1)), "company": (0.0, (-0.5, 1.5)), "noise": (0.0, (0, 3)),
-    "half_life": (10.0, (0.5, 30)), "inertia": (0.7, (0, 0.95)), "margin": (0.01, (0, 0.5)),
-}  # fmt: skip
 
 
 class SleepAware(FlatPolicy):
@@ -33,32 +27,43 @@ class SleepAware(FlatPolicy):
 
     name = "sleep-aware"
     tuned_on = ("hall",)
-    ranges: Ranges = {name: limits for name, (_, limits) in OPTIONS.items()}
+    ranges: Ranges = {
+        "leakage": (0, 2), "lonely": (-0.5, 1), "company": (-0.5, 1.5), "noise": (0, 3), "half_life": (0.5, 30),
+        "inertia": (0, 0.95), "margin": (0, 0.5),
+    }  # fmt: skip
 
-    def __init__(self, env: Any, seed: int | None = None, **options: float) -> None:
+    def __init__(
+        self,
+        env: Any,
+        seed: int | None = None,
+        *,
+        leakage: float = 1.0,
+        lonely: float = 0.0,
+        company: float = 0.0,
+        noise: float = 0.0,
+        half_life: float = 10.0,
+        inertia: float = 0.7,
+        margin: float = 0.01,
+    ) -> None:
         super().__init__(env, seed)
-        for name in options:
-            check_choice("option of SleepAware:", name, ["seed", *OPTIONS])
-        limits = {"half_life": (1e-3, 1e9), "inertia": (0, 1)}
-        self._of = {
-            name: check_number(name, options.get(name, default), *limits.get(name, (-1e3, 1e3)))
-            for name, (default, _) in OPTIONS.items()
-        }
-        vars(self).update(self._of)  # The tuner reads its start from these.
+        weights = {"leakage": leakage, "lonely": lonely, "company": company, "noise": noise, "margin": margin}
+        self.leakage, self.lonely, self.company, self.noise, self.margin = (
+            check_number(name, value, -1e3, 1e3) for name, value in weights.items()
+        )
+        self.half_life = check_number("half_life", half_life, 1e-3, 1e9)
+        self.inertia = check_number("inertia", inertia, 0, 1)
 
     def start(self, observations: np.ndarray) -> None:
         self._t = 0
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
-        layout, of, serving, allowed = self.layout, self._of, self.serving(observations), self.action_mask(observations)
-        others, fading = other_users(layout, observations), 2.0 ** max(-self._t / of["half_life"], -60)
+        layout, serving, allowed = self.layout, self.serving(observations), self.action_mask(observations)
+        others, fading = other_users(layout, observations), 2.0 ** max(-self._t / self.half_life, -60)
         leakage = layout.read(observations, "fair_harm") if layout.downlink and not layout.measured else 0.0
-        harm = np.where(
-            others > 0, others * np.log1p(1 / np.maximum(others, 1)), of["leakage"] * leakage + of["lonely"]
-        )
-        score = np.log(layout.read(observations, "offered") + 1e-6) - harm + of["margin"] * serving
-        score += fading * (of["company"] * np.log1p(others) + of["noise"] * self.rng.uniform(*score.shape[1:]))
-        acting = self.rng.uniform(score.shape[1]) >= (of["inertia"] if self._t else 0)
+        harm = np.where(others > 0, others * np.log1p(1 / np.maximum(others, 1)), self.leakage * leakage + self.lonely)
+        score = np.log(layout.read(observations, "offered") + 1e-6) - harm + self.margin * serving
+        score += fading * (self.company * np.log1p(others) + self.noise * self.rng.uniform(*score.shape[1:]))
+        acting = self.rng.uniform(score.shape[1]) >= (self.inertia if self._t else 0)
         best = np.where(allowed, score if self._t else layout.read(observations, "gain"), -np.inf).argmax(-1)
         self._t += 1
         return np.where(acting | ~(serving & allowed).any(-1), best, serving.argmax(-1))

@@ -34,7 +34,7 @@ def _actions(policy: ResolvedPolicy, scenario: Scenario, observations: np.ndarra
 
 def locality(policy: ResolvedPolicy, scenario: Scenario) -> str:
     """Show half of the users one episode again, and the others another: the first half must act as before."""
-    scenario, rng = policy.needs.applied_to(scenario), np.random.default_rng(0)
+    scenario, rng = policy.seen(scenario), np.random.default_rng(0)
     try:
         with blamed():
             own, other = (_episode(policy, scenario, seed) for seed in (0, 1))

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.errors import check_number
-from policies.band_plan import co_channel
 from policies.base import Policy
+from policies.site_plan import co_channel
 from policies.trained.encoder import Encoder
 from policies.trained.scorer import Scorer, encode
 from policies.trained.weights import Trained, load_policy

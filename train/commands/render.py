@@ -25,7 +25,7 @@ MAX_FRAMES = 1001
 
 def record(spec: ResolvedPolicy, scenario: Scenario, seed: int, every: int) -> tuple[list[Player], np.ndarray]:
     """A comparison's episode for this seed: every `every`-th instant and the last, and the objective at each step."""
-    batch = BatchEnv(1, spec.needs.applied_to(scenario), stream="evaluation")
+    batch = BatchEnv(1, spec.seen(scenario), stream="evaluation")
     policy = spec.make(batch, seed)
     observations, info = batch.reset(seed)
     policy.reset(seed)

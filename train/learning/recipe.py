@@ -27,6 +27,7 @@ _FOR_OTHER_TRAFFIC = _FOR_TEAM_TRAFFIC | {
     "users_per_round": 640, "entropy": 0.05, "learning_rate": 2e-3, "episode_steps": 48, "discount": 0.88,
     "imitate": "backlog",
 }  # fmt: skip
+_FOR_DOWNLINK_TRAFFIC = {"samples": 5_000_000, "width": 48, "episode_steps": 48, "shortlist": 8, "users_per_round": 540}
 # Beside traffic, whose recipe then holds, the values of the other scenarios' actions shrink as the entropy bonus does.
 BESIDE_TRAFFIC = _FOR_TEAM_TRAFFIC["entropy"] / _FOR_LISTS["entropy"]
 
@@ -34,10 +35,14 @@ BESIDE_TRAFFIC = _FOR_TEAM_TRAFFIC["entropy"] / _FOR_LISTS["entropy"]
 def for_tasks(loads: Sequence[Scenario]) -> dict[str, Any]:
     """What changes for a suite's tasks."""
     settings: dict[str, Any] = {"extended_inputs": True, "evaluations": 1, "validation_episodes": 2, "shortlist": 4}
-    if loads[0].downlink and any(each.traffic is None for each in loads):  # A user may rest at a far AP.
-        settings |= {"shortlist": 12, "other_steps": 20.0}
-    if all(each.traffic is None for each in loads):
+    steady = [each for each in loads if each.traffic is None]
+    if loads[0].downlink and steady:  # Where APs sleep, a user may rest at a far one.
+        sleeps = any(each.idle == "silent" for each in steady)
+        settings |= {"shortlist": 12, "other_steps": 20.0} if sleeps else {"shortlist": 8, "other_steps": 8.0}
+    if len(steady) == len(loads):
         return _FOR_LISTS | settings | {"episode_steps": 32, "users_per_round": 640}
+    if loads[0].downlink:
+        return settings | _FOR_DOWNLINK_TRAFFIC
     return settings | {"users_per_round": max(300, 60 * len(loads))}
 
 

@@ -14,7 +14,7 @@ from jaspa_env.adapters.sb3 import SharedPolicyVecEnv
 from jaspa_env.engine.batch import FlatView
 from jaspa_env.engine.ranked_view import flat_actions
 from policies import Policy, make
-from policies.band_plan import co_channel
+from policies.site_plan import co_channel
 from policies.trained.encoder import Encoder
 from train.learning.credit import Draining, EveryAction, credit
 from train.learning.hindsight import Hindsight

@@ -29,6 +29,7 @@ BUILT_IN = {
     "range-expansion": ("#8a8a00", DASHED, "<"),
     "load-pricing": ("#17a2a8", DASH_DOT, "h"),
     "sleep-aware": ("#3b3b98", DOTTED, "P"),
+    "time-slots": ("#5b7c2a", DOTTED, "s"),
     "leakage-aware": ("#5b7c2a", DASHED, "h"),
     "wmmse": ("#404040", DOTTED, "X"),
     "wmmse-fair": ("#606060", DASH_DOT, "x"),

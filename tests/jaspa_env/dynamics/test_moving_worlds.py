@@ -160,7 +160,7 @@ def test_every_baseline_runs_on_every_named_scenario(scenario, name):
     refused["look-ahead"] = not (built.downlink and built.traffic)
     refused["time-sharing"] = any((built.traffic, built.mobility, built.presence, built.outage))
     if refused.get(name):
-        with pytest.raises(jaspa_env.InputError, match="no meaning"):
+        with pytest.raises(jaspa_env.InputError, match=f"{name}.*no meaning"):
             policies.compare([name], built, 1)
         return
     batch = BatchEnv(1, built if built.downlink else built.replace(power=policies.native_power(name)))

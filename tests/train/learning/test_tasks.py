@@ -1,5 +1,7 @@
 """`jaspa train --tasks`, and the credit for users' mean throughputs."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,10 +9,12 @@ from numpy.testing import assert_allclose
 import policies
 from jaspa_env import BatchEnv
 from jaspa_env.kernels.constants import FAIR_FLOOR
+from jaspa_env.scenario.objective import TEAM_REWARDS
 from policies.central.profiles import FLOOR
 from policies.trained.weights import load_policy
 from train.cli import run
 from train.learning.credit import SMALL_CREDIT, Draining, EveryAction
+from train.learning.recipe import Recipe, for_tasks
 
 SHORT = "--samples 2000 --episode-steps 6 --validation-episodes 1 --width 8 --out run"
 
@@ -55,6 +59,13 @@ def test_one_policy_learns_several_tasks_and_plays_each(tasks, tmp_path, monkeyp
     for task in tasks.replace("office-nr-*", "office-nr-measured,office-nr-traffic").split(","):
         scenario = policies.task_scenarios(task, max_cycles=30)[0]
         assert policies.compare(["run"], scenario, 1, bound=False)["run"][scenario.objective] >= 0
+
+
+@pytest.mark.parametrize("task", ["hetnet", "hetnet-traffic", "hall"])
+def test_the_defaults_for_a_task_are_those_of_its_entry_on_the_leaderboard(task):
+    entry = load_policy(Path(__file__).parents[3] / f"benchmarks/entries/v2/{task}.recipe.s0.npz").training["recipe"]
+    loads = [each.replace(reward=TEAM_REWARDS[each.objective_metric]) for each in policies.task_scenarios(task)]
+    assert Recipe.of(loads[0], **for_tasks(loads) | {"samples": entry["samples"]}) == Recipe(**entry)
 
 
 @pytest.mark.parametrize(
