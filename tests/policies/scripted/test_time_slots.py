@@ -34,7 +34,7 @@ def test_without_places_the_aps_keep_their_order():
 
 @pytest.mark.parametrize("scenario", policies.task_scenarios("hall"), ids=lambda each: each.n_users)
 def test_turns_beat_the_best_heuristic_without_them(scenario):
-    ours, other = (play(spec, scenario, 500, 16, stream="validation").metrics() for spec in ("time-slots", SLEEP_AWARE))
+    ours, other = (play(spec, scenario, 500, 64, stream="validation").metrics() for spec in ("time-slots", SLEEP_AWARE))
     assert ours["geomean_throughput"].mean() > 1.04 * other["geomean_throughput"].mean()
 
 
