@@ -37,7 +37,8 @@ def measured(policy: Any, scenario: jaspa_env.Scenario) -> dict[str, np.ndarray]
 
 def lineup(scenario: jaspa_env.Scenario) -> dict[str, Any]:
     """Each label's metrics. In the downlink, Si-JASPA is JASPA."""
-    specs = {name: name for name in ("jaspa", "se-jaspa", "j-jaspa")} | default_lineup(scenario)
+    published = {name: name for name in ("jaspa", "se-jaspa", "j-jaspa")}
+    specs = published | {name: spec for name, spec in default_lineup(scenario).items() if name not in published}
     found = {
         f"`{name}`": stored(
             f"{spec[:40]}-metrics-{scenario.name}".replace(":", "-"), lambda s=spec: measured(s, scenario)

@@ -40,7 +40,7 @@ REFERENCES = {
 }
 METHOD = (
     "Parentheses hold paired 95% intervals over networks and training seeds. An entry is bold only if the interval of "
-    "its lead over every other one, as printed, excludes a tie. The central reference (\\*) does not compete. "
+    "its lead over every other one excludes a tie. The central reference (\\*) does not compete. "
     "*Training* gives a seed's samples, in millions of users' steps, its CPU time on an AMD EPYC, and what the first "
     "seed gained over a run of half the samples."
 )
@@ -107,12 +107,10 @@ def ranking(title: str, rows: list[Row], columns: dict[str, list[str]], first: l
 
 
 def standings_table(standings: Standings) -> TextTable:
-    def leads(best: Row, other: Row) -> bool:
-        return excludes(interval_of(best, "iqm"), other["iqm"]) and excludes(interval_of(other, "iqm"), best["iqm"])
-
     rows = sorted(standings.rows, key=lambda row: -row["iqm"])
+    first = tied_with_best(rows, lambda best, other: excludes(standings.lead(best["policy"], other["policy"]), 0))
     title = f"The interquartile mean (IQM) of the tasks' scores, {standings.scoring.scale}."
-    return ranking(title, rows, {"IQM": [cell(interval_of(row, "iqm")) for row in rows]}, tied_with_best(rows, leads))
+    return ranking(title, rows, {"IQM": [cell(interval_of(row, "iqm")) for row in rows]}, first)
 
 
 def task_table(task: TaskScores) -> TextTable:

@@ -42,7 +42,10 @@ RECIPES = {  # the flags of `jaspa train --tasks TASK`
     "hetnet-traffic": "--samples 5000000",
     "hall": "--samples 3000000",
 }
-SHORTER = {("office-nr-measured", "ppo"): 1_500_000}  # With more samples it learns to starve a crowd's weakest users.
+SAMPLES = {  # in place of those of examples/settings.toml
+    ("office-nr-measured", "ppo"): 1_500_000,  # With more, it learns to starve a crowd's weakest users.
+    ("hetnet-traffic", "ippo"): 12_000_000,  # It learns more slowly than MAPPO.
+}
 SHIPPED = {
     "learned-uplink": "--tasks paper-20x4,office*,macro --samples 10000000 --width 48 --episode-steps 64",
     "learned-downlink": "--tasks hetnet*,hall --samples 8000000",
@@ -85,7 +88,7 @@ def validate(network: list[Any], task: str) -> dict[bool, float]:
 
 def train_entry(path: Path, learner: str, task: str, seed: int) -> None:
     scenario = policies.task_scenarios(task, preset="learning")[0]
-    samples = SHORTER.get((task, learner)) or example("tuned").settings(LEARNERS[learner], scenario)["samples"]
+    samples = SAMPLES.get((task, learner)) or example("tuned").settings(LEARNERS[learner], scenario)["samples"]
     BatchEnv(1, scenario).reset()  # Compiling is no part of training.
     started = time.process_time()
     network = trained(learner, task, seed, samples)

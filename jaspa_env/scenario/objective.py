@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 
-from jaspa_env.errors import InputError, check_choice
+from jaspa_env.errors import InputError, unknown
 from jaspa_env.scenario.functions import Function, check_functions
 from jaspa_env.scenario.game import GameSettings
 
@@ -86,7 +86,9 @@ class Objective(GameSettings):
         if self.objective is None:
             return
         name = self.objective.removeprefix("-") if isinstance(self.objective, str) else self.objective
-        check_choice("objective", name, [*TEAM_REWARDS, *FURTHER_OBJECTIVES, *(self.metrics or ())])
+        if name not in (known := [*TEAM_REWARDS, *FURTHER_OBJECTIVES, *(self.metrics or ())]):
+            own = 'For your own, pass metrics={"name": function} and objective="name", or "-name" if lower is better.'
+            raise InputError(f"{unknown('objective', name, known)} {own}")
         if self._aim in TRAFFIC_OBJECTIVES and self.traffic is None and name not in (self.metrics or ()):
             raise InputError(
                 f"The objective {self.objective!r} needs traffic, and this scenario has none. Add a traffic model, "

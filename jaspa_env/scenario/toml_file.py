@@ -14,7 +14,7 @@ import tomli_w
 
 from jaspa_env.dynamics import ROLES, Part, TraceTraffic
 from jaspa_env.dynamics.roles import describe_part
-from jaspa_env.errors import InputError, check_choice, unknown
+from jaspa_env.errors import InputError, check_choice, shown, unknown
 from jaspa_env.files.atomic import write_atomically
 from jaspa_env.files.escaping import printable
 from jaspa_env.files.text import decode_noting, read_bytes
@@ -51,8 +51,10 @@ def load_scenario(scenario: ScenarioLike = DEFAULT_SCENARIO, **overrides: Any) -
         return scenario.replace(**overrides) if overrides else scenario
     if isinstance(scenario, Network):
         return _from_keywords({"name": "given network", "network": scenario, **overrides})
+    if isinstance(scenario, list | tuple) and any(isinstance(each, Scenario | str) for each in scenario):
+        raise InputError("scenario is a list, and an environment has one. Make an environment for each.")
     if not isinstance(scenario, str | os.PathLike):
-        raise InputError(f"scenario must be a name, a path, a Scenario or a Network, not {scenario!r}.")
+        raise InputError(f"scenario must be a name, a path, a Scenario or a Network, not {shown(scenario)}.")
     path = Path(__file__).parent / "named" / f"{scenario}.toml" if scenario in SCENARIOS else Path(scenario)
     if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):
         raise unknown("scenario", str(scenario), SCENARIOS)

@@ -175,7 +175,8 @@ class Folder:
             if earlier and not overwrite:
                 if not resume and earlier.state != FAILED:
                     raise InputError(
-                        f"{path} holds earlier results. Add --resume or --overwrite, or choose another --out."
+                        f"{path} holds earlier results. Add --resume or --overwrite, or choose another --out. "
+                        "In Python, pass overwrite=True or another folder."
                     )
                 if waiting and not changed(waiting):
                     record = waiting

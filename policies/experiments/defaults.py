@@ -104,14 +104,14 @@ def untuned(names: Iterable[str], scenario: Scenario) -> list[str]:
     return [tuned for name in names if (tuned := tuned_for(name, scenario)) != name]
 
 
-def _is_named(scenario: Scenario, name: str) -> bool:
-    """Whether it has the networks and the aim of a named scenario, or is a survey of that name."""
+def _is_named(scenario: Scenario, name: str, objective: str | None) -> bool:
+    """Whether it is the survey `name`, or has that scenario's networks and `objective`, by default the scenario's."""
     if name not in SCENARIOS:
         return scenario.name == name and scenario.n_users == 20 and not scenario.shared
     named = load_scenario(name)
     leading = "mean_delay" if scenario.leading_metric == "delay_ms" else scenario.leading_metric
     changed = set(differences(scenario_settings(named), scenario_settings(scenario), {}))
-    return changed <= _NO_OTHER_TASK and named.objective_metric == leading
+    return changed <= _NO_OTHER_TASK and (objective or named.objective_metric) == leading
 
 
 def tuning_notices(groups: Mapping[str, Sequence[ResolvedPolicy]], scenario: Scenario) -> list[str]:
@@ -121,11 +121,13 @@ def tuning_notices(groups: Mapping[str, Sequence[ResolvedPolicy]], scenario: Sce
         if policy.typed and policy.target in SCRIPTED.values():
             homes = [name for name, table in tables.items() if any(policy.name == e["policy"] for e in table.values())]
             homes = [*(() if policy.options else getattr(policy.target, "tuned_on", ())), *homes]
-            if homes and not any(_is_named(scenario, name) for name in homes):
-                away.append(f"{label if len(label) < 40 else policy.target.name} (tuned for {homes[0]})")
+            objective = getattr(policy.target, "tuned_objective", None)
+            if homes and not any(_is_named(scenario, name, objective) for name in homes):
+                home = " and ".join(filter(None, (homes[0], objective)))
+                away.append(f"{label if len(label) < 40 else policy.target.name} (tuned for {home})")
     if not away:
         return []
     return [
-        f"Heuristics that run away from where they were tuned may be weak: {', '.join(away)}. "
+        f"Baselines that were tuned for other settings or another objective may be weak: {', '.join(away)}. "
         "Before you claim a margin, tune them with jaspa bench --tune or policies.tune."
     ]

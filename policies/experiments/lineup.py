@@ -51,7 +51,10 @@ def _runs(given: Any) -> list[Any]:
         text = plain_name(spec) if isinstance(spec, str | os.PathLike) else None
         if text is not None and (matches := matching_runs(text)) is not None:
             if not matches:
-                raise InputError(f"No trained policy or run folder matches {text}.")
+                raise InputError(
+                    f"No trained policy or run folder matches {text}. Only .npz and .zip files count: give other "
+                    "weights to a class of your own, as in mine.py:Agent:weights=w*.pt."
+                )
             runs += matches
         else:
             runs.append(spec if text is None else text)

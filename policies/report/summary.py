@@ -247,9 +247,8 @@ class SweepSummary:
         (best, won), *others = wins.most_common()
         where = f"{'every value' if won == count else f'{won} of the {count} values'} of {swept}"
         sentence = f"{_among(self.entries)}{best} has the {_best_of(metric)} at {where}"
-        sentence += "".join(f", {label} at {number}" for label, number in others) + f", with a tie at {ties}" * (
-            ties > 0
-        )
+        sentence += "".join(f", {label} at {number}" for label, number in others)
+        sentence += f", with a tie at {counted(ties, 'value')}" * (ties > 0)
         ratios = [row.get(f"{metric.stem}_ratio", math.nan) for row in self.rows if row["policy"] == best]
         if best == self.reference or not np.isfinite(ratios).all():
             return f"{sentence}."

@@ -219,6 +219,8 @@ def sweep_tables(sweep: SweepSummary) -> dict[str, TextTable]:
     units, lead, first = sweep.units, sweep.lead[0], len(sweep.keys)
     rules = "; ".join(f"{entry.label}: {entry.power}" for entry in sweep.entries if entry.power != "equilibrium")
     rules = f"Power rules other than equilibrium: {rules}." if rules and "power" not in sweep.keys else ""
+    if rules and len({entry.power for entry in sweep.entries}) == 1:
+        rules = f"The power rule is {sweep.entries[0].power}."
 
     def table(title: str, column: TableColumn) -> TextTable:
         rows = [[*(str(each[0][key]) for key in sweep.keys), *map(column.cell, each)] for each in sweep.by_point]

@@ -38,7 +38,7 @@ class LeakageAware(FlatPolicy):
     """
 
     name = "leakage-aware"
-    tuned_on = ("office-nr",)
+    tuned_on, tuned_objective = ("office-nr",), "geomean_throughput"
     ranges: Ranges = {
         "exponent": (0.3, 1.2), "satiety": (0.3, 2.5), "at_own": (-0.2, 1), "at_others": (0, 1.5), "tolerated": (0, 40),
         "adapt": (0, 1), "signal": (0, 1.5), "crowding": (-0.1, 0.5), "thrift": (-0.5, 1), "snr": (10, 45),

@@ -29,7 +29,7 @@ class TimeSlots(FlatPolicy):
     """
 
     name = "time-slots"
-    tuned_on = ("hall",)
+    tuned_on, tuned_objective = ("hall",), "geomean_throughput"
     ranges: Ranges = {
         "slots": (0, 8), "slots_per_user": (0, 0.6), "satiety": (0.5, 3), "price": (0.5, 6), "usual": (4, 20),
         "margin": (0, 1), "smoothing": (0, 0.15), "prior": (1, 30), "eagerness": (0, 40), "steepness": (0, 6),

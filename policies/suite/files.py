@@ -20,8 +20,9 @@ from policies.suite.tasks import Suite
 _FIGURES = {"profiles": ("profiles.pdf", "profiles.png"), "iqm": ("iqm.pdf",), "improvement": ("improvement.pdf",)}
 METHOD = (
     "Intervals over the suite come from a stratified bootstrap, which resamples each task's networks, alike for all "
-    "policies, and each policy's training seeds. Ratios are of the objective's means, paired on the networks. The best "
-    "value is bold, central policies aside."
+    "policies, and each policy's training seeds. With few of either they are too narrow. A task's own intervals take "
+    "Student's t over the seeds, and are wider. Ratios are of the objective's means, paired on the networks. The best "
+    "value is bold even in a tie, central policies aside."
 )
 
 

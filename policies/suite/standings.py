@@ -70,6 +70,10 @@ class Standings:
         """By task, the scores (runs,) of a policy that plays every task."""
         return dict(zip(self.tasks, self._resampled[label].scores, strict=True))
 
+    def lead(self, label: str, other: str) -> Interval:
+        """The difference of their interquartile means, paired on the networks."""
+        return (self._iqm(label) - self._iqm(other)).interval()
+
     def improvement(self, label: str, other: str) -> Interval:
         """The probability that a run of `label` beats one of `other`, on a task drawn at random."""
         return self._estimate(aggregate.improvement, label, other).interval()
@@ -110,7 +114,7 @@ class Standings:
         if not own:
             return f"The best script has an interquartile mean score of {known[SCRIPT]['iqm']:.3f}, {scale}."
         best = ranked(own, "iqm", HIGHER)[0]
-        lead = (self._iqm(best["policy"]) - self._iqm(SCRIPT)).interval()
+        lead = self.lead(best["policy"], SCRIPT)
         word = "above" if lead.low > 0 else "below" if lead.high < 0 else "not significantly different from"
         return (
             f"{marked(best)} has an interquartile mean score of {best['iqm']:.3f}, {scale}. That is {word} the "

@@ -85,6 +85,8 @@ def task_table(task: TaskScores, brief: bool = False) -> TextTable:
         columns.append(interval_column("/ best script", "script_ratio"))
         columns += [*[_plain_column("/ central", "central_ratio")] * (not brief), _plain_column("Score", "score")]
     title = f"{task.name}: {measured(task)}" + f"; the best script is {played(task, SCRIPT)}" * brief
+    if (jaspa := as_typed(task.summaries[0].outline.entry(JASPA).runs[0])) != JASPA:
+        title += f"; JASPA is tuned, as {jaspa}"
     return table_of(title, rows, columns, [TableColumn("Policy", name)])
 
 

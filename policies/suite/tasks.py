@@ -69,12 +69,18 @@ class Suite:
         names = set(loads)
         return [task for task in self.tasks.values() if names & task.loads.keys()]
 
+    def _unknown(self, pattern: str) -> InputError:
+        for other in map(Suite.named, SUITES):
+            if fnmatch.filter(other.tasks, str(pattern).strip()):
+                return InputError(f"{pattern} is a task of suite {other.name}, and this is suite {self.name}.")
+        return unknown("task", pattern, self.tasks)
+
     def matching(self, patterns: Iterable[str]) -> list[str]:
         """The names of the tasks that any of the names or patterns means, in the suite's order."""
         found = set()
         for pattern in patterns:
             if not (names := fnmatch.filter(self.tasks, str(pattern).strip())):
-                raise unknown("task", pattern, self.tasks)
+                raise self._unknown(pattern)
             found.update(names)
         if not found:
             raise InputError(f"Name at least one task of {', '.join(self.tasks)}.")

@@ -37,6 +37,7 @@ def tune_with_bar(policy: str, scenarios: list[Scenario], **options: Any) -> Tun
         tuned = tune(policy, scenarios, progress=progress, **options)
     metric = objective_of(scenarios[0])
     figures = f"{tuned.after:.5g}, from {tuned.before:.5g}{f' {metric.unit}' * (metric.unit not in ('', '%'))}"
+    figures += ", so the options stay as they were" * (tuned == policy)
     say(f"After {counted(tuned.generations, 'generation')}, {metric.key} on fresh validation networks is {figures}:")
     say(tuned)
     return tuned

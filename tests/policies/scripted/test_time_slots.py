@@ -40,3 +40,11 @@ def test_turns_beat_the_best_heuristic_without_them(scenario):
 
 def test_it_is_local():
     assert locality(resolve("time-slots"), policies.task_scenarios("hall")[1]) == LOCAL
+
+
+@pytest.mark.parametrize(("objective", "warned"), [("geomean_throughput", False), ("fair_rate", True)])
+def test_a_report_warns_where_the_objective_is_not_the_one_that_it_was_tuned_for(objective, warned):
+    result = policies.compare(["time-slots"], "hall", 1, objective=objective, max_cycles=2)
+    assert (
+        any("time-slots (tuned for hall and geomean_throughput)" in each for each in result.outline.notices) == warned
+    )

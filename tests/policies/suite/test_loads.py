@@ -50,6 +50,15 @@ def test_the_room_is_the_references_lead_over_the_best_entry(folder):
     assert f"is {1 - traffic.best['score']:.1%} (" in traffic.room and "below" in traffic.room
 
 
+def test_a_task_of_another_suite_is_told_from_a_wrong_name():
+    with pytest.raises(InputError, match="hall is a task of suite v2, and this is suite v1"):
+        policies.benchmark(tasks=["hall"])
+
+
+def test_a_tasks_table_says_how_jaspa_is_tuned(folder):
+    assert f"JASPA is tuned, as {V2.tasks['hall'].jaspa}" in (folder / "table.md").read_text()
+
+
 def test_measured_information_refuses_a_policy_that_needs_prices():
     with pytest.raises(Exception, match='information="measured"'):
         policies.benchmark(["priced"], "v2", tasks=["office-nr-measured"], episodes=1)
