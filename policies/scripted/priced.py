@@ -38,12 +38,15 @@ OPTIONS: dict[str, Any] = {
     "smoothing": ((1e-6, 1), 0.878, 0.339, 0.522, 0.685),
     "satiety": ((-10, 10), 0, 0, 0, 0),
     "rest": ((-1e3, 1e3), 0, 0, 0, 0),
+    "quiet_every": ((0, 1e9), 0, 0, 0, 0),
+    "needy": ((0, 1e3), 0.1, 0.1, 0.1, 0.1),
 }  # fmt: skip
 _OPEN_LOOP = dict.fromkeys(("harm", "leakage", "fair_harm", "signal", "crowding", "thrift", "noise"), 0.0) | {
     "pull": 1, "alpha": 0.8, "margin": 0, "ap_margin": 0, "inertia": 0.3,
 }  # fmt: skip
 _PRICES = {"harm": "action_harm", "leakage": "leakage", "fair_harm": "fair_harm"}  # the feature that each option weighs
 _OF_PRICES = ("saturation", "at_home", "satiety")  # These change nothing without a price.
+QUIET_DB = -20.0  # the change of power in a quiet step
 LOWEST_DB = -60.0  # Silence counts as this level, so that every score is finite.
 
 
@@ -62,6 +65,10 @@ class Priced(FlatPolicy):
 
     Where users' mean throughputs count, they may take turns. With T a user's mean rate so far, its prices count
     T^`satiety` times, and `thrift` rises by `rest` * ln T. With all three prices at 0, it reads no broadcast of them.
+
+    Under a rate model's threshold a user has no rate, and so no price, and the others may never make way. So if
+    `quiet_every` is set, one in so many steps is quiet: users with a mean rate above `needy` send 20 dB lower,
+    and the others send at full power to their strongest AP. Then all return to their actions.
 
     Scores are moving averages, in which the newest has the weight `smoothing`. The present action then gets `margin`,
     the present AP `ap_margin`, and all get `noise` that halves every `half_life` steps. A user keeps its action with
@@ -113,6 +120,7 @@ class Priced(FlatPolicy):
         self._changed, self._heard = np.zeros(observations.shape[:2], bool), np.zeros(self._snr.shape, np.float32)
         self._mean_rate = np.zeros(observations.shape[:2], np.float32)
         self._scores = np.zeros((*observations.shape[:2], self.layout.n_levels, self.layout.n_aps), np.float32)
+        self._paused: np.ndarray | None = None  # the actions to return to after a quiet step
 
     def _settings(self, snr: np.ndarray) -> dict[str, Any]:
         """Each option: one number, or (E, N, 1, 1) where the users differ."""
@@ -151,10 +159,12 @@ class Priced(FlatPolicy):
         if self._t == 1:  # The first reports are those of a random association at full power.
             level = nearest_level(layout, of["alpha"] * (of["snr"] - snr.max(-1)))
             return level * layout.n_aps + np.where(allowed, snr, -1).argmax(-1)
+        rate = layout.read(observations, "rate") + np.float32(FAIR_FLOOR)
+        self._mean_rate += (rate - self._mean_rate) / (self._t - 1)
+        if self._paused is not None:
+            actions, self._paused = self._paused, None
+            return actions
         self._heard += in_reach
-        self._mean_rate += (layout.read(observations, "rate") + np.float32(FAIR_FLOOR) - self._mean_rate) / (
-            self._t - 1
-        )
         weight = np.maximum(1 / np.maximum(self._heard[:, :, None], 1), of["smoothing"]) * in_reach[:, :, None]
         self._scores += weight * (self._score(observations, snr[:, :, None], of) - self._scores)
 
@@ -170,4 +180,14 @@ class Priced(FlatPolicy):
             scores += of["noise"] * fading * (self.rng.uniform(*scores.shape[1:]) - 0.5)
         best = scores.reshape(*now.shape, -1).argmax(-1)
         acting = (self.rng.uniform(now.shape[1], 1, 1) >= of["inertia"])[..., 0, 0] | ~(serving & allowed).any(-1)
-        return np.where(acting & in_reach.any(-1), best, now)
+        actions = np.where(acting & in_reach.any(-1), best, now)
+        if (period := round(self._steady["quiet_every"])) and self._t % period == 0:
+            self._paused = actions
+            return self._quiet(actions, np.where(allowed, snr, -1).argmax(-1))
+        return actions
+
+    def _quiet(self, actions: np.ndarray, strongest: np.ndarray) -> np.ndarray:
+        level, ap = np.divmod(actions, self.layout.n_aps)
+        lower = nearest_level(self.layout, levels_db(self.layout, LOWEST_DB)[level] + QUIET_DB)
+        served = self._mean_rate - FAIR_FLOOR > self._steady["needy"]
+        return np.where(served, lower * self.layout.n_aps + ap, strongest)

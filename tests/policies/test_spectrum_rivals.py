@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import policies
 from jaspa_env import BatchEnv, InputError, Network, action_values, local_search, solve_power
+from policies.suite.tasks import Suite
 
 SCRIPTS = ["power-control", "load-aware", "priced", "priced:objective=sum-rate"]
 
@@ -132,3 +133,19 @@ def test_the_wmmse_policies_are_the_solver_at_the_strongest_aps(spec, weights):
 def test_a_wrong_option_is_named(spec, words):
     with pytest.raises(InputError, match=words):
         policies.make(spec, BatchEnv(1, "office"))
+
+
+def test_quiet_steps_lower_the_power_and_then_all_return():
+    batch, actions, _ = play("priced:quiet_every=5:needy=0", "office", 7)
+    levels = actions // batch.n_aps
+    assert_array_equal(actions[:4], play("priced", "office", 4)[1])
+    assert_array_equal(levels[4], np.minimum(levels[5] + 2, 4))
+    assert_array_equal(actions[4] % batch.n_aps, actions[5] % batch.n_aps)
+    assert_array_equal(actions[5], play("priced", "office", 5)[1][4])
+
+
+def test_quiet_steps_give_a_rate_to_a_user_that_prices_leave_out():
+    task = Suite.named("v2").tasks["macro"]
+    specs = task.script, task.script + ":quiet_every=0"
+    quiet, plain = (play(spec, task.loads["macro-84"], 100, seed=208)[2].mean(0).min() for spec in specs)
+    assert plain == 0 < quiet
