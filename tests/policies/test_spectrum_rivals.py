@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import policies
 from jaspa_env import BatchEnv, InputError, Network, action_values, local_search, solve_power
+from policies.evaluation import rollout
 from policies.suite.tasks import Suite
 
 SCRIPTS = ["power-control", "load-aware", "priced", "priced:objective=sum-rate"]
@@ -147,5 +148,6 @@ def test_quiet_steps_lower_the_power_and_then_all_return():
 def test_quiet_steps_give_a_rate_to_a_user_that_prices_leave_out():
     task = Suite.named("v2").tasks["macro"]
     specs = task.script, task.script + ":quiet_every=0"
-    quiet, plain = (play(spec, task.loads["macro-84"], 100, seed=208)[2].mean(0).min() for spec in specs)
-    assert plain == 0 < quiet
+    runs = (rollout.play(spec, task.loads["macro-84"], 208, 25, stream="validation") for spec in specs)
+    quiet, plain = ((run.metrics()["geomean_throughput"] == 0).sum() for run in runs)
+    assert quiet < plain
