@@ -33,6 +33,7 @@ nav:
       - reference/benchmark.md
       - reference/api.md
   - Results:
+      - results/leaderboard.md
       - results/leaderboard-v1.md
       - results/learners.md
       - results/results.md

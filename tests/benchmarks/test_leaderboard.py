@@ -47,7 +47,7 @@ def test_the_page_has_the_measured_figures_and_the_recorded_cost(script, tmp_pat
         script("leaderboard").main(words)
 
 
-@pytest.mark.parametrize("name", ["leaderboard-v1"])
+@pytest.mark.parametrize("name", ["leaderboard", "leaderboard-v1"])
 def test_every_entry_of_the_leaderboard_can_play_its_tasks(script, monkeypatch, name):
     monkeypatch.chdir(ROOT)
     monkeypatch.setattr("policies.suite.benchmark.locality", lambda *_: "local")

@@ -147,7 +147,7 @@ def test_quiet_steps_lower_the_power_and_then_all_return():
 
 def test_quiet_steps_give_a_rate_to_a_user_that_prices_leave_out():
     task = Suite.named("v2").tasks["macro"]
-    specs = task.script, task.script + ":quiet_every=0"
+    specs = task.script, task.script.replace(":quiet_every=33", "")
     runs = (rollout.play(spec, task.loads["macro-84"], 208, 25, stream="validation") for spec in specs)
     quiet, plain = ((run.metrics()["geomean_throughput"] == 0).sum() for run in runs)
     assert quiet < plain

@@ -112,7 +112,7 @@ def test_two_folders_keep_their_own_modules_on_the_nodes(cluster, shell, inputs)
     )
     status, _, err = shell(f"{line} --ray {address} --out shared", start=("-c", DRIVER), **variables)
     assert status == 0, err
-    strongest, weakest = (policies.load("shared").metrics(label)["final_sum_rate"] for label in "AB")
+    strongest, weakest = (policies.load(inputs.parent / "shared").metrics(label)["final_sum_rate"] for label in "AB")
     assert all(strongest[first : first + 50].sum() > weakest[first : first + 50].sum() for first in (0, 50, 100))
 
 
