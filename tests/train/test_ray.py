@@ -125,9 +125,22 @@ def test_reproduce_repeats_the_serial_run(cluster, jaspa, shell):
     assert Path("shared/fig6.csv").read_bytes() == Path("serial/fig6.csv").read_bytes()
 
 
-def test_the_suite_repeats_the_serial_run(cluster, jaspa, shell):
+def test_nodes_get_the_functions_and_their_neighbours(cluster, quick, shell, inputs):
     address, variables = cluster
-    line = "bench --suite v1 --tasks paper-20x4 --episodes 3 --policies Ours=learned@paper-*"
+    (inputs / "factor_of_mine.py").write_text("FACTOR = 3\n")
+    (inputs / "mine.py").write_text("from factor_of_mine import FACTOR\ndef scaled(now): return FACTOR * now.rates\n")
+    hooks = "--reward inputs/mine.py:scaled --extra-feature inputs/mine.py:scaled"
+    line = f"bench --policies jaspa,inputs/own.py:Own {hooks} --sweep n_users=3,4 --episodes 2 --steps 3 --no-bound"
+    assert quick(f"{line} --out serial").status == 0
+    status, _, err = shell(f"{line} --ray {address} --out shared", start=("-c", DRIVER), **variables)
+    assert status == 0 and not inputs.exists(), err
+    assert Path("shared/sweep.csv").read_bytes() == Path("serial/sweep.csv").read_bytes()
+
+
+@pytest.mark.parametrize("suite", ["v1 --tasks paper-20x4", "v2 --tasks paper-20x4,hall"])
+def test_the_suite_repeats_the_serial_run(cluster, jaspa, shell, suite):
+    address, variables = cluster
+    line = f"bench --suite {suite} --episodes 3 --policies Ours=learned@paper-*"
     assert jaspa(f"{line} --out serial").status == 0
     status, _, err = shell(f"{line} --ray {address} --out shared", **variables)
     assert status == 0, err
