@@ -103,7 +103,9 @@ def ranking(title: str, rows: list[Row], columns: dict[str, list[str]], first: l
     cells = list(zip(map(marked, rows), *columns.values(), strict=True))
     if len(first) == 1:
         return TextTable(title, ["Policy", *columns], cells, 1, frozenset({(rows.index(first[0]), 1)}))
-    return TextTable(f"{title} A tie: {listing([*map(marked, first)])}.", ["Policy", *columns], cells, 1)
+    best, *others = map(marked, first)
+    tie = f"No winner: the lead of {best} over {listing(others)} is not significant."
+    return TextTable(f"{title} {tie}", ["Policy", *columns], cells, 1)
 
 
 def standings_table(standings: Standings) -> TextTable:

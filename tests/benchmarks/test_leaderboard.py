@@ -57,6 +57,16 @@ def test_every_entry_of_the_leaderboard_can_play_its_tasks(script, monkeypatch, 
     assert entries.keys() <= {entry.label for outline in contents.outlines.values() for entry in outline.entries}
 
 
+def test_the_readme_repeats_the_leaderboard():
+    readme, page = ((ROOT / name).read_text(encoding="utf-8") for name in ("README.md", "docs/results/leaderboard.md"))
+    for task in Suite.named("v2").tasks:
+        section = page.partition(f"## {task}\n")[2].partition("\n## ")[0]
+        rows = {cells[0]: cells for line in section.splitlines() if (cells := line.strip("| ").split(" | "))}
+        scores = [rows[label][1].strip("*")[:5] for label in ("jaspa", "best script", "recipe", "PPO")]
+        line = next(line for line in readme.splitlines() if line.startswith(f"| `{task}` |"))
+        assert line.strip("| ").split(" | ")[2:] == [*scores, rows["PPO"][-1].split(", ")[1]]
+
+
 def test_the_baselines_of_office_traffic_have_their_tuned_options(script):
     suite, entries = script("leaderboard").read_entries(ROOT / "benchmarks/leaderboard-v1.toml")
     task = Suite.named(suite).tasks["office-traffic"]
@@ -68,7 +78,7 @@ def test_a_winner_must_lead_every_other_local_entry(script):
     rows = [{"policy": name, "central": name == "search"} for name in ("search", "a", "b", "c")]
     tied = script("leaderboard").tied_with_best(rows, lambda best, other: other["policy"] == "b")
     table = script("leaderboard").ranking("Title.", rows, {"Score": list("4321")}, tied)
-    assert table.title == "Title. A tie: a, c." and not table.bold
+    assert table.title == "Title. No winner: the lead of a over c is not significant." and not table.bold
     assert script("leaderboard").ranking("", rows, {"Score": list("4321")}, tied[:1]).bold == {(1, 1)}
     assert not script("leaderboard").excludes(Interval(1.01, 1.0004, 1.02), 1)
 
