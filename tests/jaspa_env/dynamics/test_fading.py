@@ -79,7 +79,7 @@ def test_shadowing_is_normal_in_db_and_forgets_with_distance(trace):
     keywords = {"area": 1e5, "step_seconds": 2, "mobility": walk, "shadowing": LogNormal(6, 8)}
     decibels = 10 * np.log10(trace("shadowing", 8, 500, **keywords))
     for step in (0, 8):
-        assert stats.kstest(decibels[step].ravel(), "norm", (0, 6)).pvalue > 0.001
+        assert stats.kstest(decibels[step].ravel(), stats.norm(0, 6).cdf).pvalue > 0.001
     for lag in (1, 4, 8):
         assert correlation(decibels[0], decibels[lag]) == pytest.approx(np.exp(-2 * lag / 8), abs=0.02)
     assert abs(correlation(decibels[..., 0], decibels[..., 1])) < 0.03

@@ -34,7 +34,7 @@ def test_the_error_is_normal_in_db_and_new_for_each_user_and_step():
     told, true, *_ = play(Feedback(noise_db=2), 20)
     heard = true > 1
     error = 10 * np.log10(np.where(heard, told, 1) / np.where(heard, true, 1))
-    assert stats.kstest(error[heard], "norm", (0, 2)).pvalue > 0.001
+    assert stats.kstest(error[heard], stats.norm(0, 2).cdf).pvalue > 0.001
     assert abs((error[1:] * error[:-1]).mean()) < 0.1 and abs((error[:, 1:] * error[:, :-1]).mean()) < 0.1
 
 

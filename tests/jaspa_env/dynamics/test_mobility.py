@@ -22,7 +22,7 @@ def test_uniform_placement_fills_the_square(trace):
 def test_a_hotspot_is_normal_round_the_first_ap(trace):
     keywords = {"area": 100, "ap_positions": [[40, 60], [90, 10]], "placement": Hotspot(share=0.6, spread=0.05)}
     positions = trace("placement", 0, 1000, **keywords)[0]
-    assert stats.kstest((positions[:, :12] - [40, 60]).ravel(), "norm", (0, 5)).pvalue > 0.001
+    assert stats.kstest((positions[:, :12] - [40, 60]).ravel(), stats.norm(0, 5).cdf).pvalue > 0.001
     assert stats.kstest(positions[:, 12:].ravel(), "uniform", (0, 100)).pvalue > 0.001
 
 
@@ -62,7 +62,7 @@ def test_gauss_markov_velocity_has_its_spread_and_memory(trace):
     positions = trace("mobility", 11, 1000, area=1e7, step_seconds=0.1, mobility=GaussMarkov(0, 0.4, 0.5), **SMALL)
     velocity = np.diff(positions, axis=0).reshape(11, -1) / 0.1
     for step in (0, 10):
-        assert stats.kstest(velocity[step], "norm", (0, 0.4)).pvalue > 0.001
+        assert stats.kstest(velocity[step], stats.norm(0, 0.4).cdf).pvalue > 0.001
     for lag in (1, 5, 10):
         assert np.corrcoef(velocity[0], velocity[lag])[0, 1] == pytest.approx(np.exp(-lag / 5), abs=0.02)
 
