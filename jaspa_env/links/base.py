@@ -176,6 +176,7 @@ class ScheduledLink(Link):
     """A link whose APs schedule. It solves and searches an instant itself, as `jaspa_env.model` does the paper's."""
 
     scheduled = True
+    sweeps: int | None = None  # of water-filling, if the model fixes their number and does not wait for an equilibrium
 
     def network_settings(self, scenario: Scenario) -> dict[str, Any]:
         return {

@@ -180,11 +180,11 @@ def _solve_scheduled(link: ScheduledLink, network: Network, association: np.ndar
     if network.scheduler == "own":
         raise InputError("This network's scheduler is a function of `now`, so only its environment can give its rates.")
     ap, power = _sending(network, association), np.zeros(network.gains.shape)
-    on_bands, bits, gap, sweeps = link.solve(network, ap, tolerance, MAX_SHARED_SWEEPS)
+    on_bands, bits, gap, sweeps = link.solve(network, ap, tolerance, link.sweeps or MAX_SHARED_SWEEPS)
     users, places, channels = _own_channels(network, ap)
     power[users, channels] = on_bands[users, places]
-    if not gap <= tolerance:
-        warnings.warn(_NOT_CONVERGED.format("an AP" if link.aps_send else "a user"), ConvergenceWarning, stacklevel=3)
+    if link.sweeps is None and not gap <= tolerance:
+        warnings.warn(_NOT_CONVERGED.format("an AP"), ConvergenceWarning, stacklevel=3)
     return PowerSolution(power, bits * network.channel_bandwidth, math.nan, gap, gap <= tolerance, sweeps)
 
 

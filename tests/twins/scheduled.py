@@ -46,6 +46,15 @@ def reply(net, ap, power, user, time, budget):
         return water_fill(heard(net, ap, power) / net.gains[user], time, budget)
 
 
+def sweep_from_flat(net, ap, time, sweeps):
+    """The mean powers (N, K) after the cells have water-filled in turn, this often."""
+    band = ap[:, None] == net.channel_ap
+    power = band / band.sum(1, keepdims=True) * net.max_power[:, None]
+    for user in np.tile(np.argsort(ap), sweeps):  # The users of one cell do not hear each other.
+        power[user] = reply(net, ap, power, user, time[user], net.max_power[user])
+    return power
+
+
 def rates_in_slots(net, ap, time, power, rng, slots):
     """The mean rates (N,) if each channel goes to one user of its AP in each slot, drawn by the shares of time."""
     sending = np.divide(power, time, out=np.zeros(time.shape), where=time > 0)

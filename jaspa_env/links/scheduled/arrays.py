@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from jaspa_env.kernels.compiler.simd import WIDTH
-from jaspa_env.kernels.power.shared import FREQUENCY, STEP_SWEEPS
+from jaspa_env.kernels.power.shared import FREQUENCY
 from jaspa_env.kernels.step.airtime import Airtime, make_airtime
 from jaspa_env.kernels.vectors.arrays import aligned, padded
 from jaspa_env.kernels.vectors.sorting import SORTED_IN_REGISTERS, sorting_network
 from jaspa_env.links.base import Episode
 from jaspa_env.links.downlink.instant import make_scheduling
 from jaspa_env.links.downlink.schedule import Scheduling
+from jaspa_env.links.scheduled.transmit import SWEEPS
 from jaspa_env.links.uplink.action_features import CHANNEL_COLUMNS
 
 
@@ -53,9 +54,7 @@ class ScheduledScratch(NamedTuple):
 def make_arrays(episode: Episode) -> ScheduledArrays:
     scenario, (e, n), b = episode.scenario, episode.state.rates.shape, padded(episode.widest_band)
     return ScheduledArrays(
-        scheduling=make_scheduling(
-            scenario, episode.widest_band, scenario.tolerance, scenario.max_sweeps or STEP_SWEEPS
-        ),
+        scheduling=make_scheduling(scenario, episode.widest_band, scenario.tolerance, scenario.max_sweeps or SWEEPS),
         spectrum=aligned((e, episode.state.plan[:, FREQUENCY].max() + 1, padded(n))),
         received=np.ones((e, scenario.n_channels)),
         quality=aligned((e, n, b)),

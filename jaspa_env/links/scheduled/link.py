@@ -21,7 +21,7 @@ from jaspa_env.links.scheduled.offers import report_truth, weigh_offers
 from jaspa_env.links.scheduled.search import Standing, search_actions, value_moves
 from jaspa_env.links.scheduled.step import schedule_users, send_to_aps
 from jaspa_env.links.scheduled.traffic import follow_queues
-from jaspa_env.links.scheduled.transmit import ScheduledGame, solve_scheduled
+from jaspa_env.links.scheduled.transmit import SWEEPS, ScheduledGame, solve_scheduled
 from jaspa_env.links.uplink.link import Uplink
 from jaspa_env.links.uplink.rates import measure_radiated
 from jaspa_env.support.streams import Streams
@@ -65,6 +65,7 @@ class ScheduledUplink(ScheduledLink):
     fixed = {"idle": "silent", "supply_power": None, "observation": "features", "solver": "exact"}
     attenuated = Uplink.attenuated
     highest_price = 1e6
+    sweeps = SWEEPS
     plain_tuples = (Scheduling,)
 
     def check(self, scenario: Scenario, shared: bool) -> None:
@@ -141,9 +142,9 @@ class ScheduledUplink(ScheduledLink):
     def value_moves(
         self, episode: Episode, now: Profiles, utility: Utility, users: np.ndarray, actions: np.ndarray
     ) -> np.ndarray:
-        """With fewer sweeps than a step has, only the two cells that a move concerns water-fill again."""
-        rules = episode.arrays.scheduling._replace(curve=utility.curve, tolerance=utility.tolerance)
-        roughly = utility.max_sweeps < rules.max_sweeps
+        """With a looser tolerance or fewer sweeps than a step has, only the two cells of a move water-fill again."""
+        rules = episode.arrays.scheduling._replace(curve=utility.curve)
+        roughly = utility.tolerance > rules.tolerance or utility.max_sweeps < rules.max_sweeps
         values, ap_of = np.empty(actions.shape), lambda action: episode.layout.split_action(action)[1]
         for e, (usable, held) in enumerate(zip(now.usable, now.action, strict=True)):
             sending = np.where(usable[np.arange(len(held)), ap_of(held)], held, -1)

@@ -31,6 +31,10 @@ from jaspa_env.kernels.vectors.efficiency import RateCurve, efficiency
 from jaspa_env.links.downlink.schedule import Scheduling, band_at, gather_users, share_time
 from jaspa_env.links.downlink.transmit import BREADTH, FLOOR, find_depth
 
+# How often each cell water-fills in a step. The number is part of the model: where users are far from their APs, the
+# game has many equilibria or only unstable ones, and no iteration ends. Elsewhere three sweeps all but reach the one.
+SWEEPS = 3
+
 
 class ScheduledGame(NamedTuple):
     """One network. B is rounded up to whole vectors, and a user's row of B belongs to the band of its AP."""

@@ -47,6 +47,30 @@ def test_rates_follow_the_twin_and_every_user_water_fills(scheduler):
             assert_allclose(power[user], twin.reply(net, ap, power, user, time[user], budget[user]), atol=1e-4)
 
 
+@pytest.mark.parametrize("scheduler", ["round-robin", "proportional-fair"])
+def test_by_default_each_cell_water_fills_three_times_even_where_that_would_never_end(scheduler):
+    batch = BatchEnv(3, "office-scheduled", scheduler=scheduler, reuse=1, interruption=None, tolerance=1e-12)
+    batch.reset(0)
+    batch.step(np.random.default_rng(0).integers(batch.n_aps, size=(3, 30)))
+    for e, (ap, time) in enumerate(zip(batch.now.association, batch.now.time_share, strict=True)):
+        net = batch.network(e)
+        expected = twin.rates(net, ap, time, twin.sweep_from_flat(net, ap, time, 3))
+        assert_allclose(batch.now.rates[e], expected, rtol=1e-7, atol=1)
+        if scheduler == "round-robin":
+            assert_allclose(solve_power(net, ap).rates, expected, rtol=1e-7, atol=1)
+
+
+@pytest.mark.parametrize("name", ["office-scheduled", "macro-scheduled"])
+def test_at_their_strongest_aps_users_all_but_reach_the_equilibrium(name):
+    rates = []
+    for sweeps in (None, 1000):
+        batch = BatchEnv(8, name, max_sweeps=sweeps, interruption=None, rate_model="shannon")
+        batch.step(policies.make("strongest", batch, 0).act(batch.reset(0)[0]))
+        rates.append(batch.now.rates.copy())
+    assert batch.gap.max() <= 1e-6
+    assert np.abs(np.log(rates[0] / rates[1])).mean() < 2e-3
+
+
 def test_no_user_gains_by_a_convex_solver():
     cvxpy = pytest.importorskip("cvxpy")
     for net, ap, batch, _ in instants(3, "shannon", "proportional-fair"):
@@ -149,7 +173,7 @@ def test_rough_values_are_close_to_the_true_ones():
     batch = BatchEnv(1, "office-scheduled", rate_model="shannon", interruption=None)
     batch.step(policies.make("power-control", batch, 0).act(batch.reset(0)[0]))
     moves = [np.arange(30)], np.random.default_rng(0).integers(batch.n_actions, size=(1, 30, 6))
-    rough, true = action_values(batch, *moves, max_sweeps=10).ravel(), action_values(batch, *moves).ravel()
+    rough, true = action_values(batch, *moves, tolerance=1e-2).ravel(), action_values(batch, *moves).ravel()
     assert np.median(np.abs(rough - true)) < 0.02 and np.corrcoef(rough, true)[0, 1] > 0.95
 
 
