@@ -17,7 +17,7 @@ class Backlog(Heuristic):
     A user's urgency u is log2(1 + its queue in bursts), where a burst is what arrives in a step in which any does.
     An action's miss is the square of its distance from the user's target SNR, in units of 10 dB. Its price is
     `leakage` * leakage + `fair_harm` * fair_harm, over 2^(`urgency` * u). Where the observation has no fair_harm, harm
-    takes its place.
+    takes its place. With information="measured" the price is 0.
 
     The level maximises the offered rate, up to `headroom` times the queue and a burst, less the price and
     `target_weight` times the miss.
@@ -71,9 +71,11 @@ class Backlog(Heuristic):
         others = senders(layout, observations)[:, :, None] - (serving & (rate > 0))
         urgency, mean_snr = np.log2(1 + queue / burst), self._snr.update(snr, in_reach)
 
-        names = ("action_offered", "leakage", "fair_harm" if layout.priced else "action_harm")
-        offered, leakage, fair_harm = (by_action(layout, observations, name) for name in names)
-        price = (self.leakage * leakage + self.fair_harm * fair_harm) * np.exp2(-self.urgency * urgency)
+        offered, price = by_action(layout, observations, "action_offered"), np.float32(0)
+        if not layout.measured:
+            names = ("leakage", "fair_harm" if layout.priced else "action_harm")
+            leakage, fair_harm = (by_action(layout, observations, name) for name in names)
+            price = (self.leakage * leakage + self.fair_harm * fair_harm) * np.exp2(-self.urgency * urgency)
         target = self.snr + self.urgent_snr * urgency + self.shared_snr * np.minimum(others, 3)
         target = np.where(busy & (arrived == 0), target + self.ending_snr, target)
         # An interrupted user measures nothing, and must still pick the level at which it will resume.

@@ -22,20 +22,21 @@ from policies.suite.standings import Standings, suite_files
 from policies.suite.tasks import Suite
 
 
-def _caveats(contents: Contents) -> list[str]:
-    suite = Suite.named(contents.suite)
-    whole = {load: task.episodes(suite.episodes) for task in suite.tasks.values() for load in task.loads}
+def _caveats(suite: Suite, contents: Contents) -> list[str]:
+    """A group counts as whole without the other."""
+    names = suite.matching({suite.tasks[name].scenario.agents for name in contents.by_task()})
+    whole = {load: suite.tasks[name].times * suite.episodes for name in names for load in suite.tasks[name].loads}
     if whole == {item.name: item.outline.episodes for item in contents.items}:
         return []
-    size = f"{len(suite.tasks)} tasks and {suite.episodes} networks"
-    return [f"These scores cannot be compared with those of the whole suite, which has {size}."]
+    size = f"{len(names)} tasks and {suite.episodes} networks"
+    return [f"These scores cannot be compared with those of the whole suite, which has {size} for these agents."]
 
 
 @dataclass(frozen=True, repr=False)
 class Benchmark(Study):
     """The result of `benchmark`. It prints as the standings.
 
-    `result["hall-12"]` is the `Comparison` of a task at one load.
+    `result["highway-60"]` is the `Comparison` of a task at one load.
     """
 
     contents: Contents
@@ -69,7 +70,8 @@ class Benchmark(Study):
             task: {item.name: self.tasks[item.name] for item in loads}
             for task, loads in self.contents.by_task().items()
         }
-        return Standings(self.contents.suite, by_task, _caveats(self.contents))
+        suite = Suite.named(self.contents.suite)
+        return Standings(suite, by_task, _caveats(suite, self.contents))
 
     def __getitem__(self, task: str) -> Comparison:
         return self.tasks[check_choice("task", task, self.tasks)]
@@ -97,13 +99,13 @@ def benchmark(
     jobs: int = 1,
     ray: str | None = None,
 ) -> Benchmark:
-    """Run policies on a suite's frozen tasks, beside its references. The other arguments are those of `compare`.
+    """Run policies on a suite's frozen tasks, beside its baselines. The other arguments are those of `compare`.
 
     Args:
         policies: as for `compare`. A label may have a dict from tasks, or patterns of them, to its policy there:
-            `{"Ours": {"*": "runs/paper", "office*": "runs/office/s*"}}`.
-        suite: its name, such as "v2". By default the newest.
-        tasks: the names or patterns of those to play, if not all.
+            `{"Ours": {"*": "runs/paper", "office*": "runs/office/s*"}}`. Each plays only the tasks of its agents.
+        suite: its name, such as "v3". By default the newest that has the `tasks`.
+        tasks: the names or patterns of those to play, or the group "users" or "aps". By default the groups entered.
         episodes: the networks of each task and load, if not the suite's own number.
         resume: whether to keep what `out` holds, and to add the policies and tasks that it lacks.
     """

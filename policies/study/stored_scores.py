@@ -14,7 +14,6 @@ from policies.report.formats import as_csv
 from policies.report.rows import Row, interval_of
 from policies.statistics import Interval
 from policies.suite.tables import standings_table
-from policies.suite.tasks import SCRIPT
 
 _TEXT = ("task", "policy", "over", "objective", "power", "reference", "locality")  # the columns that hold no numbers
 
@@ -38,8 +37,8 @@ class StoredScores(Analysis):
         self.rows, self.title = self.frames["suite"], f"Policies on suite {suite}"
         self.about = f"Suite {suite}: {counted(len(results), 'task')}."
         self.verdict = f"Suite {suite} has been removed, and these are the scores that were stored with the run."
-        references = self._outlines[0].reference, SCRIPT
-        self.table = standings_table(self.rows, self.frames["improvement"], others=references)
+        references = self._outlines[0].reference, "best script"
+        self.table = standings_table("Standings", self.rows, self.frames["improvement"], references)
         self.notices = list(dict.fromkeys(line for outline in self._outlines for line in outline.notices))
         self.warnings = list(dict.fromkeys(line for outline in self._outlines for line in outline.caveats))
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import glob
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from jaspa_env import InputError
-from policies.lineup import group_runs
+from policies.lineup import Resolver, group_runs
 from policies.specs import listed, plain_name, split_label
-from policies.suite.tasks import JASPA, REFERENCES, Suite
+from policies.suite.tasks import GROUPS, Suite
 
 EVERY_TASK = "*"
 
@@ -39,21 +39,37 @@ def _by_tasks(policies: Any, label_of: Callable[[Any], str]) -> Iterator[tuple[s
     yield from ((tasks, group_runs(given, label_of)) for tasks, given in by_tasks.items())
 
 
+def _suited(run: Any, names: Sequence[str], suite: Suite, resolver: Resolver) -> list[str]:
+    """Those of the tasks whose agents it acts for. A policy that does not tell takes the users' tasks, if any."""
+    groups = {name: suite.tasks[name].scenario.agents for name in names}
+    agents = resolver(run).needs.agents or ("users" if "users" in groups.values() else "aps")
+    if names and agents not in groups.values():
+        raise InputError(
+            f"{plain_name(run)} is a policy for {GROUPS[agents]}, and the agents of {names[0]} are "
+            f"{GROUPS[groups[names[0]]]}. Leave it out, or choose a task for {GROUPS[agents]}."
+        )
+    return [name for name in names if groups[name] == agents]
+
+
 def entrants(
-    policies: Any, suite: Suite, label_of: Callable[[Any], str] = plain_name
+    policies: Any, suite: Suite, played: Collection[str], resolver: Resolver
 ) -> dict[str, dict[str, list[Any]]]:
     """The runs by task and label. Where a label has several patterns for a task, the one of fewest tasks holds."""
-    found: dict[str, dict[str, list[Any]]] = {name: {} for name in suite.tasks}
-    claims = [(suite.matching(tasks.split("+")), groups) for tasks, groups in _by_tasks(policies, label_of)]
+    found: dict[str, dict[str, list[Any]]] = {name: {} for name in played}
+    claims = [(suite.matching(tasks.split("+")), groups) for tasks, groups in _by_tasks(policies, resolver.label)]
     widths: dict[tuple[str, str], int] = {}
-    for names, groups in sorted(claims, key=lambda claim: -len(claim[0])):
+    for meant, groups in sorted(claims, key=lambda claim: -len(claim[0])):
         for label, runs in groups.items():
-            if label == JASPA and runs == [JASPA]:
-                continue
-            if label in REFERENCES:
-                raise InputError(f"The suite gives the label {label!r} to a reference of its own. Choose another.")
-            for name in names:
-                if widths.get((name, label)) == len(names):
+            if label in suite.tasks[meant[0]].baselines:
+                if runs == [label]:
+                    continue
+                raise InputError(f"The suite gives the label {label!r} to a baseline of its own. Choose another.")
+            by_task: dict[str, list[Any]] = {}
+            for run in runs:
+                for name in _suited(run, [each for each in meant if each in played], suite, resolver):
+                    by_task.setdefault(name, []).append(run)
+            for name, own in by_task.items():
+                if widths.get((name, label)) == len(meant):
                     raise InputError(f"{label} has two policies for the task {name}. Name one, or list them as seeds.")
-                found[name][label], widths[name, label] = runs, len(names)
+                found[name][label], widths[name, label] = own, len(meant)
     return found

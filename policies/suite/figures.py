@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaspa_env.errors import check_choice
 from policies.report.figures.column import WIDTH, ColumnFigure, curve, dot_plot, in_column_style, with_legend
 from policies.report.figures.line_styles import row_styles
 from policies.report.figures.sweep import fit_scale
 from policies.report.formats import wrapped
 from policies.report.rows import interval_of
+from policies.suite.group_scores import GroupScores
 from policies.suite.scores import TaskScores
-from policies.suite.suite_scores import SuiteScores
-from policies.suite.tasks import SCRIPT
 
 
-def profiles(standings: SuiteScores) -> ColumnFigure:
+def profiles(standings: GroupScores) -> ColumnFigure:
     """Performance profiles: the share of the runs, over all tasks, that score above a threshold, with 95% bands."""
     scores = np.concatenate([each for label in standings.complete for each in standings.scores(label).values()])
     thresholds = np.linspace(0, np.nanmax([1, *scores]) + 0.1, 200)
@@ -30,7 +28,7 @@ def profiles(standings: SuiteScores) -> ColumnFigure:
     return figure
 
 
-def iqm(standings: SuiteScores) -> ColumnFigure:
+def iqm(standings: GroupScores) -> ColumnFigure:
     """The interquartile mean of the scores over all tasks and runs, with 95% intervals."""
     figure = ColumnFigure((WIDTH, 0.6 + 0.16 * len(standings.rows)))
     axes = figure.add_subplot(xlabel="Interquartile mean score")
@@ -39,13 +37,13 @@ def iqm(standings: SuiteScores) -> ColumnFigure:
     return figure
 
 
-def improvement(standings: SuiteScores) -> ColumnFigure:
-    """The probability that a run beats the best script, on a task drawn at random, with 95% intervals."""
-    rows = [row for row in standings.rows if row["policy"] != SCRIPT]
+def improvement(standings: GroupScores) -> ColumnFigure:
+    """The probability that a run beats the best heuristic, on a task drawn at random, with 95% intervals."""
+    rows = [row for row in standings.rows if row["policy"] != standings.heuristic]
     figure = ColumnFigure((WIDTH, 0.6 + 0.16 * len(rows)))
-    axes = figure.add_subplot(xlabel="Probability of beating the best script", xlim=(-0.04, 1.04))
+    axes = figure.add_subplot(xlabel="Probability of beating the best heuristic", xlim=(-0.04, 1.04))
     axes.axvline(0.5, color="black", linewidth=0.6)
-    dot_plot(axes, row_styles(rows), [standings.improvement(row["policy"], SCRIPT) for row in rows])
+    dot_plot(axes, row_styles(rows), [standings.improvement(row["policy"], standings.heuristic) for row in rows])
     return figure
 
 
@@ -57,8 +55,8 @@ def by_load(task: TaskScores) -> ColumnFigure:
     for label, style in zip(task.labels, styles.values(), strict=True):
         intervals = [interval_of(summary.row(label), task.objective.key) for summary in task.summaries]
         value, low, high = np.transpose(intervals) / units.scale(task.objective)
-        curve(axes, task.users, value, low, high, style)
-    axes.set(title=task.name, xlabel="Users", xticks=task.users)
+        curve(axes, task.task.values, value, low, high, style)
+    axes.set(title=task.name, xlabel=task.task.axis, xticks=task.task.values)
     axes.set_ylabel("\n".join(wrapped(units.titled(task.objective), 28)))
     fit_scale(axes, task.objective, np.concatenate([line.get_ydata() for line in axes.lines]))
     return figure
@@ -67,9 +65,7 @@ def by_load(task: TaskScores) -> ColumnFigure:
 FIGURES = {each.__name__: each for each in (profiles, iqm, improvement)}
 
 
-def draw(name: str, standings: SuiteScores) -> ColumnFigure:
+def draw(name: str, group: GroupScores) -> ColumnFigure:
     """A task's name gives its objective against the load."""
     with in_column_style():
-        if check_choice("figure", name, [*FIGURES, *standings.tasks]) in FIGURES:
-            return FIGURES[name](standings)
-        return by_load(standings.tasks[name])
+        return FIGURES[name](group) if name in FIGURES else by_load(group.tasks[name])

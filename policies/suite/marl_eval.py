@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from policies.suite.suite_scores import SuiteScores
+from policies.suite.group_scores import GroupScores
 from policies.suite.tasks import CENTRAL
 
 
@@ -21,8 +21,8 @@ def _names(labels: list[str]) -> dict[str, str]:
     return names
 
 
-def as_marl_eval(standings: SuiteScores) -> dict[str, Any]:
-    """marl-eval needs as many runs of every policy on every task.
+def as_marl_eval(standings: GroupScores) -> dict[str, Any]:
+    """By task. marl-eval needs as many runs of every policy on every task.
 
     So each has its first n, where n is the fewest among those with several seeds. A single run is repeated, which
     adds no spread between runs, as a script has none.
@@ -43,4 +43,4 @@ def as_marl_eval(standings: SuiteScores) -> dict[str, Any]:
                     "step_1": {"step_count": 0, **metrics},
                     "absolute_metrics": metrics,
                 }
-    return {f"jaspa-{standings.suite}": tasks}
+    return tasks

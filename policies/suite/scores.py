@@ -15,12 +15,12 @@ from policies.report.estimates import Estimates
 from policies.report.ranking import Ranking
 from policies.report.rows import Row, columns_of
 from policies.statistics import NOT_NEGATIVE, Estimate, Interval
-from policies.suite.tasks import CENTRAL, SCRIPT
+from policies.suite.tasks import CENTRAL, SuiteTask
 
 DEFINITION = (
     "At each load, a run's mean objective is divided by the central reference's. Its score on a task is the mean of "
-    "these ratios, or for a delay one over that mean. So the central reference has 1, and higher is better. A "
-    "policy that breaks a task's constraint at any load scores 0 there."
+    "these ratios, or one over that mean where lower is better. So the reference has 1, and a higher score is "
+    "always better. A policy that breaks a task's constraint at any load scores 0 on that task, and cannot win."
 )
 _NOTHING = 1e-12  # the score of a broken constraint, whose inverse must be finite
 SCALE = "where the central reference has 1"
@@ -29,19 +29,20 @@ SCALE = "where the central reference has 1"
 class TaskScores:
     """`rows` has one for each policy, and `load_rows` one for each load and policy."""
 
-    def __init__(self, name: str, loads: Iterable[Results]) -> None:
-        self.name, self.summaries = name, [Estimates(results) for results in loads]
+    def __init__(self, task: SuiteTask, loads: Iterable[Results]) -> None:
+        self.task, self.name, self.summaries = task, task.name, [Estimates(results) for results in loads]
         first = self.summaries[0]
         self.objective, self.labels = first.objective, list(first.results)
-        self.users = [each.results.rollouts[CENTRAL].final_rates.shape[1] for each in self.summaries]
+        self.points = [  # the first columns of each load's rows
+            {"task": task.name, "users": scenario.n_users, "load": value}
+            for value, scenario in zip(task.values, task.loads.values(), strict=True)
+        ]
         self.inverse = self.objective.better == LOWER  # The score is the reference's over the run's.
         by_load = [states_of(each.rows) for each in self.summaries]
         self.states = {label: worst([each[label] for each in by_load]) for label in by_load[0]}  # of the constraint
         self._shares = {label: Estimate.of_mean(self.values(label)).within(NOT_NEGATIVE) for label in self.labels}
         self.load_rows = [
-            {"task": name, "users": count} | row
-            for count, summary in zip(self.users, self.summaries, strict=True)
-            for row in summary.rows
+            point | row for point, summary in zip(self.points, self.summaries, strict=True) for row in summary.rows
         ]
         self.rows = [self._row(row) for row in first.rows]
 
@@ -88,7 +89,7 @@ class TaskScores:
         return next((row for row in self.rows if [row["policy"]] == self.ranking.order[:1]), None)
 
     @property
-    def room(self) -> str:
+    def gap(self) -> str:
         """A sentence on how far the best policy is from the central reference."""
         if self.best is None or self.best["central"]:
             return ""
@@ -96,14 +97,14 @@ class TaskScores:
         if self.inverse:
             value, low, high = -value, -high, -low
         interval = "" if math.isnan(low) else f" ({low:z.1f} to {high:z.1f}%)"
-        side = "below" if self.inverse else "above"
-        return f"The central reference is {value:z.1f}%{interval} {side} {self.best['policy']}."
+        side, best = "below" if self.inverse else "above", self.best["policy"]
+        return f"Gap to the reference: its {self.objective.noun} is {value:z.1f}%{interval} {side} that of {best}."
 
     def _row(self, first: Row) -> Row:
         label = first["policy"]
         row = {"task": self.name, "policy": label, "objective": self.objective.key}
         row |= columns_of("score", self.score(label)) | {"locality": self.summaries[0].outline.entry(label).locality}
-        for key, other in (("script_ratio", SCRIPT), ("central_ratio", CENTRAL)):
+        for key, other in ((self.task.ratio_column, self.task.heuristic), ("central_ratio", CENTRAL)):
             broken = BROKEN in (self.states.get(label), self.states.get(other))
             row |= columns_of(key, Interval(math.nan, math.nan, math.nan) if broken else self.ratio(label, other))
         if self.states:

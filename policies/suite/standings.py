@@ -8,6 +8,9 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from jaspa_env.errors import InputError, check_choice
 from jaspa_env.files.escaping import counted, listing
 from policies.evaluation.outline import BUILT_IN, OWN
 from policies.evaluation.results import Results
@@ -16,17 +19,19 @@ from policies.report.estimates import sampling_warnings
 from policies.report.files import Picture, Section, table_files
 from policies.report.formats import as_csv
 from policies.report.verdict import on_constraint, verdict
+from policies.statistics import Interval
+from policies.suite.group_scores import GroupScores
 from policies.suite.locality import NOT_CHECKED, NOT_LOCAL
 from policies.suite.marl_eval import as_marl_eval
-from policies.suite.scores import DEFINITION
-from policies.suite.suite_scores import SuiteScores
-from policies.suite.tables import scores_table, standings_table, task_table
-from policies.suite.tasks import JASPA, REFERENCES
+from policies.suite.scores import DEFINITION, TaskScores
+from policies.suite.tables import group_table, outcome, scores_table, task_table
+from policies.suite.tasks import GROUPS, JASPA, Suite
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FIGURES = {"profiles": ("profiles.pdf", "profiles.png"), "iqm": ("iqm.pdf",), "improvement": ("improvement.pdf",)}
+_FIGURES = {"profiles": ("pdf", "png"), "iqm": ("pdf",), "improvement": ("pdf",)}
+_ENDINGS = {"users": "", "aps": "-aps"}  # of the names of a group's tables and figures
 _METHOD = (
     "Intervals over the suite come from a stratified bootstrap, which resamples each task's networks, alike for all "
     "policies, and each policy's training seeds. With few of either they are too narrow. A task's own intervals take "
@@ -39,29 +44,70 @@ _LOCALITY = {
 }
 
 
+def _figure_files(name: str, agents: str) -> tuple[str, ...]:
+    return tuple(f"{name}{_ENDINGS[agents]}.{kind}" for kind in _FIGURES[name])
+
+
+def _verdict(group: GroupScores) -> str:
+    baselines = next(iter(group.tasks.values())).task.baselines
+    origins = {label: BUILT_IN if label in baselines else OWN for label in group.complete}
+    found = verdict(group.ranking, origins, JASPA, "{:.3f}".format)
+    if group.ranking.broken or group.ranking.unsure:
+        return f"{on_constraint(group.ranking, 'the constraints')} {found}".strip()
+    return found
+
+
 def suite_files(tasks: Collection[str]) -> list[str]:
     """All that the report may write."""
     data = ["suite.csv", "tasks.csv", "loads.csv", "episodes.csv", "improvement.csv", "marl-eval.json"]
-    figures = [*(file for files in _FIGURES.values() for file in files), *(f"load-{task}.pdf" for task in tasks)]
-    return [*data, *table_files(["suite", *tasks]), *figures]
+    figures = [file for name in _FIGURES for agents in GROUPS for file in _figure_files(name, agents)]
+    tables = table_files([*(f"suite{ending}" for ending in _ENDINGS.values()), *tasks])
+    return [*data, *tables, *figures, *(f"load-{task}.pdf" for task in tasks)]
 
 
-class Standings(SuiteScores, Analysis):
-    def __init__(self, suite: str, results: Mapping[str, Mapping[str, Results]], caveats: Sequence[str] = ()) -> None:
-        super().__init__(suite, results)
-        self.title, self.about, self.table = f"Policies on suite {suite}", self._about(), scores_table(self)
+class Standings(Analysis):
+    """`rows` are those of suite.csv, and so on for `task_rows` and `load_rows`. `groups` has each one's standings."""
+
+    def __init__(self, suite: Suite, results: Mapping[str, Mapping[str, Results]], caveats: Sequence[str] = ()) -> None:
+        """`results` are by task, and then by load."""
+        self.suite = suite.name
+        self.tasks = {name: TaskScores(suite.tasks[name], loads.values()) for name, loads in results.items()}
+        self.groups: dict[str, GroupScores] = {}
+        for agents in GROUPS:
+            if tasks := {name: each for name, each in self.tasks.items() if each.task.scenario.agents == agents}:
+                self.groups[agents] = GroupScores(agents, tasks)
+        self.summaries = [summary for task in self.tasks.values() for summary in task.summaries]
+        self.rows = [row for group in self.groups.values() for row in group.rows]
+        self.task_rows = [row for task in self.tasks.values() for row in task.rows]
+        self.load_rows = [row for task in self.tasks.values() for row in task.load_rows]
         self.frames = {"suite": self.rows, "tasks": self.task_rows, "loads": self.load_rows}
-        self.frames["improvement"] = self.improvements
+        self.frames["improvement"] = [row for group in self.groups.values() for row in group.improvements]
+
+        self.title, self.about, self.table = f"Policies on suite {self.suite}", self._about(), scores_table(self.groups)
         self.notices = list(dict.fromkeys(each for summary in self.summaries for each in summary.outline.notices))
         self.warnings = list(dict.fromkeys([*caveats, *self._warnings()]))
-        origins = {label: BUILT_IN if label in REFERENCES else OWN for label in self.complete}
-        self.verdict = verdict(self.ranking, origins, JASPA, "{:.3f}".format)
-        if self.ranking.broken or self.ranking.unsure:
-            self.verdict = f"{on_constraint(self.ranking, 'the constraints')} {self.verdict}".strip()
+        opening = "For {}: " if len(self.groups) > 1 else ""
+        self.verdict = " ".join(opening.format(GROUPS[key]) + _verdict(each) for key, each in self.groups.items())
+
+    def _group_of(self, *labels: str) -> GroupScores:
+        """The first in which these policies play every task."""
+        for group in self.groups.values():
+            if set(labels) <= set(group.complete):
+                return group
+        raise InputError(f"No standings have {' and '.join(labels)}. A policy must play every task of a group.")
+
+    def scores(self, label: str) -> dict[str, np.ndarray]:
+        """By task, the scores (runs,) of a policy that plays every task of a group."""
+        return self._group_of(label).scores(label)
+
+    def improvement(self, label: str, other: str) -> Interval:
+        """The probability that a run of `label` beats one of `other`, on a task of their group drawn at random."""
+        return self._group_of(label, other).improvement(label, other)
 
     def _about(self) -> str:
-        networks = counted(self.episodes, "evaluation network")
-        if any(row["episodes"] > self.episodes for row in self.task_rows):
+        counts = [row["episodes"] for row in self.task_rows]
+        networks = counted(min(counts), "evaluation network")
+        if max(counts) > min(counts):
             networks = f"at least {networks}"
         loads = len(self.summaries) // len(self.tasks)
         return f"Suite {self.suite}: {counted(len(self.tasks), 'task')}, each on {networks} at each of {loads} loads."
@@ -72,41 +118,50 @@ class Standings(SuiteScores, Analysis):
             rows = [row for row in self.task_rows if row["locality"] == finding]
             for label in dict.fromkeys(row["policy"] for row in rows):
                 warnings.append(reason.format(label, listing([row["task"] for row in rows if row["policy"] == label])))
-        if self.partial:
-            warnings.append(f"The standings leave out {listing(self.partial)}, for not playing every task.")
+        for agents, group in self.groups.items():
+            if group.partial:
+                whose = GROUPS[agents]
+                warnings.append(f"The standings leave out {listing(group.partial)}, for missing a task for {whose}.")
         if unscored := list(dict.fromkeys(row["task"] for row in self.task_rows if math.isnan(row["score"]))):
             warnings.append(f"Scores are missing on {listing(unscored)}: an objective has no value on some network.")
         return warnings
 
     def marl_eval(self) -> dict[str, Any]:
-        return as_marl_eval(self)
+        return {f"jaspa-{self.suite}{_ENDINGS[agents]}": as_marl_eval(group) for agents, group in self.groups.items()}
 
     def figure(self, name: str | None = None) -> Figure:
+        """One of `_FIGURES` is of the first group, unless its name ends in "-aps"."""
         from policies.suite.figures import draw  # It loads matplotlib.
 
-        return draw(name or "profiles", self)
+        known = {each: (each, next(iter(self.groups.values()))) for each in _FIGURES}
+        for agents, group in self.groups.items():
+            known |= {each + _ENDINGS[agents]: (each, group) for each in _FIGURES}
+            known |= {task: (task, group) for task in group.tasks}
+        return draw(*known[check_choice("figure", name or "profiles", known)])
 
     def sections(self) -> list[Section]:
-        from policies.suite.figures import FIGURES, by_load
+        from policies.suite.figures import FIGURES, by_load, draw
 
-        pictures = [
-            Picture(partial(self.figure, name), FIGURES[name].__doc__ or name, files)
-            for name, files in _FIGURES.items()
-        ]
-        table = standings_table(self.rows, self.improvements, self.ranking.winner)
-        sections = [Section("suite", table, [DEFINITION, _METHOD], pictures)]
+        sections, method = [], [DEFINITION, _METHOD]
+        for agents, group in self.groups.items():
+            pictures = [
+                Picture(partial(draw, name, group), FIGURES[name].__doc__ or name, _figure_files(name, agents))
+                for name in _FIGURES
+            ]
+            text, method = [outcome(group.ranking), *method], []
+            sections.append(Section(f"suite{_ENDINGS[agents]}", group_table(group), text, pictures))
         for name, task in self.tasks.items():
             middle = task.summaries[len(task.summaries) // 2]
             about = f"{middle.outline.question} {middle.outline.description}; {middle.size}."
             picture = Picture(partial(self.figure, name), by_load.__doc__ or name, (f"load-{name}.pdf",))
-            sections.append(Section(name, task_table(task), [task.room, about], [picture]))
+            sections.append(Section(name, task_table(task), [f"{outcome(task.ranking)} {task.gap}", about], [picture]))
         return sections
 
     def data(self) -> dict[str, str]:
         episodes = [
-            {"task": name, "users": users} | row
-            for name, task in self.tasks.items()
-            for users, summary in zip(task.users, task.summaries, strict=True)
+            point | row
+            for task in self.tasks.values()
+            for point, summary in zip(task.points, task.summaries, strict=True)
             for row in summary.results.episodes
         ]
         files = {f"{name}.csv": as_csv(rows) for name, rows in {**self.frames, "episodes": episodes}.items()}

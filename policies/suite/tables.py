@@ -3,27 +3,45 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from jaspa_env.scenario.constraint import limits_of
 from policies.evaluation.metrics import METRICS, Metric
 from policies.report.columns import INTERVALS, Column, interval_column, notes, table_of
 from policies.report.estimates import Estimates
 from policies.report.formats import TextTable
+from policies.report.ranking import Ranking
 from policies.report.rows import Row, footnote, interval_of, interval_text, marked
 from policies.report.units import capital, number
+from policies.report.verdict import joined
+from policies.suite.group_scores import IQM, GroupScores
 from policies.suite.scores import SCALE, TaskScores
-from policies.suite.suite_scores import IQM, SuiteScores
-from policies.suite.tasks import CENTRAL, JASPA, SCRIPT
+from policies.suite.tasks import CENTRAL, GROUPS, JASPA
 
 
-def _best_first(rows: Sequence[Row], key: str) -> list[Row]:
+def best_first(rows: Sequence[Row], key: str) -> list[Row]:
     return sorted(rows, key=lambda row: -row[key] if math.isfinite(row[key]) else math.inf)
 
 
+def outcome(ranking: Ranking) -> str:
+    """Who wins and by how much, or why none does."""
+    if not ranking.leaders:
+        return "There is no winner."
+    best, rival = ranking.leaders[0], ranking.rival(ranking.leaders[0])
+    if len(ranking.leaders) > 1:
+        return f"There is no winner: {joined(ranking.leaders)} do not differ significantly."
+    if ranking.winner is None:
+        return f"There is no winner: it is unsure whether {best} meets the constraint."
+    if rival is None or not (lead := ranking.ratio(*sorted((best, rival), key=lambda each: -ranking.values[each]))):
+        return f"The winner is {best}."
+    value, low, high = (f"{float(f'{100 * (each - 1):.2g}'):g}" for each in lead)
+    return f"The winner is {best}, whose score is {value}% ({low} to {high}%) above that of {rival}."
+
+
 def standings_table(
-    rows: Sequence[Row], improvements: Sequence[Row], winner: str | None = None, others: Sequence[str] = (JASPA, SCRIPT)
+    title: str, rows: Sequence[Row], improvements: Sequence[Row], others: Sequence[str], winner: str | None = None
 ) -> TextTable:
     """From the rows of suite.csv and improvement.csv."""
 
@@ -35,50 +53,58 @@ def standings_table(
         )
 
     columns = [interval_column(capital(IQM.title), "iqm")._replace(winner=winner), *map(chances, others)]
-    return table_of("Standings", _best_first(rows, "iqm"), columns, INTERVALS)
+    return table_of(title, best_first(rows, "iqm"), columns, INTERVALS)
 
 
-def scores_table(scores: SuiteScores) -> TextTable:
-    """A column for each policy: its interquartile mean, and then its score on each task."""
-    policies = {row["policy"]: row for row in [*scores.task_rows, *scores.rows]}
-    lines = [("Interquartile mean", {row["policy"]: row["iqm"] for row in scores.rows})]
-    lines += [(name, {row["policy"]: row["score"] for row in task.rows}) for name, task in scores.tasks.items()]
+def group_table(group: GroupScores) -> TextTable:
+    title = f"Standings of the policies for {GROUPS[group.agents]}"
+    return standings_table(title, group.rows, group.improvements, (JASPA, group.heuristic), group.ranking.winner)
+
+
+def scores_table(groups: Mapping[str, GroupScores]) -> TextTable:
+    """A column for each policy. Each group has a line for its interquartile mean, and one for each of its tasks."""
+    policies = {row["policy"]: row for group in groups.values() for row in [*group.task_rows, *group.rows]}
+    lines = []
+    for agents, group in groups.items():
+        whose = f", {GROUPS[agents]}" if len(groups) > 1 else ""
+        lines.append((f"Interquartile mean{whose}", {row["policy"]: row["iqm"] for row in group.rows}))
+        lines += [(name, {row["policy"]: row["score"] for row in task.rows}) for name, task in group.tasks.items()]
     rows = [[name, *(number(values.get(label, math.nan), ".3f") for label in policies)] for name, values in lines]
     shown = list(policies.values())
     return TextTable(f"Scores, {SCALE}", ["Task", *map(marked, shown)], rows, 1, note=footnote(shown))
 
 
-def played(task: TaskScores, label: str) -> str:
-    """The name of the policy behind a reference's label, without its options or the number that a repeated one gets."""
-    return task.summaries[0].outline.entry(label).runs[0].partition(":")[0].partition(" (")[0]
+def name_column(task: TaskScores) -> Column:
+    """The labels of the heuristic and the reference are followed by the names of their policies."""
+
+    def name(row: Row) -> str:
+        if row["policy"] not in (task.task.heuristic, CENTRAL):
+            return marked(row)
+        return f"{marked(row)} ({task.task.baselines[row['policy']].partition(':')[0]})"
+
+    return Column("Policy", name)
 
 
-def load_columns(task: TaskScores) -> list[Column]:
-    """The objective at each load, and after a slash the 5th percentile that goes with it."""
+def _shown(task: TaskScores) -> list[Metric]:
+    """The objective, and then what is limited, or else the 5th percentile that goes with a geometric mean."""
+    keys = [limit.metric for limit in limits_of(task.task.scenario.constraint)]
+    if not keys and task.objective.key == "geomean_throughput":
+        keys = ["p5_throughput"]
+    return [task.objective, *(METRICS[key] for key in keys)]
 
-    def column(users: int, summary: Estimates) -> Column:
+
+def _load_columns(task: TaskScores) -> list[Column]:
+    def column(value: float, summary: Estimates) -> Column:
         def cell(row: Row) -> str:
             own = summary.row(row["policy"])
             return " / ".join(summary.units.show(each, own[each.key]) for each in _shown(task))
 
-        return Column(f"{users} users", cell)
+        return Column(f"{value:g} {task.task.unit}", cell)
 
-    return [*map(column, task.users, task.summaries)]
-
-
-def _shown(task: TaskScores) -> list[Metric]:
-    if task.objective.key == "geomean_throughput":
-        return [task.objective, METRICS["p5_throughput"]]
-    return [task.objective]
+    return [*map(column, task.task.values, task.summaries)]
 
 
-def measured(task: TaskScores) -> str:
-    """Such as "mean delay in steps; lower is better"."""
-    title, unit = " / ".join(each.title for each in _shown(task)), task.summaries[0].units.name(task.objective)
-    return f"{title} in {unit}; lower is better" if task.inverse else f"{title} in {unit}"
-
-
-def _handover_rate(task: TaskScores) -> Column:
+def handover_column(task: TaskScores) -> Column:
     """A mean over the loads."""
     metric = METRICS["handover_rate"]
 
@@ -89,12 +115,13 @@ def _handover_rate(task: TaskScores) -> Column:
     return Column(task.summaries[0].units.titled(metric), cell)
 
 
-def task_table(task: TaskScores) -> TextTable:
-    def name(row: Row) -> str:
-        return f"{marked(row)} ({played(task, row['policy'])})" if row["policy"] in (SCRIPT, CENTRAL) else marked(row)
+def score_column(task: TaskScores) -> Column:
+    return interval_column("Score", "score")._replace(winner=task.ranking.winner)
 
-    score = interval_column("Score", "score")._replace(winner=task.ranking.winner)
-    columns = [score, interval_column(f"Ratio to {SCRIPT}", "script_ratio"), _handover_rate(task), *load_columns(task)]
-    tuned = f"JASPA is tuned, as {task.summaries[0].outline.entry(JASPA).runs[0]}."
-    note = notes(f"At each load: {measured(task)}.", INTERVALS, tuned)
-    return table_of(task.name, _best_first(task.rows, "score"), columns, note, [Column("Policy", name)])
+
+def task_table(task: TaskScores) -> TextTable:
+    ratio = interval_column(f"Ratio to {task.task.heuristic}", task.task.ratio_column)
+    columns = [score_column(task), ratio, handover_column(task), *_load_columns(task)]
+    shown = " / ".join(map(task.summaries[0].units.titled, _shown(task)))
+    note = notes(f"At each load: {shown}.", INTERVALS, f"JASPA is tuned, as {task.task.baselines[JASPA]}.")
+    return table_of(task.name, best_first(task.rows, "score"), columns, note, [name_column(task)])

@@ -26,7 +26,7 @@ from policies.running.functions import Functions
 from policies.running.local import MAX_JOBS
 from policies.running.runner import Runner
 from policies.running.task import Task
-from policies.suite.tasks import NEWEST, Suite, task_scenarios
+from policies.suite.tasks import Suite, task_scenarios
 from policies.tuning.defaults import rivals_of_trained
 from train.commands.options import build_scenario, command_line, keywords_set, scenario_options
 from train.console import progress_bar, say
@@ -73,8 +73,10 @@ def _loads_of(tasks: str, given: Scenario, context: click.Context) -> list[Scena
     if keywords_set() or any(context.get_parameter_source(key) is not ParameterSource.DEFAULT for key in others):
         raise InputError("--tasks sets the scenarios. Leave out --scenario and its settings, or add one with --also.")
     functions: dict[str, Any] = {"extra_features": given.extra_features, "metrics": given.metrics}
-    names = Suite.named(NEWEST).matching(tasks.split(","))
-    loads = [each for task in names for each in task_scenarios(task, **functions)]
+    suite = Suite.named(None, tasks.split(","))
+    loads = [
+        each for task in suite.matching(tasks.split(",")) for each in task_scenarios(task, suite.name, **functions)
+    ]
     if len({(each.link, each.access) for each in loads}) > 1:
         raise InputError("One policy runs under one power rule, so train the tasks of each link and access apart.")
     loads.sort(key=lambda each: each.traffic is None)
@@ -100,7 +102,7 @@ def _comparison(saved: Scenario, folder: Path, policy: str, tasks: str | None) -
     """The command that evaluates the policy. A suite's tasks are frozen, and take no function of the user's."""
     functions = Functions.of(saved).flags() or []
     if tasks is not None and not saved.extra_features:
-        flags = ["--suite", NEWEST, "--tasks", tasks, "--policies", policy]
+        flags = ["--suite", Suite.named(None, tasks.split(",")).name, "--tasks", tasks, "--policies", policy]
     else:
         lineup = ",".join([*rivals_of_trained(saved), policy])
         flags = ["--scenario", str(folder / "scenario.toml"), "--policies", lineup, *functions]

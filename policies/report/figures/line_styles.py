@@ -55,7 +55,8 @@ BUILT_IN = {
     "learned-traffic": ("#c43d3d", SOLID, "d"),
     "learned-uplink": ("#d55e00", SOLID, "^"),
     "learned-downlink": ("#a04000", SOLID, "v"),
-    "best script": ("#b03a8c", DASH_DOT, "s"),  # These two are a suite's references.
+    "best heuristic": ("#b03a8c", DASH_DOT, "s"),  # These three are labels in a suite.
+    "best script": ("#b03a8c", DASH_DOT, "o"),
     "central reference": ("#000000", DOTTED, "|"),
 }
 _OWN_COLOURS = ("#b2182b", "#1b5e20", "#4a148c", "#006064", "#ad7a00", "#d81b8c", "#283593", "#5d4037")

@@ -1,5 +1,7 @@
 """An objective under a constraint, on a game whose answer is known: more moves score more, and moves are limited."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -13,7 +15,7 @@ from policies.evaluation.shortfall import shortfall
 from policies.outside.library import ExternalPolicy
 from policies.registry import resolve
 from policies.suite.standings import Standings
-from policies.suite.tasks import CENTRAL, JASPA, SCRIPT
+from policies.suite.tasks import CENTRAL, JASPA, Suite
 from train.cli import run
 from train.learning.validation import Validation, merit
 
@@ -107,9 +109,13 @@ def test_a_sweep_counts_wins_within_the_constraint():
 
 
 def test_a_suite_scores_a_broken_constraint_as_0():
-    lineup = dict(zip((JASPA, SCRIPT, "Ours"), LINEUP.values(), strict=True)) | {CENTRAL: "mover.py:Mover:chance=0.2"}
-    standings = Standings("test", {"task": {"task-8": compared("handovers <= 50", lineup)}})
-    assert standings.scores("Ours")["task"] == pytest.approx(0, abs=1e-9) and standings.ranking.winner == SCRIPT
+    lineup = dict(zip((JASPA, "best heuristic", "Ours"), LINEUP.values(), strict=True)) | {
+        CENTRAL: "mover.py:Mover:chance=0.2"
+    }
+    task = dataclasses.replace(Suite.named("v3").tasks["paper-20x4"], values=[8])
+    standings = Standings(Suite("test", 1, 0, {"task": task}), {"task": {"8": compared("handovers <= 50", lineup)}})
+    assert standings.scores("Ours")["task"] == pytest.approx(0, abs=1e-9)
+    assert standings.groups["users"].ranking.winner == "best heuristic"
     assert standings.verdict.startswith("Ours breaks")
     assert len(standings.figure("task").axes[0].lines) == 4
 

@@ -8,7 +8,7 @@ import pytest
 import jaspa_env
 import policies
 from policies.statistics import paired_difference, paired_ratio
-from policies.suite.tasks import JASPA, SCRIPT, Suite
+from policies.suite.tasks import JASPA, Suite
 
 SMALL = {"scenario": "paper-8x4", "episodes": 30, "max_cycles": 10, "bound": False, "tune": False}
 BOLD = {"report.html": "<strong>", "table.md": "**", "table.tex": r"\textbf"}
@@ -81,10 +81,10 @@ def test_only_a_winner_is_bold_in_any_format(run, other, bold, tmp_path):
 
 
 def test_a_suites_tie_is_not_bold_and_its_verdict_has_both_ratios(tmp_path):
-    twin = Suite.named("v2").tasks["paper-20x4"].script
-    result = policies.benchmark({"Ours": twin}, "v2", tasks=["paper-20x4"], episodes=2, out=tmp_path)
-    assert f"Ours and {SCRIPT} tie" in result.verdict
-    assert result.verdict.index(f"1.000 times that of its strongest rival, {SCRIPT}") < result.verdict.index(JASPA)
+    twin = Suite.named("v3").tasks["paper-20x4"].baselines["best heuristic"]
+    result = policies.benchmark({"Ours": twin}, "v3", tasks=["paper-20x4"], episodes=2, out=tmp_path)
+    assert "Ours and best heuristic tie" in result.verdict
+    assert result.verdict.index("1.000 times that of its strongest rival, best heuristic") < result.verdict.index(JASPA)
     assert not any(mark in (tmp_path / name).read_text() for name, mark in BOLD.items())
 
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_equal
 import policies
 from jaspa_env import InputError
 
-SMALL = {"episodes": 1, "out": "out", "resume": True}
+SMALL = {"suite": "v2", "episodes": 1, "out": "out", "resume": True}
 MINE = """
 import os
 import numpy as np
@@ -67,7 +67,7 @@ def test_a_failed_resume_leaves_the_finished_suite_whole(change):
         policies.benchmark(["mine.py:Mine"], tasks="paper-20x4", progress=fail, **SMALL)
     assert scores(policies.load("out")) == scores(before)
     after = policies.benchmark(["mine.py:Mine"], tasks="paper-20x4", **SMALL)
-    fresh = policies.benchmark(["mine.py:Mine"], tasks="paper-20x4", episodes=1)
+    fresh = policies.benchmark(["mine.py:Mine"], "v2", tasks="paper-20x4", episodes=1)
     assert scores(fresh).items() <= scores(after).items() and scores(policies.load("out")) == scores(after)
 
 

@@ -1,6 +1,7 @@
 """Runs of the suite: who plays what, the scores, and the folder."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,10 @@ from numpy.testing import assert_allclose
 
 import policies
 from jaspa_env import InputError
+from policies.lineup import Resolver
 from policies.suite.entrants import entrants
 from policies.suite.tasks import Suite
+from policies.trained.learned import SHIPPED
 from train.cli import run
 
 V2, SMALL = Suite.named("v2"), {"tasks": ["paper-20x4", "hall"], "episodes": 2}
@@ -39,8 +42,9 @@ def no_figures(tmp_path, monkeypatch):
 
 def test_the_narrowest_pattern_of_tasks_holds(tmp_path):
     (path := tmp_path / "run@office").mkdir()
+    shutil.copy(SHIPPED["learned"], path / "policy.npz")
     texts = "A=backlog@hetnet-traffic,A=priced@hetnet*,A=learned,B=closest@macro+hall,B=random@macro+hall"
-    found = entrants(f"{texts},C={path},jaspa-tuned", V2)
+    found = entrants(f"{texts},C={path},jaspa-tuned", V2, V2.tasks, Resolver())
     assert [found[task]["A"] for task in ("macro", "hetnet", "hetnet-traffic")] == [
         ["learned"],
         ["priced"],
@@ -91,7 +95,7 @@ def test_a_changed_file_is_played_again_and_workers_agree(no_figures, capsys):
         Path("mine.py").write_text(MINE.format(pick) + "#" * len(scores))
         assert run([*line, "--out", "out", "--resume"]) == 0
         scores.append(policies.load("out").analysis.rows[0]["iqm"])
-    assert scores[1] < scores[0] and "Resuming: 9 of 12" in capsys.readouterr().out
+    assert scores[1] < scores[0] and "Resuming: 12 of 15" in capsys.readouterr().out
     assert run([*line, "--out", "both", "--jobs", "2"]) == 0 and run(["report", "both"]) == 0
     assert all(Path("both", name).read_bytes() == Path("out", name).read_bytes() for name in ("suite.csv", "tasks.csv"))
 
@@ -104,9 +108,9 @@ def test_a_changed_file_is_played_again_and_workers_agree(no_figures, capsys):
         ("--suite --users 5", "frozen, so --users"),
         ("--suite v2 --seed 0", "frozen, so --seed"),
         ("--tasks office", "was a task of suite v1"),
-        ("--tasks hal", "hall"),
+        ("--tasks higway", "highway"),
         ("--suite v2 --policies closest@moon", "task 'moon'"),
-        ("--suite v2 --policies jaspa-tuned=closest", "a reference of its own"),
+        ("--suite v2 --policies jaspa-tuned=closest", "a baseline of its own"),
         ("--suite v2 --policies A=closest@hall+macro,A=random@hall+hetnet", "two policies for the task hall"),
         ("--suite v2 --policies closest:speed=3", "On the task paper-20x4"),
     ],

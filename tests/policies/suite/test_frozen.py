@@ -4,7 +4,6 @@ The recorded numbers show that nothing has changed, not that it is right. Runnin
 name records that one.
 """
 
-import dataclasses
 import hashlib
 import json
 import sys
@@ -21,7 +20,7 @@ from policies.evaluation.recorder import Recorder
 from policies.evaluation.rollout import Rollout, play
 from policies.evaluation.settings import differences, scenario_settings
 from policies.registry import resolve
-from policies.suite.tasks import Suite
+from policies.suite.tasks import CENTRAL, Suite
 
 SIZES = {"v2": (30, 1000)}
 SUITES = {name: Suite.named(name) for name in SIZES}
@@ -33,8 +32,7 @@ def record_of(suite):
 
 
 def definition(task):
-    """Without the settings that it leaves empty."""
-    return {key: value for key, value in dataclasses.asdict(task).items() if value}
+    return {"load": task.load, "values": task.values, "times": task.times, "baselines": task.baselines}
 
 
 def world(suite, task, scenario):
@@ -50,7 +48,9 @@ def world(suite, task, scenario):
         recorder.see(step, reward, info)
         seen, earned = seen + observations.mean((0, 1), float), earned + reward.sum()
     metrics = Rollout.of(recorder.arrays() | {"decision_seconds": np.zeros(1)}).metrics()
-    objective = metrics[task.objective][0] or metrics["fair_rate"][0]  # One user without a rate leaves nothing to test.
+    objective = (
+        metrics[scenario.objective][0] or metrics["fair_rate"][0]
+    )  # One user without a rate leaves nothing to test.
     # Weights that differ by column show a change of order too.
     return [objective, earned, len(seen), seen.sum(), seen @ np.sqrt(np.arange(len(seen)))]
 
@@ -58,15 +58,15 @@ def world(suite, task, scenario):
 def references(suite, task, scenario):
     """Short episodes, in which rounding has little time to change a choice."""
     short = scenario.replace(max_cycles=20)
-    frozen = (resolve(spec).untuned() for spec in task.references.values())
-    return [play(each, short, suite.seed, 2).metrics()[task.objective].mean() for each in frozen]
+    frozen = (resolve(spec).untuned() for spec in task.baselines.values())
+    return [play(each, short, suite.seed, 2).metrics()[scenario.objective].mean() for each in frozen]
 
 
 def stored_plans(suite, task, scenario):
     """A digest of the reference's actions, if they ship. Stored results know them only by the name of their set."""
-    if "plans=" not in task.central:
+    if "plans=" not in task.baselines[CENTRAL]:
         return None
-    plans = read_file(FOLDER / suite.name / f"{task.base or task.name}-{scenario.n_users}.npz")
+    plans = read_file(FOLDER / suite.name / f"{scenario.name}-{scenario.n_users}.npz")
     assert len(plans) == suite.episodes
     return hashlib.sha256(b"".join(plan.actions.tobytes() for plan in plans)).hexdigest()[:16]
 

@@ -44,18 +44,21 @@ def test_a_load_is_a_plain_comparison(folder):
         result["hall"]
 
 
-def test_the_room_is_the_references_lead_over_the_best_entry(folder):
+def test_the_gap_is_the_references_lead_over_the_best_entry(folder):
     traffic, hall = policies.load(folder).analysis.tasks.values()
-    assert f"is {1 / hall.best['score'] - 1:.1%} (" in hall.room and f"above {hall.best['policy']}" in hall.room
-    assert f"is {1 - traffic.best['score']:.1%} (" in traffic.room and "below" in traffic.room
+    assert f"is {1 / hall.best['score'] - 1:.1%} (" in hall.gap and f"above that of {hall.best['policy']}" in hall.gap
+    assert f"is {1 - traffic.best['score']:.1%} (" in traffic.gap and "below" in traffic.gap
 
 
-def test_the_default_suite_is_the_newest(folder):
+def test_the_default_suite_is_the_newest_that_has_the_tasks(folder):
+    assert (
+        Suite.named(None, ["hetnet*"]).name == Suite.named().name == "v3" != Suite.named(None, ["hetnet*", "hall"]).name
+    )
     assert policies.benchmark(tasks=["hall"], episodes=1).contents.suite == policies.load(folder).contents.suite == "v2"
 
 
 def test_a_tasks_table_says_how_jaspa_is_tuned(folder):
-    assert f"JASPA is tuned, as {V2.tasks['hall'].jaspa}" in (folder / "table.md").read_text()
+    assert f"JASPA is tuned, as {V2.tasks['hall'].baselines['jaspa-tuned']}" in (folder / "table.md").read_text()
 
 
 def test_measured_information_refuses_a_policy_that_needs_prices():

@@ -1,4 +1,4 @@
-"""From the scores on each task to the standings over the suite."""
+"""From the scores on each task to the standings of one group of tasks."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from operator import itemgetter
 import numpy as np
 
 from policies.evaluation.metrics import HIGHER, Metric
-from policies.evaluation.results import Results
 from policies.report.compliance import MET, worst
 from policies.report.ranking import Ranking
 from policies.report.rows import Row, columns_of
@@ -22,16 +21,13 @@ from policies.suite.tasks import CENTRAL
 IQM = Metric("iqm", "interquartile mean score", itemgetter("iqm"), better=HIGHER)
 
 
-class SuiteScores:
-    """`rows` are those of suite.csv, and so on for `task_rows`, `load_rows` and `improvements`."""
+class GroupScores:
+    """`rows` are those of suite.csv, and `improvements` those of improvement.csv."""
 
-    def __init__(self, suite: str, results: Mapping[str, Mapping[str, Results]]) -> None:
-        """`results` are by task, and then by load."""
-        self.suite, self.tasks = suite, {name: TaskScores(name, loads.values()) for name, loads in results.items()}
-        tasks = self.tasks.values()
-        self.summaries = [summary for task in tasks for summary in task.summaries]
+    def __init__(self, agents: str, by_name: Mapping[str, TaskScores]) -> None:
+        self.agents, self.tasks, tasks = agents, by_name, by_name.values()
+        self.heuristic = next(iter(tasks)).task.heuristic  # its label
         self.task_rows = [row for task in tasks for row in task.rows]
-        self.load_rows = [row for task in tasks for row in task.load_rows]
         self.episodes = min(row["episodes"] for row in self.task_rows)
         labels = list(dict.fromkeys(row["policy"] for row in self.task_rows))
         self.complete = [label for label in labels if all(label in task.labels for task in tasks)]
@@ -40,7 +36,9 @@ class SuiteScores:
         self._resampled = aggregate.resample(values, [each[0] for each in values[CENTRAL]], inverse=inverse)
         self.rows = [self._row(label) for label in self.complete]
         self.improvements = [
-            {"policy": label, "over": other} | columns_of("probability", self.improvement(label, other))
+            {"policy": label, "over": other}
+            | columns_of("probability", self.improvement(label, other))
+            | {"agents": agents}
             for label, other in itertools.permutations(self.complete, 2)
         ]
         self.partial = [label for label in labels if label not in self.complete]
@@ -57,15 +55,11 @@ class SuiteScores:
         own = [row for row in self.task_rows if row["policy"] == label]
         row = {"policy": label, "central": any(each["central"] for each in own)}
         row |= {"tasks": len(own), "episodes": self.episodes, "seeds": min(each["seeds"] for each in own)}
-        return row | columns_of("iqm", self._iqm(label).interval())
+        return row | columns_of("iqm", self._iqm(label).interval()) | {"agents": self.agents}
 
     def scores(self, label: str) -> dict[str, np.ndarray]:
         """By task, the scores (runs,) of a policy that plays every task."""
         return dict(zip(self.tasks, self._resampled[label].scores, strict=True))
-
-    def lead(self, label: str, other: str) -> Interval:
-        """The difference of their interquartile means, paired on the networks."""
-        return (self._iqm(label) - self._iqm(other)).interval()
 
     def improvement(self, label: str, other: str) -> Interval:
         """The probability that a run of `label` beats one of `other`, on a task drawn at random."""
