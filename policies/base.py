@@ -79,6 +79,8 @@ class Policy:
     power: Any = "equilibrium"  # its power rule in a comparison, unless one is set for all: a name, or a function
     observation: str | None = None  # "features" or "raw", if it needs one of them
     central: bool = False  # whether it reads `networks`; reports mark such a policy
+    # The features that it reads. If it names few, a comparison works out less; see `BatchEnv`.
+    reads: tuple[str, ...] = ("observations",)
 
     def __init__(self, env: Any, seed: int | None = None) -> None:
         self.bind(env)

@@ -21,6 +21,7 @@ class Needs:
     settings: Mapping[str, Any] = field(default_factory=dict)  # the scenario keywords of its view and its actions
     extra_features: tuple[str, ...] | None = None
     preset: str | None = None  # It takes the view that this preset picks for the scenario.
+    reads: frozenset[str] = frozenset({"observations"})  # for `BatchEnv`
 
     @classmethod
     def of_layout(cls, power: Any, layout: Layout) -> Needs:

@@ -67,6 +67,23 @@ def _needs_of_weights(trained: Trained) -> Needs:
     return Needs(trained.power, inputs.settings, tuple(each.name for each in inputs.extra))
 
 
+def _reads_of(target: Any) -> frozenset[str]:
+    """The features that a policy declares, and those of the action mask.
+
+    A subclass may read more than the built-in policy that it inherits from. An object that is already made may have
+    kept the places of its features. Both get everything.
+    """
+    if not _is_built_in(target):
+        if not (isinstance(target, type) and issubclass(target, Policy)):
+            return Needs.reads
+        owner = next(each for each in target.__mro__ if "reads" in vars(each))
+        if owner.__module__.startswith("policies.") or not isinstance(target.reads, tuple):
+            return Needs.reads
+    if "observations" in target.reads or declared(target, "agents") == "aps":
+        return Needs.reads
+    return frozenset((*target.reads, "serving", "reachable"))
+
+
 def _needs_of(target: Any) -> Needs:
     """Those of a class or an object."""
     power, settings = declared_power(target), declared_view(target)
@@ -79,8 +96,9 @@ def _needs_of(target: Any) -> Needs:
     if observation := declared(target, "observation"):
         settings["observation"] = observation
     if _is_built_in(target):
-        return Needs(power, settings | {"without_features": ()}, ())
-    return Needs(power, settings, preset="learning" if declared(target, "preset") == "learning" else None)
+        return Needs(power, settings | {"without_features": ()}, (), reads=_reads_of(target))
+    preset = "learning" if declared(target, "preset") == "learning" else None
+    return Needs(power, settings, preset=preset, reads=_reads_of(target))
 
 
 @dataclass(frozen=True)

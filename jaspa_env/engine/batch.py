@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,6 +22,8 @@ from jaspa_env.engine.layout import Layout
 from jaspa_env.engine.now import Now
 from jaspa_env.engine.ranked_layout import RankedLayout
 from jaspa_env.engine.ranked_view import compact_state, compact_state_space
+from jaspa_env.engine.reads import check_reads, layout_for
+from jaspa_env.engine.reset_options import check_options
 from jaspa_env.errors import (
     InputError,
     ResetNeededError,
@@ -30,21 +32,18 @@ from jaspa_env.errors import (
     check_integer,
     unknown,
 )
-from jaspa_env.links import link_of
-from jaspa_env.model.network import Network, check_network
-from jaspa_env.scenario.given_data import SIZES
+from jaspa_env.model.network import Network
 from jaspa_env.scenario.names import DEFAULT_SCENARIO
 from jaspa_env.scenario.settings import SETTINGS
 from jaspa_env.scenario.toml_file import ScenarioLike, load_scenario
-from jaspa_env.support.arrays import check_shape, index_array
+from jaspa_env.support.arrays import check_shape
 from jaspa_env.support.limits import check_memory
 from jaspa_env.support.streams import STREAMS, Streams
 from jaspa_env.support.threads import count_threads
 
 Info = dict[str, np.ndarray]
 Turn = Episode | ApAgents  # what the agents now have: `observations`, `rewards` and `mask`
-_OPTIONS = ("network", "association")
-_OTHER_KEYWORDS = ("scenario", "n_envs", "threads", "stream", "autoreset", "render_mode", "dict_observation")
+_OTHER_KEYWORDS = ("scenario", "n_envs", "threads", "stream", "autoreset", "reads", "render_mode", "dict_observation")
 _MISPLACED = {
     "seed": "Pass it to reset(seed=...).",
     "cost": 'It is an option of a policy, as in "jaspa:cost=3". The charge on rewards is switch_cost.',
@@ -55,7 +54,7 @@ _MISPLACED = {
 
 def check_single(settings: dict[str, Any]) -> dict[str, Any]:
     """Return the settings of a single environment, unless one belongs to a batch."""
-    for key in ("n_envs", "autoreset"):
+    for key in ("n_envs", "autoreset", "reads"):
         if key in settings:
             raise InputError(f"A single environment takes no {key}. Use jaspa_env.BatchEnv for many.")
     return settings
@@ -90,6 +89,9 @@ class BatchEnv:
         threads: by default, every core that the batch can keep busy, within OMP_NUM_THREADS, NUMBA_NUM_THREADS and a
             container's CPU quota. Results do not depend on it.
         stream: "training", "validation" or "evaluation". One seed draws unrelated networks in each.
+        reads: what you will read, so that a step can leave out the rest: names of features, "observations" for all of
+            them, "reward" and "regret". By default everything. The observation may then have fewer features, and `info`
+            no regret. What is worked out has the same values.
     """
 
     def __init__(
@@ -100,6 +102,7 @@ class BatchEnv:
         threads: int | None = None,
         stream: str = "training",
         autoreset: bool = True,
+        reads: Iterable[str] | None = None,
         **settings: Any,
     ) -> None:
         for key in settings:
@@ -115,14 +118,16 @@ class BatchEnv:
         self.stream = check_choice("stream", stream, STREAMS)
         self.autoreset, self.max_cycles = check_flag("autoreset", autoreset), self.scenario.max_cycles
         self._hooks, self._aps = None, None
+        self.layout = Layout.of(self.scenario)
+        self.reads = check_reads(reads, self.scenario, self.layout)
         if self.scenario.agents == "aps":
             # Their features and rewards take about 32 floats a link, and 8 for each pair of APs.
             extra = self.n_aps * (32 + 8 * self.n_aps // self.n_users)
             check_memory(self.n_envs, self.n_users, self.n_aps, self.n_channels, extra)
             self._aps = ApAgents(self.scenario, partial(BatchEnv, n_envs, threads=threads, autoreset=False))
-            self.layout: Layout = self._aps.layout
+            self.layout = self._aps.layout
         else:
-            self.layout = Layout.of(self.scenario)
+            self.layout = layout_for(self.reads, self.scenario, self.layout)
             check_size(self.scenario, self.layout, self.n_envs, int(np.bincount(self.scenario.channel_ap).max()))
             if Hooks.are_needed(self.scenario, self.layout):
                 self._hooks = Hooks(self.scenario, self.layout, self.n_envs)
@@ -150,7 +155,7 @@ class BatchEnv:
             self._aps.reset(seed, options)
             self._episode, self._simulator = self._aps.users.episode, self._aps.users._simulator
             return self._aps.observations, self._aps.info()
-        networks, association = self._check_options(options)
+        networks, association = check_options(options, self.layout, self.n_envs)
         seeds, episodes = self._seeds, self._episodes
         if seed is not None or seeds is None:
             seeds, episodes = Streams.from_seed(seed, self.n_envs).child(self.stream), 0
@@ -164,6 +169,7 @@ class BatchEnv:
             networks,
             association,
             self.start_at_strongest,
+            rewarded="reward" in self.reads,
         )
         if self._hooks is not None:
             self._hooks.apply(episode)
@@ -207,49 +213,6 @@ class BatchEnv:
         for watch in self.after_each_step:
             watch()
         return episode
-
-    def _check_options(self, options: Mapping[str, Any] | None) -> tuple[Sequence[Network] | None, np.ndarray | None]:
-        if options is None:
-            return None, None
-        if not isinstance(options, Mapping):
-            raise InputError(f"options must be a dict with {' or '.join(_OPTIONS)}, not {type(options).__name__}.")
-        for key in options:
-            if key == "options":  # PettingZoo's conformance tests pass this key, and expect it to be ignored.
-                continue
-            if key not in _OPTIONS:
-                raise unknown("reset option", key, _OPTIONS)
-        networks, association = options.get("network"), options.get("association")
-        if networks is not None:
-            networks = list(networks) if isinstance(networks, list | tuple) else [networks] * self.n_envs
-            if len(networks) != self.n_envs:
-                raise InputError(f"options['network'] lists {len(networks)} networks for {self.n_envs} environments.")
-            for network in networks:
-                self._check_fit(check_network(network))
-        if association is not None:
-            shape = (self.n_envs, self.n_users)
-            association = index_array("association", association, self.n_aps)
-            check_shape("association", association, shape[1:], shape, meaning="one AP for each user")
-            association = np.broadcast_to(association, shape).copy()
-        return networks, association
-
-    def _check_fit(self, network: Network) -> None:
-        if link_of(network) is not link_of(self.scenario):
-            raise InputError(
-                f"The network is of the {link_of(network).name} and the environment of the "
-                f"{link_of(self.scenario).name}. Make the environment with scenario=network."
-            )
-        if network.shared and not self.layout.shared:
-            raise InputError(
-                "The network has shared frequencies and the environment does not, so their observations differ. "
-                "Make the environment with scenario=network."
-            )
-        for name in (*SIZES, "channel_bandwidth"):
-            theirs, ours = getattr(network, name), getattr(self.layout, name)
-            if theirs != ours:
-                raise InputError(
-                    f"The network has {name}={theirs:g} and the environment {ours:g}. "
-                    f"Make the environment with {name}={theirs:g}, or with scenario=network."
-                )
 
     @property
     def episode(self) -> Episode:
@@ -323,15 +286,15 @@ class BatchEnv:
         episode = self._truth
         return self.info_of(self._aps or episode)
 
-    @staticmethod
-    def info_of(episode: Turn) -> Info:
+    def info_of(self, episode: Turn) -> Info:
         if isinstance(episode, ApAgents):
             return episode.info()
         controls, users, state = episode.controls, episode.users, episode.state
+        regret = {"regret": episode.regret.copy()} if "regret" in self.reads else {}
         return {
             "rate": state.rates.copy(),
             "sum_rate": state.rates.sum(1),
-            "regret": state.regret.copy(),
+            **regret,
             "ap": controls.association.copy(),
             "handover": users.moved.copy(),
             "refused": users.refused.copy(),

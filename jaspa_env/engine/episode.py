@@ -13,11 +13,12 @@ from jaspa_env.dynamics.trajectories import Trajectories
 from jaspa_env.engine import allocation
 from jaspa_env.engine.actions import to_discrete, to_flat
 from jaspa_env.engine.connections import Connections
-from jaspa_env.engine.layout import Layout
+from jaspa_env.engine.layout import NOTHING, Layout
 from jaspa_env.engine.own_functions import fresh_functions
 from jaspa_env.engine.own_rules import fill_own_controls
 from jaspa_env.engine.ranked_view import listed_aps, make_ranking
-from jaspa_env.engine.stages import addresses, measuring_stages, observation_stages, observes_later, step_stages
+from jaspa_env.engine.reads import UnreadRewards
+from jaspa_env.engine.stages import addresses, observation_stages, plan_step
 from jaspa_env.errors import InputError
 from jaspa_env.kernels.compiler.jit import UncheckedCall
 from jaspa_env.kernels.compiler.packing import Packed
@@ -25,7 +26,7 @@ from jaspa_env.kernels.power.equilibrium import Solver
 from jaspa_env.kernels.step import queues
 from jaspa_env.kernels.step.moves import apply_actions
 from jaspa_env.kernels.step.runner import run_stages
-from jaspa_env.kernels.step.state import AP_WIDTH, Game, Instant, PricedReports, Reports
+from jaspa_env.kernels.step.state import AP_WIDTH, Channel, Game, Instant, PricedReports, Reports
 from jaspa_env.kernels.vectors.efficiency import RateCurve
 from jaspa_env.links import link_of
 from jaspa_env.links.base import Stages
@@ -41,6 +42,7 @@ from jaspa_env.world.world import World
 _EMPTY = np.zeros((0, 0, 0))
 _NO_FEATURES = _EMPTY.astype(np.float32)
 _NO_REPORTS = PricedReports(_EMPTY, _EMPTY, np.zeros((0, 0)), _EMPTY)
+_NO_REWARDS: Any = UnreadRewards()
 _TRAFFIC_INFO = {
     "arrived": queues.ARRIVED, "delivered": queues.DELIVERED, "dropped": queues.DROPPED, "queue": queues.QUEUE,
     "delay": queues.DELAY, "energy": queues.ENERGY,
@@ -63,9 +65,11 @@ class Episode:
         networks: Sequence[Network] | None = None,
         association: np.ndarray | None = None,
         start_at_strongest: bool = False,
+        rewarded: bool = True,
     ) -> None:
         layout, self.ranked = seen.flat.built_in, seen.view == "ranked"
         self.scenario, self.threads, self.layout, self.seen, self.t = scenario, threads, layout, seen, 0
+        self.rewarded = rewarded
         self.link, self.functions = link_of(scenario), fresh_functions(scenario)
         self.rules = allocation.make_rules(scenario, layout)
         self.solver = make_solver(
@@ -91,7 +95,7 @@ class Episode:
         self._measured = None  # the state and the link's arrays, for the channel as users measure it
         if scenario.measurement is not None:
             state = allocation.make_measured_state(self.world, layout, self.state)
-            self._measured = state, self.link.for_measurement(self.arrays)[0]
+            self._measured = state, self.link.for_measurement(self.arrays)
         self._ap_features = np.empty((len(self.ranking.mask), layout.n_users, layout.n_aps * AP_WIDTH), np.float32)
         self._pack()
         self._advance(True, True)
@@ -108,12 +112,12 @@ class Episode:
         if self._measured is not None:
             state, arrays = self._measured
             self._seen_games = [Packed(game._replace(state=state, link=arrays), by_value=plain) for game in games]
-            self._measuring = measuring_stages(self.seen, self.link.for_measurement(arrays)[1])
-        self._step = [addresses(stages, self._games[0].type) for stages in step_stages(self.scenario, self.seen)]
+        self._plan = plan_step(self.scenario, self.seen, self.rewarded)
+        self._step = [addresses(stages, self._games[0].type) for stages in self._plan.parts]
         self._run_stages, self._apply_actions = UncheckedCall(run_stages), UncheckedCall(apply_actions)
 
     def __getstate__(self) -> dict[str, Any]:
-        packed = ("_scratch", "_games", "_seen_games", "_measuring", "_step", "_run_stages", "_apply_actions")
+        packed = ("_scratch", "_games", "_seen_games", "_plan", "_step", "_run_stages", "_apply_actions")
         return {name: value for name, value in vars(self).items() if name not in packed}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -189,10 +193,11 @@ class Episode:
     def _advance(self, new_channel: bool, new_gains: bool) -> None:
         world, shape = self.world, self.state.rates.shape
         observations, rewards = np.empty((*shape, self.seen.size), np.float32), np.zeros(shape)
-        late = observes_later(self.scenario)
-        reports, news = self._blank_reports() if late else _NO_REPORTS, (int(new_channel), int(new_gains))
+        plan, news = self._plan, (int(new_channel), int(new_gains))
+        reports = self._blank_reports() if plan.reported else _NO_REPORTS
         flat, ranked = (self._ap_features, observations) if self.ranked else (observations, _NO_FEATURES)
         now = Instant(self.t, *news, world.channel, reports, world.arrivals, flat, ranked, rewards)
+        self._knows_regret = True  # A user's own rule reads that of the step before.
         for part, stages in enumerate(self._step):
             if part:
                 fill_own_controls(self)
@@ -200,25 +205,40 @@ class Episode:
                 check_snr(largest_snr)
                 if not gap <= self.solver.tolerance:
                     warn_unsolved(gap, self.solver)
-        if late:
-            now = now._replace(channel=world.reported)
-            if self._measured is not None:
-                self._run_now(self._measuring, now, self._seen_games)
+        if plan.observing:
+            now, stages = now._replace(channel=world.reported), plan.measuring
             if self.scenario.feedback is not None:
-                reports = self._delivered_reports(reports)
-            self._run_now(observation_stages(self.seen), now._replace(reports=reports), self._seen_games)
-        if self.connections is not None:
+                self._run_now(stages, now, self._seen_games)
+                reports, stages = self._delivered_reports(reports), ()
+            self._run_now(stages + plan.observing, now._replace(reports=reports), self._seen_games)
+        self._knows_regret = not plan.regret
+        if len(self._step) > 1:
+            self._find_regret()
+        if self.connections is not None and self.seen.extent != NOTHING:
             self.connections.observe(self.seen, observations)
+        if self.connections is not None and self.rewarded:
             self.connections.charge(rewards, self.users.present, self.scenario.team_reward)
-        self.observations, self.rewards = observations, rewards
+        self.observations, self.rewards = observations, rewards if self.rewarded else _NO_REWARDS
         self._flat: np.ndarray | None = None if self.ranked else observations
         self._reports = reports if self.ranked else _NO_REPORTS
+
+    def _find_regret(self) -> None:
+        if not self._knows_regret:
+            out = np.empty((*self.state.rates.shape, self.layout.n_aps * AP_WIDTH), np.float32)
+            self._run_now(self._plan.regret, self._between_steps(self.world.channel, _NO_REPORTS, out), self._games)
+            self._knows_regret = True
+
+    @property
+    def regret(self) -> np.ndarray:
+        """(E, N) bit/s. Where the step has not given it, it is worked out on demand."""
+        self._find_regret()
+        return self.state.regret
 
     @property
     def built_in_observations(self) -> np.ndarray:
         """(E, N, D) every built-in feature of the flat view. Under the ranked one they are worked out on demand."""
         if self._flat is None:
-            self._flat = self._observe(self.layout, self._reports)
+            self._flat = self._observe(self.layout, true=False)
         return self._flat
 
     def _run(self, stages: np.ndarray, now: Instant, games: list[Packed]) -> list[tuple[float, float]]:
@@ -228,7 +248,11 @@ class Episode:
         return run_shared(work, self.threads)
 
     def _run_now(self, stages: Stages, now: Instant, games: list[Packed]) -> None:
-        self._run(addresses(stages, games[0].type), now, games)
+        if stages:
+            self._run(addresses(stages, games[0].type), now, games)
+
+    def _between_steps(self, channel: Channel, reports: PricedReports, out: np.ndarray) -> Instant:
+        return Instant(self.t, 0, 0, channel, reports, self.world.arrivals, out, _NO_FEATURES, self.state.rates)
 
     def _blank_reports(self) -> PricedReports:
         """New arrays, since a feedback model may keep the old ones."""
@@ -261,14 +285,19 @@ class Episode:
 
     def true_features(self) -> np.ndarray:
         """(E, N, D): the default observation with perfect feedback, whatever the users get."""
-        return self._observe(replace(self.layout, observation="features"), _NO_REPORTS)
+        regret = self.state.regret.copy()  # The stages write it on their way, and may round it in another way.
+        features = self._observe(replace(self.layout, observation="features"), true=True)
+        self.state.regret[...] = regret
+        return features
 
-    def _observe(self, layout: Layout, reports: PricedReports) -> np.ndarray:
+    def _observe(self, layout: Layout, true: bool) -> np.ndarray:
         world, out = self.world, np.empty((*self.state.rates.shape, layout.size), np.float32)
-        channel, games = (world.reported, self._seen_games) if len(reports.load) else (world.channel, self._games)
-        now = Instant(self.t, 0, 0, channel, reports, world.arrivals, out, _NO_FEATURES, self.state.rates)
+        if true:
+            now, games = self._between_steps(world.channel, _NO_REPORTS, out), self._games
+        else:
+            now, games = self._between_steps(world.reported, self._reports, out), self._seen_games
         self._run_now(observation_stages(layout), now, games)
-        if self.connections is not None:
+        if self.connections is not None and layout.extent != NOTHING:
             self.connections.observe(layout, out)
         return out
 

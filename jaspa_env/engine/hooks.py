@@ -38,7 +38,7 @@ class Hooks:
 
     @staticmethod
     def are_needed(scenario: Scenario, layout: Layout) -> bool:
-        return callable(scenario.reward) or bool(scenario.extra_features) or layout != layout.built_in
+        return callable(scenario.reward) or bool(scenario.extra_features) or layout.size != layout.built_in.size
 
     def _measure_features(self, scenario: Scenario, full: Layout, n_envs: int) -> tuple[tuple[str, int | None], ...]:
         """The spaces must be known before the first reset, so each function is tried on an instant of its own."""
@@ -57,7 +57,7 @@ class Hooks:
 
     def apply(self, episode: Episode) -> None:
         now, users = Now(episode), episode.users
-        if self.layout != episode.seen:
+        if self.layout.extra or self.layout.size != episode.seen.size:
             out = np.empty((*users.present.shape, self.layout.size), np.float32)
             out[..., : len(self._kept)] = episode.observations.take(self._kept, -1)
             for key, function in episode.functions.extra_features.items():

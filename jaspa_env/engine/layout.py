@@ -14,7 +14,7 @@ from jaspa_env.errors import InputError, check_choice, unknown
 from jaspa_env.kernels.actions import join_action, split_action
 from jaspa_env.kernels.constants import BITS_SCALE, FAIR_FLOOR
 from jaspa_env.kernels.step.connections import CONNECTION_FEATURES
-from jaspa_env.kernels.step.observe import observe_level, observe_self
+from jaspa_env.kernels.step.observe import SIGNAL_FEATURES, observe_level, observe_self, observe_signals
 from jaspa_env.kernels.step.queues import TRAFFIC_FEATURES, observe_classes, observe_queues
 from jaspa_env.kernels.step.state import ACTION_FEATURES, AP_FEATURES, CHANNEL_FEATURES, OWN_FEATURES, RAW_AP_FEATURES
 from jaspa_env.links import link_of
@@ -29,6 +29,8 @@ LAYOUT_VERSION = 1
 MAX_EXTRA = 1e30  # the bound of a user's own features, either way
 _MAX_BITS = 128.0  # above log2 of any SNR or interference that the limits allow
 _NEEDED = ("serving", "reachable")  # Policies work out the action mask from these.
+WHOLE, SIGNALS, NOTHING = "whole", "signals", "nothing"  # the values of `Layout.extent`
+OFFER_FEATURES = frozenset((*AP_FEATURES, *ACTION_FEATURES)) - set(SIGNAL_FEATURES)  # Only a WHOLE layout has these.
 
 
 class Block(NamedTuple):
@@ -42,12 +44,13 @@ class Block(NamedTuple):
 
 # In the order of the observation. A new block goes last, and applies only to new settings, so that none moves.
 BLOCKS = (
-    Block(AP_FEATURES, "ap", "aps", lambda layout: layout.observation == "features"),
+    Block(AP_FEATURES, "ap", "aps", lambda layout: layout.observation == "features" and layout.extent == WHOLE),
+    Block(SIGNAL_FEATURES, "ap", observe_signals, lambda layout: layout.extent == SIGNALS),
     Block(RAW_AP_FEATURES, "ap", "aps", lambda layout: layout.observation == "raw"),
     Block(CHANNEL_FEATURES, "channel", None, lambda layout: layout.observation == "raw"),
     Block(OWN_FEATURES, "user", observe_self),
     Block(("level",), "user", observe_level, lambda layout: layout.priced),
-    Block(ACTION_FEATURES, "action", "actions", lambda layout: layout.priced),
+    Block(ACTION_FEATURES, "action", "actions", lambda layout: layout.priced and layout.extent == WHOLE),
     Block(TRAFFIC_FEATURES, "user", observe_queues, lambda layout: layout.traffic),
     Block(("class",), "class", observe_classes, lambda layout: layout.n_classes > 0),
     Block(("deadline",), "user", None, lambda layout: layout.n_classes > 0),
@@ -85,6 +88,7 @@ class Layout:
     rate_model: RateModel = SHANNON
     n_classes: int = 0  # of traffic
     link_failure: bool = False
+    extent: str = WHOLE  # less where a batch's `reads` allow it; see `engine.reads`
     power: str = field(default="equilibrium", compare=False)  # the name of the power rule in force
     offsets: bool = field(default=False, compare=False)  # whether APs may add offsets to what users observe
     agents: ClassVar[str] = "users"
@@ -224,7 +228,7 @@ class Layout:
     @cached_property
     def blocks(self) -> tuple[Block, ...]:
         """Those in use, less the features that are left out."""
-        used = (block for block in BLOCKS if block.applies(self))
+        used = (block for block in BLOCKS if block.applies(self) and self.extent != NOTHING)
         return tuple(each._replace(features=tuple(n for n in each.features if n not in self.without)) for each in used)
 
     def _features(self, per: str) -> tuple[str, ...]:
@@ -248,7 +252,7 @@ class Layout:
 
     @cached_property
     def size(self) -> int:
-        return max(place.stop if isinstance(place, slice) else place + 1 for place in self.places.values())
+        return max((each.stop if isinstance(each, slice) else each + 1 for each in self.places.values()), default=0)
 
     @property
     def counts(self) -> dict[str, int]:
@@ -274,6 +278,8 @@ class Layout:
 
     def __getitem__(self, name: str) -> slice | int:
         if name not in self.places:
+            if name in replace(self, extent=WHOLE).places:
+                raise InputError(f"The feature {name!r} is not worked out here. Name it in reads.")
             if name in self.without:
                 raise InputError(f'The feature {name!r} is left out, by without_features or information="measured".')
             if name in (*ACTION_FEATURES, "level", *TRAFFIC_FEATURES) and self.observation != "raw":

@@ -183,7 +183,7 @@ class Now:
     interrupted = _Field(lambda episode: episode.users.interrupted)
     link_failure, handover_failure = _Field(_connection("link_failure")), _Field(_connection("handover_failure"))
     ping_pong, connected = _Field(_connection("ping_pong")), _Field(_connection("connected"))
-    regret = _Field(lambda episode: episode.state.regret)
+    regret = _Field(lambda episode: episode.regret)
     power = _Field(lambda episode: episode.power())
     budget = _Field(lambda episode: episode.link.budget(episode))
     sending = _Field(lambda episode: episode.sending)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaspa_env import links
-from jaspa_env.engine.layout import Layout
+from jaspa_env.engine.layout import NOTHING, WHOLE, Layout
 from jaspa_env.kernels.compiler.calls import address_of
 from jaspa_env.kernels.step.channel import load_channel, write_masks
 from jaspa_env.kernels.step.difference_rewards import NO_HARM
@@ -22,50 +22,76 @@ from jaspa_env.links.base import Stages
 from jaspa_env.scenario.scenario import Scenario
 
 
-def observes_later(scenario: Scenario) -> bool:
-    """Whether the observations come after the step, from reports that need not be true."""
-    return scenario.feedback is not None or scenario.measurement is not None
+class Plan(NamedTuple):
+    """The stages of a scenario's step, for what is read of it."""
+
+    # In the true game. They run in one go, or in two with a user's power rule or scheduler between them.
+    parts: tuple[Stages, ...]
+    measuring: Stages  # then, in a game of its own, these take in the channel as users measure it
+    observing: Stages  # the observations, if they come after the step because they need not be true
+    reported: bool  # whether those come from reports
+    regret: Stages  # These run between steps, when the regret is first read. Most steps give it on their way.
 
 
-def step_stages(scenario: Scenario, layout: Layout) -> list[Stages]:
-    """Users have acted and the world has moved on. These bring everything else to the new instant.
+def plan_step(scenario: Scenario, layout: Layout, rewarded: bool) -> Plan:
+    """Users have acted and the world has moved on. The plan brings everything else to the new instant.
 
-    They run in one go, or in two with a user's power rule or scheduler between them. A thread's scratch is then
-    another environment's, so the second part groups the users again.
+    A thread's scratch is another environment's whenever a run of stages starts, so most runs group the users again.
     """
-    link = links.link_of(scenario).step_stages(scenario, layout)
+    link = links.link_of(scenario)
+    own, offered = link.step_stages(scenario, layout), layout.extent == WHOLE
+    measured = scenario.measurement is not None and layout.extent != NOTHING
+    late = measured or (scenario.feedback is not None and offered)
+    # Where APs send, users measure the interference too. Otherwise the APs report it.
+    users_listen = measured and offered and link.aps_send
+    reported = late and offered and (scenario.feedback is not None or not users_listen)
+    reward = REWARDS[scenario.reward] if rewarded and isinstance(scenario.reward, str) else None
+    harms = reward is not None and reward.harm != NO_HARM
 
-    deciding = [*link.before, load_channel, write_masks]
+    deciding = [*own.before, load_channel, write_masks]
     if layout.offsets:
         deciding.append(offset_gains)
     if layout.traffic:
         deciding.append(take_arrivals)
-    deciding += [group_users, *link.decide]
+    deciding += [group_users, *own.decide]
 
-    outcome = [*link.measure]
+    outcome = [*own.measure]
+    if offered or harms:
+        outcome += own.listen
     if layout.traffic:
-        outcome += [*link.radiated, send_bits]
+        outcome += [*own.radiated, send_bits]
     outcome.append(track_throughput)
-    if isinstance(scenario.reward, str):
-        reward = REWARDS[scenario.reward]
-        if reward.harm != NO_HARM:
-            outcome += link.harms
+    if harms:
+        outcome += own.harms
+    if reward is not None:
         outcome += [reward.stage, finish_rewards]
-    if observes_later(scenario) or layout.observation == "raw":
-        outcome += link.report
-    if not observes_later(scenario):
+    reports_truth = (reported and not users_listen) or layout.observation == "raw"
+    if reports_truth:
+        outcome += own.report
+    if not late:
         outcome += observation_stages(layout)
-
+    parts: tuple[Stages, ...] = ((*deciding, *outcome),)
     if callable(scenario.power) or callable(scenario.scheduler):
-        return [tuple(deciding), (group_users, *outcome)]
-    return [(*deciding, *outcome)]
+        parts = tuple(deciding), (group_users, *outcome)
 
+    measuring = []
+    if measured:
+        measuring.append(load_channel)
+        if layout.offsets:
+            measuring.append(offset_gains)
+    if users_listen:
+        measuring += [group_users, *own.measure_again]
+        if reported:
+            measuring += own.report
 
-def measuring_stages(layout: Layout, link: Stages) -> Stages:
-    """These take in the channel as users measure it, in a game of its own. `link` is the link's part."""
-    if layout.offsets:
-        return load_channel, offset_gains, *link
-    return load_channel, *link
+    regret: Stages = ()
+    if not reports_truth and (late or not offered):
+        # The uplink's two ways to the regret differ in the last bit, so take that of a step that works out everything.
+        from_reports = not link.scheduled and (scenario.measurement is not None or scenario.feedback is not None)
+        regret = own.report if from_reports else link.view_stages(layout).offers
+        if not (offered or harms):
+            regret = (group_users, *own.listen, *regret)
+    return Plan(parts, tuple(measuring), observation_stages(layout) if late else (), reported, regret)
 
 
 def observation_stages(layout: Layout) -> Stages:

@@ -177,7 +177,7 @@ class JaspaParallelEnv(WorldView, ParallelEnv):
         masks, rates = list(allowed.copy()), state.rates[0].tolist()
         total = sum(rates)
         columns = (
-            state.regret[0].tolist(),
+            episode.regret[0].tolist(),
             episode.controls.association[0].tolist(),
             users.moved[0].tolist(),
             users.refused[0].tolist(),

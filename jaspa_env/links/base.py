@@ -24,7 +24,7 @@ _WAYS_TO_WATER_FILL = ("averaged", "sequential", "joint")  # the paper's rules
 
 
 class StepStages(NamedTuple):
-    """The link's part of a step. `engine.stages` runs those that the scenario needs, in this order."""
+    """The link's part of a step. `engine.stages` runs those that the scenario needs."""
 
     before: Stages  # These still see the last step's channel.
     decide: Stages  # The built-in rules fill the `Controls` that the agents leave open.
@@ -32,6 +32,9 @@ class StepStages(NamedTuple):
     radiated: Stages  # state.radiated, under traffic
     harms: Stages  # what each user costs the others, for a difference reward
     report: Stages  # state.regret and the true reports, where users do not see the truth
+    # What offers, harms and reports need beyond the rates. They follow `measure`, and only if one of those is read.
+    listen: Stages = ()
+    measure_again: Stages = ()  # what users measure themselves, in the game on the measured channel
 
 
 class ViewStages(NamedTuple):
@@ -163,9 +166,9 @@ class Link(ABC):
         """(E, W, N) where agents decide what APs send: the bit/s that each user would gain if that AP fell silent."""
         raise InputError('The cost of an AP\'s sending needs link="downlink".')
 
-    def for_measurement(self, arrays: Any) -> tuple[Any, Stages]:
-        """Arrays for a game on the measured channel, and the stages that put what users measure into the reports."""
-        return arrays, ()
+    def for_measurement(self, arrays: Any) -> Any:
+        """Arrays for a game on the measured channel."""
+        return arrays
 
     def supply_power(self, episode: Episode) -> np.ndarray:
         """(E, W) the watts that each AP draws."""

@@ -29,6 +29,7 @@ class LookAhead(Heuristic):
     """
 
     name = "look-ahead"
+    reads = ()
     central = True
     wake_cost = number(0.1, NON_NEGATIVE, (0, 0.6), "The weight of what a sending AP costs the other cells")
     load_cost = number(0.1, NON_NEGATIVE, (0, 0.6), "The weight of what a queue costs its own cell")

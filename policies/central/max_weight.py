@@ -56,6 +56,7 @@ class MaxWeight(Heuristic):
     """
 
     name = "max-weight"
+    reads = ("gain", "queue", "arrived")
     central = True
     exponent = number(0.42, Limits(0, 10), (0, 1.5), "The exponent of the queue in a user's weight")
     softness = number(0.66, NON_NEGATIVE, (0, 2), "The width of the corner where the rate meets the need")

@@ -39,6 +39,7 @@ class CentralSearch(Heuristic):
     """
 
     name = "central-search"
+    reads = ()
     central = True
     objective = choice(None, ("sum-rate", "fair"), "sum-rate or fair. By default, the scenario's objective")
     width = integer(WIDTH, (1, NO_LIMIT), None, "The actions of a user that get a full trial")

@@ -82,6 +82,7 @@ class TimeSharing(Heuristic):
     """
 
     name = "time-sharing"
+    reads = ()
     central = True
     rounds = integer(2, (0, 10**6), None, "The local searches, for each user")
     width = integer(2, (1, 10**6), None, "The actions of a user that get a full trial")

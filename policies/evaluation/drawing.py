@@ -66,7 +66,9 @@ def _gain_of_drawing(runs: Sequence[ResolvedPolicy], scenario: Scenario, count: 
 
 def _scores(runs: Sequence[ResolvedPolicy], scenario: Scenario, count: int, metrics: Sequence[Metric]) -> np.ndarray:
     """How far the constraint is missed, and then the mean of each metric, all signed so that higher is better."""
-    parts = split_episodes(scenario, count)
-    played = Rollout.join([play(run, scenario, *part, stream="validation") for run in runs for part in parts])
+    parts, keys = split_episodes(scenario, count), [metric.key for metric in metrics]
+    played = Rollout.join(
+        [play(run, scenario, *part, stream="validation", metrics=keys) for run in runs for part in parts]
+    )
     values, missed = played.metrics(), max(shortfall(scenario, played.arrays()), 0.0)
     return np.array([-missed, *(metric.better * np.nanmean(values[metric.key]) for metric in metrics)])

@@ -230,13 +230,15 @@ _ALL = (
     Metric("handover_rate", "handover rate", lambda played: played["handovers"].sum(1) / _user_seconds(played),
            PER_USER, LOWER, "costs", digits=2, needs=("seconds",), weight=_user_seconds),
     Metric("regret", "largest regret", lambda played: played["regret"][:, -1], RATE, LOWER, "convergence",
-           applies=_no_traffic, meaning="A user's regret is what it could gain alone, at the last step."),
+           needs=("regret",), applies=_no_traffic,
+           meaning="A user's regret is what it could gain alone, at the last step."),
     Metric("at_equilibrium", "share of episodes at equilibrium", lambda played: _settled(played)[:, -1].astype(int),
-           SHARE, HIGHER, "convergence", digits=2, limits=FRACTION, applies=_no_traffic,
+           SHARE, HIGHER, "convergence", digits=2, limits=FRACTION, needs=("regret",), applies=_no_traffic,
            meaning=f"At equilibrium, no user's regret passes {EQUILIBRIUM_REGRET:.1%} of the mean rate."),
     # A mean over the episodes that got there favours a policy that seldom does, so neither end of it is best.
     Metric("steps_to_equilibrium", "steps to equilibrium", _steps_to_equilibrium, "", NEITHER, "convergence",
-           digits=2, applies=_no_traffic, meaning="The steps are a mean over the episodes that end at equilibrium."),
+           digits=2, needs=("regret",), applies=_no_traffic,
+           meaning="The steps are a mean over the episodes that end at equilibrium."),
     Metric("paper_stop", "steps to the paper's stop", _paper_stop, "", NEITHER, "stop",
            digits=2, needs=("changes",), applies=_no_traffic,
            meaning="The paper's algorithms stop after M steps in which no user changes its AP, which proves no "

@@ -27,6 +27,7 @@ class Recorder:
     """Made after the reset, and shown every step. Its `arrays` are those of a `Rollout`."""
 
     def __init__(self, batch: BatchEnv, info: Played, traces: bool | str) -> None:
+        self._reads_regret, batch = "regret" in batch.reads, batch.user_batch
         self._batch, self._traces, self._info = batch, traces, info
         window = PING_PONG_SECONDS / batch.scenario.step_seconds * (1 + 1e-9)
         self._handovers = Handovers(info["ap"], open_aps(batch.now), window)
@@ -52,7 +53,9 @@ class Recorder:
     def _instant(self, info: Played) -> dict[str, np.ndarray]:
         """What is kept of every step, each (E, ...)."""
         batch, present = self._batch, info["present"]
-        kept = {"sum_rate": info["sum_rate"], "potential": batch.potential, "regret": info["regret"].max(1)}
+        kept = {"sum_rate": info["sum_rate"], "potential": batch.potential}
+        if self._reads_regret:
+            kept["regret"] = batch.now.regret.max(1)
         kept |= {"n_present": present.sum(1), "changes": info["handover"].sum(1), "handovers": self._handovers.latest}
         if batch.layout.traffic:
             kept |= {key: info[key].sum(1) for key in _SUMMED}
@@ -147,7 +150,7 @@ class ApRecorder:
 
     def __init__(self, batch: BatchEnv, info: Played, traces: bool | str) -> None:
         self._batch, self._full, self._step = batch, traces == FULL, 0
-        self._users = Recorder(batch.user_batch, batch.user_batch.info(), bool(traces))
+        self._users = Recorder(batch, batch.user_batch.info(), bool(traces))
         self._decisions = {"observations": [batch.observations], "actions": [], "rewards": []}
         batch.after_each_step.append(self._see_users)
 

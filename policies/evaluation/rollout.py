@@ -7,19 +7,22 @@ however the episodes are split up. Training cannot draw from that stream.
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jaspa_env import BatchEnv, InputError, Scenario, load_scenario, optimum
 from jaspa_env.engine.blindfold import deciding, hiding
+from jaspa_env.engine.reads import EVERYTHING, Reads, UnreadError
 from jaspa_env.errors import check_integer
+from jaspa_env.scenario.constraint import limits_of
 from jaspa_env.scenario.toml_file import DEFAULT_SCENARIO, ScenarioLike
 from policies.blame import PolicyError, blamed
 from policies.evaluation.limits import FULL, MAX_EPISODES, check_results
-from policies.evaluation.metrics import Played, measure
+from policies.evaluation.metrics import METRICS, Played, measure
 from policies.evaluation.recorder import ApRecorder, Recorder
 from policies.needs import FLAT, Needs
 from policies.outside.own import OwnPolicy
@@ -37,12 +40,11 @@ class Rollout:
 
     sum_rate: np.ndarray  # (E, T + 1)
     potential: np.ndarray  # (E, T + 1)
-    regret: np.ndarray  # (E, T + 1), the largest among the users
     n_present: np.ndarray  # (E, T + 1)
     handovers: np.ndarray  # (E, T + 1), without each user's move from its random start
     final_rates: np.ndarray  # (E, N), NaN for an absent user
     decision_seconds: np.ndarray  # (E,), for one step of one network; the only field that varies between runs
-    # Arrays (E, ...) that only some runs have: "memory", the policy's M; the TRACES; and the rest of
+    # Arrays (E, ...) that only some runs have: "memory", the policy's M; "regret"; the TRACES; and the rest of
     # what a `Recorder` keeps.
     extra: dict[str, np.ndarray] = field(default_factory=dict)
 
@@ -66,6 +68,13 @@ class Rollout:
     def metrics(self) -> dict[str, np.ndarray]:
         """The figures of each episode, (E,). NaN stands for never, or for nobody present."""
         return measure(self.arrays())
+
+    @property
+    def regret(self) -> np.ndarray:
+        """(E, T + 1): the largest among the users."""
+        if "regret" not in self.extra:
+            raise UnreadError("This run worked out no regret, since none of its metrics reads it.")
+        return self.extra["regret"]
 
     @property
     def rates(self) -> np.ndarray:
@@ -133,6 +142,16 @@ def split_episodes(scenario: Scenario, episodes: int) -> list[tuple[int, int]]:
     return batches(episodes, batch_size(scenario.n_users, scenario.n_channels))
 
 
+def _reads(needs: Needs, scenario: Scenario, traces: bool | str, metrics: Iterable[str] | None) -> Reads:
+    """What the policy and the `Recorder` read between them."""
+    if traces == FULL:
+        return EVERYTHING
+    keys = METRICS if metrics is None else (*metrics, *(limit.metric for limit in limits_of(scenario.constraint)))
+    if any("regret" in METRICS[key].needs for key in keys if key in METRICS):
+        return needs.reads | {"regret"}
+    return needs.reads
+
+
 def play(
     spec: Any,
     scenario: Scenario,
@@ -143,19 +162,26 @@ def play(
     threads: int | None = None,
     traces: bool | str = False,
     first: int = 0,
+    metrics: Iterable[str] | None = None,
 ) -> Rollout:
-    """Play the episodes of the seeds from `seed` to seed + count - 1. Errors number them from `first`."""
+    """Play the episodes of the seeds from `seed` to seed + count - 1. Errors number them from `first`.
+
+    With `metrics`, the rollout may lack what neither those nor the scenario's constraint need.
+    """
     check_results(scenario, count, traces=traces)
     resolved = resolve(spec)
     scenario = resolved.seen(scenario)
-    single, seeds = BatchEnv(1, scenario, stream=stream), range(seed - first, seed + count)
+    make_batch = partial(
+        BatchEnv, scenario=scenario, stream=stream, reads=_reads(resolved.needs, scenario, traces, metrics)
+    )
+    single, seeds = make_batch(1), range(seed - first, seed + count)
     with blamed(layout=single.layout), hiding(stream, seeds):
-        policy = resolved.make(BatchEnv(1, scenario, stream=stream), seed)
+        policy = resolved.make(make_batch(1), seed)
     alone = (_play(policy, single, seed + episode, first + episode, traces, seeds) for episode in range(count))
     if isinstance(policy, OwnPolicy) or count == 1:
         return Rollout.join(list(alone))
     try:
-        return _play(policy, BatchEnv(count, scenario, stream=stream, threads=threads), seed, first, traces, seeds)
+        return _play(policy, make_batch(count, threads=threads), seed, first, traces, seeds)
     except PolicyError as error:
         in_the_batch = error
     for _ in alone:  # An episode goes the same way alone, so this finds the one at fault.
@@ -206,7 +232,7 @@ def find_bounds(scenario: Scenario, seed: int, count: int) -> tuple[np.ndarray, 
     """The upper bound on the sum rate (E,) at each episode's last step, and whether it is the proved optimum (E,)."""
     plain = scenario.passive.replace(power="sequential", reward="rate", without_features=None, harm_weight=1.0)
     plain = Needs(None, FLAT, ()).applied_to(plain)
-    batch = BatchEnv(count, plain, stream="evaluation", threads=1)
+    batch = BatchEnv(count, plain, stream="evaluation", threads=1, reads=())
     _, info = batch.reset(seed)
     while not batch.done:  # No action changes the world, so standing still reaches the same last network.
         batch.step(info["ap"])

@@ -25,6 +25,7 @@ class Hysteresis(Heuristic):
     """
 
     name = "hysteresis"
+    reads = ("gain",)
     bias = number(0.0, Limits(-100, 100), (0, 18), "The dB that are added to the signal of every small cell")
     margin = number(3.0, NON_NEGATIVE, (0, 12), "A3's offset plus its hysteresis, in dB")
     time_to_trigger = integer(4, (0, 10**9), (0, 12), "The further steps for which an AP must be better")

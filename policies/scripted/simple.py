@@ -21,6 +21,7 @@ class Strongest(Heuristic):
     """The AP in reach with the largest mean gain over its band."""
 
     name = "strongest"
+    reads = ("gain",)
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
         return self.strongest(observations)
@@ -30,6 +31,7 @@ class Random(Heuristic):
     """Any AP in reach, drawn again at each step."""
 
     name = "random"
+    reads = ()
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
         return self.rng.choice(self.action_mask(observations))

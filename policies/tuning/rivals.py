@@ -91,10 +91,13 @@ def _cache_file(problem: Problem, effort: Any) -> Path | None:
 
 def _is_clearly_better(text: str, problem: Problem) -> bool:
     """Whether its paired gain over the start passes one standard error. A short search often ends on a lucky draw."""
-    gains = []
+    gains, metric = [], problem.objective.metric
     for scenario in problem.scenarios:
-        rollouts = (play(each, scenario, _UNSEEN, CONFIRMING, stream="validation") for each in (text, problem.policy))
-        after, before = (rollout.metrics()[problem.objective.metric] for rollout in rollouts)
+        rollouts = (
+            play(each, scenario, _UNSEEN, CONFIRMING, stream="validation", metrics=[metric])
+            for each in (text, problem.policy)
+        )
+        after, before = (rollout.metrics()[metric] for rollout in rollouts)
         gains.append((after - before) / (np.abs(before).mean() or 1))
     gain = np.mean(gains, axis=0) if problem.objective.higher_is_better else -np.mean(gains, axis=0)
     return bool(gain.mean() > gain.std(ddof=1) / math.sqrt(CONFIRMING))

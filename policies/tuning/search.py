@@ -150,9 +150,8 @@ class Problem:
         for scenario, count in zip(self.scenarios, self.episodes, strict=True):
             if self.steps and self.steps < scenario.max_cycles and not whole_episodes:
                 scenario = scenario.replace(max_cycles=self.steps)
-            rollout = play(
-                self.policy.with_options(options), scenario, first * count, times * count, stream="validation"
-            )
+            policy, metrics = self.policy.with_options(options), [self.objective.metric]
+            rollout = play(policy, scenario, first * count, times * count, stream="validation", metrics=metrics)
             found.append(float(np.mean(rollout.metrics()[self.objective.metric])))
             if scenario.constraint:
                 missed.append(shortfall(scenario, rollout.arrays()))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from jaspa_env.kernels.compiler.jit import inline, kernel
 from jaspa_env.kernels.compiler.simd import (
+    WIDTH,
     Lanes,
     load_narrow,
     maximum,
@@ -21,6 +22,8 @@ from jaspa_env.kernels.step.state import (
     SERVING_AP,
     Game,
 )
+
+SIGNAL_FEATURES = ("serving", "load", "gain", "reachable")  # the AP_FEATURES that need nothing from the link
 
 
 @inline
@@ -74,6 +77,18 @@ def write_ap(e: int, game: Game, ap: int, i: int, offered: Lanes, advantage: Lan
 def in_reach(e: int, game: Game, ap: int, i: int) -> Lanes:
     """The feature "reachable", in float32."""
     return maximum(load_narrow(game.state.links[e, REACHABLE], ap, i), 0.0)
+
+
+@kernel
+def observe_signals(e: int, game: Game) -> None:
+    """Observe (N, W, 4) the SIGNAL_FEATURES, as the first block."""
+    out, n_aps, width = game.now.observations[e], len(game.scratch.changed), len(SIGNAL_FEATURES)
+    game.scratch.column[0] = n_aps * width
+    load_rates(e, game)
+    for i in range(0, len(out), WIDTH):
+        for ap in range(n_aps):
+            serving, ap_load, _, reachable = plain_features(e, game, ap, i)
+            store_rows(out, i, ap * width, (serving, ap_load, load_narrow(game.state.links[e, GAIN], ap, i), reachable))
 
 
 @kernel

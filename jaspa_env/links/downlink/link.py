@@ -9,7 +9,7 @@ import numpy as np
 from jaspa_env.errors import InputError, check_choice, shown
 from jaspa_env.kernels.search.moves import Profiles, Utility
 from jaspa_env.kernels.vectors.arrays import aligned, padded
-from jaspa_env.links.base import Episode, Layout, Network, Scenario, ScheduledLink, Stages, StepStages, ViewStages
+from jaspa_env.links.base import Episode, Layout, Network, Scenario, ScheduledLink, StepStages, ViewStages
 from jaspa_env.links.downlink import allocation, instant
 from jaspa_env.links.downlink.arrays import DownlinkArrays, DownlinkScratch
 from jaspa_env.links.downlink.controlled import agents_send, follow_agents, measure_relief
@@ -101,12 +101,15 @@ class Downlink(ScheduledLink):
         decide, measure = [schedule_users], [send_to_users]
         if layout.traffic:
             measure.append(follow_queues)
-        measure += [measure_other_cells, measure_supply]
-        if self.aps_sleep(scenario):
-            measure.append(price_sleep)
+        measure.append(measure_supply)
+        listen = []
         if agents_send(scenario):
             decide.append(follow_agents)
-            measure.append(measure_relief)
+            measure += [measure_other_cells, measure_relief]
+        else:
+            listen.append(measure_other_cells)
+        if self.aps_sleep(scenario):
+            listen.append(price_sleep)
         return StepStages(
             before=(),
             decide=tuple(decide),
@@ -114,6 +117,8 @@ class Downlink(ScheduledLink):
             radiated=(measure_radiated,),
             harms=(sum_harms,),
             report=(report_truth,),
+            listen=tuple(listen),
+            measure_again=(measure_other_cells,),
         )
 
     def view_stages(self, layout: Layout) -> ViewStages:
@@ -121,11 +126,11 @@ class Downlink(ScheduledLink):
             aps=(weigh_offers, observe_aps), actions=(observe_actions,), offers=(weigh_offers,), listed=(list_offers,)
         )
 
-    def for_measurement(self, arrays: DownlinkArrays) -> tuple[DownlinkArrays, Stages]:
+    def for_measurement(self, arrays: DownlinkArrays) -> DownlinkArrays:
         """A user's interference comes from the APs that it measures, so it has their errors too."""
         own = {name: getattr(arrays, name).copy() for name in ("mean_interference", "rivals")}
         interference = aligned(arrays.interference.shape, fill=1.0)
-        return arrays._replace(interference=interference, **own), (measure_other_cells, report_truth)
+        return arrays._replace(interference=interference, **own)
 
     def budget(self, episode: Episode) -> np.ndarray:
         return np.take_along_axis(episode.arrays.budget, episode.controls.association, 1)

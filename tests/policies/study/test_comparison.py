@@ -23,7 +23,9 @@ def by_hand():
     sum_rate = np.array([[100.0] + [6.0] * 12, [4.0] * 12 + [8.0], [3.0] * 13])
     final_rates = np.array([[1, 2, 3], [8, 0, np.nan], [1, 1, 1]])
     present = np.tile([[3], [2], [3]], 13)
-    return Rollout(sum_rate, sum_rate, regret, present, handovers, final_rates, np.zeros(3), {"changes": handovers})
+    return Rollout(
+        sum_rate, sum_rate, present, handovers, final_rates, np.zeros(3), {"regret": regret, "changes": handovers}
+    )
 
 
 def test_each_episodes_metrics_by_hand():

@@ -163,7 +163,12 @@ def test_an_interrupted_sweep_resumes():
 def test_a_sweep_of_ten_values_takes_the_memory_of_one(monkeypatch):
     def play(spec, scenario, seed, count, **_):
         """Long episodes, without the time that playing them takes."""
-        return Rollout(*np.ones((5, count, 1001)), np.ones((count, scenario.n_users)), np.ones(count))
+        return Rollout(
+            *np.ones((4, count, 1001)),
+            np.ones((count, scenario.n_users)),
+            np.ones(count),
+            {"regret": np.ones((count, 1001))},
+        )
 
     def peak(values):
         tracemalloc.start()
