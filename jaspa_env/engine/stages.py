@@ -60,11 +60,11 @@ def plan_step(scenario: Scenario, layout: Layout, rewarded: bool) -> Plan:
         outcome += own.listen
     if layout.traffic:
         outcome += [*own.radiated, send_bits]
-    outcome.append(track_throughput)
     if harms:
         outcome += own.harms
     if reward is not None:
         outcome += [reward.stage, finish_rewards]
+    outcome.append(track_throughput)  # after the rewards, which read the means from before the step
     reports_truth = (reported and not users_listen) or layout.observation == "raw"
     if reports_truth:
         outcome += own.report
