@@ -13,6 +13,7 @@ import policies
 
 USERS, STEPS, PERIOD = 120, 6000, 4  # steps of 10 ms
 WORLD = {"n_users": USERS, "max_cycles": STEPS, "step_seconds": 0.01, "channels_per_ap": 1, "fading": "flat"}
+WORLD |= {"path_loss": "rural-macro", "shadowing": "3gpp"}  # harsher than highway's own, so that more handovers fail
 MEASUREMENT = {"period_ms": 10 * PERIOD, "error_db": 0, "filter_coefficient": 4}
 A3 = ((0, 0), (2, 80), (3, 480))  # dB and ms
 # HandoverLab's settings for the procedure of TR 36.839, in place of TS 38.331's.

@@ -13,7 +13,12 @@ from policies.evaluation.rollout import play
 from tests.twins.connections import follow
 
 EVENTS = ("handover", "ping_pong", "link_failure", "handover_failure")
-ROAD = {"n_users": 6, "ap_placement": {"type": "road", "sites": 2, "site_distance": 300}, "max_cycles": 200}
+ROAD = {
+    "constraint": "none",
+    "n_users": 6,
+    "ap_placement": {"type": "road", "sites": 2, "site_distance": 300},
+    "max_cycles": 200,
+}
 EXACT = {"period_ms": 0, "error_db": 0, "filter_coefficient": 0}
 
 
