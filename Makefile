@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements/pinned.txt
 SOURCES := pyproject.toml requirements/pinned.txt
 
-.PHONY: demo train test lint docs test-integrations speed results
+.PHONY: demo train test lint docs test-integrations speed
 
 demo: .venv/.core
 	$(BIN)/jaspa bench
@@ -32,12 +32,6 @@ test-integrations: .venv/.test
 
 speed: .venv/.speed
 	$(BIN)/python benchmarks/speed.py $(SECTIONS)
-
-results: .venv/.core
-	$(BIN)/python benchmarks/results.py
-	$(BIN)/python benchmarks/spectrum.py
-	$(BIN)/python benchmarks/traffic.py table load stability
-	$(BIN)/python benchmarks/office_limits.py links cap walk
 
 $(BIN)/python:
 	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('jaspa-env needs Python 3.11 or later. Try: make PYTHON=python3.11')"

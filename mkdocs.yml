@@ -40,16 +40,10 @@ nav:
   - Results:
       - results/leaderboard.md
       - results/learners.md
-      - results/results.md
+      - results/validation.md
       - results/paper.md
-      - results/spectrum.md
-      - results/traffic.md
-      - results/cellular.md
-      - results/scheduled.md
       - results/aps.md
-      - results/handover.md
       - results/training.md
-      - results/surveys.md
       - results/speed.md
   - Development:
       - contributing.md
