@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from jaspa_env.dynamics.on_arrays import on_arrays
 from jaspa_env.dynamics.regions import Region
 
 
@@ -31,13 +32,12 @@ class Angles:
     @cached_property
     def zenith(self) -> np.ndarray:
         ways, place = self._ways
-        return 90 + np.degrees(np.arctan2(self.rise, np.abs(ways).take(place, axis=-1)))
+        return on_arrays.zenith_of(self.rise, np.abs(ways).take(place, axis=-1))
 
     @cached_property
     def azimuth(self) -> np.ndarray:
         ways, place = self._ways
-        turned = np.angle(ways, deg=True).take(place, axis=-1) - self.boresight
-        return turned - 360 * np.round(turned / 360)
+        return on_arrays.within_half_turn(np.angle(ways, deg=True).take(place, axis=-1) - self.boresight)
 
     def of(self, aps: np.ndarray | slice) -> Angles:
         """Those of some APs."""

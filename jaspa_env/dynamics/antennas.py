@@ -5,18 +5,20 @@ from __future__ import annotations
 import copy
 import math
 import os
+from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from jaspa_env.dynamics.cells import check_numbers
 from jaspa_env.dynamics.from_file import FilePart
+from jaspa_env.dynamics.on_arrays import on_arrays
 from jaspa_env.dynamics.part import Part, Scene, Settings
-from jaspa_env.dynamics.quick_math import exp
 from jaspa_env.errors import InputError, check_flag, check_integer, check_number
 from jaspa_env.files.places.planet import attenuation, read_planet
 from jaspa_env.files.text import file_name
+from jaspa_env.kernels.world.formulas import Beam
 from jaspa_env.support.streams import Streams
 
 
@@ -36,19 +38,27 @@ class Antenna(Part):
     def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
         cells, zenith, azimuth = scene.scenario.cells, scene.zenith, scene.azimuth
         if cells.mechanical_tilt is not None:
-            zenith, azimuth = _leaning(zenith, azimuth, scene.listed(cells.mechanical_tilt, 0.0))
-        if cells.tilt is None:
-            dbi = self.pattern_dbi(zenith, azimuth)
-        else:
-            dbi = self._steered_dbi(zenith, azimuth, scene.listed(cells.tilt, np.nan))
-        return exp(dbi, math.log(10) / 10, scene.quick)
+            zenith, azimuth = on_arrays.leaning(zenith, azimuth, scene.listed(cells.mechanical_tilt, 0.0))
+        antenna, shift = self.steered(scene)
+        dbi = antenna.pattern_dbi(on_arrays.shifted(zenith, shift) if np.any(shift) else zenith, azimuth)
+        return np.exp(np.multiply(dbi, math.log(10) / 10))
 
-    def _steered_dbi(self, zenith: np.ndarray, azimuth: np.ndarray, tilt: np.ndarray) -> np.ndarray:
-        """With each AP's main beam at `tilt` (W,) from the zenith, or at the antenna's own where that is NaN."""
-        return self.pattern_dbi((zenith - np.nan_to_num(tilt - self.beam_zenith)).clip(0, 180), azimuth)
+    def steered(self, scene: Scene) -> tuple[Self, Any]:
+        """To the tilts (W,) that a site list gives: the antenna, and the degrees by which its pattern moves down."""
+        return self, scene.listed(scene.scenario.cells.tilt, self.beam_zenith) - self.beam_zenith
 
     def step(self, scene: Scene, rng: Streams) -> np.ndarray | None:
         return None if scene.travelled is None else self.reset(scene, rng)
+
+
+class BeamAntenna(Antenna, ABC):
+    """Base of the built-in antennas, which give only the terms of their formulas."""
+
+    @abstractmethod
+    def beam(self) -> Beam: ...
+
+    def pattern_dbi(self, zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
+        return on_arrays.beam_dbi(self.beam(), zenith, azimuth)
 
 
 class _Steerable(Antenna):
@@ -56,29 +66,16 @@ class _Steerable(Antenna):
 
     tilt: Any
 
-    def _steered_dbi(self, zenith: np.ndarray, azimuth: np.ndarray, tilt: np.ndarray) -> np.ndarray:
+    def steered(self, scene: Scene) -> tuple[Self, Any]:
         steered = copy.copy(self)
-        steered.tilt = np.where(np.isnan(tilt), self.tilt or np.nan, tilt)
-        return steered.pattern_dbi(zenith, azimuth)
+        steered.tilt = scene.listed(scene.scenario.cells.tilt, self.tilt or np.nan)
+        return steered, 0.0
 
 
 def is_directional(antenna: Any) -> bool:
     """Whether its gain varies round the mast by more than the ripple of an omnidirectional antenna."""
     azimuth = np.arange(-180.0, 180.0, 10).reshape(1, 1, -1)
     return isinstance(antenna, Antenna) and np.ptp(antenna.pattern_dbi(np.full_like(azimuth, 95), azimuth)) > 6
-
-
-def _leaning(zenith: np.ndarray, azimuth: np.ndarray, down: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The angles as an antenna sees them that leans forward by `down` degrees: TR 38.901, (7.1-18) and (7.1-19)."""
-    zenith, azimuth, down = np.radians(zenith), np.radians(azimuth), np.radians(down)
-    ahead, left, up = np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)
-    ahead, up = ahead * np.cos(down) - up * np.sin(down), ahead * np.sin(down) + up * np.cos(down)
-    return np.degrees(np.arccos(up.clip(-1, 1))), np.degrees(np.arctan2(left, ahead))
-
-
-def _parabola(off_axis: np.ndarray, beamwidth: float, most: float) -> np.ndarray:
-    """The attenuation in dB of a beam that is 3 dB down at half its `beamwidth`."""
-    return np.minimum(12 * np.square(off_axis / beamwidth), most)
 
 
 def _check_heights(antenna: Antenna, scenario: Settings) -> None:
@@ -91,7 +88,7 @@ def _check_heights(antenna: Antenna, scenario: Settings) -> None:
 
 
 @dataclass
-class Omni(Antenna):
+class Omni(BeamAntenna):
     """The same gain in every direction."""
 
     gain_dbi: float = 0.0
@@ -99,19 +96,24 @@ class Omni(Antenna):
     def __post_init__(self) -> None:
         check_number("gain_dbi", self.gain_dbi, -100, 100)
 
-    def pattern_dbi(self, zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
-        return np.full(azimuth.shape, float(self.gain_dbi))
+    def beam(self) -> Beam:
+        return Beam(self.gain_dbi)
+
+    def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
+        if type(self) is not Omni:  # A subclass may have a pattern.
+            return super().reset(scene, rng)
+        return np.full(scene.distance.shape, math.exp(self.gain_dbi * (math.log(10) / 10)))
 
     def step(self, scene: Scene, rng: Streams) -> np.ndarray | None:
-        return None if type(self) is Omni else super().step(scene, rng)  # A subclass may have a pattern.
+        return None if type(self) is Omni else super().step(scene, rng)
 
 
 @dataclass
-class Element(Antenna):
+class Element(BeamAntenna):
     """The element of TR 38.901, Table 7.3-1: 8 dBi, beams of 65 degrees, and at most 30 dB of attenuation."""
 
-    def pattern_dbi(self, zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
-        return 8 - np.minimum(_parabola(zenith - 90, 65, 30) + _parabola(azimuth, 65, 30), 30)
+    def beam(self) -> Beam:
+        return Beam(8.0, beamwidth=65.0, front_to_back_db=30.0, vertical_beamwidth=65.0, side_lobe_db=30.0)
 
 
 @dataclass
@@ -134,10 +136,8 @@ class Column(Element, _Steerable):
         _check_heights(self, scenario)
 
     def pattern_dbi(self, zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
-        cycles = self.spacing * (np.cos(np.radians(zenith)) - np.cos(np.radians(self.tilt)))
-        cycles -= np.round(cycles)  # The factor has this period, and the quotient is then never 0 / 0.
-        factor = self.elements * np.square(np.sinc(self.elements * cycles) / np.sinc(cycles))
-        return super().pattern_dbi(zenith, azimuth) + 10 * np.log10(np.maximum(factor, 1e-20))
+        factor_db = on_arrays.array_factor_db(zenith, self.elements, self.spacing, self.tilt)
+        return super().pattern_dbi(zenith, azimuth) + factor_db
 
 
 def _check_tilt(tilt: float) -> None:
@@ -146,7 +146,7 @@ def _check_tilt(tilt: float) -> None:
 
 
 @dataclass
-class Sector(_Steerable):
+class Sector(BeamAntenna, _Steerable):
     """The macro pattern of TR 36.814, Table A.2.1.1-2: gain_dbi - min(12 (azimuth / beamwidth)^2, front_to_back_db).
 
     With a `tilt`, in degrees from the zenith, min(12 ((zenith - tilt) / 10)^2, 20) adds to the attenuation before
@@ -169,14 +169,14 @@ class Sector(_Steerable):
         if self.tilt is not None or scenario.cells.tilt is not None:
             _check_heights(self, scenario)
 
-    def pattern_dbi(self, zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
-        vertical = 0.0 if self.tilt is None else np.nan_to_num(_parabola(zenith - self.tilt, 10, 20))
-        horizontal = _parabola(azimuth, self.beamwidth, self.front_to_back_db)
-        return self.gain_dbi - np.minimum(horizontal + vertical, self.front_to_back_db)
+    def beam(self) -> Beam:
+        tilt = np.asarray(self.tilt, float)  # NaN where it has none
+        vertical = np.where(np.isnan(tilt), 90.0, tilt), 10.0, np.where(np.isnan(tilt), 0.0, 20.0)
+        return Beam(self.gain_dbi, self.beamwidth, self.front_to_back_db, *vertical)
 
 
 @dataclass
-class Pattern(Antenna, FilePart):
+class Pattern(BeamAntenna, FilePart):
     """A data sheet's pattern: `gain_dbi`, less the attenuations of two cuts, interpolated linearly in dB.
 
     `horizontal_db` has equal steps once round from the boresight, anticlockwise, without repeating the first.
@@ -238,9 +238,12 @@ class Pattern(Antenna, FilePart):
         if len(self.vertical_db) > 1:
             _check_heights(self, scenario)
 
+    def beam(self) -> Beam:
+        return Beam(self.gain_dbi)
+
+    def cuts(self) -> tuple[list[float], list[float]]:
+        """The horizontal and the vertical one, each with both ends."""
+        return self.horizontal_db + self.horizontal_db[:1], self.vertical_db
+
     def pattern_dbi(self, zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
-        round_trip = np.linspace(0, 360, len(self.horizontal_db), endpoint=False)
-        horizontal = np.interp(azimuth, round_trip, self.horizontal_db, period=360)
-        return (
-            self.gain_dbi - horizontal - np.interp(zenith, np.linspace(0, 180, len(self.vertical_db)), self.vertical_db)
-        )
+        return self.gain_dbi - on_arrays.cuts_db(*self.cuts(), zenith, azimuth)

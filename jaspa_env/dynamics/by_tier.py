@@ -82,7 +82,9 @@ class ByTier(Part):
             for index in np.unique(entries):
                 aps = np.flatnonzero(entries == index)
                 columns = slice(aps[0], aps[-1] + 1) if aps[-1] - aps[0] < len(aps) else aps
-                self._known_tiers.append(_Tier(index, aps, columns, np.unique(cells.site[aps], return_inverse=True)[1]))
+                self._known_tiers.append(
+                    _Tier(int(index), aps, columns, np.unique(cells.site[aps], return_inverse=True)[1])
+                )
         return self._known_tiers
 
     def _join(self, scene: Scene, values: Sequence[Any]) -> np.ndarray:
@@ -129,6 +131,13 @@ class PathLossByTier(ByTier):
         pairs = (self.models[tier.model].standard_shadowing(tier.view(scene)) for tier in self._tiers(scene))
         sigma_db, metres = zip(*pairs, strict=True)
         return self._join(scene, sigma_db), self._join(scene, metres)
+
+
+def tiers_of(part: Any, scene: Scene, rng: Streams) -> list[tuple[Any, Scene, Streams, np.ndarray]]:
+    """Each model that a part stands for, with the scene and the stream that it gets, and its APs."""
+    if not isinstance(part, ByTier):
+        return [(part, scene, rng, np.arange(scene.scenario.n_aps))]
+    return [(part.models[tier.model], tier.view(scene), rng.child(tier.model), tier.aps) for tier in part._tiers(scene)]
 
 
 def models_of(part: Any) -> list[Any]:

@@ -81,9 +81,6 @@ class Scene:
     handovers: np.ndarray = _NOTHING  # (E, N) bool, in this step. For `interruption` alone: it depends on actions.
     reports: Reports = _NOTHING  # The true reports of this step. For `feedback` alone.
     signal: np.ndarray = _NOTHING  # (E, N, W) the gain over each AP's band; 0 if not heard. For `measurement` alone.
-    # Whether gains may be rounded the quickest way. Where channels can have equal gains, a cell has many equilibria,
-    # and the last digit of a gain picks among them.
-    quick: bool = False
     aps: np.ndarray = _NOTHING  # the APs in `distance`, if it does not have all
     site: np.ndarray = _NOTHING  # (W,) the site of each AP in `distance`
     indoors: Indoors | None = None  # with `buildings`

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
+from jaspa_env.dynamics.on_arrays import on_arrays
 from jaspa_env.dynamics.part import Part, Scene
-from jaspa_env.dynamics.quick_math import exp, log10
 from jaspa_env.errors import check_number
+from jaspa_env.kernels.world.formulas import Slopes
 from jaspa_env.support.streams import Streams
 
 LIGHT_SPEED = 299_792_458.0  # m/s
@@ -49,7 +51,7 @@ class PathLoss(Part):
         raise NotImplementedError(f"{type(self).__name__} must define loss_db(self, scene).")
 
     def gain(self, scene: Scene) -> np.ndarray:
-        return exp(self.loss_db(scene), -math.log(10) / 10, scene.quick)
+        return np.exp(np.multiply(self.loss_db(scene), -math.log(10) / 10))
 
     def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
         return self.gain(scene)
@@ -58,8 +60,25 @@ class PathLoss(Part):
         return None if scene.travelled is None else self.gain(scene)
 
 
+def has_one_slope(slopes: Slopes) -> bool:
+    return all(np.all(getattr(slopes, name) == default) for name, default in Slopes._field_defaults.items())
+
+
+class SlopedLoss(PathLoss, ABC):
+    """Base of the built-in models, which give only the terms of one formula."""
+
+    @abstractmethod
+    def slopes(self, scene: Scene) -> Slopes:
+        """Each term broadcasts to (E, N, W), and holds for the whole episode."""
+
+    def loss_db(self, scene: Scene) -> np.ndarray:
+        if has_one_slope(slopes := self.slopes(scene)):
+            return on_arrays.first_slope_db(slopes, scene.distance)
+        return on_arrays.loss_db(slopes, scene.distance, 0.0)
+
+
 @dataclass
-class InverseSquare(PathLoss):
+class InverseSquare(SlopedLoss):
     """The paper's mean gain 1 / d^2, with d held to at least `min_distance` metres."""
 
     min_distance: float = 0.1
@@ -68,16 +87,17 @@ class InverseSquare(PathLoss):
     def __post_init__(self) -> None:
         check_number("min_distance", self.min_distance, 1e-9, 1e9)
 
+    def slopes(self, scene: Scene) -> Slopes:
+        return Slopes(0.0, 20.0, self.min_distance)
+
     def gain(self, scene: Scene) -> np.ndarray:
+        """Without a logarithm, it has the same digits on every processor."""
         held = np.maximum(scene.distance, self.min_distance, dtype=float)
         return np.divide(1.0, np.square(held, out=held), out=held)
 
-    def loss_db(self, scene: Scene) -> np.ndarray:
-        return -10 * np.log10(self.gain(scene))
-
 
 @dataclass
-class LogDistance(PathLoss):
+class LogDistance(SlopedLoss):
     """reference_loss_db + 10 exponent log10(d / reference_distance), and the reference loss at anything nearer.
 
     The reference loss defaults to that of free space at the carrier. With heights, d is the direct distance.
@@ -104,15 +124,16 @@ class LogDistance(PathLoss):
         if self.reference_loss_db is not None:
             check_number("reference_loss_db", self.reference_loss_db, -300, 300)
 
-    def loss_db(self, scene: Scene) -> np.ndarray:
+    def slopes(self, scene: Scene) -> Slopes:
         reference = self.reference_loss_db
         if reference is None:
             reference = 20 * math.log10(4 * math.pi * self.reference_distance * scene.scenario.carrier_hz / LIGHT_SPEED)
-        rise = height_above_users(self, scene)
-        direct = np.hypot(scene.distance, rise) if np.any(rise) else scene.distance
-        ratio = np.maximum(direct / self.reference_distance, 1.0)
-        loss = reference + log10(ratio, 10 * self.exponent, scene.quick)
-        if self.break_distance is not None:
-            beyond = np.maximum(direct / self.break_distance, 1.0)
-            loss += log10(beyond, 10 * (self.far_exponent - self.exponent), scene.quick)
-        return loss
+        rise, slope, far_slope = height_above_users(self, scene), 10 * self.exponent, 10 * self.far_exponent
+        at_1_m = reference - slope * math.log10(self.reference_distance)
+        slopes = Slopes(at_1_m, slope, np.sqrt(np.maximum(self.reference_distance**2 - rise**2, 0.0)), rise)
+        if self.break_distance is None:
+            return slopes
+        square = self.break_distance**2 - rise**2  # It is negative if every link is longer.
+        far_at_1_m = at_1_m + (slope - far_slope) * math.log10(self.break_distance)
+        ground = np.copysign(np.sqrt(np.abs(square)), square)
+        return slopes._replace(breakpoint=ground, far_at_1_m=far_at_1_m, far_slope=far_slope)

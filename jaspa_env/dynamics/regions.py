@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from jaspa_env.errors import InputError
-from jaspa_env.kernels.world.motion import fill_distances, fill_nearest
+from jaspa_env.kernels.world.motion import Wrap, fill_distances, fold_hexagons, shorten
 from jaspa_env.support.streams import Streams
 
 MAX_REDRAWS = 300
@@ -49,9 +49,13 @@ class Region(ABC):
     # m from a user to its nearest site, on ground so wide that far sites only interfere. A path loss must then hold
     # up to this distance, and is extrapolated beyond.
     longest_to_nearest: float | None = None
-    wraps = False  # whether what leaves on one side comes back on the other
-    period = 0j  # With hexagonal wrap-around: from the centre to that of the next copy
+    wrap = Wrap()
     mirrors = False  # whether `fold` is a bounce off the walls
+
+    @property
+    def wraps(self) -> bool:
+        """Whether what leaves on one side comes back on the other."""
+        return any(self.wrap)
 
     @abstractmethod
     def points(self, draws: np.ndarray) -> np.ndarray:
@@ -70,13 +74,15 @@ class Region(ABC):
 
     def offset(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         """The shortest way from `start` to `end`, as x + iy."""
-        direct = as_complex(end) - as_complex(start)
-        return direct - nearest_on_lattice(direct, self.period) if self.period else direct
+        ways = np.asarray(as_complex(end) - as_complex(start), order="C")
+        if self.wraps:
+            shorten(ways.reshape(-1).view(float).reshape(-1, 2), self.wrap)
+        return ways
 
     def measure(self, aps: np.ndarray, before: np.ndarray, users: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The lengths of the shortest ways to users (E, N, 2): (E, N, W) from the APs, and (E, N) from `before`."""
         distance, travelled = np.empty((*users.shape[:2], aps.shape[1])), np.empty(users.shape[:2])
-        fill_distances(users, before, aps, self.period, distance, travelled[..., None])
+        fill_distances(users, before, aps, self.wrap, distance, travelled[..., None])
         return distance, travelled
 
 
@@ -100,13 +106,6 @@ class Rectangle(Region):
         return np.array([[[0, 0], [1, 0], [1, 1], [0, 1]]]) * self.size
 
 
-def nearest_on_lattice(numbers: np.ndarray, step: complex) -> np.ndarray:
-    """The nearest point of the hexagonal lattice that `step` and its turn by 60 degrees span."""
-    nearest = np.empty(np.shape(numbers), complex)
-    fill_nearest(np.ravel(numbers).view(float).reshape(-1, 2), step, nearest.reshape(-1).view(float).reshape(-1, 2))
-    return nearest
-
-
 class Hexagons(Region):
     """The hexagons of a central site and `rings` rings round it. A site's neighbours lie at 30, 90, ... degrees.
 
@@ -114,10 +113,10 @@ class Hexagons(Region):
     """
 
     def __init__(self, rings: int, site_distance: float, wraps: bool) -> None:
-        self.wraps, self._radius = wraps, site_distance / _ROOT_3
-        self._step = site_distance * complex(_ROOT_3 / 2, 0.5)
-        self._period = self._step * (rings + 1 + rings * _SIXTH_TURN)  # from the centre to that of the next copy
-        self.period = self._period if wraps else 0j
+        self._radius, step = site_distance / _ROOT_3, site_distance * complex(_ROOT_3 / 2, 0.5)
+        period = step * (rings + 1 + rings * _SIXTH_TURN)  # from the centre to that of the next copy
+        self._step, self._period = Wrap(step.real, step.imag), Wrap(period.real, period.imag)
+        self.wrap = self._period if wraps else Wrap()
         self.size = np.array([(3 * rings + 2) * self._radius, (2 * rings + 1) * site_distance])
         self._centre = complex(*self.size / 2)
         steps = [
@@ -126,10 +125,10 @@ class Hexagons(Region):
             for side in range(6)
             for along in range(ring)
         ]
-        self._sites = self._centre + np.array([0, *steps]) * self._step
+        self._sites = self._centre + np.array([0, *steps]) * step
         self.sites = as_points(self._sites)  # (S, 2), from the centre outwards
         farthest = float(np.abs(as_complex(self.outlines()) - self._centre).max())
-        self.longest_link = abs(self._period) / _ROOT_3 if wraps else 2 * farthest
+        self.longest_link = abs(period) / _ROOT_3 if wraps else 2 * farthest
 
     def points(self, draws: np.ndarray) -> np.ndarray:
         return self.points_in_cells(draws, np.zeros(draws.shape[:-1], int), 1)
@@ -147,15 +146,13 @@ class Hexagons(Region):
         rim = spokes[triangle % 12] * (1 - along) + spokes[(triangle + 1) % 12] * along
         return as_points(self._sites[site] + np.sqrt(draws[..., 1]) * rim)
 
-    def _copy_holding(self, points: np.ndarray) -> np.ndarray:
-        """The shift of the copy in which each point lies."""
-        return nearest_on_lattice(nearest_on_lattice(as_complex(points) - self._centre, self._step), self._period)
-
     def contains(self, points: np.ndarray) -> np.ndarray:
-        return self._copy_holding(points) == 0
+        return as_complex(self.fold(points)) == as_complex(points)
 
     def fold(self, points: np.ndarray) -> np.ndarray:
-        return points - as_points(self._copy_holding(points))
+        pairs, folded = np.ascontiguousarray(points, float).reshape(-1, 2), np.empty(points.shape)
+        fold_hexagons(pairs, self._centre, self._step, self._period, folded.reshape(-1, 2))
+        return folded
 
     def outlines(self) -> np.ndarray:
         return as_points(self._sites[:, None] + self._radius * _SIXTH_TURN ** np.arange(6))

@@ -12,6 +12,7 @@ from jaspa_env.dynamics.deployments import Deployment
 from jaspa_env.dynamics.part import Part, Scene, Settings
 from jaspa_env.dynamics.regions import Rectangle
 from jaspa_env.errors import InputError, check_integer, check_number
+from jaspa_env.kernels.world.motion import Wrap
 from jaspa_env.support.limits import MAX_APS
 from jaspa_env.support.streams import Streams
 
@@ -21,12 +22,12 @@ LANE_WIDTH = 4.0  # m
 class Carriageway(Rectangle):
     """Lanes along the x axis, with a `verge` on each side where no user is. The road's end is joined to its start."""
 
-    wraps, mirrors = True, False
+    mirrors = False
 
     def __init__(self, length: float, lanes: int, verge: float) -> None:
         super().__init__(length, lanes * LANE_WIDTH + 2 * verge)
         self.lanes = verge + LANE_WIDTH * (np.arange(lanes) + 0.5)  # the y of their centres
-        self.longest_link = math.hypot(length / 2, self.size[1])
+        self.wrap, self.longest_link = Wrap(loop=float(length)), math.hypot(length / 2, self.size[1])
         self._asphalt, self._corner = Rectangle(length, lanes * LANE_WIDTH), np.array([0, verge])
 
     def points(self, draws: np.ndarray) -> np.ndarray:
@@ -42,13 +43,6 @@ class Carriageway(Rectangle):
 
     def outlines(self) -> np.ndarray:
         return self._asphalt.outlines() + self._corner
-
-    def offset(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
-        direct = super().offset(start, end)
-        return direct - self.size[0] * np.round(direct.real / self.size[0])
-
-    def measure(self, aps: np.ndarray, before: np.ndarray, users: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.abs(self.offset(aps[:, None], users[:, :, None])), np.abs(self.offset(before, users))
 
 
 @dataclass

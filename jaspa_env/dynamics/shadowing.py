@@ -2,38 +2,51 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 
 from jaspa_env.dynamics.by_tier import models_of
+from jaspa_env.dynamics.on_arrays import on_arrays
 from jaspa_env.dynamics.part import Part, Scene, Settings
-from jaspa_env.dynamics.quick_math import exp
 from jaspa_env.errors import InputError, check_number
-from jaspa_env.kernels.world.elementwise import drift
 from jaspa_env.support.streams import Streams
 
 _LN_PER_DB = 0.23025850929940458  # ln(10) / 10
 
 
-def _drift(normal: np.ndarray, memory: np.ndarray, scene: Scene, rng: Streams, correlation: float) -> None:
-    """Move normal (E, N, W) on, so that it has the correlation `memory` (E, N, 1 or W) with what it was."""
-    site, n_users = scene.scenario.cells.site, scene.scenario.n_users
-    np.broadcast_to(memory, normal.shape)  # It may follow from a user's path loss, and the kernel checks no shape.
-    own = np.ascontiguousarray(rng.normal(n_users, int(site.max()) + 1))
-    common = (scene.user_rng or rng).normal(n_users) if correlation else np.zeros(normal.shape[:2])
-    drift(normal, memory, own, site, np.ascontiguousarray(common), float(correlation))
+class _Shadowing(Part, ABC):
+    """A normal variable for each link, which drifts as its user walks. The sectors of a site share it."""
 
+    correlation: float
 
-def _normals(scene: Scene, rng: Streams, correlation: float) -> np.ndarray:
-    """(E, N, W) of variance 1: equal for the sectors of a site, and correlated between a user's links to two sites."""
-    normal = np.zeros((scene.n_envs, scene.scenario.n_users, scene.scenario.n_aps))
-    _drift(normal, np.zeros((*normal.shape[:2], 1)), scene, rng, correlation)
-    return normal
+    @abstractmethod
+    def _spread(self, scene: Scene) -> tuple[Any, Any]:
+        """The sigma in dB and the decorrelation distance. Each broadcasts to (E, N, W)."""
+
+    def _draw(self, scene: Scene, rng: Streams) -> np.ndarray:
+        own = scene.draw_by_site(rng.normal)
+        if not self.correlation:
+            return own
+        return on_arrays.correlated(own, (scene.user_rng or rng).normal(scene.scenario.n_users, 1), self.correlation)
+
+    def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
+        self._normal = self._draw(scene, rng)
+        return np.exp(self._normal * np.multiply(self._spread(scene)[0], _LN_PER_DB))
+
+    def step(self, scene: Scene, rng: Streams) -> np.ndarray | None:
+        if scene.travelled is None:
+            return None
+        sigma_db, metres = self._spread(scene)
+        old, new = on_arrays.drift_weights(scene.travelled[..., None], metres)
+        self._normal = old * self._normal + new * self._draw(scene, rng)
+        return np.exp(self._normal * np.multiply(sigma_db, _LN_PER_DB))
 
 
 @dataclass
-class LogNormal(Part):
+class LogNormal(_Shadowing):
     """For each link, normal in dB with spread `sigma_db`; correlated by exp(-metres / decorrelation_distance).
 
     A user's links to different sites have the `correlation`.
@@ -49,20 +62,12 @@ class LogNormal(Part):
         check_number("decorrelation_distance", self.decorrelation_distance, positive=True)
         check_number("correlation", self.correlation, 0, 1)
 
-    def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
-        self._normal = _normals(scene, rng, self.correlation)
-        return exp(self._normal, self.sigma_db * _LN_PER_DB, scene.quick)
-
-    def step(self, scene: Scene, rng: Streams) -> np.ndarray | None:
-        if scene.travelled is None:
-            return None
-        memory = exp(scene.travelled[..., None], -1 / self.decorrelation_distance, scene.quick)
-        _drift(self._normal, memory, scene, rng, self.correlation)
-        return exp(self._normal, self.sigma_db * _LN_PER_DB, scene.quick)
+    def _spread(self, scene: Scene) -> tuple[Any, Any]:
+        return self.sigma_db, self.decorrelation_distance
 
 
 @dataclass
-class StandardShadowing(Part):
+class StandardShadowing(_Shadowing):
     """Log-normal, with the sigma and decorrelation distance that the 3GPP path loss gives each link in its state.
 
     A user's links to different sites have the `correlation`: 0 in TR 38.901, and 0.5 in TR 36.814.
@@ -80,14 +85,5 @@ class StandardShadowing(Part):
                 'Choose one, or use shadowing="log-normal".'
             )
 
-    def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
-        self._normal = _normals(scene, rng, self.correlation)
-        return exp(self._normal * scene.path_loss.standard_shadowing(scene)[0], _LN_PER_DB, scene.quick)
-
-    def step(self, scene: Scene, rng: Streams) -> np.ndarray | None:
-        if scene.travelled is None:
-            return None
-        sigma_db, metres = scene.path_loss.standard_shadowing(scene)
-        memory = exp(scene.travelled[..., None] / metres, -1.0, scene.quick)
-        _drift(self._normal, np.ascontiguousarray(memory), scene, rng, self.correlation)
-        return exp(self._normal * sigma_db, _LN_PER_DB, scene.quick)
+    def _spread(self, scene: Scene) -> tuple[Any, Any]:
+        return scene.path_loss.standard_shadowing(scene)

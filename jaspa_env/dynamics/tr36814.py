@@ -5,20 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from jaspa_env.dynamics.part import Scene, Settings
-from jaspa_env.dynamics.path_loss import PathLoss
-from jaspa_env.dynamics.quick_math import log10
+from jaspa_env.dynamics.path_loss import SlopedLoss
 from jaspa_env.errors import InputError, check_number
+from jaspa_env.kernels.world.formulas import Slopes, Spread
 
 CARRIER_HZ = 2e9
 DECORRELATION_DISTANCE = 50.0  # m
 
 
 @dataclass
-class _Model(PathLoss):
+class _Model(SlopedLoss):
     """loss_at_1_km + slope log10(d / 1 km) + wall_loss_db, with d over the ground. The heights matter to antennas."""
 
     wall_loss_db: float = 20.0
@@ -45,12 +44,14 @@ class _Model(PathLoss):
                 f"{name}'s wall_loss_db and buildings both add walls. Set wall_loss_db=0 or buildings=None."
             )
 
-    def loss_db(self, scene: Scene) -> np.ndarray:
-        kilometres = np.maximum(scene.distance, self.nearest) / 1000
-        return self.loss_at_1_km + self.wall_loss_db + log10(kilometres, self.slope, scene.quick)
+    def slopes(self, scene: Scene) -> Slopes:
+        return Slopes(self.loss_at_1_km + self.wall_loss_db - 3 * self.slope, self.slope, self.nearest)
+
+    def spread(self, scene: Scene) -> Spread:
+        return Spread.constant(self.sigma_db, DECORRELATION_DISTANCE)
 
     def standard_shadowing(self, scene: Scene) -> tuple[ArrayLike, ArrayLike]:
-        return self.sigma_db, DECORRELATION_DISTANCE
+        return self.spread(scene)[:2]
 
 
 @dataclass

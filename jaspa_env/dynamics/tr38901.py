@@ -4,25 +4,26 @@ from __future__ import annotations
 
 import copy
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from jaspa_env.dynamics.buildings import FLOOR_HEIGHT, Buildings
+from jaspa_env.dynamics.on_arrays import on_arrays
 from jaspa_env.dynamics.part import Scene, Settings
-from jaspa_env.dynamics.path_loss import PathLoss, ap_heights, user_heights
-from jaspa_env.dynamics.quick_math import exp, log10
+from jaspa_env.dynamics.path_loss import SlopedLoss, ap_heights, user_heights
 from jaspa_env.errors import InputError, check_choice, check_number
+from jaspa_env.kernels.world.formulas import Sight, Slopes, Spread
 from jaspa_env.support.streams import Streams
 
 LOWEST_MAST = 2.0  # m. The urban breakpoint needs an AP above the environment height of 1 m.
 
 
 @dataclass
-class _Model(PathLoss, ABC):
+class SightedLoss(SlopedLoss):
     """`sight` is "los", "nlos" or "random": a link draws u once, and is in sight while u is below its probability.
 
     A site's sectors share the draw. For a user in a building, the probability is that of the way to its wall.
@@ -46,11 +47,11 @@ class _Model(PathLoss, ABC):
         """The ground distances, in metres, between which the formulas hold."""
 
     @abstractmethod
-    def losses(self, ground: np.ndarray, log_direct: np.ndarray, ghz: float) -> tuple[np.ndarray, np.ndarray]:
-        """PL_LOS and PL'_NLOS in dB, from d_2D and log10(d_3D)."""
+    def losses(self, ghz: float) -> dict[str, Any]:
+        """The terms of `Slopes` for PL_LOS and PL'_NLOS."""
 
     @abstractmethod
-    def sight_probability(self, ground: np.ndarray) -> np.ndarray: ...
+    def sight_terms(self) -> Sight: ...
 
     def check(self, scenario: Settings) -> None:
         name, (near, far) = type(self).__name__, self.ground_range()
@@ -83,21 +84,23 @@ class _Model(PathLoss, ABC):
         self._draw = scene.draw_by_site(rng.uniform)
         return self.gain(scene)
 
-    def loss_db(self, scene: Scene) -> np.ndarray:
-        # A user that is drawn, or walks, nearer than the model's range has the loss at the range's edge.
-        near, model = self.ground_range()[0], self._at_heights(scene)
-        ground = np.maximum(scene.distance, near)
-        log_direct = log10(ground**2 + (model.ap_height - model.user_height) ** 2, 0.5, scene.quick)
-        clear, blocked = model.losses(ground, log_direct, scene.scenario.carrier_hz / 1e9)
-        self._out_of_sight: np.ndarray | bool = self.sight == "nlos"
-        if self.sight != "random":
-            return clear if self.sight == "los" else np.maximum(clear, blocked)
-        outside = ground if scene.indoors is None else np.maximum(ground - scene.indoors.depth, near)
-        self._out_of_sight = self._draw >= model.sight_probability(outside)
-        # A product, since `where` is slow on a mask that has no pattern.
-        return np.maximum(clear, blocked * self._out_of_sight)
+    def slopes(self, scene: Scene) -> Slopes:
+        model = self.at_heights(scene)
+        losses, rise = model.losses(scene.scenario.carrier_hz / 1e9), model.ap_height - model.user_height
+        return Slopes(nearest=self.ground_range()[0], rise=rise, **losses)
 
-    def _at_heights(self, scene: Scene) -> Self:
+    def sight_probability(self, ground: np.ndarray) -> np.ndarray:
+        return on_arrays.sight_probability(self.sight_terms(), ground)
+
+    def loss_db(self, scene: Scene) -> np.ndarray:
+        slopes, self._blocked = self.slopes(scene), float(self.sight == "nlos")
+        if self.sight == "random":
+            outside = scene.distance if scene.indoors is None else scene.distance - scene.indoors.depth
+            sight = self.at_heights(scene).sight_terms()
+            self._blocked = on_arrays.is_blocked(sight, outside, slopes.nearest, self._draw)
+        return on_arrays.loss_db(slopes, scene.distance, self._blocked)
+
+    def at_heights(self, scene: Scene) -> Self:
         """The model with each user's own height (E, N, 1) in buildings, and each AP's (W,) from a site list."""
         if scene.indoors is None and scene.scenario.cells.height is None:
             return self
@@ -105,15 +108,19 @@ class _Model(PathLoss, ABC):
         model.ap_height, model.user_height = ap_heights(self, scene), user_heights(self, scene)
         return model
 
+    def spread(self, scene: Scene) -> Spread:
+        sigma_db, metres = np.array(self.shadowing_sigma_db), np.array(self.shadowing_distance)
+        clear, blocked = (
+            state if scene.indoors is None else np.where(scene.indoors.depth > 0, 2, state) for state in (0, 1)
+        )
+        return Spread(sigma_db[clear], metres[clear], sigma_db[blocked], metres[blocked])
+
     def standard_shadowing(self, scene: Scene) -> tuple[ArrayLike, ArrayLike]:
-        state = np.asarray(self._out_of_sight, np.intp)
-        if scene.indoors is not None:
-            state = np.where(scene.indoors.depth > 0, 2, state)
-        return np.take(self.shadowing_sigma_db, state), np.take(self.shadowing_distance, state)
+        return on_arrays.spread_of(self.spread(scene), scene.distance, self._blocked)
 
 
 @dataclass
-class IndoorOffice(_Model):
+class IndoorOffice(SightedLoss):
     """InH-Office, for direct distances of 1 to 150 m. `office` is "mixed" or "open"."""
 
     office: str = "mixed"
@@ -132,19 +139,18 @@ class IndoorOffice(_Model):
         rise = (self.ap_height - self.user_height) ** 2
         return math.sqrt(max(1 - rise, 0)), math.sqrt(max(150**2 - rise, 0))
 
-    def losses(self, ground: np.ndarray, log_direct: np.ndarray, ghz: float) -> tuple[np.ndarray, np.ndarray]:
-        return 32.4 + 17.3 * log_direct + 20 * math.log10(ghz), 17.3 + 38.3 * log_direct + 24.9 * math.log10(ghz)
+    def losses(self, ghz: float) -> dict[str, Any]:
+        clear = {"at_1_m": 32.4 + 20 * math.log10(ghz), "slope": 17.3}
+        return clear | {"blocked_at_1_m": 17.3 + 24.9 * math.log10(ghz), "blocked_slope": 38.3}
 
-    def sight_probability(self, ground: np.ndarray) -> np.ndarray:
+    def sight_terms(self) -> Sight:
         if self.office == "mixed":
-            chance = np.where(ground < 6.5, exp((1.2 - ground) / 4.7), 0.32 * exp((6.5 - ground) / 32.6))
-        else:
-            chance = np.where(ground <= 49, exp((5 - ground) / 70.8), 0.54 * exp((49 - ground) / 211.7))
-        return np.minimum(chance, 1.0)
+            return Sight(start=1.2, scale=4.7, edge=6.5, far=0.32, far_scale=32.6)
+        return Sight(start=5.0, scale=70.8, edge=math.nextafter(49, 50), far=0.54, far_scale=211.7)
 
 
 @dataclass
-class _Outdoor(_Model):
+class _Outdoor(SightedLoss):
     """The outdoor models hold for ground distances of 10 m to 5 km. Their formulas are applied to any mast's height."""
 
     user_height_range: ClassVar[tuple[float, float]] = (1.5, 22.5)  # m
@@ -177,10 +183,11 @@ class _Outdoor(_Model):
 
 @dataclass
 class _Urban(_Outdoor):
-    def _breakpoint(self, ghz: float) -> tuple[float, np.ndarray]:
-        """d'_BP for an environment height of 1 m, and log10 of its direct distance squared."""
+    def _in_sight(self, at_1_m: float, slope: float, ghz: float) -> dict[str, Any]:
+        """PL_1, and PL_2, which goes on with a slope of 40 from d'_BP for an environment height of 1 m."""
         knee = 4 * (self.ap_height - 1) * (self.user_height - 1) * ghz / 0.3  # The standard takes c as 3e8 m/s.
-        return knee, np.log10(knee**2 + (self.ap_height - self.user_height) ** 2)
+        far = at_1_m - (40 - slope) / 2 * np.log10(knee**2 + (self.ap_height - self.user_height) ** 2)
+        return {"at_1_m": at_1_m, "slope": slope, "breakpoint": knee, "far_at_1_m": far, "far_slope": 40.0}
 
 
 @dataclass
@@ -192,15 +199,15 @@ class UrbanMicro(_Urban):
     usual_power_dbm = 41.0
     shadowing_sigma_db, shadowing_distance = (4.0, 7.82, 7.0), (10.0, 13.0, 7.0)
 
-    def losses(self, ground: np.ndarray, log_direct: np.ndarray, ghz: float) -> tuple[np.ndarray, np.ndarray]:
-        knee, log_square = self._breakpoint(ghz)
-        beyond = 40 * log_direct - 9.5 * log_square
-        clear = 32.4 + 20 * math.log10(ghz) + np.where(ground <= knee, 21 * log_direct, beyond)
-        return clear, 22.4 + 35.3 * log_direct + 21.3 * math.log10(ghz) - 0.3 * (self.user_height - 1.5)
+    def losses(self, ghz: float) -> dict[str, Any]:
+        blocked = 22.4 + 21.3 * math.log10(ghz) - 0.3 * (self.user_height - 1.5)
+        return self._in_sight(32.4 + 20 * math.log10(ghz), 21.0, ghz) | {
+            "blocked_at_1_m": blocked,
+            "blocked_slope": 35.3,
+        }
 
-    def sight_probability(self, ground: np.ndarray) -> np.ndarray:
-        near = np.minimum(18 / ground, 1.0)
-        return near + exp(ground, -1 / 36) * (1 - near)
+    def sight_terms(self) -> Sight:
+        return Sight(start=0.0, scale=36.0, street=18.0)
 
 
 @dataclass
@@ -211,15 +218,15 @@ class UrbanMacro(_Urban):
     user_height: float = 1.5
     shadowing_sigma_db, shadowing_distance = (4.0, 6.0, 7.0), (37.0, 50.0, 7.0)
 
-    def losses(self, ground: np.ndarray, log_direct: np.ndarray, ghz: float) -> tuple[np.ndarray, np.ndarray]:
-        knee, log_square = self._breakpoint(ghz)
-        clear = 28 + 20 * math.log10(ghz) + np.where(ground <= knee, 22 * log_direct, 40 * log_direct - 9 * log_square)
-        return clear, 13.54 + 39.08 * log_direct + 20 * math.log10(ghz) - 0.6 * (self.user_height - 1.5)
+    def losses(self, ghz: float) -> dict[str, Any]:
+        blocked = 13.54 + 20 * math.log10(ghz) - 0.6 * (self.user_height - 1.5)
+        return self._in_sight(28 + 20 * math.log10(ghz), 22.0, ghz) | {
+            "blocked_at_1_m": blocked,
+            "blocked_slope": 39.08,
+        }
 
-    def sight_probability(self, ground: np.ndarray) -> np.ndarray:
-        near, high = np.minimum(18 / ground, 1.0), (np.maximum(self.user_height - 13, 0) / 10) ** 1.5
-        over_roofs = 1 + high * 1.25e-6 * ground * ground * ground * exp(ground, -1 / 150)
-        return np.minimum((near + exp(ground, -1 / 63) * (1 - near)) * over_roofs, 1.0)
+    def sight_terms(self) -> Sight:
+        return Sight(start=0.0, scale=63.0, street=18.0, over_roofs=(np.maximum(self.user_height - 13, 0) / 10) ** 1.5)
 
 
 @dataclass
@@ -242,17 +249,12 @@ class RuralMacro(_Outdoor):
     def _breakpoint(self, ghz: float) -> float:
         return 2 * math.pi * self.ap_height * self.user_height * ghz / 0.3
 
-    def _before_breakpoint(self, direct: ArrayLike, log_direct: np.ndarray, ghz: float) -> np.ndarray:
-        """PL_1"""
-        clutter = self.building_height**1.72
-        at_one_metre = 20 * math.log10(40 * math.pi * ghz / 3) - min(0.044 * clutter, 14.77)
-        per_metre = 0.002 * math.log10(self.building_height)
-        return at_one_metre + (20 + min(0.03 * clutter, 10)) * log_direct + np.multiply(per_metre, direct)
-
-    def losses(self, ground: np.ndarray, log_direct: np.ndarray, ghz: float) -> tuple[np.ndarray, np.ndarray]:
-        knee, log_mast = self._breakpoint(ghz), np.log10(self.ap_height)
-        near = self._before_breakpoint(np.sqrt(ground**2 + (self.ap_height - self.user_height) ** 2), log_direct, ghz)
-        beyond = self._before_breakpoint(knee, np.log10(knee), ghz) + 40 * (log_direct - np.log10(knee))
+    def losses(self, ghz: float) -> dict[str, Any]:
+        knee, log_mast, clutter = self._breakpoint(ghz), np.log10(self.ap_height), self.building_height**1.72
+        at_1_m = 20 * math.log10(40 * math.pi * ghz / 3) - min(0.044 * clutter, 14.77)
+        slope, per_metre = 20 + min(0.03 * clutter, 10), 0.002 * math.log10(self.building_height)
+        far = at_1_m + (slope - 40) * np.log10(knee) + per_metre * knee  # PL_2 starts from PL_1(d_BP).
+        blocked_slope = 43.42 - 3.1 * log_mast
         at_1_km = (
             161.04
             - 7.1 * math.log10(self.street_width)
@@ -261,12 +263,16 @@ class RuralMacro(_Outdoor):
             + 20 * math.log10(ghz)
             - (3.2 * np.log10(11.75 * self.user_height) ** 2 - 4.97)
         )
-        return np.where(ground <= knee, near, beyond), at_1_km + (43.42 - 3.1 * log_mast) * (log_direct - 3)
+        return (
+            {"at_1_m": at_1_m, "slope": slope, "per_metre": per_metre}
+            | {"breakpoint": knee, "far_at_1_m": far, "far_slope": 40.0}
+            | {"blocked_at_1_m": at_1_km - 3 * blocked_slope, "blocked_slope": blocked_slope}
+        )
 
-    def sight_probability(self, ground: np.ndarray) -> np.ndarray:
-        return np.minimum(exp((10 - ground) / 1000), 1.0)
+    def sight_terms(self) -> Sight:
+        return Sight(start=10.0, scale=1000.0)
 
-    def standard_shadowing(self, scene: Scene) -> tuple[ArrayLike, ArrayLike]:
-        sigma_db, metres = super().standard_shadowing(scene)
-        beyond = scene.distance > self._at_heights(scene)._breakpoint(scene.scenario.carrier_hz / 1e9)
-        return np.where(beyond, np.maximum(sigma_db, self._SIGMA_BEYOND_BREAKPOINT_DB), sigma_db), metres
+    def spread(self, scene: Scene) -> Spread:
+        spread, knee = super().spread(scene), self.at_heights(scene)._breakpoint(scene.scenario.carrier_hz / 1e9)
+        far_sigma_db = np.maximum(spread.sigma_db, self._SIGMA_BEYOND_BREAKPOINT_DB)
+        return spread._replace(breakpoint=knee, far_sigma_db=far_sigma_db)

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from jaspa_env.dynamics.deployments import Hexagonal
 from jaspa_env.dynamics.part import Indoors
 from jaspa_env.dynamics.regions import redraw
 from jaspa_env.files import Gains, Survey
 from jaspa_env.links import link_of
 from jaspa_env.model.network import Network, sort_bands
 from jaspa_env.support.streams import Streams
-from jaspa_env.world.links import measure_links, site_offsets
-from jaspa_env.world.neighbours import SevenSites, split_copies
+from jaspa_env.world.compiled_paths import CompiledPaths, can_compile
+from jaspa_env.world.paths import ModelPaths
 from jaspa_env.world.running_models import RunningModels
 
 
@@ -83,12 +82,6 @@ class GainSource:
         return np.add.reduceat(values.ravel(), starts.ravel()).reshape(starts.shape) / np.diff(self.bands)[:, None]
 
 
-def _run_paths(models: RunningModels) -> bool:
-    if models.scene.t and models.scene.travelled is None and not models.paths_step_by_themselves:
-        return False
-    return models.run("path_loss") | models.run("antenna") | models.run("shadowing")
-
-
 class Geometry(GainSource):
     """Users and APs at positions."""
 
@@ -105,15 +98,11 @@ class Geometry(GainSource):
             scene.user_positions = self._place_users(rng)
         else:
             scene.user_positions = np.tile(scenario.user_positions, (scene.n_envs, 1, 1))
-        self._through_walls: Any = 1.0
         if models.run("buildings"):
             scene.indoors = Indoors(*np.split(models.values["buildings"], 3, axis=-1))
-            self._through_walls = 10 ** (-scene.indoors.loss_db / 10)
         scene.path_loss = models.parts["path_loss"]
-        layout, self._copies = scenario.ap_placement, None
-        if isinstance(layout, Hexagonal) and layout.has_copies and scenario.shared and link_of(scenario).aps_send:
-            self._copies = SevenSites(scene, layout.site_distance, rng.child("copies"))
-            self.image_fading = np.zeros((scene.n_envs, scenario.n_users, scenario.n_channels))
+        self._paths = (CompiledPaths if can_compile(models) else ModelPaths)(models, rng)
+        self.image_fading = self._paths.images
         self.step()
 
     def _place_users(self, rng: Streams) -> np.ndarray:
@@ -123,9 +112,10 @@ class Geometry(GainSource):
             return models.values["placement"]
         least = np.zeros(len(cells.first_of_site))
         np.maximum.at(least, cells.site, cells.each("min_ap_distance", self.scenario.min_ap_distance))
+        sites = np.ascontiguousarray(models.scene.ap_positions[:, cells.first_of_site])
 
         def too_near(users: np.ndarray) -> np.ndarray:
-            return (np.abs(site_offsets(models.scene, users)) < least).any(-1)
+            return (self.scenario.region.measure(sites, users, users)[0] < least).any(-1)
 
         failure = "min_ap_distance leaves the users almost no room. Lower it, or spread the APs out."
         return redraw(lambda stream: models.draw("placement", stream), too_near, rng.child("placement"), failure)
@@ -133,42 +123,17 @@ class Geometry(GainSource):
     def step(self) -> bool:
         models, scene = self.models, self.models.scene
         before, scene.travelled = scene.user_positions, None  # type: ignore[assignment]
-        if "mobility" in models.parts:
+        if "mobility" in models.custom:
             before = before.copy()  # A user's own part may move them in place.
-        if models.run("mobility") or scene.t == 0:
-            scene.user_positions = models.values.get("mobility", before)
-            angles = "antenna" in models.parts and self._copies is None
-            travelled = measure_links(scene, self.scenario.region, before, angles)
-            scene.travelled = travelled if scene.t else scene.travelled
-            self.distance = scene.distance / (scene.distance + self.scenario.area / 2)
-        changed = self._step_paths() if self._copies is None else self._step_copies(self._copies, before)
-        if changed:
-            self.heard[...] = self._in_range(self.path_gain)
+        if moved := models.run("mobility"):
+            scene.user_positions = models.values["mobility"]
+        if changed := self._paths.follow(before if moved or scene.t == 0 else None):
+            self.path_gain = self._paths.gain
+            if self.scenario.min_snr_db is not None:
+                self.heard[...] = self._in_range(self.path_gain)
         changed |= models.run("fading")
-        self.fading = models.values["fading"]
-        return changed or scene.travelled is not None
-
-    def _step_paths(self) -> bool:
-        models = self.models
-        if not _run_paths(models):
-            return False
-        self.path_gain = models.values["path_loss"] * models.values.get("shadowing", 1.0)
-        if "antenna" in models.parts or models.scene.indoors is not None:
-            self.path_gain *= models.values.get("antenna", 1.0) * self._through_walls
-        return True
-
-    def _step_copies(self, copies: SevenSites, before: np.ndarray) -> bool:
-        """A user's link is to the strongest copy of each AP. The other copies interfere, without fast fading."""
-        copies.follow(self.models.scene, before)
-        if not _run_paths(copies.models):
-            return False
-        values = copies.models.values
-        strongest, others = split_copies(
-            values["path_loss"] * values.get("shadowing", 1.0) * values.get("antenna", 1.0)
-        )
-        self.path_gain = strongest * self._through_walls
-        self.image_fading[...] = others.take(self.scenario.channel_ap, axis=-1)
-        return True
+        self.fading, self.distance = models.values["fading"], self._paths.observed
+        return changed or moved
 
     def positions(self, member: int) -> tuple[Any, Any]:
         return self.models.scene.user_positions[member], self.models.scene.ap_positions[member]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaspa_env.dynamics import CorrelatedRayleigh, PricedReports, Rayleigh, Reports, Scene
+from jaspa_env.dynamics import PricedReports, Reports, Scene
 from jaspa_env.dynamics.by_tier import models_of
 from jaspa_env.dynamics.own import LoadedPart
 from jaspa_env.dynamics.roles import is_built_in, steps_by_itself
@@ -22,13 +22,7 @@ _AXES = {
     "outage": "W", "interruption": "N", "ap_placement": "W2", "traffic": "N", "antenna": "NW", "buildings": "N3",
     "measurement": "NW",
 }  # fmt: skip
-
-
-def _never_ties(scenario: Scenario, fading: Any) -> bool:
-    """Whether no two channels of an AP have equal gains."""
-    if scenario.n_channels == scenario.n_aps:
-        return True
-    return type(fading) is Rayleigh or (type(fading) is CorrelatedRayleigh and fading.channel_correlation < 1)
+PATH_ROLES = ("path_loss", "antenna", "shadowing")
 
 
 def _name_of(part: Any) -> str:
@@ -40,35 +34,37 @@ class RunningModels:
 
     def __init__(self, scenario: Scenario, streams: Streams, threads: int) -> None:
         self.scenario = scenario
-        self.parts = copy.deepcopy(scenario.parts())
-        quick = "mobility" in self.parts and _never_ties(scenario, self.parts.get("fading"))
-        self.scene = Scene(scenario, len(streams.keys), threads, quick=quick)
+        parts = scenario.parts()
+        self.custom = {role for role, part in parts.items() if not is_built_in(part)}
+        # A built-in part changes none of its settings, and makes its state anew at each reset.
+        self.parts = {role: copy.copy(part) for role, part in parts.items() if role not in self.custom}
+        self.parts |= copy.deepcopy({role: parts[role] for role in self.custom})
+        self.scene = Scene(scenario, len(streams.keys), threads)
         self.values: dict[str, Any] = {}
-        self._custom = {role for role, part in self.parts.items() if not is_built_in(part)}
-        paths = (models_of(self.parts[role]) for role in ("path_loss", "antenna", "shadowing") if role in self.parts)
+        paths = (models_of(self.parts[role]) for role in PATH_ROLES if role in self.custom)
         # If not, they change only where users move.
         self.paths_step_by_themselves = any(steps_by_itself(model) for models in paths for model in models)
-        self._streams = {role: streams.child(role) for role in self.parts}
+        self.streams = {role: streams.child(role) for role in self.parts}
 
     def run(self, role: str) -> bool:
         """Bring a part to the scene's instant. Returns whether its value is new."""
         part = self.parts.get(role)
         if part is None:
             return False
-        value = (part.step if self.scene.t else part.reset)(self.scene, self._streams[role])
+        value = (part.step if self.scene.t else part.reset)(self.scene, self.streams[role])
         if value is None:
             if role == "traffic":  # Arrivals are events, not a state: None means that there are none.
                 self.values[role] = np.zeros((self.scene.n_envs, self.scenario.n_users))
             elif role not in self.values:
                 raise InputError(f"{_name_of(part)} returned None at the reset; it must give the first {role}.")
             return False
-        self.values[role] = self._check(role, value) if role in self._custom else value
+        self.values[role] = self._check(role, value) if role in self.custom else value
         return True
 
     def draw(self, role: str, rng: Streams) -> np.ndarray:
         """One more sample of a part's first value."""
         value = self.parts[role].reset(self.scene, rng)
-        return self._check(role, value) if role in self._custom else value
+        return self._check(role, value) if role in self.custom else value
 
     def _check(self, role: str, value: Any) -> Any:
         name = f"The result of {_name_of(self.parts[role])}"

@@ -1,4 +1,4 @@
-"""Kernels that the world's models apply to whole arrays."""
+"""Elementary functions in the forms that the world's models use, and errors in dB for whole arrays."""
 
 from __future__ import annotations
 
@@ -7,52 +7,34 @@ import math
 import numpy as np
 
 from jaspa_env.kernels.compiler.calls import claim
-from jaspa_env.kernels.compiler.jit import kernel, natural
-from jaspa_env.kernels.compiler.simd import WIDTH, load, load_column, load_narrow, store, store_strided
+from jaspa_env.kernels.compiler.jit import inline, kernel, natural
+from jaspa_env.kernels.compiler.simd import WIDTH, Lanes, load, load_narrow, maximum, minimum, store
 from jaspa_env.kernels.compiler.stack import local_array
 from jaspa_env.kernels.vectors.elementary import exp2, log2, narrow_exp2
 from jaspa_env.kernels.world.draws import fill_normal_row
 
-_stretch = local_array(np.float32, 1024)
+_stretch, _lanes = local_array(np.float32, 1024), local_array(np.float64, WIDTH)
 
 
-@kernel
-def fill_exp2(values: np.ndarray, scale: float, out: np.ndarray) -> None:
-    """out (count,) gets 2 ** (scale * values), from values (count, 1)."""
-    whole = len(out) & -WIDTH
-    for j in range(0, whole, WIDTH):
-        store(out, 0, j, exp2(load(values, j, 0) * scale))
-    if whole < len(out):
-        store_strided(out, whole, 1, len(out) - whole, exp2(load_column(values, whole, 0) * scale))
+@inline
+def exp(x: Lanes) -> Lanes:
+    return exp2(x * (1 / math.log(2)))
 
 
-@kernel
-def fill_log2(values: np.ndarray, scale: float, out: np.ndarray) -> None:
-    """out (count,) gets scale * log2(values), from positive values (count, 1)."""
-    whole = len(out) & -WIDTH
-    for j in range(0, whole, WIDTH):
-        store(out, 0, j, log2(load(values, j, 0)) * scale)
-    if whole < len(out):
-        store_strided(out, whole, 1, len(out) - whole, log2(load_column(values, whole, 0)) * scale)
+@inline
+def log10(x: Lanes) -> Lanes:
+    return log2(x) * math.log10(2)
 
 
-@kernel
-def drift(
-    normal: np.ndarray, memory: np.ndarray, own: np.ndarray, site: np.ndarray, common: np.ndarray, correlation: float
-) -> None:
-    """One autoregressive step of normal (E, N, W), with the correlation in time `memory` (E, N, 1 or W).
-
-    A link's innovation mixes the draws of its `site` (W,), from own (E, N, S), and of its user, from common (E, N).
-    """
-    apart, together = math.sqrt(1.0 - correlation), math.sqrt(correlation)
-    for e in range(normal.shape[0]):
-        for i in range(normal.shape[1]):
-            old, new, shared = 0.0, 0.0, together * common[e, i]
-            for ap in range(normal.shape[2]):
-                if ap < memory.shape[2]:
-                    old = memory[e, i, ap]
-                    new = math.sqrt(max(1.0 - old * old, 0.0))
-                normal[e, i, ap] = old * normal[e, i, ap] + new * (apart * own[e, i, natural(site[ap])] + shared)
+@inline
+def interpolate(values: np.ndarray, share: Lanes) -> Lanes:
+    """Linearly, between `values` at equal steps from a share of 0 to one of 1."""
+    places, last = _lanes(), len(values) - 1
+    store(places, 0, 0, minimum(maximum(share, 0.0), 1.0) * last)
+    for lane in range(WIDTH):
+        below = natural(int(places[lane]))
+        places[lane] = values[below] + (places[lane] - below) * (values[natural(min(below + 1, last))] - values[below])
+    return load(places, 0, 0)
 
 
 @kernel

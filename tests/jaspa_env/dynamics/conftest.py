@@ -3,11 +3,18 @@ import pytest
 
 from jaspa_env import Scenario
 from jaspa_env.support.streams import Streams
+from jaspa_env.world import gain_sources
 from jaspa_env.world.world import World
 
 
 @pytest.fixture
-def trace():
+def each_part_runs(monkeypatch):
+    """The compiled stages give only the product of the path loss, the antenna and the shadowing."""
+    monkeypatch.setattr(gain_sources, "can_compile", lambda models: False)
+
+
+@pytest.fixture
+def trace(each_part_runs):
     """trace(role, steps, members, **keywords) is the part's value at each instant: (steps + 1, members, ...)."""
 
     def run(role, steps, members, **keywords):

@@ -75,7 +75,7 @@ def test_sight_indoors_follows_the_way_to_the_wall():
     assert in_sight(made).mean() == pytest.approx(chance.mean(), abs=0.01)  # 0.63, against 0.57 at 60 m
 
 
-def test_sectors_share_sight_and_shadowing_and_sites_do_not():
+def test_sectors_share_sight_and_shadowing_and_sites_do_not(each_part_runs):
     made = world(30, path_loss="urban-macro", shadowing="3gpp", mobility={"type": "gauss-markov"}, **CELLS)
     for _ in range(2):
         for role in ("path_loss", "shadowing"):

@@ -1,4 +1,4 @@
-"""Exponentials, logarithms and sorting on lanes, against NumPy."""
+"""Exponentials, logarithms, angles and sorting on lanes, against NumPy."""
 
 import math
 
@@ -8,11 +8,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from jaspa_env import BatchEnv
-from jaspa_env.dynamics import quick_math
 from jaspa_env.kernels.compiler.simd import load, load_narrow, store
 from jaspa_env.kernels.vectors.elementary import log2_1p, narrow_exp2, narrow_log2
 from jaspa_env.kernels.vectors.sorting import sort_rows, sorting_network
-from jaspa_env.kernels.world.elementwise import disturb
+from jaspa_env.kernels.vectors.trigonometry import arctan2, cos, sin, sinc
+from jaspa_env.kernels.world.elementwise import disturb, exp, log10
 from jaspa_env.support.streams import Streams
 
 RNG = np.random.default_rng
@@ -35,15 +35,24 @@ def test_float32_functions_over_their_ranges():
     assert_allclose(out, [np.log1p(values[0]) / np.log(2), np.log2(values[1]), np.exp2(values[2])], rtol=1e-6)
 
 
-@pytest.mark.parametrize("shape", [(), (1,), (7,), (8,), (3, 5, 67)])
-def test_whole_arrays_of_any_size(shape):
-    values = RNG(1).uniform(-300, 300, shape)
-    assert_allclose(quick_math.exp(values.T, -0.5), np.exp(values.T / -2), rtol=1e-13)
-    assert_allclose(quick_math.log10(10**values, 3), 3 * values, rtol=1e-13)
+def test_float64_functions_over_their_ranges():
+    @numba.njit(error_model="numpy")
+    def run(values, out):
+        for at in range(0, values.shape[1], 8):
+            x, y = load(values, 0, at), load(values, 1, at)
+            for row, result in enumerate((exp(x), log10(load(values, 2, at)), sin(x), cos(x), sinc(x), arctan2(y, x))):
+                store(out, row, at, result)
 
-
-def test_exponentials_at_the_ends():
-    assert_array_equal(quick_math.exp([-np.inf, -900, 0, 900, np.inf, np.nan]), [0, 0, 1, np.inf, np.inf, np.nan])
+    values, out = RNG(1).uniform(-700, 700, (3, 4000)), np.empty((6, 4000))
+    values[:2, :9] = np.indices((3, 3)).reshape(2, -1) - 1
+    x, y, values[2] = *values[:2], np.exp(values[2] / 2)
+    run(values, out)
+    assert_allclose(out[:2], [np.exp(x), np.log10(values[2])], rtol=2e-13)
+    assert_allclose(out[2:5], [np.sin(np.radians(x)), np.cos(np.radians(x)), np.sinc(x)], rtol=0, atol=1e-14)
+    assert_allclose(out[5], np.degrees(np.arctan2(y, x)), rtol=1e-14)
+    values[0, :6] = [-np.inf, -900, 0, 900, np.inf, np.nan]
+    run(values, out)
+    assert_array_equal(out[0, :6], [0, 0, 1, np.inf, np.inf, np.nan])
 
 
 @pytest.mark.parametrize("fading", ["flat", {"type": "correlated-rayleigh", "channel_correlation": 1.0}])

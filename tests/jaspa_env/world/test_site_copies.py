@@ -59,7 +59,7 @@ def test_gains_do_not_jump_where_a_user_wraps_round():
     world = World(load_scenario("hetnet", mobility=mobility, step_seconds=0.1), Streams.from_seed(0, 2), threads=1)
     wrapped = 0
     for _ in range(60):
-        before, places = world.source.path_gain, world.models.scene.user_positions.copy()
+        before, places = world.source.path_gain.copy(), world.models.scene.user_positions.copy()
         world.step(np.zeros_like(world.present))
         wrapped += (np.abs(world.models.scene.user_positions - places) > 100).any(-1).sum()
         assert np.abs(10 * np.log10(world.source.path_gain / before)).max() < 6

@@ -1,0 +1,218 @@
+"""From moving users to path gains in compiled stages, for the built-in path losses, antennas and shadowing."""
+
+from __future__ import annotations
+
+import copy
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jaspa_env.dynamics import Column, CorrelatedRayleigh, LogNormal, Omni, Pattern, Rayleigh, StandardShadowing
+from jaspa_env.dynamics.by_tier import tiers_of
+from jaspa_env.dynamics.path_loss import has_one_slope, height_above_users
+from jaspa_env.dynamics.tr38901 import SightedLoss
+from jaspa_env.kernels.compiler.calls import address_of
+from jaspa_env.kernels.compiler.packing import Packed
+from jaspa_env.kernels.compiler.simd import WIDTH
+from jaspa_env.kernels.vectors.arrays import aligned, padded
+from jaspa_env.kernels.world import paths as kernels
+from jaspa_env.kernels.world.formulas import Sight, Spread
+from jaspa_env.kernels.world.motion import Wrap
+from jaspa_env.support.streams import Streams
+from jaspa_env.support.threads import run_shared
+from jaspa_env.world.paths import Paths, allow_angles
+from jaspa_env.world.running_models import PATH_ROLES, RunningModels
+
+
+def can_compile(models: RunningModels) -> bool:
+    """Whether users move, the models are built in, and no two channels of an AP can have equal gains.
+
+    With equal gains a cell has many equilibria, and the last digit of a gain picks among them. So those keep NumPy's.
+    """
+    scenario, fading = models.scenario, models.parts["fading"]
+    varies = type(fading) is Rayleigh or (type(fading) is CorrelatedRayleigh and fading.channel_correlation < 1)
+    never_ties = varies or scenario.n_channels == scenario.n_aps
+    return "mobility" in models.parts and never_ties and models.custom.isdisjoint(PATH_ROLES)
+
+
+def _in_units(values: np.ndarray) -> np.ndarray:
+    """(U, ..., 8) from (E, N, ...). The last user fills the spare lanes."""
+    count, n_users, *rest = values.shape
+    users = values.take(np.arange(padded(n_users)), axis=1, mode="clip")
+    units = aligned((count * padded(n_users) // WIDTH, *rest, WIDTH))
+    units[...] = np.moveaxis(users.reshape(len(units), WIDTH, *rest), 1, -1)
+    return units
+
+
+@functools.cache
+def _addresses(stages: tuple[Any, ...], paths: Any) -> np.ndarray:
+    return np.array([address_of(stage, paths) for stage in stages], np.int64)
+
+
+class CompiledPaths(Paths):
+    """It asks the models for their terms at the reset, and draws from their streams as they would.
+
+    So it gives the gains of `ModelPaths`, apart from rounding. Its arrays change in place.
+    """
+
+    def __init__(self, models: RunningModels, rng: Streams) -> None:
+        super().__init__(models, rng)
+        scene, scenario, self._threads = models.scene, models.scenario, models.scene.threads
+        shape, self._stages = (scene.n_envs, scenario.n_users, scenario.n_aps), [kernels.measure_paths]
+        self.gain, self.observed, scene.distance = np.empty(shape), np.empty(shape), np.empty(shape)
+        self._arrays: dict[str, Any] = {
+            "wrap": scenario.region.wrap,
+            "link_wrap": self.region.wrap,
+            "shifts": self.shifts,
+            "aps": np.array(scene.ap_positions, float, order="C"),
+            **{name: np.empty((*shape[:2], 2)) for name in ("users", "before", "unwrapped")},
+            "half_side": scenario.area / 2,
+            "each_ap": np.arange(scenario.n_aps),
+            "channel_ap": np.array(scenario.channel_ap, np.int64),
+            "travelled": np.empty((*shape[:2], 1)),
+            "distance": scene.distance,
+            "observed": self.observed,
+            "gain": self.gain,
+            "images": self.images,
+        }
+        self._prepare_losses()
+        self._prepare_shadowing()
+        self._prepare_antennas()
+        self._stages.append(kernels.write_gains)
+        self._packed: list[Packed] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_packed": []}  # It holds addresses, so a copy makes its own.
+
+    def _stream(self, role: str) -> Streams:
+        """With a member for each copy of each environment."""
+        return self.copies_rng.child(role) if self.has_copies else self.models.streams[role]
+
+    def _terms(self, model: Any, scene: Any) -> tuple[int, Sequence[Any]]:
+        """A tier's kind of path, and its terms."""
+        slopes, shadowing, indoors = model.slopes(scene), self.models.parts.get("shadowing"), scene.indoors
+        kind, sight, spread = kernels.CLEAR, Sight(0.0, 1.0), Spread.constant(0.0, 1.0)
+        if isinstance(model, SightedLoss):
+            kind = {"los": kernels.CLEAR, "nlos": kernels.BLOCKED, "random": kernels.DRAWN}[model.sight]
+            sight = model.at_heights(scene).sight_terms()
+        elif has_one_slope(slopes):
+            kind = kernels.ONE_SLOPE
+        if isinstance(shadowing, StandardShadowing):
+            spread = model.spread(scene)
+        elif isinstance(shadowing, LogNormal):
+            spread = Spread.constant(shadowing.sigma_db, shadowing.decorrelation_distance)
+        wall = (0.0, 0.0) if indoors is None else (indoors.depth, indoors.loss_db)
+        return kind, (*slopes, *sight, *spread, height_above_users(model, scene), *wall)
+
+    def _prepare_losses(self) -> None:
+        """APs share a path if they have the same site, model and height."""
+        scene, cells, copies = self.models.scene, self.models.scenario.cells, len(self.shifts)
+        n_envs, n_users, n_aps = self.gain.shape
+        terms = np.empty((*((1, 1) if scene.indoors is None else (n_envs, n_users)), n_aps, kernels.PATH_TERMS))
+        kind, tier, draws = np.empty(n_aps, np.int64), np.empty(n_aps, int), np.empty((copies * n_envs, n_users, n_aps))
+        for model, view, rng, aps in tiers_of(self.models.parts["path_loss"], scene, self._stream("path_loss")):
+            (kind[aps], values), tier[aps] = self._terms(model, view), aps[0]
+            own = np.empty((*terms.shape[:2], len(aps), kernels.PATH_TERMS))
+            for row, value in enumerate(values):
+                own[..., row] = value
+            terms[:, :, aps] = own
+            if kind[aps[0]] == kernels.DRAWN:
+                draws[..., aps] = view.draw_by_site(rng.uniform)
+        heights = np.zeros(n_aps) if cells.height is None else np.nan_to_num(cells.height, nan=-1.0)
+        paths: dict[tuple[Any, ...], int] = {}
+        keys = zip(cells.site.tolist(), tier.tolist(), heights.tolist(), strict=True)
+        path = np.array([paths.setdefault(key, len(paths)) for key in keys], np.int64)
+        first = np.unique(path, return_index=True)[1]
+        sight_draws = np.zeros((0, 0, WIDTH))
+        if (kind == kernels.DRAWN).any():
+            by_copy = np.moveaxis(draws.take(first, axis=-1).reshape(copies, n_envs, n_users, -1), 0, -1)
+            sight_draws = _in_units(by_copy.reshape(n_envs, n_users, -1))
+        self._stages.append(kernels.lose_on_paths)
+        self._arrays |= {
+            "path": path,
+            "first_ap": first,
+            "site": cells.site[first].astype(np.int64),
+            "kind": kind[first],
+        }
+        self._arrays |= {"terms": _in_units(terms.take(first, axis=2)), "sight_draws": sight_draws}
+
+    def _prepare_shadowing(self) -> None:
+        shadowing, n_envs = self.models.parts.get("shadowing"), len(self.gain)
+        keys, units, correlation = np.zeros((len(self.shifts) + 1, n_envs), np.uint64), 0, 0.0
+        self._n_sites = int(self.models.scenario.cells.site.max()) + 1
+        if isinstance(shadowing, LogNormal | StandardShadowing):
+            self._own_rng, units, correlation = self._stream("shadowing"), self._n_units, float(shadowing.correlation)
+            self._common_rng = self.user_rng if self.has_copies else self._own_rng
+            keys[:-1], keys[-1] = self._own_rng.keys.reshape(-1, n_envs), self._common_rng.keys
+            self._stages.append(kernels.shadow_paths)
+        normal = aligned((units, len(self._arrays["kind"]) * len(self.shifts), WIDTH))
+        self._arrays |= {"correlation": correlation, "keys": keys, "clock": np.zeros(3, np.int64), "normal": normal}
+
+    def _prepare_antennas(self) -> None:
+        scene, cells, n_aps = self.models.scene, self.models.scenario.cells, self.gain.shape[2]
+        terms, aimed = np.zeros((n_aps, kernels.ANTENNA_TERMS)), np.zeros(n_aps, bool)
+        cuts, edges = list[float](), np.zeros((n_aps, 3), np.int64)
+        antenna, kinds = self.models.parts.get("antenna"), set()
+        for model, view, _, aps in tiers_of(antenna, scene, self.models.streams["antenna"]) if antenna else ():
+            steered, shift = model.steered(view)
+            mount = cells.azimuth[aps], view.listed(cells.mechanical_tilt, 0.0), shift
+            stack = (steered.elements, steered.spacing, steered.tilt) if isinstance(model, Column) else (1, 0, 0)
+            for row, value in enumerate((*steered.beam(), *mount, *stack)):
+                terms[aps, row] = value
+            aimed[aps] = not isinstance(model, Omni)
+            kinds.add(type(model))
+            horizontal, vertical = model.cuts() if isinstance(model, Pattern) else ([0.0], [0.0])
+            edges[aps] = len(cuts) + np.cumsum([0, len(horizontal), len(vertical)])
+            cuts += horizontal + vertical
+        if aimed.any():
+            self._stages.append(kernels.find_angles)
+            if terms[:, kernels.MOUNT + 1 : kernels.STACK].any():
+                self._stages.append(kernels.tilt_antennas)
+            self._stages.append(kernels.form_beams)
+        if Column in kinds:
+            self._stages.append(kernels.add_array_factors)
+        if Pattern in kinds:
+            self._stages.append(kernels.subtract_cuts)
+        self._arrays |= {"aimed": np.flatnonzero(aimed), "antenna_terms": np.repeat(terms[..., None], WIDTH, -1)}
+        self._arrays |= {"cuts": np.array(cuts, float), "cut_edges": edges}
+
+    @property
+    def _n_units(self) -> int:
+        return len(self.gain) * padded(self.gain.shape[1]) // WIDTH
+
+    def _pack(self) -> Packed:
+        """One thread's arrays."""
+        copies, n_aps = len(self.shifts), self.gain.shape[2]
+        by_path = aligned((5, len(self._arrays["kind"]) * copies, WIDTH))
+        zenith, azimuth, dbi = aligned((3, n_aps * copies, WIDTH))
+        dbi[...] = np.repeat(self._arrays["antenna_terms"][:, kernels.BEAM], copies, axis=0)
+        draws = np.zeros((copies + 1, 5 * WIDTH, self._n_sites), np.float32)
+        rest = zenith, azimuth, dbi, aligned((2, n_aps, WIDTH)), draws.reshape(copies + 1, -1), draws
+        return Packed(kernels.Paths(**self._arrays, scratch=kernels.Scratch(*by_path, *rest)), by_value=(Wrap,))
+
+    def follow(self, before: np.ndarray | None) -> bool:
+        if before is None:
+            return False
+        scene, arrays = self.models.scene, self._arrays
+        if not scene.t:
+            arrays["unwrapped"][...] = before = scene.user_positions
+        arrays["before"][...], arrays["users"][...] = before, scene.user_positions
+        if len(arrays["normal"]):
+            n_users = self.gain.shape[1]
+            own = self._own_rng.reserve((n_users * self._n_sites + 1) // 2)
+            common = self._common_rng.reserve((n_users + 1) // 2 if arrays["correlation"] else 0)
+            arrays["clock"][:] = scene.t, own, common
+        if not self._packed:
+            self._packed = [self._pack() for _ in range(self._threads)]
+        packed, count = self._packed, self._n_units
+        stages = _addresses(tuple(self._stages), packed[0].type)
+        run_shared(lambda queue, thread: kernels.run_units(queue, stages, packed[thread].words, count), len(packed))
+        if scene.t:
+            scene.travelled = arrays["travelled"][..., 0]
+        if self.models.custom:  # A user's own part may read the angles, and may keep the arrays.
+            scene.distance, scene.travelled = arrays["distance"].copy(), copy.copy(scene.travelled)
+            if "antenna" in self.models.parts and not self.has_copies:
+                allow_angles(scene, self.region)
+        return True
