@@ -8,17 +8,25 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.engine.batch import BatchEnv, Info
+from jaspa_env.engine.reads import EVERYTHING
 from jaspa_env.errors import InputError, check_choice
+from jaspa_env.faces.infos import agent_infos
 from jaspa_env.scenario.toml_file import DEFAULT_SCENARIO, ScenarioLike
 from jaspa_env.support.arrays import check_shape
 
 INFO_KEYS = ("rate", "sum_rate", "regret", "ap", "handover", "refused", "present", "action_mask")  # in every scenario
 
 
-def open_batch(n_envs: int | BatchEnv, scenario: ScenarioLike | None, settings: dict[str, Any]) -> BatchEnv:
-    """A ready batch as it is, or a new one that leaves resetting to the adapter."""
+def open_batch(
+    n_envs: int | BatchEnv,
+    scenario: ScenarioLike | None,
+    settings: dict[str, Any],
+    info_keys: Sequence[str] = INFO_KEYS,
+) -> BatchEnv:
+    """A ready batch as it is, or a new one that leaves resetting to the adapter, whose `info` has these keys."""
     if not isinstance(n_envs, BatchEnv):
-        settings = {"autoreset": False} | settings
+        reads = EVERYTHING if "regret" in info_keys else EVERYTHING - {"regret"}
+        settings = {"autoreset": False, "reads": reads} | settings
         return BatchEnv(n_envs, DEFAULT_SCENARIO if scenario is None else scenario, **settings)
     if scenario is not None or settings:
         name = next(iter(settings), "scenario")
@@ -27,8 +35,8 @@ def open_batch(n_envs: int | BatchEnv, scenario: ScenarioLike | None, settings: 
 
 
 def info_keys_of(batch: BatchEnv) -> tuple[str, ...]:
-    """The keys of `batch.info()`, before its first reset. A batch of one finds them, and leaves its seeds alone."""
-    return tuple(BatchEnv(1, batch.scenario).reset(seed=0)[1])
+    """The keys of a step's `info`, before its first reset. A batch of one finds them, and leaves its seeds alone."""
+    return tuple(BatchEnv(1, batch.scenario, reads=batch.reads).reset(seed=0)[1])
 
 
 def by_slot(batch: BatchEnv, array: np.ndarray) -> np.ndarray:
@@ -37,32 +45,19 @@ def by_slot(batch: BatchEnv, array: np.ndarray) -> np.ndarray:
 
 
 def slot_infos(batch: BatchEnv, info: Info, keys: Sequence[str], more: dict[str, Any]) -> list[dict[str, Any]]:
-    """A dict for each slot, with all of `more` and these keys of `info`.
-
-    Filling them can take as long as the step. So each starts as a copy of its network's dict, in which flags are False.
-    """
-    networks = [more | dict.fromkeys(keys, False)] * batch.n_envs
-    for key in (key for key in keys if info[key].ndim == 1):
-        networks = [{**network, key: value} for network, value in zip(networks, info[key].tolist(), strict=True)]
-    users = range(batch.n_agents)
-    infos = [network.copy() for network in networks for _ in users]
-    for key in (key for key in keys if info[key].ndim > 1):
-        column = by_slot(batch, info[key])
-        if column.ndim == 1 and column.dtype == bool:
-            for index in np.flatnonzero(column).tolist():
-                infos[index][key] = True
-        else:
-            for slot, value in zip(infos, column if column.ndim > 1 else column.tolist(), strict=True):
-                slot[key] = value
-    return infos
+    """A dict for each slot, with all of `more` and these keys of `info`."""
+    return agent_infos({key: info[key] for key in keys}, batch.n_envs, batch.n_agents, **more)
 
 
-def check_info_keys(batch: BatchEnv, keys: str | Iterable[str]) -> list[str]:
-    """Return `keys` as a list, if the batch's info has them all."""
+def open_with_info(
+    n_envs: int | BatchEnv, scenario: ScenarioLike | None, settings: dict[str, Any], keys: str | Iterable[str]
+) -> tuple[BatchEnv, list[str]]:
+    """`open_batch`, and `keys` as a list, if the batch's info has them all."""
     chosen = [keys] if isinstance(keys, str) else list(keys)
-    usual = batch.layout.agents == "users" and all(key in INFO_KEYS for key in chosen)
+    batch = open_batch(n_envs, scenario, settings, chosen)
+    usual = batch.layout.agents == "users" and all(key in INFO_KEYS and key != "regret" for key in chosen)
     known = INFO_KEYS if usual else info_keys_of(batch)
-    return [check_choice("info key", key, known) for key in chosen]
+    return batch, [check_choice("info key", key, known) for key in chosen]
 
 
 def slot_actions(batch: BatchEnv, actions: Any) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaspa_env.adapters.common import check_info_keys, open_batch, slot_actions, slot_infos
+from jaspa_env.adapters.common import open_with_info, slot_actions, slot_infos
 from jaspa_env.adapters.sb3_slot import Slot
 from jaspa_env.engine.batch import BatchEnv, Info
 from jaspa_env.errors import InputError, check_flag, check_integer, require
@@ -47,10 +47,9 @@ class SharedPolicyVecEnv(VecEnv):
         info_keys: Sequence[str] = ("rate", "sum_rate", "refused"),
         **settings: Any,
     ) -> None:
-        self.batch = batch = open_batch(n_envs, scenario, settings)
-        self.layout, self.scenario = batch.layout, batch.scenario
+        batch, self.info_keys = open_with_info(n_envs, scenario, settings, info_keys)
+        self.batch, self.layout, self.scenario = batch, batch.layout, batch.scenario
         self.dict_observation = check_flag("dict_observation", dict_observation)
-        self.info_keys = check_info_keys(batch, info_keys)
         self._slots = [Slot(batch, member, user) for member, user in np.ndindex(batch.n_envs, batch.n_agents)]
         self._actions: np.ndarray | None = None
         super().__init__(len(self._slots), agent_space(batch.layout, dict_observation), batch.action_space)

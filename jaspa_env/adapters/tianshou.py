@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaspa_env.adapters.common import by_slot, check_info_keys, open_batch, slot_actions, slot_infos
+from jaspa_env.adapters.common import by_slot, open_with_info, slot_actions, slot_infos
 from jaspa_env.engine.batch import BatchEnv, Info
 from jaspa_env.errors import InputError, check_integer, require
 from jaspa_env.faces.spaces import labelled_space
@@ -41,8 +41,8 @@ class TianshouEnv(BaseVectorEnv):
         **settings: Any,
     ) -> None:
         # The base class would start a worker for each slot.
-        self.batch = batch = open_batch(n_envs, scenario, settings)
-        self.layout, self.scenario, self.info_keys = batch.layout, batch.scenario, check_info_keys(batch, info_keys)
+        batch, self.info_keys = open_with_info(n_envs, scenario, settings, info_keys)
+        self.batch, self.layout, self.scenario = batch, batch.layout, batch.scenario
         self.env_num, self.is_async, self.is_closed = batch.n_envs * batch.n_agents, False, False
         self._shared = {"observation_space": labelled_space(batch.layout), "action_space": batch.action_space}
         self.seed(seed)

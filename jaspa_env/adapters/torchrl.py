@@ -52,6 +52,10 @@ class TorchRLEnv(EnvBase):
         self.group = batch.layout.agent_kind  # TorchRL's PettingZoo wrapper names the group so too.
         self.group_map = {self.group: batch.layout.agent_names}
         self.info_keys = [key for key in info_keys_of(batch) if key != "action_mask"]
+        # Where users see every flat feature as it truly is, the state need not be worked out again.
+        true = self.scenario.feedback is None and self.scenario.measurement is None
+        whole = self.layout == self.layout.built_in and self.layout.observation == "features"
+        self._state_is_seen = true and whole and self.layout.view == "flat"
         self._set_seed(seed)
         double = torch.get_default_dtype() == torch.float64
         real = torch.float64 if double else torch.float32
@@ -94,16 +98,24 @@ class TorchRLEnv(EnvBase):
 
     def _pack(self, observations: np.ndarray, info: Info, more: dict[str, np.ndarray]) -> TensorDictBase:
         users, done = observations.shape[:2], np.full((self.batch.n_envs, 1), self.batch.done)
-        columns = {key: np.broadcast_to(info[key].reshape(users[0], -1, 1), (*users, 1)) for key in self.info_keys}
+        columns = np.empty((len(self.info_keys), *users, 1), self._real)
+        for column, key in zip(columns, self.info_keys, strict=True):
+            column[...] = info[key].reshape(users[0], -1, 1)
         group = more | {
             "observation": observations.astype(self._real, copy=False),
             "action_mask": info["action_mask"].astype(bool),
-            "info": {key: column.astype(self._real) for key, column in columns.items()},
         }
+        state = observations.reshape(users[0], -1).copy() if self._state_is_seen else self.batch.state()
         ends = {"done": done, "terminated": np.zeros_like(done), "truncated": done.copy()}
-        state = self.batch.state().astype(self._real, copy=False)
-        root: dict[Any, Any] = {self.group: TensorDict(group, users), "state": state, **ends}
+        infos = TensorDict(dict(zip(self.info_keys, torch.from_numpy(columns).unbind(), strict=True)), users)
+        root = _tensors({"state": state.astype(self._real, copy=False), **ends})
+        root[self.group] = TensorDict(_tensors(group) | {"info": infos}, users)
         return TensorDict(root, self.batch_size, device=self.device)
+
+
+def _tensors(arrays: dict[str, np.ndarray]) -> dict[Any, Any]:
+    """A `TensorDict` would take several times as long to convert them."""
+    return {key: torch.from_numpy(array) for key, array in arrays.items()}
 
 
 def _composite(specs: dict[str, Any], shape: tuple[int, ...]) -> Composite:

@@ -17,6 +17,7 @@ from jaspa_env.engine.aps.now import ApNow
 from jaspa_env.engine.blindfold import DECIDING, WrongNetworkError, check_not_hidden
 from jaspa_env.engine.delays import Delays, measure_delays
 from jaspa_env.engine.episode import Episode
+from jaspa_env.engine.flat_view import FlatView
 from jaspa_env.engine.hooks import Hooks
 from jaspa_env.engine.layout import Layout
 from jaspa_env.engine.now import Now
@@ -54,7 +55,7 @@ _MISPLACED = {
 
 def check_single(settings: dict[str, Any]) -> dict[str, Any]:
     """Return the settings of a single environment, unless one belongs to a batch."""
-    for key in ("n_envs", "autoreset", "reads"):
+    for key in ("n_envs", "autoreset"):
         if key in settings:
             raise InputError(f"A single environment takes no {key}. Use jaspa_env.BatchEnv for many.")
     return settings
@@ -90,8 +91,8 @@ class BatchEnv:
             container's CPU quota. Results do not depend on it.
         stream: "training", "validation" or "evaluation". One seed draws unrelated networks in each.
         reads: what you will read, so that a step can leave out the rest: names of features, "observations" for all of
-            them, "reward" and "regret". By default everything. The observation may then have fewer features, and `info`
-            no regret. What is worked out has the same values.
+            them, "reward" and "regret". By default everything. The observation may then have fewer features, and a
+            step's `info` no regret. What is worked out has the same values.
     """
 
     def __init__(
@@ -284,9 +285,12 @@ class BatchEnv:
     def info(self) -> Info:
         """In true units. All are (E, N), but for action_mask, and sum_rate, power_regret, supply_power (E,)."""
         episode = self._truth
-        return self.info_of(self._aps or episode)
+        if self._aps is not None:
+            return self._aps.info()
+        return self.info_of(episode) | {"regret": episode.regret.copy()}
 
     def info_of(self, episode: Turn) -> Info:
+        """As `step` gives it: with the regret only if that is read."""
         if isinstance(episode, ApAgents):
             return episode.info()
         controls, users, state = episode.controls, episode.users, episode.state
@@ -384,23 +388,3 @@ class BatchEnv:
 
     def close(self) -> None:
         """Nothing is held open."""
-
-
-class FlatView:
-    """The sizes, spaces and observations of a batch in the flat view, with every built-in feature and discrete actions.
-
-    A policy can be made with it. It is no environment: `batch` is.
-    """
-
-    def __init__(self, batch: BatchEnv) -> None:
-        self.batch, self.scenario, self.max_cycles = batch, batch.scenario, batch.max_cycles
-        self.n_envs, self.n_users = batch.n_envs, batch.n_users
-        self.n_aps, self.n_channels = batch.n_aps, batch.n_channels
-        self.layout = replace(batch.layout.flat.built_in, continuous=False)
-        self.n_actions = self.layout.n_actions
-        self.observation_space, self.action_space = self.layout.space(), self.layout.action_space()
-
-    @property
-    def observations(self) -> np.ndarray:
-        """(E, N, D) of the batch's present instant."""
-        return self.batch.episode.built_in_observations

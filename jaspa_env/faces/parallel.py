@@ -12,9 +12,9 @@ from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
 
 from jaspa_env.engine.batch import Turn, check_single
-from jaspa_env.engine.episode import Episode
 from jaspa_env.engine.layout import Layout
 from jaspa_env.errors import InputError, ResetNeededError, check_flag, shown
+from jaspa_env.faces.infos import agent_infos
 from jaspa_env.faces.spaces import labelled_space, masked_space
 from jaspa_env.faces.view import RENDER_FPS, RENDER_MODES, WorldView
 from jaspa_env.scenario.names import DEFAULT_SCENARIO
@@ -42,17 +42,6 @@ def check_action(who: str, action: Any, layout: Layout) -> Any:
         value = shown(array.item() if array.ndim == 0 else action)
         raise InputError(f"The action of {who} is {value}; it must be an integer from 0 to {n_actions - 1}.")
     return array.item()
-
-
-def _add_to_infos(infos: Infos, arrays: Mapping[str, np.ndarray]) -> None:
-    """From arrays of one network: (1,) for all the agents, or (1, agents, ...)."""
-    for key, array in arrays.items():
-        if array.ndim == 1:
-            values = array.tolist() * len(infos)
-        else:
-            values = array[0].tolist() if array.ndim == 2 else list(array[0])
-        for info, value in zip(infos.values(), values, strict=True):
-            info[key] = value
 
 
 class JaspaParallelEnv(WorldView, ParallelEnv):
@@ -161,49 +150,17 @@ class JaspaParallelEnv(WorldView, ParallelEnv):
             chosen = [check_action(agent, actions[agent], self.layout) for agent in agents]
         return np.array([chosen], float if continuous else np.int64)
 
-    def _ap_infos(self, turn: Turn) -> Infos:
-        info = self.batch.info_of(turn)
-        if self.layout.continuous:
-            del info["action_mask"]
-        infos: Infos = {agent: {} for agent in self.possible_agents}
-        _add_to_infos(infos, info)
-        return infos
-
-    def _user_infos(self, episode: Episode) -> Infos:
-        users, state, agents = episode.users, episode.state, self.possible_agents
-        mask_key, allowed = "action_mask", episode.mask[0]
-        if self.layout.continuous:  # PettingZoo and TorchRL apply an "action_mask" to the space, and a Box takes none.
-            mask_key, allowed = "ap_mask", allowed[:, : self.layout.n_choices]
-        masks, rates = list(allowed.copy()), state.rates[0].tolist()
-        total = sum(rates)
-        columns = (
-            episode.regret[0].tolist(),
-            episode.controls.association[0].tolist(),
-            users.moved[0].tolist(),
-            users.refused[0].tolist(),
-            users.present[0].tolist(),
-        )
-        infos = {
-            agent: {
-                "rate": rate,
-                "sum_rate": total,
-                "regret": regret,
-                "ap": ap,
-                "handover": moved,
-                "refused": refused,
-                "present": present,
-                mask_key: mask,
-            }
-            for agent, mask, rate, regret, ap, moved, refused, present in zip(
-                agents, masks, rates, *columns, strict=True
-            )
-        }
-        _add_to_infos(infos, episode.extra_info())
-        return infos
+    def _infos(self, turn: Turn) -> Infos:
+        info, layout = self.batch.info_of(turn), self.layout
+        if layout.continuous:  # PettingZoo and TorchRL apply an "action_mask" to the space, and a Box takes none.
+            mask = info.pop("action_mask")
+            if layout.agents == "users":
+                info["ap_mask"] = mask[..., : layout.n_choices]
+        return dict(zip(self.possible_agents, agent_infos(info, 1, layout.n_agents), strict=True))
 
     def _observe(self, turn: Turn) -> tuple[dict[str, Any], Infos]:
         self._record()
-        infos = self._user_infos(turn) if isinstance(turn, Episode) else self._ap_infos(turn)
+        infos = self._infos(turn)
         rows: Any = turn.observations[0]
         if self.dict_observation and self.layout.continuous:
             rows = [{"observation": row} for row in rows]

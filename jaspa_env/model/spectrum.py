@@ -99,6 +99,8 @@ def assign_bands(closeness: np.ndarray, n_bands: int) -> np.ndarray:
     """(E, W): each AP in turn takes the band on which it is least close to others, until none would change."""
     count, n_aps, _ = closeness.shape
     members, band = np.arange(count), np.zeros((count, n_aps), np.int64)
+    if n_bands == 1:
+        return band
     apart, crowding = closeness * (1 - np.eye(n_aps)), np.zeros((count, min(n_bands, n_aps), n_aps))
     for ap in range(n_aps):
         # An unused band comes first, even for an AP that is heard with no other.

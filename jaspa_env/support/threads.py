@@ -44,6 +44,8 @@ def count_threads(threads: int | None, n_envs: int, gains_per_env: int) -> int:
 def run_shared(work: Callable[[np.ndarray, int], Result], threads: int) -> list[Result]:
     """Call work(queue, thread) in up to this many threads, as 0 in the caller's. Kernels `claim` from the queue."""
     queue = np.zeros(1, np.int64)
+    if threads == 1:
+        return [work(queue, 0)]
     helpers: list[Future[Result]] = []
     try:
         try:

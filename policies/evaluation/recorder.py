@@ -150,13 +150,17 @@ class ApRecorder:
 
     def __init__(self, batch: BatchEnv, info: Played, traces: bool | str) -> None:
         self._batch, self._full, self._step = batch, traces == FULL, 0
-        self._users = Recorder(batch, batch.user_batch.info(), bool(traces))
+        self._users = Recorder(batch, self._users_info(), bool(traces))
         self._decisions = {"observations": [batch.observations], "actions": [], "rewards": []}
         batch.after_each_step.append(self._see_users)
 
+    def _users_info(self) -> Played:
+        users = self._batch.user_batch
+        return users.info_of(users.episode)
+
     def _see_users(self) -> None:
         users, self._step = self._batch.user_batch, self._step + 1
-        self._users.see(self._step, users.rewards, users.info())
+        self._users.see(self._step, users.rewards, self._users_info())
 
     def see(self, step: int, reward: np.ndarray, info: Played, actions: np.ndarray) -> None:
         if self._full:
