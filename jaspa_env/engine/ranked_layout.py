@@ -13,6 +13,7 @@ from gymnasium import spaces
 from jaspa_env.engine.layout import MAX_EXTRA, Block, Layout
 from jaspa_env.errors import InputError, unknown
 from jaspa_env.kernels.constants import FAIR_FLOOR
+from jaspa_env.kernels.step import merits
 from jaspa_env.kernels.step import ranked_features as ranked
 from jaspa_env.kernels.step.connections import CONNECTION_FEATURES
 from jaspa_env.scenario.settings import PRICE_FEATURES
@@ -26,25 +27,33 @@ BLOCKS = (
     Block(ranked.QUEUE_FEATURES, "user", ranked.observe_backlog, lambda layout: layout.traffic),
     Block(("class",), "class", ranked.observe_ranked_classes, lambda layout: layout.n_classes > 0),
     Block(("deadline",), "user", None, lambda layout: layout.n_classes > 0),
+    Block(merits.ESTIMATE_FEATURES, "action", merits.observe_estimates, lambda layout: layout.priced),
+    Block(("merit",), "action", merits.observe_merits, lambda layout: layout.priced and not layout.measured),
+    Block(("log_throughput",), "user", merits.observe_throughput, lambda layout: layout.priced and not layout.traffic),
+    Block(ranked.LEAD_FEATURES, "ap", ranked.observe_leads, lambda layout: layout.link_failure),
     Block(CONNECTION_FEATURES, "user", None, lambda layout: layout.link_failure),
 )
 FEATURES = tuple(name for block in BLOCKS for name in block.features)
 # The flat features that each of the view's is made from. To leave out one of them is to leave it out too.
 _OFFERS = ("offered", "action_offered")
 _SOURCES = {
-    **dict.fromkeys(("mean_gain", "gain_change", "fading"), ("gain",)),
+    **dict.fromkeys(("mean_gain", "gain_change", "fading", *ranked.LEAD_FEATURES), ("gain",)),
     **dict.fromkeys(("log_others", "mean_others"), ("load",)),
     **dict.fromkeys(("log_offered", "offered_change"), _OFFERS),
     **dict.fromkeys(("log_harm", "harm_change"), PRICE_FEATURES),
     **dict.fromkeys(("net_change", "fair_change"), (*_OFFERS, *PRICE_FEATURES)),
+    "log_spill": ("gain", "load"),
+    "estimated_merit": (*_OFFERS, "gain", "load", "rate", "queue", "arrived"),
+    "merit": (*_OFFERS, *PRICE_FEATURES, "rate", "queue", "arrived"),
+    "log_throughput": ("rate",),
     "held": ("level",),
     **{name: (name.removeprefix("log_"),) for name in ("log_rate", *ranked.QUEUE_FEATURES)},
 }
 _FLAGS = ("reachable", "serving", "held", "level", "stay", "interrupted", "class", *CONNECTION_FEATURES)
 _LOWEST = {
-    **dict.fromkeys((*_FLAGS, *ranked.QUEUE_FEATURES, "deadline"), 0.0),
-    **dict.fromkeys(("log_others", "mean_others", "log_harm"), -1.0),
-    **dict.fromkeys(("log_offered", "log_rate"), math.floor(5 * math.log(FAIR_FLOOR)) / 10),
+    **dict.fromkeys((*_FLAGS, *ranked.QUEUE_FEATURES, "deadline", "estimated_merit", "merit", "lead_time"), 0.0),
+    **dict.fromkeys(("log_others", "mean_others", "log_harm", "log_spill"), -1.0),
+    **dict.fromkeys(("log_offered", "log_rate", "log_throughput"), math.floor(5 * math.log(FAIR_FLOOR)) / 10),
     "mean_gain": -2.0,
 }
 

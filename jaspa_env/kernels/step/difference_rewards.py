@@ -13,12 +13,13 @@ from jaspa_env.kernels.compiler.simd import WIDTH, highest, load, minimum, store
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.kernels.step.queues import QUEUE, WAITING
 from jaspa_env.kernels.step.state import Game
+from jaspa_env.kernels.step.throughput import OTHER_STEPS, expected_throughput
 from jaspa_env.kernels.vectors.elementary import log2
 
 # The rows of `Scratch.relief`: the bit/s/Hz that one victim would gain if each other user, alone, fell silent; and
 # each user's cost to all victims so far.
 RELIEF, COST = range(2)
-NO_HARM, RATE_LOSS, FAIR_LOSS, HELD_UP = range(4)  # the values of `Rules.harm`
+NO_HARM, RATE_LOSS, FAIR_LOSS, HELD_UP, THROUGHPUT_LOSS = range(5)  # the values of `Rules.harm`
 
 
 @inline
@@ -35,6 +36,12 @@ def can_be_harmed(e: int, game: Game, victim: int) -> bool:
 
 
 @inline
+def _other_steps(e: int, game: Game, i: int) -> float:
+    """c T, with T as it was before this step."""
+    return (game.rules.harm_weight // 100) * expected_throughput(e, game, i, game.now.t - 1)
+
+
+@inline
 def add_cost(e: int, game: Game, victim: int) -> None:
     """Add the row RELIEF, which is this victim's, to the row COST."""
     relief, rules, n_users = game.scratch.relief, game.rules, len(game.scratch.sending)
@@ -42,8 +49,9 @@ def add_cost(e: int, game: Game, victim: int) -> None:
     if rules.harm == RATE_LOSS:
         for i in range(0, n_users, WIDTH):
             store(relief, COST, i, load(relief, COST, i) + load(relief, RELIEF, i))
-    elif rules.harm == FAIR_LOSS:
-        per_bit = rules.bandwidth / (game.state.rates[e, victim] + FAIR_FLOOR * rules.rate_scale)
+    elif rules.harm != HELD_UP:
+        floor = FAIR_FLOOR * rules.rate_scale if rules.harm == FAIR_LOSS else _other_steps(e, game, victim)
+        per_bit = rules.bandwidth / (game.state.rates[e, victim] + floor)
         for i in range(0, n_users, WIDTH):
             bits = load(relief, RELIEF, i)
             if highest(bits) > 0.0:
@@ -70,6 +78,16 @@ def fair_difference_reward(e: int, game: Game) -> None:
     for i in range(len(rates)):
         own = math.log(rates[i] / rules.rate_scale + FAIR_FLOOR)
         game.now.rewards[e, i] = own - rules.harm_weight * math.log(2.0) * relief[COST, i]
+
+
+@kernel
+def geomean_difference_reward(e: int, game: Game) -> None:
+    """r_i = (1 + c) (ln((R_i + c T_i) / ((1 + c) T_i)) - w sum_j ln((R_j' + c T_j) / (R_j + c T_j)))"""
+    relief, rates = game.scratch.relief, game.state.rates[e]
+    c, w = game.rules.harm_weight // 100, game.rules.harm_weight % 100
+    for i in range(len(rates)):
+        own = math.log((rates[i] / _other_steps(e, game, i) + 1.0) * (c / (1.0 + c)))
+        game.now.rewards[e, i] = (1.0 + c) * (own - w * math.log(2.0) * relief[COST, i])
 
 
 @kernel

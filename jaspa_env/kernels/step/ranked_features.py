@@ -32,6 +32,8 @@ OFFER_FEATURES = ("held", "log_offered", "offered_change")
 HARM_FEATURES = ("log_harm", "harm_change", "net_change", "fair_change")
 USER_FEATURES = ("log_rate", "stay", "interrupted")
 QUEUE_FEATURES = ("log_queue", "log_age", "log_arrived", "log_arrivals")
+LEAD_FEATURES = ("lead", "lead_time")
+LEAD_MARGIN_DB = 3.0
 LIMIT = 5.0
 SMOOTHING, SLOW_SMOOTHING = 0.3, 0.05  # the weight of the newest step in the averages of offers and harms, and of loads
 
@@ -39,24 +41,24 @@ SMOOTHING, SLOW_SMOOTHING = 0.3, 0.05  # the weight of the newest step in the av
 REACH, GAIN_NOW, MEAN_GAIN, OTHERS, WEIGHT = range(5)
 SLOT_ROWS = 5
 # The rows of a slot in `Ranking.means`. Two rows for each level follow: the means of `log_offered` and `log_harm`.
-STEPS, MEAN_OTHERS, BY_LEVEL = range(3)
+STEPS, MEAN_OTHERS, LEAD_STEPS, BY_LEVEL = range(4)
 _DECIBELS = BITS_SCALE * 10 * math.log10(2)  # in one unit of the feature `gain`
 
 
 @inline
-def _log1p(x: Lanes) -> Lanes:
+def ln_1p(x: Lanes) -> Lanes:
     return log2_1p(minimum(x, 1e37)) * math.log(2)
 
 
 @inline
-def _squash(x: Lanes) -> Lanes:
+def squash(x: Lanes) -> Lanes:
     """sign(x) ln(1 + |x|)"""
-    size = minimum(_log1p(maximum(x, 0.0 - x)), LIMIT)
+    size = minimum(ln_1p(maximum(x, 0.0 - x)), LIMIT)
     return where_less(x, 0.0, 0.0 - size, size)
 
 
 @inline
-def _next_columns(game: Game, count: int) -> int:
+def next_columns(game: Game, count: int) -> int:
     column = game.scratch.ranking.column
     column[0] += count
     return column[0] - count
@@ -95,7 +97,7 @@ def observe_slots(e: int, game: Game) -> None:
             heard, in_range = maximum(reach, 0.0), reach * reach
             steps = (load_narrow(means, STEPS, i) + heard) * in_range
             first_weight = 1.0 / maximum(steps, 1.0)
-            others, mean_others = _log1p(load_narrow(rows, OTHERS, i)) - 1.0, load_narrow(means, MEAN_OTHERS, i)
+            others, mean_others = ln_1p(load_narrow(rows, OTHERS, i)) - 1.0, load_narrow(means, MEAN_OTHERS, i)
             mean_others = fma(others - mean_others, maximum(first_weight, SLOW_SMOOTHING) * heard, mean_others)
             store(means, STEPS, i, steps)
             store(means, MEAN_OTHERS, i, mean_others)
@@ -104,8 +106,8 @@ def observe_slots(e: int, game: Game) -> None:
                 heard,
                 where_equal(load_narrow(listed, slot, i), own, 1.0, 0.0),
                 minimum(mean_gain * (1 / 20) - 2.0, LIMIT) * in_range,
-                _squash((mean_gain - own_gain) * (1 / 3)) * in_range,
-                _squash((load_narrow(rows, GAIN_NOW, i) - mean_gain) * (1 / 2)) * heard,
+                squash((mean_gain - own_gain) * (1 / 3)) * in_range,
+                squash((load_narrow(rows, GAIN_NOW, i) - mean_gain) * (1 / 2)) * heard,
                 minimum(others, LIMIT) * heard,
                 minimum(mean_others, LIMIT) * in_range,
             )
@@ -130,7 +132,7 @@ def _average(e: int, game: Game, slot: int, row: int, i: int, value: Lanes) -> L
 
 
 @inline
-def _reach(game: Game, slot: int, i: int) -> tuple[Lanes, Lanes]:
+def slot_reach(game: Game, slot: int, i: int) -> tuple[Lanes, Lanes]:
     """Whether the user hears the slot's AP now, and whether it is in range."""
     reach = load_narrow(game.scratch.ranking.slots[slot], REACH, i)
     return maximum(reach, 0.0), reach * reach
@@ -141,24 +143,24 @@ def observe_offers(e: int, game: Game) -> None:
     """OFFER_FEATURES, for each action."""
     out, offers, logs = game.now.ranked[e], game.scratch.ranking.offers, game.scratch.ranking.logs
     top, n_levels = offers.shape[:2]
-    column = _next_columns(game, top * n_levels * len(OFFER_FEATURES))
+    column = next_columns(game, top * n_levels * len(OFFER_FEATURES))
     for i in range(0, len(out), WIDTH):
         held_mean = narrow(0.0)
         for slot in range(top):
             for level in range(n_levels):
-                offered = load_narrow(offers[slot, level], OFFERED, i) * _reach(game, slot, i)[0]
-                value = _log1p(offered * (1 / FAIR_FLOOR)) + math.log(FAIR_FLOOR)
+                offered = load_narrow(offers[slot, level], OFFERED, i) * slot_reach(game, slot, i)[0]
+                value = ln_1p(offered * (1 / FAIR_FLOOR)) + math.log(FAIR_FLOOR)
                 store(logs[slot], level, 0, value)
                 mean = _average(e, game, slot, BY_LEVEL + 2 * level, i, value)
                 held_mean = fma(_is_held(e, game, slot, level, i), mean, held_mean)
         for slot in range(top):
-            heard, in_range = _reach(game, slot, i)
+            heard, in_range = slot_reach(game, slot, i)
             for level in range(n_levels):
                 mean = load_narrow(game.ranking.means[e, slot], BY_LEVEL + 2 * level, i)
                 features = (
                     _is_held(e, game, slot, level, i),
                     minimum(load_narrow(logs[slot], level, 0) * 0.5, LIMIT) * heard,
-                    _squash((mean - held_mean) * 3.0) * in_range,
+                    squash((mean - held_mean) * 3.0) * in_range,
                 )
                 store_rows(out, i, column + (level * top + slot) * len(OFFER_FEATURES), features)
 
@@ -167,7 +169,7 @@ def observe_offers(e: int, game: Game) -> None:
 def _net_rate(game: Game, slot: int, level: int, i: int) -> Lanes:
     rows = game.scratch.ranking.offers[slot, level]
     net = load_narrow(rows, OFFERED, i) - load_narrow(rows, HARM, i) - load_narrow(rows, LEAKAGE, i)
-    return net * _reach(game, slot, i)[0]
+    return net * slot_reach(game, slot, i)[0]
 
 
 @inline
@@ -183,26 +185,26 @@ def observe_harms(e: int, game: Game) -> None:
     """HARM_FEATURES, for each action."""
     out, offers, logs = game.now.ranked[e], game.scratch.ranking.offers, game.scratch.ranking.logs
     top, n_levels = offers.shape[:2]
-    column = _next_columns(game, top * n_levels * len(HARM_FEATURES))
+    column = next_columns(game, top * n_levels * len(HARM_FEATURES))
     for i in range(0, len(out), WIDTH):
         held_mean = held_net = held_fair = narrow(0.0)
         for slot in range(top):
             for level in range(n_levels):
-                value = _log1p(load_narrow(offers[slot, level], FAIR_HARM, i) * _reach(game, slot, i)[0])
+                value = ln_1p(load_narrow(offers[slot, level], FAIR_HARM, i) * slot_reach(game, slot, i)[0])
                 store(logs[slot], level, 0, value)
                 held = _is_held(e, game, slot, level, i)
                 held_mean = fma(held, _average(e, game, slot, BY_LEVEL + 2 * level + 1, i, value), held_mean)
                 held_net = fma(held, _net_rate(game, slot, level, i), held_net)
                 held_fair = fma(held, _fair(e, game, slot, level, i), held_fair)
         for slot in range(top):
-            heard, in_range = _reach(game, slot, i)
+            heard, in_range = slot_reach(game, slot, i)
             for level in range(n_levels):
                 mean = load_narrow(game.ranking.means[e, slot], BY_LEVEL + 2 * level + 1, i)
                 features = (
                     minimum(load_narrow(logs[slot], level, 0) - 1.0, LIMIT) * heard,
-                    _squash((mean - held_mean) * 3.0) * in_range,
-                    _squash((_net_rate(game, slot, level, i) - held_net) * 5.0) * heard,
-                    _squash((_fair(e, game, slot, level, i) - held_fair) * 3.0) * in_range,
+                    squash((mean - held_mean) * 3.0) * in_range,
+                    squash((_net_rate(game, slot, level, i) - held_net) * 5.0) * heard,
+                    squash((_fair(e, game, slot, level, i) - held_fair) * 3.0) * in_range,
                 )
                 store_rows(out, i, column + (level * top + slot) * len(HARM_FEATURES), features)
 
@@ -211,7 +213,7 @@ def observe_harms(e: int, game: Game) -> None:
 def observe_user(e: int, game: Game) -> None:
     """The user's level, one-hot, and then USER_FEATURES."""
     out, users, n_levels = game.now.ranked[e], game.users, len(game.rules.levels)
-    levels, column = _next_columns(game, n_levels), _next_columns(game, len(USER_FEATURES))
+    levels, column = next_columns(game, n_levels), next_columns(game, len(USER_FEATURES))
     for i in range(len(out)):
         for level in range(n_levels):
             out[i, levels + level] = game.controls.level[e, i] == level
@@ -222,13 +224,13 @@ def observe_user(e: int, game: Game) -> None:
 
 @inline
 def _queue_feature(e: int, game: Game, row: int, i: int, unit: float) -> Lanes:
-    return minimum(_log1p(load_narrow(game.queues.stats[e], row, i) * unit) * 0.75, LIMIT)
+    return minimum(ln_1p(load_narrow(game.queues.stats[e], row, i) * unit) * 0.75, LIMIT)
 
 
 @kernel
 def observe_backlog(e: int, game: Game) -> None:
     """QUEUE_FEATURES. Bits are in steps of `rate_scale`."""
-    out, column = game.now.ranked[e], _next_columns(game, len(QUEUE_FEATURES))
+    out, column = game.now.ranked[e], next_columns(game, len(QUEUE_FEATURES))
     unit = 1.0 / (game.rules.rate_scale * game.queues.step_seconds)
     for i in range(0, len(out), WIDTH):
         features = (
@@ -241,5 +243,23 @@ def observe_backlog(e: int, game: Game) -> None:
 
 
 @kernel
+def observe_leads(e: int, game: Game) -> None:
+    """LEAD_FEATURES, for each slot: what event A3 reads."""
+    out, slots, listed = game.now.ranked[e], game.scratch.ranking.slots, game.ranking.listed[e]
+    column = next_columns(game, len(slots) * len(LEAD_FEATURES))
+    for i in range(0, len(out), WIDTH):
+        own, own_gain = load_narrow(game.scratch.ranking.held, OWN_AP, i), narrow(0.0)
+        for slot in range(len(slots)):
+            own_gain = where_equal(load_narrow(listed, slot, i), own, load_narrow(slots[slot], GAIN_NOW, i), own_gain)
+        for slot in range(len(slots)):
+            means = game.ranking.means[e, slot]
+            lead = (load_narrow(slots[slot], GAIN_NOW, i) - own_gain) * slot_reach(game, slot, i)[0]
+            steps = where_less(LEAD_MARGIN_DB, lead, load_narrow(means, LEAD_STEPS, i) + 1.0, 0.0)
+            store(means, LEAD_STEPS, i, steps)
+            features = squash(lead * (1 / 3)), minimum(ln_1p(steps) * 0.5, LIMIT)
+            store_rows(out, i, column + slot * len(LEAD_FEATURES), features)
+
+
+@kernel
 def observe_ranked_classes(e: int, game: Game) -> None:
-    write_classes(game.queues, game.now.ranked[e], _next_columns(game, game.queues.delays.shape[1] + 1))
+    write_classes(game.queues, game.now.ranked[e], next_columns(game, game.queues.delays.shape[1] + 1))

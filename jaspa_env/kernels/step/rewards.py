@@ -12,9 +12,11 @@ from jaspa_env.kernels.step.difference_rewards import (
     HELD_UP,
     NO_HARM,
     RATE_LOSS,
+    THROUGHPUT_LOSS,
     delay_difference_reward,
     difference_reward,
     fair_difference_reward,
+    geomean_difference_reward,
 )
 from jaspa_env.kernels.step.queues import DELIVERED, WAITING
 from jaspa_env.kernels.step.state import Game
@@ -77,6 +79,7 @@ REWARDS = {
     "fair": Reward(log_rate_reward, team=True),
     "difference": Reward(difference_reward, harm=RATE_LOSS),
     "fair-difference": Reward(fair_difference_reward, harm=FAIR_LOSS),
+    "geomean-difference": Reward(geomean_difference_reward, harm=THROUGHPUT_LOSS),
     "throughput": Reward(throughput_reward, traffic=True),
     "team-throughput": Reward(throughput_reward, team=True, traffic=True),
     "delay": Reward(delay_reward, traffic=True),

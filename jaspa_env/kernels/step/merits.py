@@ -1,0 +1,168 @@
+"""The ranked view's estimates of what each action would add to the sum of the users' log throughputs.
+
+With T the user's mean throughput, an action is worth (1 + c) ln(offer + c T), less a price for what the others lose.
+That price is the APs' `fair_harm`, or an estimate from what a user can measure. A merit says how near an action is to
+the best one by that measure.
+"""
+
+from __future__ import annotations
+
+import math
+
+from jaspa_env.kernels.compiler.jit import inline, kernel
+from jaspa_env.kernels.compiler.simd import (
+    WIDTH,
+    Lanes,
+    fma,
+    load,
+    load_narrow,
+    maximum,
+    minimum,
+    narrow,
+    store,
+    store_rows,
+    where_equal,
+)
+from jaspa_env.kernels.constants import BITS_SCALE, FAIR_FLOOR
+from jaspa_env.kernels.power.shared import FREQUENCY
+from jaspa_env.kernels.step.queues import ARRIVED, QUEUE
+from jaspa_env.kernels.step.ranked_features import LIMIT, OTHERS, ln_1p, next_columns, slot_reach
+from jaspa_env.kernels.step.ranking import EMPTY
+from jaspa_env.kernels.step.state import FAIR_HARM, OFFERED, Game
+from jaspa_env.kernels.step.throughput import OTHER_STEPS, expected_throughput
+from jaspa_env.kernels.vectors.elementary import narrow_exp2
+
+ESTIMATE_FEATURES = ("log_spill", "estimated_merit")
+HARMLESS_INR = 100.0  # Up to about this, one user's interference is lost in that of all the others.
+# The prices of a unit of spill and of crowding. They did best for users who simply take the highest merit.
+SCHEDULED_SPILL, CROWDING, NON_ORTHOGONAL_SPILL, OWN_CELL = 0.45, 0.8, 0.15, 1 / 3
+_NEVER = -1e30  # the worth of an action that is out of reach
+
+
+@inline
+def _band(e: int, game: Game, ap: int) -> int:
+    return game.state.plan[e, FREQUENCY, game.state.bands[e, ap]]
+
+
+@inline
+def _sum_spill(e: int, game: Game, i: int) -> None:
+    """In `RankingScratch.logs`: the sum of m ln(1 + INR / 100) over the other APs of an action's band.
+
+    m is an AP's number of other senders. Where users send at once, the action's own AP counts in part.
+    """
+    scratch, listed, reports = game.scratch.ranking, game.ranking.listed[e], game.now.reports
+    spill, (top, n_levels) = scratch.logs, scratch.logs.shape[:2]
+    for slot in range(top):
+        for level in range(n_levels):
+            store(spill[slot], level, 0, 0.0)
+    if len(game.controls.ap_power):  # The APs send.
+        return
+    bands, own_cell = scratch.old_means, 0.0 if len(game.controls.time) else OWN_CELL
+    for slot in range(top):
+        for lane in range(WIDTH):
+            ap = int(listed[slot, i + lane])
+            bands[slot, 0, lane] = EMPTY if ap == EMPTY else _band(e, game, ap)
+    for ap in range(len(scratch.scores)):
+        senders = reports.load[e, ap] if len(reports.load) else float(game.state.load[e, ap])
+        if senders <= 0.0:
+            continue
+        here = where_equal(narrow(load(game.state.sending[e], 0, i)), ap, 1.0, 0.0)
+        others = maximum(narrow(senders) - here, 0.0)
+        snr = narrow_exp2(minimum(load_narrow(game.ranking.gain[e], ap, i) * BITS_SCALE, 120.0)) - 1.0
+        for slot in range(top):
+            on_band = where_equal(load_narrow(bands[slot], 0, 0), _band(e, game, ap), others, 0.0)
+            store(bands[slot], 1, 0, where_equal(load_narrow(listed, slot, i), ap, others * own_cell, on_band))
+        for level in range(n_levels):
+            each = ln_1p(maximum(snr, 0.0) * (game.rules.levels[level] / HARMLESS_INR))
+            for slot in range(top):
+                store(spill[slot], level, 0, fma(each, load_narrow(bands[slot], 1, 0), load_narrow(spill[slot], level, 0)))
+
+
+@inline
+def _need(e: int, game: Game, i: int) -> Lanes:
+    """For users i to i + 7, over S: c T, or under traffic the bits that the next step may have to send."""
+    row, n_users = game.scratch.ranking.scores, game.controls.association.shape[1]
+    for lane in range(WIDTH):
+        user = min(i + lane, n_users - 1)
+        if len(game.queues.stats):
+            bits = game.queues.stats[e, QUEUE, user] + game.queues.stats[e, ARRIVED, user]
+            row[0, lane] = min(bits / (game.rules.rate_scale * game.queues.step_seconds), 1e6) if bits > 0.0 else IDLE
+        else:
+            row[0, lane] = OTHER_STEPS * expected_throughput(e, game, user, game.now.t) / game.rules.rate_scale
+    return load_narrow(row, 0, 0)
+
+
+IDLE = 4.0
+
+
+@inline
+def _own_worth(game: Game, slot: int, level: int, i: int, need: Lanes) -> Lanes:
+    """Up to a term that is the same for all actions. Under traffic it is -3 ln(1 + the steps that the bits take)."""
+    offered = load_narrow(game.scratch.ranking.offers[slot, level], OFFERED, i)
+    if len(game.queues.stats):
+        return ln_1p(need / (offered + FAIR_FLOOR)) * -3.0
+    return ln_1p(offered / need) * (1.0 + OTHER_STEPS)
+
+
+@inline
+def _keep_worth(game: Game, slot: int, level: int, i: int, worth: Lanes) -> Lanes:
+    worth = where_equal(slot_reach(game, slot, i)[0], 0.0, _NEVER, maximum(worth, _NEVER))
+    store(game.scratch.ranking.logs[slot], level, 0, worth)
+    return worth
+
+
+@inline
+def _write_merits(e: int, game: Game, i: int, best: Lanes, column: int, stride: int) -> None:
+    """2 / (1 + 4 gap), for the gap between the worth in `RankingScratch.logs` and the best one."""
+    worths = game.scratch.ranking.logs
+    for slot in range(len(worths)):
+        heard = slot_reach(game, slot, i)[0]
+        for level in range(worths.shape[1]):
+            merit = heard * 2.0 / fma(best - load_narrow(worths[slot], level, 0), 4.0, 1.0)
+            store_rows(game.now.ranked[e], i, column + (level * len(worths) + slot) * stride, (merit,))
+
+
+@kernel
+def observe_estimates(e: int, game: Game) -> None:
+    """ESTIMATE_FEATURES, for each action. Joining m others at an AP that schedules costs them m ln(1 + 1 / m)."""
+    out, scratch, scheduled = game.now.ranked[e], game.scratch.ranking, len(game.controls.time) > 0
+    top, n_levels = scratch.logs.shape[:2]
+    column = next_columns(game, top * n_levels * len(ESTIMATE_FEATURES))
+    spill_price, crowd_price = (SCHEDULED_SPILL, CROWDING) if scheduled else (NON_ORTHOGONAL_SPILL, 0.0)
+    for i in range(0, len(out), WIDTH):
+        need, best = _need(e, game, i), narrow(_NEVER)
+        _sum_spill(e, game, i)
+        for slot in range(top):
+            others, in_range = load_narrow(scratch.slots[slot], OTHERS, i), slot_reach(game, slot, i)[1]
+            crowding = others * ln_1p(1.0 / maximum(others, 1.0)) * crowd_price
+            for level in range(n_levels):
+                spill = load_narrow(scratch.logs[slot], level, 0)
+                shown = minimum(ln_1p(spill) - 1.0, LIMIT) * in_range
+                store_rows(out, i, column + (level * top + slot) * len(ESTIMATE_FEATURES), (shown,))
+                price = fma(spill, spill_price, crowding) if game.rules.levels[level] > 0.0 else narrow(0.0)
+                worth = _own_worth(game, slot, level, i, need) - price
+                best = maximum(_keep_worth(game, slot, level, i, worth), best)
+        _write_merits(e, game, i, best, column + 1, len(ESTIMATE_FEATURES))
+
+
+@kernel
+def observe_merits(e: int, game: Game) -> None:
+    """The feature `merit`, for each action."""
+    offers = game.scratch.ranking.offers
+    top, n_levels = offers.shape[:2]
+    column = next_columns(game, top * n_levels)
+    for i in range(0, game.now.ranked.shape[1], WIDTH):
+        need, best = _need(e, game, i), narrow(_NEVER)
+        for slot in range(top):
+            for level in range(n_levels):
+                worth = _own_worth(game, slot, level, i, need) - load_narrow(offers[slot, level], FAIR_HARM, i)
+                best = maximum(_keep_worth(game, slot, level, i, worth), best)
+        _write_merits(e, game, i, best, column, 1)
+
+
+@kernel
+def observe_throughput(e: int, game: Game) -> None:
+    """ln(T / S) / 2"""
+    out, column = game.now.ranked[e], next_columns(game, 1)
+    for i in range(len(out)):
+        out[i, column] = min(0.5 * math.log(expected_throughput(e, game, i, game.now.t) / game.rules.rate_scale), LIMIT)
