@@ -86,7 +86,7 @@ class Episode:
         self.users = allocation.make_users(self.world, layout)
         self.state = allocation.make_state(self.world, layout)
         self.queues = allocation.make_queues(scenario, n_envs)
-        self.ranking = make_ranking(seen, n_envs)
+        self.ranking = make_ranking(seen, self.world.source.ap_power)
         self.arrays = self.link.make_arrays(self, streams)
         self.connections = None
         if scenario.link_failure is not None:

@@ -16,6 +16,7 @@ from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.kernels.step import merits
 from jaspa_env.kernels.step import ranked_features as ranked
 from jaspa_env.kernels.step.connections import CONNECTION_FEATURES
+from jaspa_env.links import link_of
 from jaspa_env.scenario.settings import PRICE_FEATURES
 
 BLOCKS = (
@@ -30,6 +31,7 @@ BLOCKS = (
     Block(merits.ESTIMATE_FEATURES, "action", merits.observe_estimates, lambda layout: layout.priced),
     Block(("merit",), "action", merits.observe_merits, lambda layout: layout.priced and not layout.measured),
     Block(("log_throughput",), "user", merits.observe_throughput, lambda layout: layout.priced and not layout.traffic),
+    Block(("ap_power",), "ap", ranked.observe_ap_powers, lambda layout: link_of(layout).aps_send),
     Block(ranked.LEAD_FEATURES, "ap", ranked.observe_leads, lambda layout: layout.link_failure),
     Block(CONNECTION_FEATURES, "user", None, lambda layout: layout.link_failure),
 )
@@ -49,7 +51,7 @@ _SOURCES = {
     "held": ("level",),
     **{name: (name.removeprefix("log_"),) for name in ("log_rate", *ranked.QUEUE_FEATURES)},
 }
-_FLAGS = ("reachable", "serving", "held", "level", "stay", "interrupted", "class", *CONNECTION_FEATURES)
+_FLAGS = ("reachable", "serving", "held", "level", "stay", "interrupted", "class", "ap_power", *CONNECTION_FEATURES)
 _LOWEST = {
     **dict.fromkeys((*_FLAGS, *ranked.QUEUE_FEATURES, "deadline", "estimated_merit", "merit", "lead_time"), 0.0),
     **dict.fromkeys(("log_others", "mean_others", "log_harm", "log_spill"), -1.0),

@@ -23,9 +23,10 @@ def _sizes(layout: Layout) -> tuple[int, int, int]:
     return top, BY_LEVEL + 2 * layout.n_levels, padded(layout.n_users)
 
 
-def make_ranking(layout: Layout, n_envs: int) -> Ranking:
+def make_ranking(layout: Layout, ap_power: np.ndarray) -> Ranking:
+    """`ap_power` (E, W) holds the APs' budgets."""
     top, rows, lanes = _sizes(layout)
-    e = n_envs if top else 0
+    e = len(ap_power) if top else 0
     return Ranking(
         listed=aligned((e, top, lanes), np.float32, EMPTY),
         listed_before=aligned((e, top, lanes), np.float32, EMPTY),
@@ -33,6 +34,7 @@ def make_ranking(layout: Layout, n_envs: int) -> Ranking:
         gain=aligned((e, layout.n_aps, lanes), np.float32),
         steps=aligned((e, layout.n_aps, lanes), np.float32),
         means=aligned((e, top, rows, lanes), np.float32),
+        ap_power=np.array(ap_power / ap_power.max(1, keepdims=True).clip(1e-300), np.float32, order="C")[:e],
         own_first=getattr(layout, "own_first", False),
     )
 

@@ -36,6 +36,8 @@ ESTIMATE_FEATURES = ("log_spill", "estimated_merit")
 HARMLESS_INR = 100.0  # Up to about this, one user's interference is lost in that of all the others.
 # The prices of a unit of spill and of crowding. They did best for users who simply take the highest merit.
 SCHEDULED_SPILL, CROWDING, NON_ORTHOGONAL_SPILL, OWN_CELL = 0.45, 0.8, 0.15, 1 / 3
+STRONGEST_AP = 10.0  # the spill of an AP with the largest budget
+IDLE = 4.0  # what a user without bits expects to have to send, in steps of S
 _NEVER = -1e30  # the worth of an action that is out of reach
 
 
@@ -55,7 +57,11 @@ def _sum_spill(e: int, game: Game, i: int) -> None:
     for slot in range(top):
         for level in range(n_levels):
             store(spill[slot], level, 0, 0.0)
-    if len(game.controls.ap_power):  # The APs send.
+    if len(game.controls.ap_power):  # In the downlink it is the AP that spills, if it sends only while it has bits.
+        if len(game.queues.stats) and game.rules.shared:
+            for slot in range(top):
+                for lane in range(WIDTH):
+                    spill[slot, 0, lane] = STRONGEST_AP * game.ranking.ap_power[e, max(int(listed[slot, i + lane]), 0)]
         return
     bands, own_cell = scratch.old_means, 0.0 if len(game.controls.time) else OWN_CELL
     for slot in range(top):
@@ -90,9 +96,6 @@ def _need(e: int, game: Game, i: int) -> Lanes:
         else:
             row[0, lane] = OTHER_STEPS * expected_throughput(e, game, user, game.now.t) / game.rules.rate_scale
     return load_narrow(row, 0, 0)
-
-
-IDLE = 4.0
 
 
 @inline

@@ -243,6 +243,17 @@ def observe_backlog(e: int, game: Game) -> None:
 
 
 @kernel
+def observe_ap_powers(e: int, game: Game) -> None:
+    """For each slot, the AP's budget over the largest. That tells a small cell from a macro cell."""
+    out, listed = game.now.ranked[e], game.ranking.listed[e]
+    column = next_columns(game, len(listed))
+    for i in range(len(out)):
+        for slot in range(len(listed)):
+            ap = int(listed[slot, i])
+            out[i, column + slot] = 0.0 if ap == EMPTY else game.ranking.ap_power[e, ap]
+
+
+@kernel
 def observe_leads(e: int, game: Game) -> None:
     """LEAD_FEATURES, for each slot: what event A3 reads."""
     out, slots, listed = game.now.ranked[e], game.scratch.ranking.slots, game.ranking.listed[e]

@@ -137,6 +137,7 @@ class Ranking(NamedTuple):
     gain: np.ndarray  # (E, W, L): the moving average of the feature `gain`
     steps: np.ndarray  # (E, W, L): for how many steps the link has been measured
     means: np.ndarray  # (E, T, rows, L): each slot's moving averages; see `kernels.step.ranked_features`
+    ap_power: np.ndarray  # (E, W): each AP's budget over the largest
     own_first: bool
 
 
