@@ -12,6 +12,7 @@ import numpy as np
 import policies
 from jaspa_env.files import load_arrays
 from jaspa_env.files.atomic import write_atomically
+from jaspa_env.scenario.migrations import ADDED_FEATURES
 
 
 def save_actor(path: Path, network: Any, draw: bool, training: dict[str, Any]) -> None:
@@ -34,6 +35,9 @@ class Actor(policies.Policy):
         arrays = load_arrays(Path(weights), 2**24)
         self.draw = json.loads(arrays.pop("header").tobytes())["draw"]
         self.layers = [arrays[name].astype(np.float32) for name in sorted(arrays)]
+        if len(self.layers[0]) - 1 != self.layout.size:  # It is from before the view had these features.
+            self.without_features = ADDED_FEATURES
+            self.bind(env)
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
         values = observations.astype(np.float32)

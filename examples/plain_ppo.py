@@ -13,6 +13,7 @@ from torch.distributions import Categorical
 
 import jaspa_env
 import policies
+from jaspa_env.scenario.migrations import ADDED_FEATURES
 
 NETWORKS, EPOCHS, MINIBATCH, RATE, ENTROPY, CLIP, LAMBDA = 16, 4, 1920, 3e-3, 0.01, 0.2, 0.7
 
@@ -35,6 +36,10 @@ class Agent(policies.Policy):
         saved = torch.load(weights, weights_only=True)
         if saved["settings"] != self.layout.settings:
             raise jaspa_env.InputError(f"{weights} was trained with {saved['settings']}, not {self.layout.settings}.")
+        # It reads the features that it was trained on. Checkpoints of the first release do not name theirs.
+        known = saved.get("features", set(self.layout.places) - set(ADDED_FEATURES))
+        self.without_features = [name for name in self.layout.places if name not in known]
+        self.bind(env)
         self.actor = mlp(self.layout.size, self.layout.n_actions)
         self.actor.load_state_dict(saved["actor"])
 
@@ -83,7 +88,8 @@ def train(scenario: str = "office", samples: float = 1e6, seed: int = 0) -> str:
             optimizer.zero_grad()
             ((critic(seen)[:, 0] - target) ** 2 / 2 - gain - ENTROPY * chances.entropy()).mean().backward()
             optimizer.step()
-        torch.save({"actor": actor.state_dict(), "settings": batch.layout.settings}, path)
+        view = {"settings": batch.layout.settings, "features": [*batch.layout.places]}
+        torch.save({"actor": actor.state_dict(), **view}, path)
     return path
 
 

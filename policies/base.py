@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,8 @@ def declared_view(player: Any) -> dict[str, Any]:
     ranking: tuple[str, ...] = ("top", "own_first") if found.get("view") == "ranked" else ()
     if found.get("agents") == "aps":
         ranking = ("top", "neighbours")
+    if isinstance(without := getattr(player, "without_features", None), list | tuple):
+        found["without_features"] = tuple(without)
     return found | {key: getattr(player, key) for key in ranking if hasattr(player, key)}
 
 
@@ -72,7 +75,7 @@ class Policy:
     seed + e, so that an episode goes the same way in any batch.
 
     In a comparison it sees what the scenario shows, unless its class sets `view`, `top`, `own_first`, `information`,
-    `action` or `preset`, as the keywords of an environment.
+    `action`, `without_features` or `preset`, as the keywords of an environment.
     """
 
     name: str = ""  # the label in a comparison; by default, the class's name
@@ -96,6 +99,7 @@ class Policy:
         agents = agents_of(view | {"observation": self.observation})
         check_agents(self.name or type(self).__name__, agents, layout.agents)
         view.pop("agents", None)
+        without = view.pop("without_features", ())
         if self.observation not in (None, layout.observation):
             raise InputError(
                 f"{self.name or type(self).__name__} needs observation={self.observation!r}, "
@@ -107,7 +111,9 @@ class Policy:
                 "policies.compare gives each policy its own view."
             )
         self._played = batch_of(env) if self.central is True else None
-        self.layout = layout
+        self.layout = self._given = layout
+        if left_out := set(without) & set(layout.places):
+            self.layout = replace(layout, without=tuple(sorted({*layout.without, *left_out})))
 
     def played_batch(self) -> BatchEnv:
         """For a central policy, the batch that it plays in."""
@@ -158,7 +164,7 @@ class Policy:
             return dict(zip(agents, actions, strict=True))
         if isinstance(observations, tuple) and observations and isinstance(observations[-1], Mapping):
             raise InputError("act() takes the observations alone, without info: obs, info = env.reset()")
-        array = self.layout.check(number_array("observations", _plain(observations)))
+        array = self._own_columns(number_array("observations", _plain(observations)))
         if array.ndim == 1 and self._remembers:
             self._check_same_user(array)
         batch = array.reshape(-1, array.shape[-2] if array.ndim > 1 else 1, array.shape[-1])
@@ -171,6 +177,13 @@ class Policy:
             self._shape, self._episode = batch.shape, self._episode + 1
             self.start(batch)
         return np.asarray(self.decide(batch)).reshape(array.shape[:-1] + self.layout.action_shape)[()]
+
+    def _own_columns(self, observations: np.ndarray) -> np.ndarray:
+        """The observations without the features that this policy leaves out, if the environment shows those."""
+        given = getattr(self, "_given", self.layout)
+        if given is self.layout or observations.shape[-1:] != (given.size,):
+            return self.layout.check(observations)
+        return observations.take(self.layout.columns_in(given), -1)
 
     def _check_same_user(self, observation: np.ndarray) -> None:
         """An AEC loop that shows one policy each user in turn would mix up their memories, and nobody would notice."""

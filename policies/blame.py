@@ -11,6 +11,7 @@ from pathlib import Path
 
 import jaspa_env
 from jaspa_env import InputError, JaspaError, Layout
+from jaspa_env.scenario.migrations import ADDED_FEATURES
 
 _OURS = (Path(jaspa_env.__file__).parent, Path(__file__).parent)
 _LIBRARIES = tuple(Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib"))
@@ -46,6 +47,8 @@ def _advice_on_view(error: BaseException, layout: Layout | None) -> str:
     remedy = 'with preset="learning", set preset = "learning"'
     if layout.view == "ranked":
         remedy = 'without a preset, set view = "flat"'
+        if added := [name for name in ADDED_FEATURES if name in layout.places]:
+            remedy += f", and if with an earlier release's preset, set without_features = {added}"
     seen = f"Each user sees {layout.size} values here, in the {layout.view} view."
     return f" {seen} If it was trained {remedy} in its class."
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -14,7 +14,6 @@ from gymnasium import spaces
 from jaspa_env import InputError
 from jaspa_env.kernels.step.ranked_features import LIMIT
 from jaspa_env.support.user_code import parameters_of
-from policies.base import layout_of
 from policies.migrations.weights import space_settings
 from policies.needs import Needs
 from policies.outside.library import HOW_TO_NORMALIZE, Draw, ExternalPolicy, game_in, without_mask
@@ -57,7 +56,7 @@ class SB3Policy(ExternalPolicy):
         if normalize is None and hasattr(model, "get_vec_normalize_env"):
             normalize = model.get_vec_normalize_env()
         if isinstance(normalize, str) and normalize == "bounds" and not os.path.isfile(normalize):
-            self._prepare = _rescaling(layout_of(env).space(), self.network)
+            self._prepare = partial(self._rescale, *_common_bounds(self.network))
         elif callable(normalize):
             self._prepare = normalize
         elif normalize is not None and normalize is not False:
@@ -65,12 +64,21 @@ class SB3Policy(ExternalPolicy):
             if self.statistics.observation_space != self.network.observation_space:
                 raise InputError(f"The statistics in normalize are of other observations than those of {name}.")
         self._told = normalize is False or self._prepare is not None  # whether it answers for the space
+        self._bounds: spaces.Box | None = None
         self._masked = "action_masks" in parameters_of(self.network.predict)
         super().__init__(env, seed, name, draw, transfer, self.network.observation_space)
+        self._bounds = self.layout.space()
         if not hasattr(_actor(self.network), "action_dist"):
             self.refuse_to_draw()
         if not self._told:
             self._check_statistics(opened)
+
+    def _rescale(self, low: float, high: float, observations: np.ndarray) -> np.ndarray:
+        """By the bounds of its first environment in which the model fits, since those on rates follow the scenario."""
+        ours = self.layout.space() if self._bounds is None else self._bounds
+        if observations.shape[-1:] != ours.shape:  # `check_fit` then words the refusal.
+            return observations
+        return (observations - ours.low) / (ours.high - ours.low) * (high - low) + low
 
     def _check_statistics(self, model: OpenedModel) -> None:
         if self.statistics is not None and self.statistics.norm_obs:
@@ -192,15 +200,9 @@ def _sizes(network: Any) -> tuple[int | None, int, int]:
     )
 
 
-def _rescaling(ours: spaces.Box, network: Any) -> Callable[[np.ndarray], np.ndarray]:
+def _common_bounds(network: Any) -> tuple[float, float]:
     _sizes(network)
     theirs = without_mask(network.observation_space)
-    if not (ours.is_bounded() and theirs.is_bounded() and np.ptp(theirs.low) == np.ptp(theirs.high) == 0):
+    if not (theirs.is_bounded() and np.ptp(theirs.low) == np.ptp(theirs.high) == 0):
         raise InputError('normalize="bounds" is for a model whose inputs were all scaled to one finite range.')
-    return partial(_rescale, ours, float(theirs.low[0]), float(theirs.high[0]))
-
-
-def _rescale(ours: spaces.Box, low: float, high: float, observations: np.ndarray) -> np.ndarray:
-    if observations.shape[-1:] != ours.shape:  # `check_fit` then words the refusal.
-        return observations
-    return (observations - ours.low) / (ours.high - ours.low) * (high - low) + low
+    return float(theirs.low[0]), float(theirs.high[0])

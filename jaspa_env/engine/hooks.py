@@ -31,9 +31,7 @@ class Hooks:
         for name in scenario.extra_features or ():
             if name in layout.places:
                 raise InputError(f"The extra feature {name!r} has a built-in one's name. Rename it, or leave that out.")
-        self._kept = np.empty(layout.size, np.intp)
-        for name, place in layout.places.items():
-            self._kept[place] = np.arange(full.size)[full[name]]
+        self._kept = layout.columns_in(full)
         self.layout = replace(layout, extra=self._measure_features(scenario, full, n_envs))
 
     @staticmethod

@@ -101,6 +101,8 @@ class Layout:
         if scenario.agents == "aps":
             return _VIEWS["aps"].of(scenario)
         kind, without = _VIEWS[scenario.view], set(scenario.without_features or ())
+        if scenario.view == "flat":  # A comparison shows one scenario in both views.
+            without -= set(_VIEWS["ranked"].feature_names) - set(FEATURES)
         for name in without:
             if check_choice("feature to leave out:", name, kind.feature_names) in _NEEDED:
                 raise InputError(f"{name} cannot be left out: it is the action mask, which every user knows.")
@@ -272,6 +274,13 @@ class Layout:
                 places[name] = start + offset if count is None else slice(start + offset, stop, len(names))
             start = stop
         return places
+
+    def columns_in(self, whole: Layout) -> np.ndarray:
+        """Where each of its values is in an observation of `whole`, which has more features."""
+        columns = np.empty(self.size, np.intp)
+        for name, place in self.places.items():
+            columns[place] = np.arange(whole.size)[whole[name]]
+        return columns
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in (each.name for each in fields(self))}

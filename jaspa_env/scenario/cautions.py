@@ -44,7 +44,8 @@ def _needs(scenario: Any) -> dict[str, tuple[bool, str]]:
         "top": (scenario.view == "ranked" or scenario.agents == "aps", 'view="ranked" and agents="aps"'),
         "own_first": (scenario.view == "ranked", 'view="ranked"'),
         "harm_weight": (
-            scenario.reward in ("fair-difference", "geomean-difference", "delay-difference") or scenario.agents == "aps",
+            scenario.reward in ("fair-difference", "geomean-difference", "delay-difference")
+            or scenario.agents == "aps",
             'the rewards "fair-difference", "geomean-difference" and "delay-difference"',
         ),
         "ap_memory": (under("joint"), 'power="joint"'),

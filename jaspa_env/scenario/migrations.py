@@ -7,6 +7,8 @@ from typing import Any
 from jaspa_env.scenario.names import base_of
 from jaspa_env.scenario.objective import COLUMNS
 
+# The features that the ranked view has gained since version 1. Without them it is the view of that time.
+ADDED_FEATURES = ("log_spill", "estimated_merit", "merit", "log_throughput", "ap_power")
 _AS_READ = {"take_proposal": True, "hold_out": False}
 _ALWAYS_SAVED = {"observation", "solver", "tolerance", "step_exponent", "ap_memory"}
 # Version 1 saved the preset's reward, harm weight and steps in place of the scenario's own.
@@ -20,7 +22,8 @@ _FULL_STEPS = {"office-traffic": 300, "paper-traffic": 300, "office-nr-traffic":
 
 
 def from_version_1(settings: dict[str, Any]) -> dict[str, Any]:
-    return _with_preset_apart(settings | _objective(settings) | _file_options(settings) | _layout(settings))
+    changes = _objective(settings) | _file_options(settings) | _layout(settings) | _view(settings)
+    return _with_preset_apart(settings | changes)
 
 
 def _objective(settings: dict[str, Any]) -> dict[str, str]:
@@ -61,6 +64,14 @@ def _layout(settings: dict[str, Any]) -> dict[str, Any]:
     layout = settings.get("ap_placement")
     if isinstance(layout, dict) and layout.get("type") == "hexagonal" and layout.get("rings") == 0:
         return {"ap_placement": {"isolated": True} | layout}
+    return {}
+
+
+def _view(settings: dict[str, Any]) -> dict[str, Any]:
+    """Models that were trained with this file must still fit it."""
+    without = settings.get("without_features", [])
+    if (settings.get("view") == "ranked" or "preset" in settings) and isinstance(without, list | str):
+        return {"without_features": [*([without] if isinstance(without, str) else without), *ADDED_FEATURES]}
     return {}
 
 

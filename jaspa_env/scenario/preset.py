@@ -13,6 +13,7 @@ from jaspa_env.scenario.settings import checked
 PRESETS = ("learning",)
 VIEW_SETTINGS = ("view", "top", "own_first")
 PRESET_SETTINGS = (*VIEW_SETTINGS, "reward", "harm_weight", "max_cycles", "failure_cost", "ping_pong_cost")
+_OF_MEAN_THROUGHPUTS = ("geomean_throughput", "p5_throughput", "jain")
 
 
 def preset_settings(preset: Any, scenario: Any, kept: frozenset[str], longest: int) -> dict[str, Any]:
@@ -44,15 +45,17 @@ def _learning(scenario: Any) -> dict[str, Any]:
         chosen |= {"top": 3, "max_cycles": 512, "failure_cost": cost, "ping_pong_cost": cost}
     if objective.user_reward is None:
         return chosen
+    link, reward = link_of(scenario), objective.user_reward
     if scenario.traffic is not None:
         weight = 3.0
-    elif objective == "geomean_throughput" and not link_of(scenario).aps_send:
-        weight = 2.0  # With less, a crowd drowns out its weakest user, and that objective is then 0.
+    elif objective in _OF_MEAN_THROUGHPUTS:
+        # With less than 2, a crowd that sends at once drowns out its weakest user, and the geometric mean is then 0.
+        reward, weight = "geomean-difference", 1.0 if link.scheduled else 2.0
     elif objective.proportional_fair:
         weight = 1.5  # The others would water-fill again, so at fixed powers their loss comes out too small.
     else:
         weight = 1.0
-    return chosen | {"reward": objective.user_reward, "harm_weight": weight}
+    return chosen | {"reward": reward, "harm_weight": weight}
 
 
 def no_reward_error(objective: str) -> InputError:

@@ -13,6 +13,7 @@ from gymnasium import spaces
 from jaspa_env import InputError
 from jaspa_env.errors import check_flag, shown
 from jaspa_env.faces.spaces import features_of, label_of
+from jaspa_env.scenario.migrations import ADDED_FEATURES
 from policies.base import Policy, agents_of, as_keywords, check_agents, layout_of
 from policies.migrations.weights import space_settings
 from policies.trained.game import Game, check_game, game_of, native_rule
@@ -35,6 +36,7 @@ class ExternalPolicy(Policy):
     and the levels must be those of the training, which the model's `space` may tell, unless `transfer` is true.
     """
 
+    _features: tuple[str, tuple[str, ...]] | None = None  # those of its first environment
     _prepare: Callable[[np.ndarray], np.ndarray] | None = None  # the user's change to the observations
 
     def __init__(
@@ -45,9 +47,10 @@ class ExternalPolicy(Policy):
         self.name, self.transfer = name, check_flag("transfer", transfer)
         self.draw: Draw = draw if isinstance(draw, str) else check_flag("draw", draw)
         layout = layout_of(env)
-        self._features, self._settings = features_of(layout), layout.settings
+        self._settings = layout.settings
         self._game = game_in(space) or game_of(layout)
         super().__init__(env, seed)
+        self._features = features_of(self.layout)
         scenario = getattr(getattr(env, "unwrapped", env), "scenario", None)
         self.power, self.observation = getattr(scenario, "power", None) or native_rule(self._game), layout.observation
         self.agents = layout.agents
@@ -55,10 +58,27 @@ class ExternalPolicy(Policy):
     def bind(self, env: Any) -> None:
         super().bind(env)
         self.check_view(self._settings)
-        self.check_fit()
-        self._check_features(self._features)
+        try:
+            self.check_fit()
+        except (RuntimeError, ValueError):
+            if not self._fits_earlier_view(env):
+                raise
+        if self._features is not None:
+            self._check_features(self._features)
         if not self.transfer:
             check_game([self._game], env, self.name)
+
+    def _fits_earlier_view(self, env: Any) -> bool:
+        """Leave out the features that the ranked view has gained, and see whether the model fits then."""
+        if self._features is not None or set(ADDED_FEATURES).isdisjoint(self.layout.places):
+            return False
+        self.without_features = ADDED_FEATURES
+        super().bind(env)
+        try:
+            self.check_fit()
+        except (RuntimeError, ValueError):
+            return False
+        return True
 
     def check_view(self, trained: dict[str, Any] | None) -> None:
         """Raise `misfit` unless these `Layout.settings` order the APs and take actions as the environment's do."""

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from jaspa_env import BatchEnv, InputError, load_scenario, save_scenario
+from jaspa_env.scenario.migrations import ADDED_FEATURES
 
 SAVED = Path(__file__).parent / "aed8051" / "folders" / "scenarios"
 # Each file's objective in that release, and the scenario and keywords that it was saved from.
@@ -15,7 +16,7 @@ SOURCES = {
     "stated-sum": ("mean_sum_rate", "paper-8x4", {}),
     "office": ("fair_rate", "office", {}),
     "office-difference": ("final_sum_rate", "office", {"reward": "difference"}),
-    "office-preset": ("fair_rate", "office", {"preset": "learning"}),
+    "office-preset": ("fair_rate", "office", {"preset": "learning", "without_features": ADDED_FEATURES}),
     "throughput": ("throughput", "paper-traffic", {"reward": "throughput"}),
     "rate-under-traffic": ("mean_delay", "paper-traffic", {}),
     "hall": ("geomean_throughput", "hall", {}),

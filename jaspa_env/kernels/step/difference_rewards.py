@@ -1,4 +1,4 @@
-"""Difference rewards for the sum rate, the fair rate and the delay: a user's own term, less what it costs the others.
+"""Difference rewards: a user's own term, less what it costs the others.
 
 That cost is what they would gain if it fell silent and their powers stayed (Wolpert and Tumer, 2001). The link's stage
 `sum_harms` finds that gain for one victim at a time, and `add_cost` turns it into the reward's own measure.
@@ -38,7 +38,7 @@ def can_be_harmed(e: int, game: Game, victim: int) -> bool:
 @inline
 def _other_steps(e: int, game: Game, i: int) -> float:
     """c T, with T as it was before this step."""
-    return (game.rules.harm_weight // 100) * expected_throughput(e, game, i, game.now.t - 1)
+    return OTHER_STEPS * expected_throughput(e, game, i, game.now.t - 1)
 
 
 @inline
@@ -82,12 +82,16 @@ def fair_difference_reward(e: int, game: Game) -> None:
 
 @kernel
 def geomean_difference_reward(e: int, game: Game) -> None:
-    """r_i = (1 + c) (ln((R_i + c T_i) / ((1 + c) T_i)) - w sum_j ln((R_j' + c T_j) / (R_j + c T_j)))"""
-    relief, rates = game.scratch.relief, game.state.rates[e]
-    c, w = game.rules.harm_weight // 100, game.rules.harm_weight % 100
+    """r_i = asinh((1 + c) (ln((R_i + c T_i) / ((1 + c) T_i)) - w sum_j ln((R_j' + c T_j) / (R_j + c T_j))))
+
+    T is a user's mean throughput so far. A step without any rate then costs about 1, as it does in the objective, where
+    ln(R / S + 0.01) would forbid all taking of turns and most handovers. The asinh tames the rare huge harms.
+    """
+    relief, rules, rates = game.scratch.relief, game.rules, game.state.rates[e]
     for i in range(len(rates)):
-        own = math.log((rates[i] / _other_steps(e, game, i) + 1.0) * (c / (1.0 + c)))
-        game.now.rewards[e, i] = (1.0 + c) * (own - w * math.log(2.0) * relief[COST, i])
+        own = math.log((rates[i] / _other_steps(e, game, i) + 1.0) * (OTHER_STEPS / (1.0 + OTHER_STEPS)))
+        harm = rules.harm_weight * math.log(2.0) * relief[COST, i]
+        game.now.rewards[e, i] = math.asinh((1.0 + OTHER_STEPS) * (own - harm))
 
 
 @kernel

@@ -81,7 +81,9 @@ def _sum_spill(e: int, game: Game, i: int) -> None:
         for level in range(n_levels):
             each = ln_1p(maximum(snr, 0.0) * (game.rules.levels[level] / HARMLESS_INR))
             for slot in range(top):
-                store(spill[slot], level, 0, fma(each, load_narrow(bands[slot], 1, 0), load_narrow(spill[slot], level, 0)))
+                store(
+                    spill[slot], level, 0, fma(each, load_narrow(bands[slot], 1, 0), load_narrow(spill[slot], level, 0))
+                )
 
 
 @inline

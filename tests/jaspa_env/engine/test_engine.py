@@ -289,5 +289,9 @@ def test_late_reports_change_observations_but_not_state_or_info():
 
 def test_no_reward_lacks_a_twin():
     """Give a new one its case in tests/twins/features.py and in REWARDS above, or tests of its own."""
-    elsewhere = {"fair-difference", *(name for name, reward in built_in.REWARDS.items() if reward.traffic)}
+    elsewhere = {
+        "fair-difference",
+        "geomean-difference",
+        *(name for name, reward in built_in.REWARDS.items() if reward.traffic),
+    }
     assert set(built_in.REWARDS) == {*REWARDS, *elsewhere}

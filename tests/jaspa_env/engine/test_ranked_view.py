@@ -128,6 +128,7 @@ def test_measured_information_leaves_out_every_price(view):
         name for name in measured.layout.places if "harm" in name or name in ("leakage", "net_change", "fair_change")
     ]
     whole, part = priced.reset(0)[0], measured.reset(0)[0]
+    assert "merit" not in measured.layout.places
     for name in measured.layout.places:
         assert_array_equal(measured.layout.read(part, name), priced.layout.read(whole, name))
 
@@ -149,12 +150,12 @@ def test_the_preset_keeps_what_is_given_beside_it_and_the_objective():
         scenario = jaspa_env.load_scenario(source, preset="learning", reward="rate", top=2)
         assert (scenario.view, scenario.reward, scenario.top, scenario.max_cycles) == ("ranked", "rate", 2, 32)
     office = jaspa_env.load_scenario("office", preset="learning")
-    assert (office.reward, office.objective.aim, office.discount) == ("fair-difference", "fair_rate", 0)
+    assert (office.reward, office.objective.aim, office.discount) == ("geomean-difference", "fair_rate", 0)
     assert jaspa_env.load_scenario("office-traffic", preset="learning").reward == "delay-difference"
 
 
 def test_the_preset_weighs_harm_more_for_the_uplinks_mean_throughputs():
-    for name, weight in (("office-nr", 2), ("hall", 1.5)):
+    for name, weight in (("office-nr", 2), ("hall", 1)):
         scenario = jaspa_env.load_scenario(name, preset="learning")
         assert (scenario.replace(objective="fair_rate").harm_weight, scenario.harm_weight) == (1.5, weight)
 

@@ -17,7 +17,7 @@ def test_keywords_override_the_preset_even_at_their_defaults(make):
 
 def test_a_copy_gets_the_preset_of_its_own_kind():
     scenario = load_scenario("office", preset="learning")
-    assert training(scenario) == ("ranked", 4, "fair-difference", 2, 32)
+    assert training(scenario) == ("ranked", 4, "geomean-difference", 2, 32)
     assert training(scenario.replace(traffic="poisson")) == ("ranked", 3, "delay-difference", 3, 64)
     assert training(scenario.replace(preset=None)) == ("flat", 4, "fair", 1, 100)
 
