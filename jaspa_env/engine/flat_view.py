@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from jaspa_env.engine.batch import BatchEnv
+Batch = Any  # A batch makes its views, so it imports this module.
 
 
 class FlatView:
@@ -17,7 +16,7 @@ class FlatView:
     A policy can be made with it. It is no environment: `batch` is.
     """
 
-    def __init__(self, batch: BatchEnv) -> None:
+    def __init__(self, batch: Batch) -> None:
         self.batch, self.scenario, self.max_cycles = batch, batch.scenario, batch.max_cycles
         self.n_envs, self.n_users = batch.n_envs, batch.n_users
         self.n_aps, self.n_channels = batch.n_aps, batch.n_channels
