@@ -54,5 +54,5 @@ $(BIN)/python:
 	@touch $@
 
 .venv/.speed: .venv/.core
-	$(INSTALL) cvxpy handoverlab mobile-env
+	$(INSTALL) --editable ".[train,torchrl]" cvxpy handoverlab mobile-env vmas
 	@touch $@

@@ -1,23 +1,19 @@
-"""A release of jaspa-env in a process of its own, so that two can take turns."""
+"""A release of jaspa-env in processes of its own, so that two can take turns."""
 
 from __future__ import annotations
 
 import io
-import json
 import os
+import shlex
 import subprocess
 import sys
 import tarfile
 import tempfile
+import time
 from pathlib import Path
-from typing import Any
-
-from timing import Work
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "f3e130f"
-# That release ignores these limits, so they would slow one side alone.
-THREAD_LIMITS = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS")
+RELEASE = "aed8051"
 
 
 def unpack_release() -> Path:
@@ -33,43 +29,35 @@ def unpack_release() -> Path:
     return folder
 
 
-class Contender:
-    """Runs batches, and the `jaspa` command, on the source in `folder`."""
+def _python(source: Path, arguments: list[str], folder: str | None = None, **variables: str) -> str:
+    environment = os.environ | variables | {"PYTHONPATH": str(source)}
+    done = subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return done.stdout
 
-    def __init__(self, folder: Path) -> None:
-        self._environment = {name: value for name, value in os.environ.items() if name not in THREAD_LIMITS}
-        self._environment["PYTHONPATH"] = str(folder)
-        command, pipe = [sys.executable, str(ROOT / "benchmarks" / "workloads.py")], subprocess.PIPE
-        self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=self._environment)
-        if not Path(found := self._answer()).resolve().is_relative_to(folder.resolve() / "jaspa_env"):
-            raise RuntimeError(f"The process for {folder} imported {found}.")
 
-    def _answer(self) -> Any:
-        assert self._process.stdout is not None
-        if not (line := self._process.stdout.readline()):
-            raise RuntimeError("A contender's process ended. Its error is above.")
-        return json.loads(line)
+def pettingzoo_seconds(source: Path, rounds: int, suite: str = "") -> float:
+    """What `workloads.py` measures as a script, on the source in this folder."""
+    seconds, found = _python(source, [str(ROOT / "benchmarks" / "workloads.py"), str(rounds), suite]).split("\n")[:2]
+    if not Path(found).resolve().is_relative_to(source / "jaspa_env"):
+        raise RuntimeError(f"The process for {source} imported {found}.")
+    return float(seconds)
 
-    def batched(self, scenario: str, n_envs: int, steps: int) -> Work:
-        """`workloads.batched`, in this release's process."""
 
-        def run() -> None:
-            print(json.dumps([scenario, n_envs, steps]), file=self._process.stdin, flush=True)
-            self._answer()
+def demo_seconds(source: Path) -> tuple[float, float]:
+    """The commands of this source's `make demo`: with empty caches, and then again. Each run has an empty folder."""
+    recipe = (source / "Makefile").read_text().split("\ndemo:")[1].split("\n\n")[0].replace("\\\n", " ")
+    commands = [shlex.split(line) for line in recipe.splitlines()[1:]]
+    if not commands or any(words[0] != "$(BIN)/jaspa" for words in commands):
+        raise RuntimeError(f"The demo of {source} is not a list of jaspa commands.")
 
-        return run, steps * n_envs
+    def run(cache: str) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            started = time.perf_counter()
+            for words in commands:
+                _python(source, ["-m", "jaspa_env", *words[1:]], folder, NUMBA_CACHE_DIR=cache, XDG_CACHE_HOME=cache)
+            return time.perf_counter() - started
 
-    def command(self, *arguments: str) -> Work:
-        """A whole run of `jaspa`, in an empty folder."""
-
-        def run() -> None:
-            with tempfile.TemporaryDirectory() as folder:
-                command = [sys.executable, "-m", "jaspa_env", *arguments]
-                done = subprocess.run(command, cwd=folder, env=self._environment, capture_output=True, text=True)
-            if done.returncode:
-                raise RuntimeError(done.stderr)
-
-        return run, 1
-
-    def close(self) -> None:
-        self._process.communicate()
+    with tempfile.TemporaryDirectory() as cache:
+        return run(cache), run(cache)

@@ -141,13 +141,13 @@ def handoverlab_hall(steps: int) -> Work:
     return lambda: handoverlab.simulate(scenario, rules, seeds=[1]), steps
 
 
-def scipy_assignment(rates: np.ndarray, seats: int) -> np.ndarray:
-    """The APs with the largest sum of log rates, from rates (N, W) alone, if none needs more than `seats` users."""
-    from scipy.optimize import linear_sum_assignment
-    from scipy.special import xlogy
+def simple_spread(n_envs: int, steps: int) -> Work:
+    """VMAS's, with its 3 agents and continuous actions, and without resets. A unit is one step of one agent."""
+    import vmas
 
-    crowding = np.diff(xlogy(np.arange(seats + 1), np.arange(seats + 1)))
-    return linear_sum_assignment((crowding - np.log(rates)[..., None]).reshape(len(rates), -1))[1] // seats
+    env = vmas.make_env("simple_spread", n_envs, seed=0)
+    actions = [env.get_random_actions() for _ in range(steps)]
+    return each_of(env.step, [(action,) for action in actions])[0], steps * n_envs * env.n_agents
 
 
 def convex_solver(snr: np.ndarray, tolerance: float) -> np.ndarray:

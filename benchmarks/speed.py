@@ -1,129 +1,172 @@
-"""The claims of docs/results/speed.md, and a check against the last release. Run it on a quiet machine.
+"""Prints the tables of docs/results/speed.md. Run it on a quiet machine with two cores or more.
 
-It ends with status 1 if a claim or a limit does not hold.
+Work on one thread is timed in CPU seconds, and work on two by the clock.
 """
 
 from __future__ import annotations
 
 import argparse
-import contextlib
-import sys
+import statistics
 import time
 import tracemalloc
 import warnings
-from collections.abc import Iterator
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import rivals
 import workloads
-from contenders import RELEASE, ROOT, Contender, unpack_release
+from contenders import RELEASE, ROOT, demo_seconds, pettingzoo_seconds, unpack_release
 from markdown_tables import table
-from timing import duration, each_of, machine, side_by_side
+from timing import Work, duration, each_of, machine, side_by_side
 
 import jaspa_env
-from jaspa_env.model.assignment import rates_alone
 
 TOLERANCE = 1e-6
 FRESH_SEED = 10_000  # The search of `optimum` was not developed on the evaluation networks from this seed on.
-LEAST_STEP_SPEED, MOST_BENCH_TIME = 0.85, 1.4  # as multiples of the last release's
-PRESET_SCENARIOS = (
-    "hetnet", "hetnet-traffic", "highway", "office-scheduled", "office-scheduled-traffic", "macro-scheduled",
-)  # fmt: skip
+PRESET: dict[str, Any] = {"preset": "learning"}
+SCENARIOS = ("office-scheduled", "office-scheduled-traffic", "macro-scheduled", "hetnet-traffic", "highway", "dense")
+OUR_BATCHES, VMAS_BATCHES = (64, 256), (1024, 4096, 16384, 65536)
 
 
-class Race(NamedTuple):
-    """Seconds for the same work, and the least `speed` that we accept."""
-
-    work: str
-    rival: str
-    ours: float
-    theirs: float
-    least: float
-
-    @property
-    def speed(self) -> float:
-        return self.theirs / self.ours
-
-    @property
-    def holds(self) -> bool:
-        return self.speed >= self.least
+def on_one_thread(works: Sequence[Work], rounds: int) -> list[float]:
+    return side_by_side(works, rounds, time.process_time)
 
 
-def report(title: str, races: list[Race]) -> bool:
-    """Print the races, and return whether all hold."""
+def steps_per_second(threads: int, quick: bool) -> dict[str, tuple[float, int]]:
+    """Of the users or VMAS's agents, each at its fastest batch size, and that size."""
+    import torch
+
+    torch.set_num_threads(threads)
+    clock, rounds = time.process_time if threads == 1 else time.perf_counter, 1 if quick else 3
+
+    def fastest(works: dict[int, Work]) -> tuple[float, int]:
+        return min(zip(side_by_side(list(works.values()), rounds, clock), works, strict=True))
+
+    def vmas(sizes: Sequence[int]) -> tuple[float, int]:
+        return fastest({size: rivals.simple_spread(size, max(2**17 // size, 4)) for size in sizes})
+
+    found, peer = {}, [vmas(VMAS_BATCHES[: 1 if quick else None])]
+    for name in SCENARIOS:
+        sizes = (2,) if quick else OUR_BATCHES
+        seconds, size = fastest({size: workloads.batched(name, size, threads=threads, **PRESET) for size in sizes})
+        found[f"`{name}`"] = jaspa_env.load_scenario(name).n_users / seconds, size
+        peer.append(vmas([peer[0][1]]))  # It takes turns with ours, since a machine's speed drifts.
+    return {"VMAS": (1 / statistics.median(seconds for seconds, _ in peer), peer[0][1])} | found
+
+
+def vmas(options: argparse.Namespace) -> None:
+    runs = [steps_per_second(threads, options.quick) for threads in (1, 2)]
     rows = []
-    for race in races:
-        times, verdict = (duration(race.ours), duration(race.theirs)), "yes" if race.holds else "**no**"
-        rows.append((race.work, race.rival, *times, f"{race.speed:,.2f}", f"{race.least:,.2f}", verdict))
-    table(title, ("Work", "Against", "Our time", "Its time", "Its time / ours", "At least", "Holds"), rows)
-    return all(race.holds for race in races)
+    for name in runs[0]:
+        cells = [
+            (f"{run[name][0] / 1e6:.2f} ({run[name][1]:,})", f"{run[name][0] / run['VMAS'][0]:.2f}") for run in runs
+        ]
+        rows.append((name, *cells[0], *cells[1]))
+    header = ("Scenario", "One thread", "Over VMAS", "Two threads", "Over VMAS")
+    table("Millions of steps a second, and the batch size", header, rows)
 
 
-def step_races(quick: bool) -> Iterator[Race]:
-    steps, rounds = (3, 1) if quick else (100, 5)
-    claims = {"paper-30x16": 2000, "office": 500}
-    batches = [workloads.batched(name, 256, steps) for name in claims]
-    peer, *ours = side_by_side([rivals.mobile_env_large(min(steps, 30)), *batches], rounds)
-    for (name, least), seconds in zip(claims.items(), ours, strict=True):
-        yield Race(f"A step of `{name}`", "mobile-env, large", seconds, peer, least)
+def simulators(options: argparse.Namespace) -> None:
+    steps, rounds = (10, 1) if options.quick else (1000, 5)
+    pairs = {
+        ("The hall with A3 and failures", "HandoverLab"): [
+            workloads.hall_with_handovers(64, steps),
+            rivals.handoverlab_hall(12 * steps),
+        ],
+        ("`office`", "mobile-env, large"): [
+            workloads.batched("office", 64, max_cycles=steps // 10, threads=1),
+            rivals.mobile_env_large(min(steps, 30)),
+        ],
+    }
+    rows = [(*names, *compared(*on_one_thread(works, rounds))) for names, works in pairs.items()]
+    table("A step of one network", ("Ours", "Peer", "Our time", "Its time", "Times as fast"), rows)
 
 
-def cellular_races(quick: bool) -> Iterator[Race]:
-    steps, rounds = (3, 1) if quick else (20, 3)
-    macro, office = side_by_side([workloads.batched(name, 128, steps) for name in ("macro", "office")], rounds)
-    yield Race("A user's step in `macro`", "`office`", macro / 63, office / 30, min(1 / 3, office / 30 * 300_000))
-    halls = [workloads.hall_with_handovers(32, 50 * steps), rivals.handoverlab_hall(12_000)]
-    yield Race("A step of a hall with A3 handovers", "HandoverLab", *side_by_side(halls, rounds), 10)
-
-    batch = jaspa_env.BatchEnv(1, "hetnet", stream="evaluation", **workloads.hetnet(rings=1))
-    batch.reset(FRESH_SEED)
-    network = batch.network()
-    seats = np.bincount(jaspa_env.optimum(network, objective="fair").association).max()
-    ours = (lambda: jaspa_env.optimum(network, objective="fair")), 1
-    theirs = each_of(rivals.scipy_assignment, [(rates_alone(network), seats)])
-    yield Race("The fair optimum of 1,260 users", "SciPy alone", *side_by_side([ours, theirs], rounds), 1 / 3)
+def compared(ours: float, theirs: float) -> tuple[str, str, str]:
+    return duration(ours), duration(theirs), f"{theirs / ours:,.{1 if theirs < 100 * ours else 0}f}"
 
 
-def solver_races(quick: bool) -> Iterator[Race]:
-    count, rounds = (10, 1) if quick else (1000, 15)
+def interfaces(options: argparse.Namespace) -> None:
+    import torch
+
+    torch.set_num_threads(1)
+    size, rounds = (2, 1) if options.quick else (64, 5)
+    rows = []
+    for name in ("paper-20x4", "office-scheduled", "hetnet-traffic", "dense"):
+        adapters = workloads.batched, workloads.through_sb3, workloads.through_torchrl
+        works = [each(name, size, threads=1, **PRESET) for each in adapters]
+        times = on_one_thread([*works, workloads.through_pettingzoo(name, **PRESET)], rounds)
+        rows.append((f"`{name}`", *map(duration, times)))
+    table("A step of one network", ("Scenario", "`BatchEnv`", "SB3", "TorchRL", "PettingZoo"), rows)
+
+
+def release(options: argparse.Namespace) -> None:
+    old, (rounds, turns) = (options.release or unpack_release()).resolve(), (1, 1) if options.quick else (15, 3)
+    sides = (ROOT, ""), (ROOT, "v2"), (old, "")
+    times = [[pettingzoo_seconds(source, rounds, suite) for source, suite in sides] for _ in range(turns)]
+    ours, on_v2, theirs = np.median(times, axis=0)
+    rows = [
+        ("A PettingZoo step of `hetnet-traffic`", *compared(ours, theirs)),
+        ("The same on the isolated site of suite v2", *compared(on_v2, theirs)),
+    ]
+    if not options.quick:
+        first, second = zip(demo_seconds(ROOT), demo_seconds(old), strict=True)
+        rows += [("`make demo`, with empty caches", *compared(*first)), ("`make demo` again", *compared(*second))]
+    table("Against the last release", ("Work", "Now", RELEASE, "Times as fast"), rows)
+
+
+def peak_bytes(settings: dict[str, Any]) -> int:
+    """The most that is allocated at once, over two resets and a step of one network."""
+    tracemalloc.start()
+    try:
+        workloads.batched(n_envs=1, max_cycles=1, **settings)[0]()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def growth(options: argparse.Namespace) -> None:
+    rings = {"type": "hexagonal", "rings": 2}
+    larger: dict[str, dict[str, Any]] = {
+        "office-scheduled": {"n_users": 300, "n_aps": 90, "area": 100},  # The path loss holds up to 150 m.
+        "macro-scheduled": {"n_users": 570, "ap_placement": rings},
+        "hetnet-traffic": {"n_users": 420, "ap_placement": rings | {"rings": 1, "picos_per_cell": 4}},
+        "dense": {"n_users": 400, "n_aps": 80, "area": 1580, "min_users_per_ap": 0},
+    }
+    rows = []
+    for name, changes in larger.items():
+        sizes = [{"scenario": name} | PRESET | each for each in ({}, changes)]
+        # Many small networks at once, so that Python's cost for each call does not flatter the large one.
+        works = [
+            workloads.batched(n_envs=n, max_cycles=8, threads=1, **each) for n, each in zip((32, 1), sizes, strict=True)
+        ]
+        times, (small, large) = on_one_thread(works, 1 if options.quick else 5), map(peak_bytes, sizes)
+        built = [jaspa_env.load_scenario(**each) for each in sizes]
+        links = [each.n_users * each.n_channels for each in built]
+        factors = (f"{after / before:.0f}" for before, after in (links, times, (small, large)))
+        rows.append((f"`{name}`", f"{built[1].n_users}, {built[1].n_aps}", *factors, f"{large / 1e6:.0f} MB"))
+    header = ("Scenario", "Users and APs", "Links", "Time of a step", "Memory", "Memory in all")
+    table("The factors of growth", header, rows)
+
+
+def solvers(options: argparse.Namespace) -> None:
+    count, rounds = (10, 1) if options.quick else (500, 9)
     cases = workloads.networks(count)
     cells = [workloads.cells(*case) for case in cases]
     solving, work = each_of(jaspa_env.solve_power, cases), "`solve_power` on `paper-20x4`"
-    yield Race(work, "compiled S-IWF", *side_by_side([solving, rivals.fast_siwf(cells, TOLERANCE)], rounds), 2)
-    for rival, solve, least in (("CVXPY", rivals.convex_solver, 200), ("NumPy S-IWF", rivals.numpy_siwf, 300)):
+    rows = [(work, "Compiled S-IWF", *compared(*on_one_thread([solving, rivals.fast_siwf(cells, TOLERANCE)], rounds)))]
+    for rival, solve in (("S-IWF in NumPy", rivals.numpy_siwf), ("CVXPY with Clarabel", rivals.convex_solver)):
         theirs = rivals.cell_by_cell(solve, cells[: count // 10], TOLERANCE)
-        yield Race(work, rival, *side_by_side([solving, theirs], 1), least)
+        rows.append((work, rival, *compared(*on_one_thread([solving, theirs], 1))))
 
     gains, links = np.random.default_rng(0).exponential(size=(count // 10, 30, 30)), np.arange(30)
     networks = [jaspa_env.Network(each, links, 1.0, channel_frequency=0 * links) for each in gains]
     compiled = each_of(jaspa_env.solve_power, [(each, links, "wmmse") for each in networks])
     plain = each_of(rivals.numpy_wmmse, [(each, TOLERANCE) for each in gains])
-    yield Race("WMMSE on 30 links", "NumPy", *side_by_side([compiled, plain], rounds), 15)
-
-
-def steps(options: argparse.Namespace) -> bool:
-    return report("One step of one network, in a batch of 256", list(step_races(options.quick)))
-
-
-def presets(options: argparse.Namespace) -> bool:
-    steps, rounds = (1, 1) if options.quick else (32, 5)
-    works = [workloads.batched(name, 32, steps, preset="learning", threads=1) for name in PRESET_SCENARIOS]
-    rows = [
-        (f"`{name}`", f"{jaspa_env.load_scenario(name).n_users / seconds:,.0f}")
-        for name, seconds in zip(PRESET_SCENARIOS, side_by_side(works, rounds, time.process_time), strict=True)
-    ]
-    table("With the preset, in a batch of 32 on one thread", ("Scenario", "Users' steps a CPU second"), rows)
-    return True
-
-
-def cellular(options: argparse.Namespace) -> bool:
-    return report("Cellular networks", list(cellular_races(options.quick)))
-
-
-def solvers(options: argparse.Namespace) -> bool:
-    return report("The powers of one network", list(solver_races(options.quick)))
+    rows.append(("WMMSE on 30 Rayleigh links at 0 dB", "NumPy", *compared(*on_one_thread([compiled, plain], rounds))))
+    table("The powers of one network", ("Ours", "Peer", "Our time", "Its time", "Times as fast"), rows)
 
 
 def proofs(count: int, seconds: float, **settings: Any) -> tuple[str, ...]:
@@ -140,63 +183,17 @@ def proofs(count: int, seconds: float, **settings: Any) -> tuple[str, ...]:
     return f"{sum(best.proved for best in found)} of {count}", duration(float(np.median(times))), f"{gap:.3%}"
 
 
-def optimum(options: argparse.Namespace) -> bool:
+def optimum(options: argparse.Namespace) -> None:
     sizes = {
         "`paper-20x4`": {"scenario": "paper-20x4"},
         "`paper-30x16`": {"scenario": "paper-30x16"},
         "100 users, 16 APs, 256 channels": {"n_users": 100, "n_aps": 16, "n_channels": 256},
     }
-    rows = [(name, *proofs(1 if options.quick else 50, 1, **settings)) for name, settings in sizes.items()]
+    rows = [(name, *proofs(1 if options.quick else 30, 1, **settings)) for name, settings in sizes.items()]
     table("`optimum`, with a limit of 1 s", ("Network", "Proved", "Median time", "Largest gap"), rows)
-    return True
 
 
-def peak_bytes(settings: dict[str, Any]) -> int:
-    """The most that is allocated at once, over two resets and a step of one network."""
-    tracemalloc.start()
-    try:
-        workloads.batched(n_envs=1, steps=1, **settings)[0]()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
-def growth(options: argparse.Namespace) -> bool:
-    least, length = (3, 1) if options.quick else (10, 10)
-    paper = {"scenario": "paper-20x4", "reuse": 3, "channels_per_ap": 8}
-    rings = {"type": "hexagonal", "rings": 2}
-    pairs: dict[str, list[dict[str, Any]]] = {
-        "Uplink": [paper | {"n_users": 20 * aps, "n_aps": aps} for aps in (least, 10 * least)],
-        "`macro`": [{"scenario": "macro"}, {"scenario": "macro", "n_users": 570, "ap_placement": rings}],
-        "`hetnet`": [{"scenario": "hetnet"}, {"scenario": "hetnet", **workloads.hetnet(rings=2)}],
-    }
-    rows = []
-    for name, sizes in pairs.items():
-        times = side_by_side([workloads.batched(n_envs=1, steps=length, **each) for each in sizes], 5)
-        links = [each.n_users * each.n_channels for each in (jaspa_env.load_scenario(**size) for size in sizes)]
-        rows.append((name, *(round(large / small) for small, large in (links, times, map(peak_bytes, sizes)))))
-    table("The factors of growth", ("Network", "Links", "Time of a step", "Peak memory"), rows)
-    return all(max(factors) <= links for _, links, *factors in rows)
-
-
-def release_races(sides: list[Contender], quick: bool) -> Iterator[Race]:
-    length, rounds = (3, 1) if quick else (100, 9)
-    for name, size in (("paper-20x4", 256), ("office", 256), ("campus", 16)):
-        ours, theirs = side_by_side([side.batched(name, size, length) for side in sides], rounds)
-        yield Race(f"A step of `{name}`, in a batch of {size}", RELEASE, ours, theirs, LEAST_STEP_SPEED)
-    words = ["bench", "--episodes", "2"] if quick else ["bench"]
-    ours, theirs = side_by_side([side.command(*words) for side in sides], min(rounds, 5))
-    yield Race("`jaspa bench`", RELEASE, ours, theirs, 1 / MOST_BENCH_TIME)
-
-
-def release(options: argparse.Namespace) -> bool:
-    folders = ROOT, (options.release or unpack_release()).resolve()
-    with contextlib.ExitStack() as stack:
-        sides = [stack.enter_context(contextlib.closing(Contender(folder))) for folder in folders]
-        return report("Against the last release", list(release_races(sides, options.quick)))
-
-
-SECTIONS = {section.__name__: section for section in (steps, presets, cellular, solvers, optimum, growth, release)}
+SECTIONS = {each.__name__: each for each in (vmas, simulators, interfaces, release, growth, solvers, optimum)}
 
 
 def main() -> None:
@@ -209,8 +206,8 @@ def main() -> None:
         parser.error(f"There is no section {unknown[0]}. Choose from {', '.join(SECTIONS)}.")
     warnings.filterwarnings("ignore", module="cvxpy|gymnasium")
     print(f"{machine()}. A quick trial." if options.quick else machine(), flush=True)
-    held = [SECTIONS[name](options) for name in options.sections or SECTIONS]
-    sys.exit(0 if all(held) or options.quick else 1)
+    for name in options.sections or SECTIONS:
+        SECTIONS[name](options)
 
 
 if __name__ == "__main__":

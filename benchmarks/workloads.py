@@ -1,49 +1,96 @@
-"""The work that is timed. It uses only what the last release has too.
+"""Our work that is timed. Actions are random unless a policy is named, and each episode's reset is timed too.
 
-As a script it serves a `Contender`, on whichever release is on its path.
+As a script it times PettingZoo on `hetnet-traffic`, on whichever release is on its path.
 """
 
 from __future__ import annotations
 
-import functools
-import json
 import sys
+import time
 from typing import Any
 
 import numpy as np
-from timing import Work
+from timing import Work, side_by_side
 
 import jaspa_env
 
 
-def batched(scenario: str, n_envs: int, steps: int, **settings: Any) -> Work:
-    """Whole episodes under random actions, resets included. A unit is one step of one network."""
+def _actions(batch: jaspa_env.BatchEnv) -> np.ndarray:
+    return np.random.default_rng(0).integers(batch.n_actions, size=(batch.n_decisions, batch.n_envs, batch.n_agents))
+
+
+def batched(scenario: str, n_envs: int, **settings: Any) -> Work:
+    """An episode of a batch. A unit is one step of one network."""
     batch = jaspa_env.BatchEnv(n_envs, scenario, **settings)
     batch.reset(seed=0)
-    actions = np.random.default_rng(0).integers(batch.action_space.n, size=(steps, n_envs, batch.n_users))
+    actions = _actions(batch)
 
     def work() -> None:
         batch.reset()
         for action in actions:
             batch.step(action)
 
-    return work, steps * n_envs
+    return work, batch.max_cycles * n_envs
 
 
-def hetnet(rings: int) -> dict[str, Any]:
-    """The settings that give `hetnet` more sites, each with its 180 users."""
-    sites = 1 + 3 * rings * (rings + 1)
-    return {"n_users": 180 * sites, "ap_placement": {"type": "hexagonal", "rings": rings, "picos_per_cell": 4}}
+def through_sb3(scenario: str, n_envs: int, **settings: Any) -> Work:
+    """The same through `SharedPolicyVecEnv`, which resets by itself."""
+    from jaspa_env.adapters.sb3 import SharedPolicyVecEnv
+
+    env = SharedPolicyVecEnv(n_envs, scenario, **settings)
+    env.seed(0)
+    env.reset()
+    actions = _actions(env.batch)
+
+    def work() -> None:
+        for action in actions:
+            env.step(action.ravel())
+
+    return work, env.batch.max_cycles * n_envs
+
+
+def through_torchrl(scenario: str, n_envs: int, **settings: Any) -> Work:
+    import torch
+
+    from jaspa_env.adapters.torchrl import TorchRLEnv
+
+    env = TorchRLEnv(n_envs, scenario, seed=0, **settings)
+    actions = torch.as_tensor(_actions(env.batch))
+
+    def work() -> None:
+        now = env.reset()
+        for action in actions:
+            now = env.step_mdp(env.step(now.set((env.group, "action"), action)))
+
+    return work, env.batch.max_cycles * n_envs
+
+
+def through_pettingzoo(scenario: Any, **settings: Any) -> Work:
+    """One network. This uses only what the last release has too."""
+    env, rng = jaspa_env.parallel_env(scenario, **settings), np.random.default_rng(0)
+    env.reset(seed=0)
+    steps = range(env.max_cycles // (env.scenario.decision_steps if "ap_0" in env.agents else 1))
+    actions = [{agent: int(rng.integers(env.action_space(agent).n)) for agent in env.agents} for _ in steps]
+
+    def work() -> None:
+        env.reset()
+        for action in actions:
+            env.step(action)
+
+    return work, env.max_cycles
 
 
 def hall_with_handovers(n_envs: int, steps: int) -> Work:
-    """The downlink of `hall` with 30 walking users, whom `hysteresis` hands over. Its decisions count too."""
+    """`hall` with 30 walking users and radio-link failures, under A3. Its decisions are timed too."""
     import policies
 
     walking = {"type": "random-waypoint", "min_speed": 3 / 3.6, "max_speed": 3 / 3.6}
-    settings = {"mobility": walking, "interruption": "interruption", "step_seconds": 0.01, "idle": "on"}
-    batch = jaspa_env.BatchEnv(n_envs, "hall", n_users=30, max_cycles=steps, **settings)
-    policy = policies.make("hysteresis:margin=3:time_to_trigger=16:smoothing=0.3", batch, 0)
+    settings: dict[str, Any] = {"mobility": walking, "link_failure": "3gpp", "step_seconds": 0.01, "idle": "on"}
+    a3 = policies.resolve("hysteresis:margin=3:time_to_trigger=16:smoothing=0.3")
+    batch = jaspa_env.BatchEnv(
+        n_envs, "hall", n_users=30, max_cycles=steps, threads=1, reads=a3.needs.reads, **settings
+    )
+    policy = a3.make(batch, 0)
 
     def work() -> None:
         observations = batch.reset()[0]
@@ -66,15 +113,16 @@ def cells(network: jaspa_env.Network, association: np.ndarray) -> list[np.ndarra
     return [network.snr()[np.ix_(association == ap, network.channel_ap == ap)].copy() for ap in np.unique(association)]
 
 
-def serve() -> None:
-    """Each line holds the arguments of `batched`. Run that work once, and answer with an empty list."""
-    print(json.dumps(jaspa_env.__file__), flush=True)
-    prepared = functools.lru_cache(1)(batched)
-    for request in sys.stdin:
-        work, _ = prepared(*json.loads(request))
-        work()
-        print(json.dumps([]), flush=True)
+def main(rounds: str, suite: str) -> None:
+    """With a suite, its task of that name stands for the scenario."""
+    scenario: Any = "hetnet-traffic"
+    if suite:
+        import policies
+
+        scenario = policies.task_scenarios(scenario, suite)[-1]
+    print(side_by_side([through_pettingzoo(scenario, preset="learning")], int(rounds), time.process_time)[0])
+    print(jaspa_env.__file__)
 
 
 if __name__ == "__main__":
-    serve()
+    main(*sys.argv[1:])
