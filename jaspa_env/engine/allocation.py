@@ -111,8 +111,8 @@ def make_state(world: World, layout: Layout) -> State:
         plan=make_plans(world, n_coupled),
         snr=aligned((e, n, k + WIDTH)),
         snr_by_channel=aligned((n_coupled, k, lanes)),
-        inverse_snr=aligned((0 if world.link.aps_send else e, lanes // WIDTH, k, WIDTH)),  # Users water-fill with it.
-        links=aligned((e, 3, w, lanes), np.float32),
+        inverse_snr=aligned((0 if world.link.scheduled else e, lanes // WIDTH, k, WIDTH)),  # Users water-fill with it.
+        links=aligned((e, 4, w, lanes), np.float32),
         sending=aligned((e, 1, lanes), fill=-1.0),
         budget=np.ones((e, n)),
         load=np.zeros((e, w), np.int64),

@@ -7,10 +7,14 @@ import numpy as np
 from jaspa_env.dynamics.link_failure import PING_PONG_SECONDS, LinkFailure
 from jaspa_env.dynamics.measurement import whole_steps
 from jaspa_env.engine.layout import Layout
+from jaspa_env.kernels.compiler.jit import UncheckedCall
 from jaspa_env.kernels.step import connections as kernels
 from jaspa_env.kernels.step.connections import CONNECTION_FEATURES, EVENTS, Links, Procedure, follow_connections
 from jaspa_env.kernels.step.state import Users
+from jaspa_env.support.threads import run_shared
 from jaspa_env.world.world import World
+
+_follow_connections = UncheckedCall(follow_connections)
 
 
 def _procedure(model: LinkFailure, seconds: float) -> Procedure:
@@ -44,7 +48,7 @@ class Connections:
         width = np.diff(source.bands).astype(float)
         self._links = Links(
             records=records,
-            sinr=np.zeros((*shape, 2, max(self._rules.qout_window, self._rules.qin_window))),
+            sinr=np.zeros((*shape, 2, 1 << (max(self._rules.qout_window, self._rules.qin_window) - 1).bit_length())),
             events=np.zeros((len(EVENTS), *shape), bool),
             features=np.zeros((*shape, len(CONNECTION_FEATURES)), np.float32),
             channel_ap=np.array(source.channel_ap, np.int64, order="C"),
@@ -58,7 +62,8 @@ class Connections:
         """After the world's step, and before the link's. Returns whether any user's AP or silence has changed."""
         world = self._world
         arrays = users.present, self._association, users.moved, users.stay, users.interrupted
-        return follow_connections(self._links, self._rules, world.channel, world.measured, t, *arrays)
+        given = self._links, self._rules, world.channel, world.measured, t, *arrays
+        return any(run_shared(lambda queue, _: _follow_connections(queue, *given), world.threads))
 
     def charge(self, rewards: np.ndarray, present: np.ndarray, team: bool) -> None:
         """Take failure_cost and ping_pong_cost off the rewards (E, N), as `finish_rewards` does with switch_cost."""

@@ -26,7 +26,7 @@ from jaspa_env.kernels.power.equilibrium import Solver
 from jaspa_env.kernels.step import queues
 from jaspa_env.kernels.step.moves import apply_actions
 from jaspa_env.kernels.step.runner import run_stages
-from jaspa_env.kernels.step.state import AP_WIDTH, Channel, Game, Instant, PricedReports, Reports
+from jaspa_env.kernels.step.state import AP_WIDTH, NEW_REACH, UNCHANGED, Channel, Game, Instant, PricedReports, Reports
 from jaspa_env.kernels.vectors.efficiency import RateCurve
 from jaspa_env.links import link_of
 from jaspa_env.links.base import Stages
@@ -171,14 +171,14 @@ class Episode:
     def finish_step(self) -> None:
         """The second half: the world moves on, and powers, rates, rewards and observations follow."""
         self.t += 1
-        new_channel, new_gains = self.world.step(self.users.moved)
+        new_gains, new_users = self.world.step(self.users.moved), False
         if self.connections is None:
             self.world.attach_entering(self.controls.association)
         else:
-            new_channel |= self.connections.follow(self.t, self.users)
+            new_users = self.connections.follow(self.t, self.users)
         if self.layout.traffic and isinstance(self.scenario.mobility, Trajectories):
             self._close_queues()
-        self._advance(new_channel, new_gains)
+        self._advance(new_users, new_gains)
 
     def _close_queues(self) -> None:
         """A user whose trajectory has ended never returns. Its bits count at their age, as at an episode's end."""
@@ -190,10 +190,12 @@ class Episode:
             held.ends[gone] = 0
             held.stats[:, queues.QUEUE, : self.layout.n_users][gone] = 0.0
 
-    def _advance(self, new_channel: bool, new_gains: bool) -> None:
+    def _advance(self, new_users: bool, new_gains: bool) -> None:
+        """With `new_users`, some user's AP or silence has changed since the world's step."""
         world, shape = self.world, self.state.rates.shape
         observations, rewards = np.empty((*shape, self.seen.size), np.float32), np.zeros(shape)
-        plan, news = self._plan, (int(new_channel), int(new_gains))
+        plan, least = self._plan, NEW_REACH if new_users else UNCHANGED
+        news = max(world.news, least), int(new_gains)
         reports = self._blank_reports() if plan.reported else _NO_REPORTS
         flat, ranked = (self._ap_features, observations) if self.ranked else (observations, _NO_FEATURES)
         now = Instant(self.t, *news, world.channel, reports, world.arrivals, flat, ranked, rewards)
@@ -206,7 +208,10 @@ class Episode:
                 if not gap <= self.solver.tolerance:
                     warn_unsolved(gap, self.solver)
         if plan.observing:
-            now, stages = now._replace(channel=world.reported), plan.measuring
+            now, stages = (
+                now._replace(channel=world.reported, new_channel=max(world.reported_news, least)),
+                plan.measuring,
+            )
             if self.scenario.feedback is not None:
                 self._run_now(stages, now, self._seen_games)
                 reports, stages = self._delivered_reports(reports), ()

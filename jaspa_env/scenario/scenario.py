@@ -343,6 +343,8 @@ class Scenario(Settings):
             return band_frequencies(bands, self.channel_ap)
         if ap_positions is None:
             return self._measured_frequencies
+        if (self.reuse or 1) == 1:
+            return band_frequencies(np.zeros(self.n_aps, np.int64), self.channel_ap)
         layouts = ap_positions[:1] if (ap_positions == ap_positions[0]).all() else ap_positions
         return band_frequencies(assign_bands(closeness_by_distance(layouts), self.reuse or 1), self.channel_ap)
 

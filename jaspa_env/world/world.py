@@ -9,29 +9,41 @@ from typing import Any
 
 import numpy as np
 
+from jaspa_env.dynamics import NoFading
 from jaspa_env.errors import InputError
 from jaspa_env.files import Gains, Survey
-from jaspa_env.kernels.step.state import Channel, PricedReports, Reports
+from jaspa_env.kernels.step.state import NEW_REACH, NEW_SNR, UNCHANGED, Channel, PricedReports, Reports
 from jaspa_env.kernels.world.signals import fill_signals
 from jaspa_env.links import link_of
 from jaspa_env.model.network import Network
 from jaspa_env.scenario.scenario import Scenario
 from jaspa_env.support.streams import Streams
+from jaspa_env.support.threads import run_shared
 from jaspa_env.world.gain_sources import Frames, GainSource, Geometry, GivenNetworks, SurveyRows
 from jaspa_env.world.running_models import RunningModels
 
 _MOST_DRAWS = 300
 
 
+def _floats(array: np.ndarray) -> np.ndarray:
+    """The kernels are called without a check of their arrays' types."""
+    return np.ascontiguousarray(array, np.float64)
+
+
 def _with_users_at_each_ap(scenario: Scenario, streams: Streams, threads: int) -> Streams:
     """Streams for networks in which each AP has the strongest mean signal for `min_users_per_ap` users."""
-    others = streams.child("another network")
+    keys, others = streams.keys.copy(), streams.child("another network")
+    members = np.arange(len(keys))  # those whose networks are still to be tried
     for attempt in range(_MOST_DRAWS):
-        strongest = Geometry(RunningModels(scenario, streams, threads), streams.child("source")).mean_snr().argmax(-1)
-        again = (strongest[..., None] == np.arange(scenario.n_aps)).sum(1).min(1) < scenario.min_users_per_ap
-        if not again.any():
-            return streams
-        streams = Streams(np.where(again, others.child(attempt).keys, streams.keys), streams.stream)
+        trial = Streams(keys[members], streams.stream)
+        models = RunningModels(scenario, trial, min(threads, len(members)))
+        models.parts["fading"] = NoFading()  # It has no part in the mean signal.
+        strongest = Geometry(models, trial.child("source")).mean_snr().argmax(-1)
+        counts = (strongest[..., None] == np.arange(scenario.n_aps)).sum(1)
+        members = members[counts.min(1) < scenario.min_users_per_ap]
+        if not len(members):
+            return Streams(keys, streams.stream)
+        keys[members] = others.child(attempt).keys[members]
     raise InputError(
         f"In {_MOST_DRAWS} draws of a network, some AP always had fewer users than "
         f"min_users_per_ap={scenario.min_users_per_ap}. Lower that, or raise n_users."
@@ -45,7 +57,7 @@ class World:
         self, scenario: Scenario, streams: Streams, threads: int, networks: Sequence[Network] | None = None
     ) -> None:
         count = len(streams.keys)
-        self.scenario, self.link = scenario, link_of(scenario)
+        self.scenario, self.link, self.threads = scenario, link_of(scenario), threads
         if scenario.min_users_per_ap and networks is None:
             streams = _with_users_at_each_ap(scenario, streams, threads)
         self.models = RunningModels(scenario, streams, threads)
@@ -61,43 +73,45 @@ class World:
         else:
             self.source = Geometry(self.models, streams.child("source"))
         self.frequencies = self.source.frequencies() if scenario.shared else None  # (E, K)
+        self._budget = np.ones_like(self.source.max_power) if self.link.aps_send else self.source.max_power
         self.arrivals = np.zeros((count, scenario.n_users))  # bits, in this step
         self.models.run("traffic")  # Queues start empty, so what it gives at the reset does not count.
         self.present = np.ones((count, scenario.n_users), bool)
         self.interrupted = np.zeros_like(self.present)
         self.off, self._switched = np.zeros((count, scenario.n_aps), bool), False  # see `switch_off`
-        self._update_availability(np.zeros_like(self.present))
+        self.models.run("outage")
+        self._update_users(np.zeros_like(self.present))
         self._reports: deque[np.ndarray] = deque(maxlen=getattr(scenario.feedback, "delay", 0) + 1)  # of `measurement`
         self._measure()
-        self._assemble()
+        self._assemble(new_power=True, new_gains=True, new_reports=True)
 
     def switch_off(self, aps: np.ndarray) -> None:
         """From the next step on, these APs (E, W) send nothing and are out of reach. They sleep, or are waking."""
         self.off, self._switched = aps, True
 
-    def step(self, handovers: np.ndarray) -> tuple[bool, bool]:
-        """Move one step on. Returns whether `channel` changed at all, and whether its gains did."""
+    def step(self, handovers: np.ndarray) -> bool:
+        """Move one step on. Returns whether the gains changed."""
         self.models.scene.t += 1
         self._on_track = self.models.scene.on_track  # as it was before this step
         new_gains = self.source.step()
-        changed = self._update_availability(handovers) or new_gains or self._switched
-        self._switched = False
-        changed |= self._measure()
+        new_aps, self._switched = self.models.run("outage") or self._switched, False
+        new_users, new_reports = self._update_users(handovers), self._measure()
         if self.scenario.traffic is not None:
             self.models.run("traffic")
             self.arrivals = self.models.values["traffic"]
-        if changed:
-            self._assemble()
-        return changed, new_gains
+        self.news = self.reported_news = UNCHANGED
+        if new_gains or new_aps or new_users or new_reports:
+            self._assemble(new_aps and self.link.aps_send, new_gains, new_reports)
+        return new_gains
 
     def attach_entering(self, association: np.ndarray) -> None:
         """Put each user that trajectories have just brought in on its strongest AP, as cell selection would."""
         if self._on_track is not None and (entering := self.present & ~self._on_track).any():
             association[entering] = np.where(self.in_range[entering], self.channel.path_gain[entering], -1).argmax(-1)
 
-    def _update_availability(self, handovers: np.ndarray) -> bool:
+    def _update_users(self, handovers: np.ndarray) -> bool:
         models = self.models
-        changed = models.run("presence") | models.run("outage")
+        changed = models.run("presence")
         if "interruption" in models.parts:
             models.scene.handovers = handovers
             changed |= models.run("interruption")
@@ -112,42 +126,51 @@ class World:
         if self.scenario.measurement is None:
             return False
         source, models = self.source, self.models
-        models.scene.signal = np.empty(source.heard.shape)
-        fading, path_gain = (np.ascontiguousarray(array, np.float64) for array in (source.fading, source.path_gain))
-        heard = np.ascontiguousarray(source.heard & self.present[..., None])
-        fill_signals(fading, path_gain, heard, source.bands, source.order, models.scene.signal)
+        signal = models.scene.signal = np.empty(source.heard.shape)
+        heard = source.heard & self.present[..., None] if "presence" in models.values else source.heard
+        given = (
+            *map(_floats, (source.fading, source.path_gain)),
+            np.ascontiguousarray(heard),
+            source.bands,
+            source.order,
+        )
+        run_shared(lambda queue, _: fill_signals(queue, *given, signal), self.threads)
         new, before = models.run("measurement"), self._reports[0] if self._reports else None
         self._reports.append(models.values["measurement"])
         return new or self._reports[0] is not before
-
-    def _with_gains(self, gains: np.ndarray) -> Channel:
-        """`channel`, with these gains (E, N, W) on all of each AP's channels."""
-        path_gain = gains * self.ap_power[:, None] if self.link.aps_send else gains
-        return self.channel._replace(fading=self._no_fading, path_gain=np.ascontiguousarray(path_gain, np.float64))
 
     @cached_property
     def _no_fading(self) -> np.ndarray:
         return np.ones(self.source.fading.shape)
 
-    def _assemble(self) -> None:
+    def _as_sent(self, gains: np.ndarray) -> np.ndarray:
+        """Where the APs send, the budget is theirs, so it goes with the path."""
+        return _floats(gains * self._power_on_paths if self.link.aps_send else gains)
+
+    def _assemble(self, new_power: bool, new_gains: bool, new_reports: bool) -> None:
+        """Set `channel`, `measured` as users measure it, and `reported` as their reports, which may be late, show it.
+
+        `news` says how much of the first has changed, and `reported_news` the same of the last.
+        """
         source, values = self.source, self.models.values
         self.in_range = source.heard & ~values["outage"][:, None] if "outage" in values else source.heard  # (E, N, W)
         reachable = self.in_range & ~self.off[:, None] if self.off.any() else self.in_range
         if "presence" in values:
             reachable = reachable & self.present[..., None]
-        path_gain, budget = source.path_gain, source.max_power
-        if self.link.aps_send:  # The budget is the AP's, so it goes with the path.
-            path_gain, budget = path_gain * self.ap_power[:, None], np.ones_like(budget)
-        floats = (source.fading, path_gain, source.distance)
-        fading, path_gain, distance = (np.ascontiguousarray(array, np.float64) for array in floats)
-        reachable = np.ascontiguousarray(reachable, bool)  # The kernel is called without a check of these types.
-        self.channel = Channel(fading, path_gain, distance, reachable, source.noise, budget, source.order)
-        # The channel as users measure it, and as their reports, which may be late, show it to a policy.
-        self.measured = self.reported = self.channel
+        reachable = np.ascontiguousarray(reachable, bool)
+        if new_power and self.link.aps_send:
+            self._power_on_paths = self.ap_power[:, None].repeat(self.scenario.n_users, 1)  # Broadcasting is slower.
+        self.news = self.reported_news = NEW_SNR if new_power or new_gains else NEW_REACH
+        if self.news == NEW_SNR:
+            self._gains = _floats(source.fading), self._as_sent(source.path_gain)
+        rest = _floats(source.distance), reachable, source.noise, self._budget, source.order
+        self.channel = self.measured = self.reported = Channel(*self._gains, *rest)
         if self._reports:
-            self.measured = self.reported = self._with_gains(self._reports[-1])
-            if self._reports[0] is not self._reports[-1]:
-                self.reported = self._with_gains(self._reports[0])
+            self.reported_news = NEW_SNR if new_power or new_reports else NEW_REACH
+            if self.reported_news == NEW_SNR:
+                latest, oldest = self._as_sent(self._reports[-1]), self._reports[0]
+                self._heard_gains = latest, latest if oldest is self._reports[-1] else self._as_sent(oldest)
+            self.measured, self.reported = (Channel(self._no_fading, gains, *rest) for gains in self._heard_gains)
 
     @property
     def up(self) -> np.ndarray:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaspa_env.kernels.compiler.jit import inline, kernel, natural, subroutine
+from jaspa_env.kernels.compiler.calls import claim
+from jaspa_env.kernels.compiler.jit import inline, kernel, natural
 from jaspa_env.kernels.step.state import Channel
 
 CONNECTION_FEATURES = ("link_quality", "t310", "preparing", "recent_handover")
@@ -39,7 +40,7 @@ class Links(NamedTuple):
     """The users' connections, and the plan of the channels, in the user's order of channels."""
 
     records: np.ndarray  # (E, N, RECORD) int64
-    sinr: np.ndarray  # (E, N, 2, R): rings of the latest SINRs of the serving AP and of the target
+    sinr: np.ndarray  # (E, N, 2, R): rings of the latest SINRs of the serving AP and of the target. R is 2^n.
     events: np.ndarray  # (3, E, N) bool: this step's EVENTS
     features: np.ndarray  # (E, N, 4) float32: CONNECTION_FEATURES
     channel_ap: np.ndarray  # (E, K)
@@ -49,20 +50,19 @@ class Links(NamedTuple):
     image_fading: np.ndarray  # (E, N or 0, K): that of the APs' copies, where the layout wraps round
 
 
-@subroutine
+@inline
 def _sinr(links: Links, channel: Channel, e: int, i: int, ap: int) -> float:
     """Over the AP's whole band, while every AP sends with its power spread evenly. It is 0 out of reach."""
     if not channel.reachable[e, i, ap]:
         return 0.0
     signal = others = 0.0
-    for k in range(links.share.shape[1]):
-        if links.overlaps[e, ap, k]:
+    path_gain, fading, overlaps = channel.path_gain[e, i], channel.fading[e, i], links.overlaps[e, ap]
+    for k in range(len(fading)):
+        if overlaps[k]:
             owner = natural(links.channel_ap[e, k])
-            mean = channel.path_gain[e, i, owner] * links.share[e, k]
-            if owner == ap:
-                signal += mean * channel.fading[e, i, k]
-            else:
-                others += mean * channel.fading[e, i, k]
+            mean = path_gain[owner] * links.share[e, k]
+            own = mean * fading[k] if owner == ap else 0.0
+            signal, others = signal + own, others + (mean * fading[k] - own)
             if links.image_fading.shape[1]:
                 others += mean * links.image_fading[e, i, k]
     return signal / (others + links.width[e, ap] / channel.max_power[e, i])
@@ -70,7 +70,7 @@ def _sinr(links: Links, channel: Channel, e: int, i: int, ap: int) -> float:
 
 @inline
 def _add_sample(record: np.ndarray, rings: np.ndarray, which: int, sinr: float) -> None:
-    rings[which, record[SAMPLES + which] % rings.shape[1]] = sinr
+    rings[which, natural(record[SAMPLES + which] & (rings.shape[1] - 1))] = sinr
     record[SAMPLES + which] += 1
 
 
@@ -78,10 +78,8 @@ def _add_sample(record: np.ndarray, rings: np.ndarray, which: int, sinr: float) 
 def _mean(record: np.ndarray, rings: np.ndarray, which: int, window: int) -> float:
     """Of the last `window` samples, or of all if there are fewer."""
     count, total = min(record[SAMPLES + which], window), 0.0
-    place = record[SAMPLES + which] % rings.shape[1]
-    for _ in range(count):
-        place = (place if place > 0 else rings.shape[1]) - 1
-        total += rings[which, natural(place)]
+    for age in range(1, count + 1):
+        total += rings[which, natural((record[SAMPLES + which] - age) & (rings.shape[1] - 1))]
     return total / count
 
 
@@ -170,6 +168,7 @@ def _describe(record: np.ndarray, rings: np.ndarray, rules: Procedure, t: int, o
 
 @kernel
 def follow_connections(
+    queue: np.ndarray,
     links: Links,
     rules: Procedure,
     channel: Channel,
@@ -186,7 +185,10 @@ def follow_connections(
     Returns whether any user's AP or silence has changed.
     """
     changed = False
-    for e in range(present.shape[0]):
+    while True:
+        e = natural(claim(queue))
+        if e >= len(present):
+            return changed
         for i in range(present.shape[1]):
             record = links.records[e, i]
             before, was_silent = record[SERVING], record[PHASE] >= EXECUTING
@@ -202,4 +204,3 @@ def follow_connections(
             stay[e, i] = t - record[JOINED] + 1
             changed |= (record[SERVING] != before) | (interrupted[e, i] != was_silent)
             _describe(record, links.sinr[e, i], rules, t, links.features[e, i])
-    return changed

@@ -18,8 +18,10 @@ OFFERED, HARM, LEAKAGE, FAIR_HARM = range(4)  # the rows of an array that holds 
 AP_WIDTH, RAW_AP_WIDTH = len(AP_FEATURES), len(RAW_AP_FEATURES)
 CHANNEL_WIDTH = len(CHANNEL_FEATURES)
 
-# The planes of State.links. REACHABLE is -1 where only an interruption keeps the user off.
-GAIN, DISTANCE, REACHABLE = range(3)
+# The planes of State.links. REACHABLE is -1 where only an interruption keeps the user off. GAIN is 0 out
+# of reach, and else FULL_GAIN.
+GAIN, DISTANCE, REACHABLE, FULL_GAIN = range(4)
+UNCHANGED, NEW_REACH, NEW_SNR = range(3)  # `Instant.new_channel`. With NEW_REACH, distances may be new too.
 WORST_GAP, WORST_SNR = range(2)  # The entries of Scratch.worst.
 # The rows of Scratch.per_user: the rate and the best offer in bit/s/Hz, the AP, 1 unless interrupted, and the index.
 RATE, BEST_OFFER, SERVING_AP, UNINTERRUPTED, USER = range(5)
@@ -80,7 +82,7 @@ class State(NamedTuple):
     # The same in two forms that run across users. E is 0 if the link does not ask for one.
     snr_by_channel: np.ndarray  # (E, K, L)
     inverse_snr: np.ndarray  # (E, L / 8, K, 8): for eight users, channel after channel
-    links: np.ndarray  # (E, 3, W, L) float32: the features that change only with the channel
+    links: np.ndarray  # (E, 4, W, L) float32: the features that change only with the channel
     sending: np.ndarray  # (E, 1, L) float: the user's AP, or -1 if no bits can go between them
     budget: np.ndarray  # (E, N): the part of the user's budget that its level allows
     load: np.ndarray  # (E, W): users sending
@@ -184,7 +186,7 @@ class Instant(NamedTuple):
     """What is new at each step. Its numbers are all 64 bits wide."""
 
     t: int
-    new_channel: int  # whether anything in `channel` changed
+    new_channel: int  # how much of `channel` changed
     new_gains: int
     channel: Channel
     reports: PricedReports  # what the users are told; with E of 0, the truth

@@ -4,18 +4,31 @@ from __future__ import annotations
 
 import numpy as np
 
+from jaspa_env.kernels.compiler.calls import claim
 from jaspa_env.kernels.compiler.jit import kernel, natural
+from jaspa_env.kernels.compiler.simd import WIDTH, load_column, splat, store_rows, where_less
 
 
 @kernel
 def fill_signals(
-    fading: np.ndarray, path_gain: np.ndarray, heard: np.ndarray, bands: np.ndarray, order: np.ndarray, out: np.ndarray
+    queue: np.ndarray,
+    fading: np.ndarray,
+    path_gain: np.ndarray,
+    heard: np.ndarray,
+    bands: np.ndarray,
+    order: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """out (E, N, W): the path gain times the mean of the fading (E, N, K) over the AP's channels; 0 unless `heard`."""
-    for e in range(out.shape[0]):
-        for i in range(out.shape[1]):
-            for ap in range(out.shape[2]):
-                first, end, total = natural(bands[e, ap]), natural(bands[e, ap + 1]), 0.0
+    while True:
+        e = natural(claim(queue))
+        if e >= len(out):
+            return
+        for ap in range(out.shape[2]):
+            first, end = natural(bands[e, ap]), natural(bands[e, ap + 1])
+            for i in range(0, out.shape[1], WIDTH):
+                total = splat(0.0)
                 for k in range(first, end):
-                    total += fading[e, i, natural(order[e, k])]
-                out[e, i, ap] = total * path_gain[e, i, ap] / (end - first) if heard[e, i, ap] else 0.0
+                    total = total + load_column(fading[e], i, order[e, k])
+                signal = total * load_column(path_gain[e], i, ap) / (end - first)
+                store_rows(out[e], i, ap, (where_less(0.0, load_column(heard[e], i, ap), signal, 0.0),))
