@@ -3,6 +3,7 @@
 from jaspa_env.dynamics.antennas import Antenna, Column, Element, Omni, Pattern, Sector
 from jaspa_env.dynamics.availability import Churn, Interruption, Outages
 from jaspa_env.dynamics.buildings import Buildings
+from jaspa_env.dynamics.clarke import Clarke
 from jaspa_env.dynamics.deployments import Hall, Hexagonal
 from jaspa_env.dynamics.fading import CorrelatedRayleigh, NoFading, Rayleigh
 from jaspa_env.dynamics.feedback import Feedback
@@ -30,6 +31,7 @@ __all__ = [
     "Buildings",
     "ByCell",
     "Churn",
+    "Clarke",
     "Column",
     "CorrelatedRayleigh",
     "Element",

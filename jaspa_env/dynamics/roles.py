@@ -12,6 +12,7 @@ from jaspa_env.dynamics.antennas import Column, Element, Omni, Pattern, Sector
 from jaspa_env.dynamics.availability import Churn, Interruption, Outages
 from jaspa_env.dynamics.buildings import Buildings
 from jaspa_env.dynamics.by_tier import AntennaByTier, ByTier, PathLossByTier, models_of
+from jaspa_env.dynamics.clarke import Clarke
 from jaspa_env.dynamics.classes import Classes, change_classes, make_classes, traffic_models
 from jaspa_env.dynamics.deployments import Hall, Hexagonal
 from jaspa_env.dynamics.fading import CorrelatedRayleigh, NoFading, Rayleigh
@@ -54,7 +55,7 @@ ROLES: dict[str, dict[str, Any]] = {
         "by-tier": PathLossByTier,
     },
     "shadowing": {"log-normal": LogNormal, "3gpp": StandardShadowing},
-    "fading": {"rayleigh": Rayleigh, "correlated-rayleigh": CorrelatedRayleigh, "flat": NoFading},
+    "fading": {"rayleigh": Rayleigh, "correlated-rayleigh": CorrelatedRayleigh, "clarke": Clarke, "flat": NoFading},
     "presence": {"churn": Churn},
     "outage": {"outages": Outages},
     "interruption": {"interruption": Interruption},

@@ -125,7 +125,8 @@ class BatchEnv:
             # Their features and rewards take about 32 floats a link, and 8 for each pair of APs.
             extra = self.n_aps * (32 + 8 * self.n_aps // self.n_users)
             check_memory(self.n_envs, self.n_users, self.n_aps, self.n_channels, extra)
-            self._aps = ApAgents(self.scenario, partial(BatchEnv, n_envs, threads=threads, autoreset=False))
+            asked = self.reads - {"regret"} if reads is None else self.reads  # No info of an AP has the regret.
+            self._aps = ApAgents(self.scenario, partial(BatchEnv, n_envs, threads=threads, autoreset=False), asked)
             self.layout = self._aps.layout
         else:
             self.layout = layout_for(self.reads, self.scenario, self.layout)

@@ -71,8 +71,8 @@ def ap_graph(env: Any) -> dict[str, Any]:
     for name in layout.edge_features:
         of_node[layout[name]] = False
     for kind in (each for each in ("victim", "neighbour") if each in turn.reported):
-        member, ap, slot = found = np.nonzero(turn.reported[kind])
-        ends.append(np.stack([turn.reported[kind][found] - 1, ap]) + member * layout.n_aps)
+        member, ap, slot = found = np.nonzero(turn.reported[kind] >= 0)
+        ends.append(np.stack([turn.reported[kind][found], ap]) + member * layout.n_aps)
         values.append(np.zeros((len(slot), len(layout.edge_features)), np.float32))
         for column, name in enumerate(layout.edge_features):
             if name.startswith(kind):

@@ -7,6 +7,7 @@ world: random draws, movement, fading and arrivals: the arithmetic of the models
 power: the power solvers of one network.
 search: the value of a move, local search, and branch and bound.
 learning: the learned policy's layers, and its training signal under traffic.
+aps: what APs as agents observe and earn: interference prices, and the model of the cells.
 step: the stages of a step that all links share, and their state. Each link's own are in `jaspa_env.links`.
 
 Shapes name E environments, N users, W APs, K channels, A actions, and B channels in the widest band. L is N rounded up

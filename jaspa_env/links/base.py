@@ -162,10 +162,6 @@ class Link(ABC):
         """(E, W) from 0 to 1: how much each cell sends in this step."""
         return np.minimum(episode.state.load, 1.0)
 
-    def relief(self, episode: Episode) -> np.ndarray:
-        """(E, W, N) where agents decide what APs send: the bit/s that each user would gain if that AP fell silent."""
-        raise InputError('The cost of an AP\'s sending needs link="downlink".')
-
     def for_measurement(self, arrays: Any) -> Any:
         """Arrays for a game on the measured channel."""
         return arrays

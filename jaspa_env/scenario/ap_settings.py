@@ -43,6 +43,9 @@ AP_REWARDS = {
     "team-energy": ApReward("energy", "team"),
     "energy-difference": ApReward("energy", "difference"),
 }
+# That of each aim of an objective
+MEASURES = {"mean_sum_rate": "rate", "fair_rate": "fair", "mean_delay": "delay", "throughput": "delay"}
+SERVICE_PRICE = 6.0  # of traffic at `rate_scale` that is served too slowly, against one AP's saving by sleep
 
 
 class OwnUsers:
@@ -175,9 +178,9 @@ def check_ap_reward(scenario: Any) -> None:
 
 
 def learning_settings(scenario: Any) -> dict[str, Any]:
-    """The preset for APs: episodes of 64 decisions at most, and the best reward for the objective and the link."""
+    """The preset for APs: episodes of 128 decisions at most, and the best reward for the objective and the link."""
     objective, aps_send = scenario.objective, link_of(scenario).aps_send
-    chosen: dict[str, Any] = {"max_cycles": min(64 * scenario.decision_steps, scenario.max_cycles)}
+    chosen: dict[str, Any] = {"max_cycles": min(128 * scenario.decision_steps, scenario.max_cycles)}
     if objective.metric == "supply_power" and service_rate(scenario) is not None:
         return chosen | {"reward": "energy-difference"}
     if objective.user_reward is None:

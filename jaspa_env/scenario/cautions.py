@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaspa_env.dynamics import CorrelatedRayleigh, Hexagonal, Sites, TraceTraffic
+from jaspa_env.dynamics import Clarke, CorrelatedRayleigh, Hexagonal, Sites, TraceTraffic
 from jaspa_env.dynamics.by_tier import models_of
 from jaspa_env.dynamics.roles import is_built_in
 from jaspa_env.links import link_of
@@ -19,7 +19,8 @@ def _needs(scenario: Any) -> dict[str, tuple[bool, str]]:
     """For each setting that can go unused: whether it is used here, and what would use it."""
     parts, aps_send = scenario.parts(), link_of(scenario).aps_send
     own_code = bool(scenario.functions())
-    survey, doppler = scenario.physical and scenario.data is not None, isinstance(scenario.fading, CorrelatedRayleigh)
+    survey = scenario.physical and scenario.data is not None
+    doppler = isinstance(scenario.fading, Clarke | CorrelatedRayleigh)
     free_space = any(getattr(model, "reference_loss_db", None) is None for model in models_of(scenario.path_loss))
     loss_by_carrier = (scenario.physical and not survey and free_space) or "buildings" in parts
     all_listed = scenario.cells.all_powers_listed

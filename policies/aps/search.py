@@ -9,13 +9,14 @@ import numpy as np
 
 from jaspa_env import ApNow, InputError
 from jaspa_env.links import link_of
+from jaspa_env.scenario.ap_settings import MEASURES
 from policies.aps.base import ApHeuristic
-from policies.aps.planner import Planner
-from policies.aps.sending import Links
-from policies.options import FRACTION, NON_NEGATIVE, integer, number
+from policies.aps.sending import Links, weights_of
+from policies.options import NON_NEGATIVE, integer, number
 
 Value = Callable[[np.ndarray], np.ndarray]
 TIE = 1e-9  # A move must gain this share of the value.
+_OF_SUPPLY = {"supply_power": "energy", "energy_efficiency": "efficiency"}
 
 
 def climb(value: Value, starts: np.ndarray, allowed: np.ndarray) -> np.ndarray:
@@ -49,8 +50,9 @@ class ApSearch(ApHeuristic):
     name, central, top = "ap-search", True, 16
     kicks = integer(2, (0, 1000), None, "The further starts of each search, at random")
     first_rounds = integer(16, (1, 1000), None, "The searches of the first decision, each from the last one's result")
-    price = number(40.0, NON_NEGATIVE, (0, 150), "For supply_power, the watts that 1 Mbit/s of too slow traffic costs")
-    pooling = number(0.0, FRACTION, None, "The weight of all users' mean demand in the estimate of each user's")
+    price = number(
+        1.0, NON_NEGATIVE, (0, 4), "For supply_power, the weight of service, as harm_weight is in the reward"
+    )
 
     def bind(self, env: Any) -> None:
         super().bind(env)
@@ -76,7 +78,7 @@ class ApSearch(ApHeuristic):
 
     def _send(self, now: ApNow) -> tuple[np.ndarray, np.ndarray]:
         """Each AP's slot and power in dB."""
-        links, power = Links(now), 10 ** (self.levels_db / 10)
+        links, power = Links(now, weights_of(now)), 10 ** (self.levels_db / 10)
         shares_equally = "user" not in self.layout.controls and now.scenario.scheduler == "round-robin"
 
         def value(levels: np.ndarray) -> np.ndarray:
@@ -90,12 +92,17 @@ class ApSearch(ApHeuristic):
 
     def _steer(self, now: ApNow) -> dict[str, np.ndarray]:
         """An AP's choices are its offsets, and then sleep."""
-        offset_db, planner = np.array([*self.layout.offsets_db, 0.0]), Planner(now, self.price, self.pooling)
+        offset_db, model, objective = np.array([*self.layout.offsets_db, 0.0]), now.cell_model, now.scenario.objective
+        measure = _OF_SUPPLY.get(objective.metric, MEASURES[objective.aim])
         sleep = np.arange(len(offset_db)) == len(offset_db) - 1
         knows_demand = now.t > 0 or not self.layout.traffic
         may_sleep = now.may_sleep & ("sleep" in self.layout.controls and knows_demand)
         allowed = np.where(sleep, may_sleep[..., None], (offset_db == 0) | now.may_offset[..., None])
         highest = np.where(allowed & ~sleep, offset_db, -np.inf).argmax(-1)
         starts = [self._plan] if now.t else [self._plan, highest]
-        self._plan = self._search(now, lambda plans: planner.value(sleep[plans], offset_db[plans]), allowed, *starts)
+
+        def value(plans: np.ndarray) -> np.ndarray:
+            return model.value(sleep[plans], offset_db[plans], measure, self.price)
+
+        self._plan = self._search(now, value, allowed, *starts)
         return {"sleep": sleep[self._plan], "offset_db": offset_db[self._plan]}

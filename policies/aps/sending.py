@@ -7,14 +7,12 @@ import numpy as np
 from jaspa_env import ApNow
 from jaspa_env.engine.aps.radio import at
 
-PRIOR = 20  # A user's mean throughput starts as this many steps of its moving mean.
-
 
 def weights_of(now: ApNow) -> np.ndarray:
     """(E, N): what a bit/s for each user adds to the objective, up to a factor."""
     aim = now.scenario.objective.aim
-    if aim == "fair_rate":  # The objective is of the means over the whole episode.
-        return 1 / (np.nan_to_num(now.mean_throughput) * now.t + PRIOR / now.weights)
+    if aim == "fair_rate":
+        return now.weights
     if aim == "mean_delay":  # Max-weight scheduling. A power below 1 shortens the mean delay.
         return np.sqrt(now.queue)
     return np.ones(now.rates.shape)
@@ -23,7 +21,7 @@ def weights_of(now: ApNow) -> np.ndarray:
 class Links:
     """From each AP to its K listed users. An SNR is at full power, and a power is a share of that."""
 
-    def __init__(self, now: ApNow) -> None:
+    def __init__(self, now: ApNow, weights: np.ndarray) -> None:
         listed = now.listed_users
         listed = listed[..., : max((listed >= 0).sum(-1).max(), 1)]
         snr, overlap, itself = at(now.snr, listed), now.overlap[:, :, None], np.eye(listed.shape[1])[:, None]
@@ -33,7 +31,7 @@ class Links:
         if now.scenario.idle != "on":
             self.inr *= self.count[:, None, None] > 0
         hertz = now.bandwidth[..., None]
-        self.weights = np.where(listed >= 0, at(weights_of(now), listed), 0.0) * hertz  # (E, W, K), for a bit/s/Hz
+        self.weights = np.where(listed >= 0, at(weights, listed), 0.0) * hertz  # (E, W, K), for a bit/s/Hz
         self._efficiency, self._most = now.scenario.efficiency, np.full(listed.shape, np.inf)
         if now.layout.traffic:
             self._most = at(now.queue, listed) / (now.scenario.step_seconds * hertz)

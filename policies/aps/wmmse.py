@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from policies.aps.base import ApHeuristic
-from policies.aps.sending import Links
+from policies.aps.sending import Links, weights_of
 from policies.options import FILTER_WEIGHT, integer, number
 
 
@@ -27,7 +27,8 @@ class WeightedWmmse(ApHeuristic):
         self._power = np.ones(observations.shape[:2])
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
-        links, power = Links(self.now), np.maximum(self._power, self.floor)
+        now = self.now
+        links, power = Links(now, weights_of(now)), np.maximum(self._power, self.floor)
         for _ in range(self.rounds):
             slots = links.best_slots(power)
             chosen = (*np.indices(power.shape, sparse=True), slots)

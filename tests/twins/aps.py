@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaspa_env.engine.aps.rewards import SERVICE_PRICE as PRICE
+from jaspa_env.scenario.ap_settings import SERVICE_PRICE as PRICE
 from tests.twins.downlink import efficiency, flat_power, quality
 
 
@@ -14,44 +14,49 @@ def rates(net, model, time, level):
     return net.channel_bandwidth * (time * efficiency(model, sinr)).sum(1)
 
 
-def peak_rates(snr, ap, activity, hertz, bursty):
-    """(N,) mean bit/s by Shannon's formula, under interference that is on or off. All APs share one channel."""
-    found = np.zeros(len(ap))
+def cell_values(snr, ap, weights, level, picks):
+    """(W,) the weighted bit/s/Hz of each cell on one shared channel: of its best user, or of all in equal turns."""
+    signal = snr[range(len(ap)), ap] * level[ap]
+    worth = weights * np.log2(1 + signal / (1 + snr @ level - signal))
+    cells = [worth[ap == each] if each in ap else np.zeros(1) for each in range(len(level))]
+    return np.array([each.max() if picks else each.mean() for each in cells])
+
+
+def peak_cases(snr, ap, busy, hertz):
+    """(N, 3): the chance of interference that is on or off, and the bit/s with and without it, on one channel."""
+    found = np.zeros((len(ap), 3))
     for user, signal in enumerate(snr[range(len(ap)), ap]):
-        others = np.arange(len(activity)) != ap[user]
-        heard, on = snr[user, others], activity[others]
-        mean, variance = heard @ on, heard**2 @ (on * (1 - on)) if bursty else 0.0
-        share = mean**2 / (mean**2 + variance) if mean > 0 else 1.0
-        found[user] = hertz * (share * np.log2(1 + signal / (1 + mean / share)) + (1 - share) * np.log2(1 + signal))
+        others = np.arange(len(busy)) != ap[user]
+        heard, on = snr[user, others], busy[others]
+        mean, variance = heard @ on, heard**2 @ (on * (1 - on))
+        chance = mean**2 / (mean**2 + variance) if mean > 0 else 1.0
+        found[user] = chance, hertz * np.log2(1 + signal / (1 + mean / chance)), hertz * np.log2(1 + signal)
     return found
 
 
-def loads(ap, peak, demand, n_aps):
-    return np.array([np.minimum(demand / peak, 1)[ap == each].sum() for each in range(n_aps)])
+def peak_rates(snr, ap, busy, hertz):
+    chance, disturbed, clear = peak_cases(snr, ap, busy, hertz).T
+    return chance * disturbed + (1 - chance) * clear
 
 
-def coupled_loads(snr, demand, before, after, asleep):
-    """The loads `after` a change, with what each cell's change adds to the others'. Each is the users' (APs, peaks)."""
-    old, new = (loads(*each, demand, len(asleep)) for each in (before, after))
-    found = new.copy()
-    for user, (ap, peak) in enumerate(zip(*before, strict=True)):
-        for other in np.flatnonzero(~asleep):
-            if other != ap:
-                lost = 1 - np.log1p(snr[user, ap] / (1 + snr[user, other])) / np.log1p(snr[user, ap])
-                found[ap] += min(demand[user] / peak, 1) * lost * (min(new[other], 1) - min(old[other], 1))
-    return np.maximum(found, 0) * (new > 0)
-
-
-def network_value(measure, scenario, ap, peak, load, asleep):
-    """What the cells are worth, with users at `ap` (N,)."""
-    n_users, n_aps, scale = len(ap), len(asleep), scenario.typical_rate
-    cells = [np.flatnonzero(ap == each) for each in range(n_aps)]
+def plan_value(measure, scenario, snr, demand, asleep, offset_db):
+    """What the cells are worth under a plan of sleep and offsets (W,)."""
+    (n_users, n_aps), scale, hertz = snr.shape, scenario.typical_rate, scenario.bandwidth
+    ap = (snr * 10 ** (offset_db / 10) * ~asleep).argmax(1)
+    count = np.bincount(ap, minlength=n_aps)
     if measure in ("rate", "fair"):
-        shared = np.array([peak[user] / len(cells[ap[user]]) for user in range(n_users)]) / scale
+        shared = peak_rates(snr, ap, 1.0 * (count > 0), hertz) / count[ap] / scale
         return (shared if measure == "rate" else np.log(shared + 0.01)).sum() * n_aps / n_users
-    transfers = sum(each / (1 - each) if each < 0.9 else 9 + 100 * (each - 0.9) for each in load)
+    load = np.zeros(n_aps)
+    for _ in range(4):
+        busy = np.minimum(load, 1)
+        load = np.bincount(ap, np.minimum(demand / peak_rates(snr, ap, busy, hertz), 1), n_aps)
     if measure == "delay":
-        return -transfers
+        return -sum(each / (1 - each) if each < 0.95 else 19 + 400 * (each - 0.95) for each in load)
+    chance, *cases = peak_cases(snr, ap, busy, hertz).T
+    limit = scenario.constraint.limits[0].value
+    disturbed, clear = (np.minimum(load[ap], 1) ** np.maximum(rate / limit - 1, 0) for rate in cases)
+    too_slow = demand @ ((chance * disturbed + (1 - chance) * clear) * np.maximum(load[ap], 1))
     fixed, slope, sleep = scenario.supply_model(scenario.ap_budget)
     watts = np.where(asleep, sleep, fixed + slope * scenario.ap_budget * np.minimum(load, 1)).sum()
-    return -watts / (fixed - sleep).min() - PRICE * scenario.constraint.limits[0].value * transfers / scale
+    return -watts / (fixed - sleep).min() - PRICE * too_slow / scale

@@ -2,33 +2,26 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from jaspa_env.engine.aps.layout import NONE, ApLayout, Choices
-from jaspa_env.engine.aps.radio import Radio, at, own, sum_by
+from jaspa_env.engine.aps.radio import Radio, floats, pick, run, sum_by
 from jaspa_env.engine.episode import Episode
 from jaspa_env.engine.own_functions import fresh_functions
+from jaspa_env.kernels.aps import prices
+from jaspa_env.kernels.aps.air import follow_signals
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.kernels.step import queues
 from jaspa_env.kernels.step.state import NOBODY, SCHEDULED
-from jaspa_env.scenario.ap_settings import PERMISSIONS
+from jaspa_env.kernels.vectors.arrays import padded
+from jaspa_env.scenario.ap_settings import MEASURES, PERMISSIONS
 from jaspa_env.scenario.scenario import Scenario
 
-AVERAGING = 0.02  # the weight of the newest step in proportional fairness's mean throughput
-# That of the newest decision in the slow means of arrivals and activity. A decision counts as 10 steps at least.
-SLOW_AVERAGING = 0.2
+# A user's mean throughput is that of the episode, in which the start counts as PRIOR_STEPS, until the newest step has
+# the weight AVERAGING. The objective is of such long means. With a short one, the APs' choices never settle.
+AVERAGING, PRIOR_STEPS = 0.0025, 50
+SLOW_DECISIONS, SLOW_STEPS = 5, 50  # The slow means of arrivals and activity span the longer of these.
 PRIOR_DECISIONS = 100  # After so many, a user's own arrivals decide half of its expected demand.
-
-
-class Listing(NamedTuple):
-    """Each AP's best users by proportional-fair ratio: the rate under full reuse, over the mean throughput."""
-
-    users: np.ndarray  # (E, W, top), with -1 in an empty slot
-    snr: np.ndarray  # (E, N, W)
-    sinr: np.ndarray  # (E, N), if every AP with a user to serve sent at full power
-    ratio: np.ndarray  # (E, N)
 
 
 class ApEpisode:
@@ -40,16 +33,22 @@ class ApEpisode:
         self.may_sleep, self.may_offset = (
             np.broadcast_to(scenario.cells.each(name, getattr(scenario, name)) > 0, shape) for name in PERMISSIONS
         )
+        self.per_ap = layout.n_aps / layout.n_users  # Times this, a cell's sum is about as large as one user's term.
+        self.supply = scenario.supply_model(users.world.source.ap_power)  # (3, E, W) watts, as in `loads.Cells`
+        self.supply[1] *= users.world.source.ap_power
+        saving = np.where(self.supply[0] > self.supply[2], self.supply[0] - self.supply[2], np.inf).min(1)
+        self.energy_unit = np.where(saving < np.inf, saving, 1.0)[:, None]  # the least that an AP saves by sleep
+        self.measure = MEASURES[scenario.objective.aim]  # by which the features value a rate
         self.choices = Choices(np.zeros(shape, int), np.zeros(shape), np.zeros(shape, bool), np.zeros(shape))
         self.refused = np.zeros(shape, bool)
         self.wake_in = np.zeros(shape, int)  # the steps that each AP still needs to wake
         self.mean_throughput = self.throughput()  # (E, N) bit/s
-        self.listing = self._list_users() if layout.sends else None
         self._sums: dict[str, np.ndarray] = {}
         self.steps = 0  # of this decision, so far
-        self.usual_activity = np.zeros(shape)  # a slow mean of `Link.activity`
+        self.usual_activity = np.zeros(shape)  # a slow mean of `activity`
         self._usual_arrivals = np.zeros(len(self.refused))  # likewise, of the bit/s that arrive in each network
-        self._add_step()
+        self._measure_step()
+        self.weights_before = self.weights  # those with which the last step was decided
 
     def by_cell(self, values: np.ndarray) -> np.ndarray:
         """(E, W): the sum of values (E, N) over each AP's users."""
@@ -65,9 +64,25 @@ class ApEpisode:
         return self.users.state.rates.copy()
 
     @property
-    def weights(self) -> np.ndarray:
-        """(E, N): proportional fairness's weight of each user, for each bit/s."""
-        return 1 / (self.mean_throughput + FAIR_FLOOR * self.layout.rate_scale)
+    def on(self) -> np.ndarray:
+        """(E, W) bool: neither down, asleep nor waking."""
+        return self.users.world.up & ~self.users.world.off
+
+    def weights_for(self, measure: str, waiting: np.ndarray, fair_weights: np.ndarray) -> np.ndarray:
+        """(E, N): what a bit/s is worth, for users whose queues hold `waiting` bit/s for one step."""
+        scale = self.layout.rate_scale
+        if measure == "fair":
+            return fair_weights * self.per_ap
+        if measure == "delay":  # As for users, the root prices a bit's wait behind a longer queue.
+            return np.sqrt(1 + waiting / scale / 2) / scale * self.per_ap
+        return np.full(waiting.shape, self.per_ap / scale)
+
+    @property
+    def waiting(self) -> np.ndarray:
+        """(E, N): the most bit/s that each user could take in the next step."""
+        if self.layout.traffic:
+            return self.queue_stat(queues.QUEUE) / self.scenario.step_seconds
+        return np.full(self.mean_throughput.shape, np.inf)
 
     @property
     def demand(self) -> np.ndarray:
@@ -89,23 +104,27 @@ class ApEpisode:
         return np.maximum(self.users.controls.served, -1)
 
     def mean(self, name: str) -> np.ndarray:
-        """Of one of the figures that `_add_step` keeps, over the steps of this decision."""
+        """Of one of the figures that `_measure_step` keeps, over the steps of this decision."""
         return self._sums[name] / self.steps
 
     def take(self, choices: Choices) -> None:
         """Start a decision. Where an AP asks for an empty slot, or for what it may not do, it keeps that default."""
+        self._sums, self.steps, controls = {}, 0, self.users.controls
+        self.choices, self.refused = choices, np.zeros(self.refused.shape, bool)
+        if self.layout.steers:
+            self.choices = self.permitted(choices)
+            self.refused = (choices.sleep & ~self.may_sleep) | ((choices.offset_db != 0) & ~self.may_offset)
+            if ((offset := 10 ** (self.choices.offset_db / 10)) != controls.offset).any():
+                controls.offset[...] = offset
+                self.users.world.switch_off(controls.asleep | controls.waking)  # Users then measure again.
+        if self.layout.sends:
+            self.refused |= (choices.user > 0) & (pick(self.prices.listed, choices.user) < 0)
+            controls.ap_level[...] = 10 ** (choices.power_db / 10)
+
+    def permitted(self, choices: Choices) -> Choices:
+        """With the default for each sleep and offset (..., E, W) that the AP may not have."""
         sleep = choices.sleep & self.may_sleep
-        offset_db = np.where(self.may_offset & ~sleep, choices.offset_db, 0.0)
-        self.choices = choices._replace(sleep=sleep, offset_db=offset_db)
-        self.refused = (choices.sleep & ~self.may_sleep) | ((choices.offset_db != 0) & ~self.may_offset)
-        if self.listing is not None:
-            self.refused |= (choices.user > 0) & (own(self.listing.users, choices.user) < 0)
-        self._sums, self.steps = {}, 0
-        controls, offset = self.users.controls, 10 ** (self.choices.offset_db / 10)
-        controls.ap_level[...] = 10 ** (choices.power_db / 10)
-        if (offset != controls.offset).any():
-            controls.offset[...] = offset
-            self.users.world.switch_off(controls.asleep | controls.waking)  # Users then measure again.
+        return choices._replace(sleep=sleep, offset_db=np.where(self.may_offset & ~sleep, choices.offset_db, 0.0))
 
     def prepare(self) -> None:
         """Fill the APs' controls for the coming step."""
@@ -115,43 +134,77 @@ class ApEpisode:
             self.wake_in = np.where(choices.sleep, self.scenario.wake_steps, np.maximum(self.wake_in - 1, 0))
             if ((off := controls.asleep | controls.waking) != self.users.world.off).any():
                 self.users.world.switch_off(off)
-        if self.listing is not None and "user" in self.layout.controls:
-            chosen, best = own(self.listing.users, choices.user), self.listing.users[..., 0]
+        if self.layout.sends:
+            self.listed_before = self.prices.listed
+        if "user" in self.layout.controls:
+            chosen, best = pick(self.listed_before, choices.user), self.listed_before[..., 0]
             served = np.where(chosen >= 0, chosen, np.where(best >= 0, best, SCHEDULED))
             controls.served[...] = np.where(choices.user == NONE, NOBODY, served)
 
     def follow_signals(self) -> np.ndarray:
         """(E, N): the APs of users that have no policy. They leave an AP in the step in which it goes to sleep."""
         users, world = self.users, self.users.world
-        signal = world.source.mean_snr() * world.channel.reachable * (users.controls.offset * ~world.off)[:, None]
-        best = signal.argmax(-1)
-        return np.where((own(signal, best) > 0) & ~users.users.interrupted, best, users.controls.association)
+        association, factor = users.controls.association.copy(), users.controls.offset * self.radio.channels
+        signal = floats(self.radio.mean_snr() * world.channel.reachable)
+        follow_signals(signal, floats(factor * ~world.off), users.users.interrupted, association)
+        return association
 
     def see(self) -> None:
         """After a step."""
-        self.mean_throughput = self.mean_throughput + AVERAGING * (self.throughput() - self.mean_throughput)
-        self._add_step()
-        if self.listing is not None:
-            self.listing = self._list_users()
+        weight, self.weights_before = max(AVERAGING, 1 / (self.users.t + PRIOR_STEPS)), self.weights
+        self.mean_throughput = self.mean_throughput + weight * (self.throughput() - self.mean_throughput)
+        self._measure_step()
 
-    def _add_step(self) -> None:
+    def _measure_step(self) -> None:
         users, sums = self.users, self._sums
-        now = {"activity": users.link.activity(users), "busy": users.state.load, "throughput": self.throughput()}
-        weight = max(min(SLOW_AVERAGING / self.scenario.decision_steps, AVERAGING), 1 / max(users.t, 1))
-        self.usual_activity = self.usual_activity + weight * (now["activity"] - self.usual_activity)
+        # (E, N): proportional fairness's weight of each user, for each bit/s
+        self.weights = 1 / (self.mean_throughput + FAIR_FLOOR * self.layout.rate_scale)
+        self.activity = users.link.activity(users)
+        now = {"activity": self.activity, "busy": users.state.load, "throughput": self.throughput()}
+        weight = 1 / min(max(SLOW_DECISIONS * self.scenario.decision_steps, SLOW_STEPS), max(users.t, 1))
+        self.usual_activity = self.usual_activity + weight * (self.activity - self.usual_activity)
         if self.layout.traffic:
             now["arrivals"] = self.queue_stat(queues.ARRIVED) / self.scenario.step_seconds
             self._usual_arrivals = self._usual_arrivals + weight * (now["arrivals"].sum(1) - self._usual_arrivals)
         self._sums, self.steps = {name: sums.get(name, 0.0) + values for name, values in now.items()}, self.steps + 1
+        if self.layout.sends:
+            waiting, self._air = self.waiting, self.radio.air(self.radio.snr())
+            self.prices = self.price(self.weights_for(self.measure, waiting, self.weights), waiting, lists=True)
 
-    def _list_users(self) -> Listing:
-        users, top, n_aps = self.users, self.layout.top, self.layout.n_aps
-        ap, waiting, snr = users.controls.association, users.users.linked, self.radio.snr()
-        if self.layout.traffic:
-            waiting = waiting & (self.queue_stat(queues.QUEUE) > 0)
-        count = self.by_cell(waiting).astype(int)
-        sinr = own(snr, ap) / (1 + self.radio.interference(snr, ap, count > 0).sum(-1))
-        ratio = self.radio.peak_rate(sinr, ap) * self.weights
-        order = np.lexsort((-self.weights, -ratio, np.where(waiting, ap, n_aps)))
-        places = np.minimum((count.cumsum(1) - count)[..., None] + np.arange(top), order.shape[1] - 1)
-        return Listing(np.where(np.arange(top) < count[..., None], at(order, places), -1), snr, sinr, ratio)
+    def price(self, weights: np.ndarray, cap: np.ndarray, lists: bool = False) -> prices.Prices:
+        """For users (E, N) that are worth `weights` for each bit/s up to `cap`. `lists` adds slots and victims."""
+        users, layout, controls = self.users, self.layout, self.users.controls
+        (count, n_users), n_aps, rows = weights.shape, layout.n_aps, prices.FIRST_LEVEL + len(layout.ap_levels_db)
+        claims = prices.Claims(
+            np.where(users.users.linked & (cap > 0), controls.association, -1),
+            floats(self.weights * layout.rate_scale),
+            floats(weights),
+            floats(cap),
+            floats(np.where(controls.served == NOBODY, 0.0, controls.ap_level)),
+            floats(self.activity),
+            10 ** (floats(layout.ap_levels_db) / 10),
+            "user" in layout.controls,
+        )
+        slots, victims = ((count, n_aps, places if lists else 0) for places in (layout.top, layout.neighbours))
+        out = prices.Prices(
+            np.zeros((count, rows, padded(n_users) + 8)),
+            *np.zeros((2, count, n_aps, rows)),
+            np.zeros((count, n_aps)),
+            np.full(slots, -1),
+            np.zeros((*slots, len(prices.SLOT_FEATURES)), np.float32),
+            np.full(victims, -1),
+            np.zeros((*victims, len(prices.VICTIM_FEATURES)), np.float32),
+        )
+        air, width = self._air, padded(n_aps)
+        shapes = (n_users, width), (prices.USER_ROWS, padded(n_users)), (rows, width), (n_aps, rows, width)
+        shapes += (n_aps, width), (2, width)
+        run(prices.price_sending, lambda _: (air, claims, prices.Work(*map(np.zeros, shapes)), out), users.threads)
+        return out
+
+    def worth_of_actions(self, found: prices.Prices, listed: np.ndarray) -> np.ndarray:
+        """(E, W, A): what each discrete action is worth to the AP's own cell, with these users in the slots."""
+        rows = self.layout.power_rows
+        if "user" not in self.layout.controls:
+            return found.cell_worth[..., rows]
+        members = np.arange(len(listed))[:, None, None]
+        return found.user_worth[members, rows, listed[..., self.layout.choices.user]]

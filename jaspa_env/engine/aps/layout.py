@@ -11,6 +11,8 @@ from gymnasium import spaces
 
 from jaspa_env.engine.layout import MAX_EXTRA, Block, Layout
 from jaspa_env.errors import InputError, check_choice, unknown
+from jaspa_env.kernels.aps.loads import COVERAGE_FEATURES
+from jaspa_env.kernels.aps.prices import FIRST_LEVEL, SILENT, SLOT_FEATURES, VICTIM_FEATURES
 from jaspa_env.links import link_of
 from jaspa_env.scenario.ap_settings import DEFAULT_LEVELS_DB, DEFAULT_OFFSETS_DB, PERMISSIONS, SENDING
 from jaspa_env.scenario.scenario import Scenario
@@ -22,17 +24,15 @@ NONE = -1  # in place of a slot: the AP serves no user
 BLOCKS = (
     Block(("small_cell", "users", "busy_users", "activity", "throughput"), "own", None),
     Block(("queue", "arrivals"), "own", None, lambda layout: layout.traffic),
-    Block(("power", "harm"), "own", None, lambda layout: layout.sends),
-    Block(("listed", "weight", "snr", "sinr", "last_sinr", "ratio"), "slot", None, lambda layout: layout.sends),
+    Block(("power", "regret", "lead"), "own", None, lambda layout: layout.sends),
+    Block(SLOT_FEATURES, "slot", None, lambda layout: layout.sends),
     Block(("user_queue",), "slot", None, lambda layout: layout.sends and layout.traffic),
-    Block(
-        ("victim_weight", "victim_snr", "victim_ratio", "victim_inr", "victim_reverse_inr", "victim_harm"),
-        "neighbour", None, lambda layout: layout.sends,
-    ),
-    Block(("victim_activity",), "neighbour", None, lambda layout: layout.sends),
+    Block(("held", "worth", "harm", "net", "change"), "action", None, lambda layout: layout.sends),
+    Block(VICTIM_FEATURES, "neighbour", None, lambda layout: layout.sends),
+    Block(("usual_activity",), "own", None, lambda layout: layout.steers),
     Block(("may_sleep", "asleep", "waking"), "own", None, lambda layout: "sleep" in layout.controls),
     Block(("may_offset", "offset"), "own", None, lambda layout: "offset" in layout.controls),
-    Block(("covered", "covered_load", "offload", "fallback_time"), "offset", None, lambda layout: layout.steers),
+    Block(COVERAGE_FEATURES, "offset", None, lambda layout: layout.steers),
     Block(
         ("neighbour_overlap", "neighbour_small_cell", "neighbour_on", "neighbour_offset", "neighbour_users",
          "neighbour_activity"),
@@ -41,7 +41,8 @@ BLOCKS = (
 )  # fmt: skip
 FEATURES = tuple(name for block in BLOCKS for name in block.features)
 _NEEDED = ("listed", *PERMISSIONS)  # Policies work out the action mask from these.
-_PRICES = ("harm", "victim_harm")  # information="measured" leaves these out.
+# information="measured" leaves out what rests on interference prices.
+_PRICES = ("harm", "net", "change", "regret", "lead", "victim_harm", "victim_regret")
 
 
 class Choices(NamedTuple):
@@ -94,12 +95,12 @@ class ApLayout(Layout):
     def n_agents(self) -> int:
         return self.n_aps
 
-    @property
+    @cached_property
     def sends(self) -> bool:
         """Whether it controls what it sends: the user or the power."""
         return not SENDING.isdisjoint(self.controls)
 
-    @property
+    @cached_property
     def steers(self) -> bool:
         """Whether it controls which users it has: by sleep or by an offset."""
         return not SENDING.issuperset(self.controls)
@@ -132,7 +133,12 @@ class ApLayout(Layout):
 
     @property
     def counts(self) -> dict[str, int]:
-        return {"slot": self.top, "neighbour": self.neighbours, "offset": len(self.offsets_db)}
+        return {
+            "slot": self.top,
+            "neighbour": self.neighbours,
+            "offset": len(self.offsets_db),
+            "action": self.n_actions,
+        }
 
     @property
     def edge_features(self) -> tuple[str, ...]:
@@ -170,6 +176,17 @@ class ApLayout(Layout):
         if "sleep" in self.controls:
             rows.append((0, 0.0, True, 0.0))
         return Choices(*map(np.array, zip(*rows, strict=True)))
+
+    @cached_property
+    def action_power_db(self) -> np.ndarray:
+        """(A,): what each discrete action sends, against the AP's budget. Silence and sleep are -inf."""
+        return np.where((self.choices.user == NONE) | self.choices.sleep, -np.inf, self.choices.power_db)
+
+    @cached_property
+    def power_rows(self) -> np.ndarray:
+        """(A,): the same, as a place among the powers of `kernels.aps.prices`."""
+        rows = {level: FIRST_LEVEL + place for place, level in enumerate(self.ap_levels_db)} | {-np.inf: SILENT}
+        return np.array([rows[level] for level in self.action_power_db])
 
     @property
     def n_actions(self) -> int:

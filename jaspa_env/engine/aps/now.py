@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from jaspa_env.engine.aps.episode import ApEpisode, Listing
+from jaspa_env.engine.aps.cells import CellModel
+from jaspa_env.engine.aps.episode import ApEpisode
 from jaspa_env.engine.now import Now
 from jaspa_env.errors import InputError
 
@@ -20,10 +21,15 @@ def _field(read: Callable[[ApEpisode], np.ndarray]) -> Any:
     return property(copy)
 
 
-def _listing(aps: ApEpisode) -> Listing:
-    if aps.listing is None:
+def _listed(aps: ApEpisode) -> np.ndarray:
+    if not aps.layout.sends:
         raise InputError('APs list their users only with the control "user" or "power".')
-    return aps.listing
+    return aps.prices.listed
+
+
+def _image_snr(aps: ApEpisode) -> np.ndarray:
+    images = aps.radio.images()
+    return images if images.size else np.zeros(aps.users.world.in_range.shape)
 
 
 class ApNow(Now):
@@ -48,6 +54,12 @@ class ApNow(Now):
         super().__init__(aps.users)
         vars(self)["_aps"] = aps
 
+    @property
+    def cell_model(self) -> CellModel:
+        """It values plans of sleep and offsets."""
+        self._current()
+        return CellModel(vars(self)["_aps"])
+
     asleep = _field(lambda aps: aps.users.controls.asleep)
     waking = _field(lambda aps: aps.users.controls.waking)
     may_sleep = _field(lambda aps: aps.may_sleep)
@@ -55,11 +67,11 @@ class ApNow(Now):
     offset_db = _field(lambda aps: aps.choices.offset_db)
     power_db = _field(lambda aps: aps.choices.power_db)
     served = _field(lambda aps: aps.served)
-    listed_users = _field(lambda aps: _listing(aps).users)
+    listed_users = _field(_listed)
     weights = _field(lambda aps: aps.weights)
     snr = _field(lambda aps: aps.radio.snr())
     mean_snr = _field(lambda aps: aps.radio.mean_snr())
-    image_snr = _field(lambda aps: np.broadcast_to(aps.radio.images(), aps.users.world.in_range.shape))
+    image_snr = _field(_image_snr)
     bandwidth = _field(lambda aps: aps.radio.hertz)
     ap_budget = _field(lambda aps: aps.users.world.source.ap_power)
     overlap = _field(lambda aps: aps.radio.overlap)

@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from jaspa_env.engine.episode import Episode
+from jaspa_env.kernels.aps.air import Air
+from jaspa_env.kernels.compiler.jit import UncheckedCall
+from jaspa_env.kernels.vectors.arrays import padded
+from jaspa_env.support.threads import run_shared
+
+_unchecked = functools.cache(UncheckedCall)
 
 
 def sum_by(index: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
-    """(..., size): along the last axis, the sum of the values at each index. The two broadcast."""
-    index, values = np.broadcast_arrays(index, values)
-    rows = np.arange(index.size // index.shape[-1]).reshape(*index.shape[:-1], 1)
-    return np.bincount((rows * size + index).ravel(), values.ravel(), rows.size * size).reshape(*rows.shape[:-1], size)
+    """(E, size): the sum of the values (E, X) at each index (E, X)."""
+    flat = index + np.arange(0, len(index) * size, size)[:, None]
+    return np.bincount(flat.ravel(), values.ravel(), len(index) * size).reshape(-1, size)
 
 
 def at(values: np.ndarray, index: np.ndarray) -> np.ndarray:
@@ -19,50 +28,57 @@ def at(values: np.ndarray, index: np.ndarray) -> np.ndarray:
     return values[np.arange(len(values)).reshape(-1, *[1] * (index.ndim - 1)), index]
 
 
-def own(links: np.ndarray, ap: np.ndarray) -> np.ndarray:
-    """(E, N): of links (E, N, W), each user's to its `ap` (E, N)."""
-    return np.take_along_axis(links, ap[..., None], -1)[..., 0]
+def pick(values: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """(E, W): from values (E, W, X), the entry at each index (E, W)."""
+    return values[np.arange(len(values))[:, None], np.arange(values.shape[1]), index]
+
+
+def floats(values: Any) -> np.ndarray:
+    """As `run` needs them."""
+    return np.ascontiguousarray(values, np.float64)
+
+
+def run(kernel: Callable[..., None], arguments: Callable[[int], tuple[Any, ...]], threads: int) -> None:
+    """Share the networks among threads, each with its own arguments. Their types must be the same at every call."""
+    run_shared(lambda queue, thread: _unchecked(kernel)(queue, *arguments(thread)), threads)
 
 
 class Radio:
     """One episode's links (E, N, W). An SNR is that of one channel, with the sender's budget spread evenly."""
 
     def __init__(self, episode: Episode) -> None:
-        self.source, self.rate_model = episode.world.source, episode.scenario.efficiency
+        self.source, self._curve = episode.world.source, episode.rules.curve
         source, frequencies, n_aps = self.source, episode.world.frequencies, episode.layout.n_aps
         self.channels = np.diff(source.bands)  # (E, W)
-        self.hertz = self.channels * episode.rules.bandwidth
-        # (E, W, W): the share of the first AP's channels on which the second one sends too
-        self.overlap = np.zeros((len(self.channels), n_aps, n_aps))
+        self.hertz = floats(self.channels * episode.rules.bandwidth)
+        self._scale = source.snr_of(np.ones(source.heard.shape)) / self.channels[:, None]  # the SNR at a gain of 1
+        self._one_each = source.order.shape[1] == n_aps and (source.order == np.arange(n_aps)).all()
+        self._overlap = np.zeros((len(self.channels), n_aps, padded(n_aps)))
         if frequencies is not None:
             _, frequency = np.unique(frequencies, return_inverse=True)
             width = int(frequency.max()) + 1
-            uses = sum_by(source.channel_ap * width + frequency.reshape(frequencies.shape), np.ones(1), n_aps * width)
-            uses = uses.reshape(-1, n_aps, width)
-            self.overlap = uses @ uses.transpose(0, 2, 1) / self.channels[..., None] * (1 - np.eye(n_aps))
+            places = source.channel_ap * width + frequency.reshape(frequencies.shape)
+            uses = sum_by(places, np.ones(places.shape), n_aps * width).reshape(-1, n_aps, width)
+            self.overlap[...] = uses @ uses.transpose(0, 2, 1) / self.channels[..., None] * (1 - np.eye(n_aps))
+
+    @property
+    def overlap(self) -> np.ndarray:
+        """(E, W, W): the share of the first AP's channels on which the second one sends too."""
+        return self._overlap[..., : self._overlap.shape[1]]
 
     def mean_snr(self) -> np.ndarray:
         """Without the fast fading."""
-        return self.source.mean_snr() / self.channels[:, None]
+        return self.source.path_gain * self._scale if self.source.has_path_gain else self.snr()
 
     def snr(self) -> np.ndarray:
         return self._snr_with(self.source.fading)
 
-    def images(self) -> np.ndarray | float:
-        """The same from the copies of each AP at other sites, if the layout has any."""
-        return self._snr_with(self.source.image_fading) if self.source.image_fading.size else 0.0
+    def images(self) -> np.ndarray:
+        """(E, N or 0, W): the same from the copies of each AP at other sites, if the layout has any."""
+        return self._snr_with(self.source.image_fading) if self.source.image_fading.size else self._scale[:, :0]
 
     def _snr_with(self, fading: np.ndarray) -> np.ndarray:
-        return self.source.snr_of(self.source.band_means(fading) * self.source.path_gain) / self.channels[:, None]
+        return (fading if self._one_each else self.source.band_means(fading)) * self.source.path_gain * self._scale
 
-    def interference(self, snr: np.ndarray, ap: np.ndarray, activity: np.ndarray) -> np.ndarray:
-        """(E, N, W): what each user, served by `ap` (E, N), hears of each AP that sends the share `activity` (E, W)."""
-        overlap, images = at(self.overlap, ap), self.images()
-        heard = snr * overlap
-        if np.ndim(images):
-            heard += images * (overlap + (np.arange(snr.shape[2]) == ap[..., None]))
-        return heard * activity[:, None]
-
-    def peak_rate(self, sinr: np.ndarray, ap: np.ndarray) -> np.ndarray:
-        """The bit/s of a user that has its AP to itself. Both are (E, ...)."""
-        return self.rate_model(sinr) * at(self.hertz, ap)
+    def air(self, snr: np.ndarray) -> Air:
+        return Air(floats(snr), floats(self.images()), self._overlap, self.hertz, self._curve)

@@ -7,20 +7,21 @@ or without its offset if it cannot sleep, and its users at their next best APs.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from jaspa_env.engine.aps.cells import Cells
+from jaspa_env.engine.aps.cells import CellModel
 from jaspa_env.engine.aps.episode import ApEpisode
+from jaspa_env.engine.aps.layout import Choices
 from jaspa_env.engine.aps.now import ApNow
-from jaspa_env.engine.aps.radio import sum_by
+from jaspa_env.engine.aps.radio import pick, sum_by
 from jaspa_env.engine.now import call
+from jaspa_env.kernels.aps.prices import PRESENT, Prices
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.kernels.step import queues
-from jaspa_env.scenario.ap_settings import AP_REWARDS, service_rate
+from jaspa_env.scenario.ap_settings import AP_REWARDS, SERVICE_PRICE, service_rate
 from jaspa_env.support.arrays import check_shape
-
-FULL_LOAD = 0.9  # Past this load a cell's delay grows along its tangent, so that it stays finite.
-SERVICE_PRICE = 6.0  # of traffic at `rate_scale` that is served too slowly, against one AP's saving by sleep
 
 
 def step_reward(aps: ApEpisode, moved_from: np.ndarray) -> np.ndarray:
@@ -32,12 +33,14 @@ def step_reward(aps: ApEpisode, moved_from: np.ndarray) -> np.ndarray:
     elif AP_REWARDS[reward].scope != "difference":
         earned = _earned_by_cell(aps, AP_REWARDS[reward].measure)
     elif layout.sends:
-        earned = _worth_of_sending(aps, AP_REWARDS[reward].measure)
+        terms = _sending_terms(aps, AP_REWARDS[reward].measure)
+        earned = aps.by_cell(terms.weights * np.minimum(aps.throughput(), terms.cap))
+        earned -= terms.harm_weight * terms.prices.harm[..., PRESENT] + terms.power_cost * aps.activity
     else:
         earned = np.zeros(users.state.load.shape)
     if charge := aps.scenario.switch_cost / layout.rate_scale:  # The two APs of a handover each pay half.
         moved = users.users.moved & users.users.present
-        earned = earned - charge / 2 * _per_ap(aps) * (aps.by_cell(moved) + sum_by(moved_from, moved, layout.n_aps))
+        earned = earned - charge / 2 * aps.per_ap * (aps.by_cell(moved) + sum_by(moved_from, moved, layout.n_aps))
     return earned
 
 
@@ -51,35 +54,39 @@ def decision_reward(aps: ApEpisode, earned: np.ndarray) -> np.ndarray:
     if scope == "cell":
         return earned
     if aps.layout.steers:
-        earned = earned + _worth_of_steering(aps, measure)
+        without = np.full((1, *earned.shape), "sleep" in aps.layout.controls), np.zeros((1, *earned.shape))
+        earned = earned - _gain_by_steering(aps, measure, *without)[0]
     return np.arcsinh(earned)  # It keeps a rare large value from drowning the rest of a learner's batch.
 
 
-def _per_ap(aps: ApEpisode) -> float:
-    """The factor by which a cell's sum is about as large as one user's term."""
-    return aps.layout.n_aps / aps.layout.n_users
+def action_rewards(aps: ApEpisode, actions: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+    """(E, W, A): the difference reward of each discrete action, after a decision in which `actions` earned `rewards`.
 
-
-def _supply_model(aps: ApEpisode) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Each (E, W) watts: awake, more at full load, and asleep. Then (E, 1): the least that an AP saves by sleep."""
-    budget = aps.users.world.source.ap_power
-    fixed, slope, sleep = aps.scenario.supply_model(budget)
-    saving = np.where(fixed > sleep, fixed - sleep, np.inf).min(1, keepdims=True)
-    return fixed, slope * budget, sleep, np.where(saving < np.inf, saving, 1.0)
-
-
-def _shortfall(aps: ApEpisode, rates: np.ndarray) -> np.ndarray:
-    """(E, X, N): the cost of each waiting user's rate below the limit, for rates of that shape."""
-    users = aps.users.users
-    lacking = np.maximum((service_rate(aps.scenario) or 0.0) - rates, 0.0) / aps.layout.rate_scale
-    return np.where((users.present & ~users.idle)[:, None], lacking, 0.0) * (SERVICE_PRICE * aps.scenario.harm_weight)
+    The other APs keep their actions. What sending would have changed is that of the decision's last step.
+    """
+    layout, measure = aps.layout, AP_REWARDS[aps.functions.reward].measure
+    values = np.zeros((*actions.shape, layout.n_actions))
+    if layout.sends:
+        terms = _sending_terms(aps, measure)
+        listed = np.where(aps.listed_before >= 0, aps.listed_before, aps.listed_before[..., :1])
+        values += aps.worth_of_actions(terms.prices, listed)
+        values -= terms.harm_weight * terms.prices.harm[..., layout.power_rows]
+        values -= np.asarray(terms.power_cost)[..., None] * 10 ** (layout.action_power_db / 10)
+        values[..., layout.choices.sleep] = 0.0
+    if layout.steers:
+        plans, plan = np.unique([layout.choices.sleep, layout.choices.offset_db], axis=1, return_inverse=True)
+        gains = _gain_by_steering(aps, measure, plans[0, :, None, None] > 0, plans[1, :, None, None])
+        values += np.moveaxis(gains, 0, -1)[..., plan.ravel()]
+    return np.arcsinh(values + (np.sinh(rewards) - pick(values, actions))[..., None])
 
 
 def _earned_by_cell(aps: ApEpisode, measure: str) -> np.ndarray:
     users, scale = aps.users, aps.layout.rate_scale
     if measure == "energy":
-        shortfall = aps.by_cell(_shortfall(aps, users.state.rates[:, None])[:, 0])
-        return -users.link.supply_power(users) / _supply_model(aps)[3] - shortfall
+        slow = users.users.present & ~users.users.idle & (users.state.rates < service_rate(aps.scenario))
+        bits = np.maximum(aps.throughput(), aps.demand) if aps.layout.traffic else aps.demand
+        too_slow = aps.by_cell(np.where(slow, bits, 0.0)) / scale
+        return -users.link.supply_power(users) / aps.energy_unit - SERVICE_PRICE * aps.scenario.harm_weight * too_slow
     if measure == "delay":
         terms = -aps.queue_stat(queues.WAITING) / (scale * aps.scenario.step_seconds)
     elif measure == "throughput":
@@ -87,66 +94,44 @@ def _earned_by_cell(aps: ApEpisode, measure: str) -> np.ndarray:
     elif measure == "rate":
         terms = users.state.rates / scale
     elif "user" in aps.layout.controls:  # Users take turns, so one step's rate says little of their throughput.
-        terms = aps.throughput() * aps.weights
+        terms = aps.throughput() * aps.weights_before
     else:
         terms = np.where(users.users.present, np.log(users.state.rates / scale + FAIR_FLOOR), 0.0)
-    return aps.by_cell(terms) * _per_ap(aps)
+    return aps.by_cell(terms) * aps.per_ap
 
 
-def _worth_of_sending(aps: ApEpisode, measure: str) -> np.ndarray:
-    """What the AP's users got in this step, less what the others would have gained by its silence."""
-    users, scale = aps.users, aps.layout.rate_scale
-    relief = users.link.relief(users)  # (E, W, N) bit/s
+class _SendingTerms(NamedTuple):
+    weights: np.ndarray  # (E, N): what each bit/s of a user earns, up to `cap`
+    cap: np.ndarray
+    prices: Prices
+    harm_weight: float
+    power_cost: np.ndarray | float  # (E, W), of the AP's whole budget
+
+
+def _sending_terms(aps: ApEpisode, measure: str) -> _SendingTerms:
+    """Those of the step that has just been played."""
+    scenario, cap = aps.scenario, aps.waiting + aps.throughput()
     if measure == "energy":
-        rates, (_, full_load, _, unit) = users.state.rates[:, None], _supply_model(aps)
-        now = _shortfall(aps, rates)
-        served = aps.by_cell((_shortfall(aps, np.zeros_like(rates)) - now)[:, 0])
-        return served - (now - _shortfall(aps, rates + relief)).sum(-1) - full_load * users.link.activity(users) / unit
-    weights = aps.weights if measure == "fair" else np.full(users.state.rates.shape, 1 / scale)
-    if aps.layout.traffic:
-        waiting = aps.queue_stat(queues.QUEUE) / aps.scenario.step_seconds
-        relief = np.minimum(relief, waiting[:, None])
-        if measure == "delay":  # As for users, the root prices a bit's wait behind a longer queue.
-            weights = weights * np.sqrt(1 + (waiting + aps.throughput()) / scale / 2)
-    harm = (relief * weights[:, None]).sum(-1)
-    return (aps.by_cell(aps.throughput() * weights) - aps.scenario.harm_weight * harm) * _per_ap(aps)
+        weights = np.full(cap.shape, SERVICE_PRICE * scenario.harm_weight / aps.layout.rate_scale)
+        cap = np.minimum(cap, service_rate(scenario) or 0.0)
+        return _SendingTerms(weights, cap, aps.price(weights, cap), 1.0, aps.supply[1] / aps.energy_unit)
+    weights = aps.weights_for(measure, cap, aps.weights_before)
+    return _SendingTerms(weights, cap, aps.price(weights, cap), scenario.harm_weight, 0.0)
 
 
-def _worth_of_steering(aps: ApEpisode, measure: str) -> np.ndarray:
-    cells, asleep = Cells(aps), aps.users.controls.asleep[:, None]
-    sleeps = aps.may_sleep & ("sleep" in aps.layout.controls)
-    with_it = _network_value(cells, measure, *cells.as_they_are(), asleep)
-    asleep = asleep | (np.eye(aps.layout.n_aps, dtype=bool) & sleeps[..., None])
-    return with_it - _network_value(cells, measure, *cells.without(sleeps), asleep)
+def _gain_by_steering(aps: ApEpisode, measure: str, sleep: np.ndarray, offset_db: np.ndarray) -> np.ndarray:
+    """(C, E, W): what the network would gain if each AP alone had each of C choices. Those broadcast to that shape."""
+    held, (count, n_aps) = aps.choices, aps.refused.shape
+    wanted, itself = aps.permitted(Choices(held.user, held.power_db, sleep, offset_db)), np.eye(n_aps, dtype=bool)
+    free = np.flatnonzero(((wanted.sleep != held.sleep) | (wanted.offset_db != held.offset_db)).any((0, 1)))
 
+    def plans(present: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """(E, 1 + C * free, W), with the present plan first."""
+        changed = np.where(itself[free], other.transpose(1, 0, 2)[:, :, None], present[:, None, None])
+        return np.concatenate([present[:, None], changed.reshape(count, -1, n_aps)], 1)
 
-def _network_value(cells: Cells, measure: str, ap: np.ndarray, peak: np.ndarray, asleep: np.ndarray) -> np.ndarray:
-    """(E, X) for X cases, in which the users have these APs and peak rates (E, X, N), and some APs (E, X, W) sleep."""
-    aps = cells.aps
-    scenario, n_aps, scale = aps.scenario, aps.layout.n_aps, aps.layout.rate_scale
-    count, demand = sum_by(ap, peak > 0, n_aps), cells.demand[:, None]
-    shared = peak / np.maximum(np.take_along_axis(count, ap, -1), 1)
-    if measure == "rate":
-        return shared.sum(-1) / scale * _per_ap(aps)
-    if measure == "fair":
-        return np.where(cells.present[:, None], np.log(shared / scale + FAIR_FLOOR), 0.0).sum(-1) * _per_ap(aps)
-
-    # The mean number of transfers in progress. A user with no rate counts as a full cell.
-    load = cells.loads_with(ap, peak, asleep)
-    held, unserved = np.minimum(load, FULL_LOAD), ((peak == 0) & (demand > 0)).sum(-1)
-    in_cells = held / (1 - held) + (load - held) / (1 - FULL_LOAD) ** 2
-    transfers = in_cells.sum(-1) + unserved * FULL_LOAD / (1 - FULL_LOAD)
-    if measure == "delay":
-        return -transfers
-
-    limit = service_rate(scenario) or 0.0
-    if aps.layout.traffic:  # By Little's law and Markov's inequality, at most so many bit/s are served too slowly.
-        too_slow = limit * transfers
-    else:
-        too_slow, load = np.where(cells.present[:, None], np.maximum(limit - shared, 0.0), 0.0).sum(-1), count
-    fixed, full_load, sleep, unit = (each[:, None] for each in _supply_model(aps))
-    sending = np.where(scenario.idle == "on", cells.on[:, None], np.minimum(load, 1.0))
-    if scenario.idle != "on" and not scenario.wake_steps:
-        asleep = asleep | (count == 0)
-    watts = np.where(asleep, sleep, fixed + full_load * sending) * aps.users.world.up[:, None]
-    return -(watts / unit).sum(-1) - SERVICE_PRICE * scenario.harm_weight * too_slow / scale
+    asleep, offsets = plans(held.sleep, wanted.sleep), plans(held.offset_db, wanted.offset_db)
+    values = CellModel(aps).value(asleep, offsets, measure, aps.scenario.harm_weight)
+    gains = np.zeros(wanted.sleep.shape)
+    gains[..., free] = (values[:, 1:] - values[:, :1]).reshape(count, len(gains), len(free)).transpose(1, 0, 2)
+    return gains

@@ -10,7 +10,6 @@ from jaspa_env.kernels.step.airtime import make_airtime
 from jaspa_env.kernels.vectors.arrays import aligned, padded
 from jaspa_env.links.base import Episode
 from jaspa_env.links.downlink.arrays import DownlinkArrays, DownlinkScratch
-from jaspa_env.links.downlink.controlled import agents_send
 from jaspa_env.links.downlink.instant import make_scheduling
 
 
@@ -39,7 +38,6 @@ def make_arrays(episode: Episode) -> DownlinkArrays:
         power_regret=np.zeros(e),
         rivals=np.zeros((e, 3, k)),
         asleep=aligned((e, 2, w, padded(n))),
-        relief=aligned((e, w if agents_send(scenario) else 0, padded(n))),
     )
 
 

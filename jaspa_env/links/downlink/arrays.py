@@ -36,7 +36,6 @@ class DownlinkArrays(NamedTuple):
     # (E, 2, W, L), for an AP with at most one user: what each other user has more while that AP sleeps, in bit/s/Hz
     # and in ln(R / S + 0.01)
     asleep: np.ndarray
-    relief: np.ndarray  # (E, W or 0, L); see `controlled.measure_relief`
 
 
 class DownlinkScratch(NamedTuple):

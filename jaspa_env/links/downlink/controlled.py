@@ -1,14 +1,13 @@
-"""The downlink where APs are agents: they choose a user and a power, and are told what their sending costs others."""
+"""The downlink where APs are agents: they choose a user and a power."""
 
 from __future__ import annotations
 
 from jaspa_env.kernels.compiler.jit import kernel
-from jaspa_env.kernels.compiler.simd import WIDTH, maximum, splat, store
 from jaspa_env.kernels.step.cells import band_of, cell_of
 from jaspa_env.kernels.step.state import NOBODY, Game
 from jaspa_env.links.base import Scenario
 from jaspa_env.links.downlink.schedule import schedule_cell
-from jaspa_env.links.downlink.step import change_by_switching, game_of, list_own_links
+from jaspa_env.links.downlink.step import game_of
 
 
 def agents_send(scenario: Scenario) -> bool:
@@ -37,13 +36,3 @@ def follow_agents(e: int, game: Game) -> None:
             for i in users:
                 for k in range(b):
                     controls.time[e, i, k] = 1.0 if i == chosen else 0.0
-
-
-@kernel
-def measure_relief(e: int, game: Game) -> None:
-    """link.relief (W, L): the bit/s/Hz that each other cell's user would gain if an AP with users fell silent."""
-    for i in range(0, len(game.scratch.sending), WIDTH):
-        list_own_links(e, game, i)
-        for ap in range(len(game.scratch.changed)):
-            change = change_by_switching(e, game, ap, i) if game.state.load[e, ap] else splat(0.0)
-            store(game.link.relief[e], ap, i, maximum(change, 0.0))

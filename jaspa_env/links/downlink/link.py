@@ -12,7 +12,7 @@ from jaspa_env.kernels.vectors.arrays import aligned, padded
 from jaspa_env.links.base import Episode, Layout, Network, Scenario, ScheduledLink, StepStages, ViewStages
 from jaspa_env.links.downlink import allocation, instant
 from jaspa_env.links.downlink.arrays import DownlinkArrays, DownlinkScratch
-from jaspa_env.links.downlink.controlled import agents_send, follow_agents, measure_relief
+from jaspa_env.links.downlink.controlled import agents_send, follow_agents
 from jaspa_env.links.downlink.harms import sum_harms
 from jaspa_env.links.downlink.offers import report_truth, weigh_offers
 from jaspa_env.links.downlink.schedule import SCHEDULERS, Scheduling
@@ -102,12 +102,9 @@ class Downlink(ScheduledLink):
         if layout.traffic:
             measure.append(follow_queues)
         measure.append(measure_supply)
-        listen = []
+        listen = [measure_other_cells]
         if agents_send(scenario):
             decide.append(follow_agents)
-            measure += [measure_other_cells, measure_relief]
-        else:
-            listen.append(measure_other_cells)
         if self.aps_sleep(scenario):
             listen.append(price_sleep)
         return StepStages(
@@ -146,11 +143,9 @@ class Downlink(ScheduledLink):
 
     def activity(self, episode: Episode) -> np.ndarray:
         """The share of its budget that each AP radiates."""
-        sent = np.pad((episode.controls.ap_power * episode.arrays.airtime).cumsum(1), ((0, 0), (1, 0)))
-        return np.diff(np.take_along_axis(sent, episode.state.bands, 1)) * (episode.world.ap_power > 0)
-
-    def relief(self, episode: Episode) -> np.ndarray:
-        return episode.arrays.relief[..., : episode.layout.n_users] * episode.rules.bandwidth
+        sent, bands = episode.controls.ap_power * episode.arrays.airtime, episode.state.bands
+        starts = bands + np.arange(0, sent.size, sent.shape[1])[:, None]
+        return np.add.reduceat(sent.ravel(), starts.ravel()).reshape(bands.shape)[:, :-1] * (episode.world.ap_power > 0)
 
     def supply_power(self, episode: Episode) -> np.ndarray:
         return np.where(episode.world.up, episode.arrays.drawn, 0.0)

@@ -14,6 +14,7 @@ from jaspa_env.rendering import take_snapshot
 from jaspa_env.scenario.ap_settings import CONTROLS
 
 SMALL = {"scenario": "dense", "n_users": 6, "n_aps": 3, "min_users_per_ap": 0, "max_cycles": 6}
+SMALL["interruption"] = None
 COMBINATIONS = [each for count in range(1, 5) for each in itertools.combinations(CONTROLS, count)]
 
 
@@ -77,7 +78,7 @@ def test_the_graph_joins_each_ap_to_those_whose_reports_it_observes():
     source, target = graph["edge_index"].numpy()
     assert graph["x"].shape[0] == 16 and (graph["batch"][source] == graph["batch"][target]).all()
     assert np.bincount(target).tolist() == [3] * 16
-    inr = now.snr[source // 8, now.listed_users[source // 8, source % 8, 0], target % 8]
-    column = batch.layout.edge_features.index("victim_inr")
-    np.testing.assert_allclose(graph["edge_attr"][:, column], np.log10(inr) / 2, atol=1e-5)
+    column = batch.layout.edge_features.index("victim_weight")
+    weights = now.weights[source // 8, now.listed_users[source // 8, source % 8, 0]] * batch.layout.rate_scale
+    np.testing.assert_allclose(graph["edge_attr"][:, column], np.log(weights) / 2, atol=1e-5)
     np.testing.assert_array_equal(graph["x"][:, 1], batch.layout.read(observations, "users").ravel())

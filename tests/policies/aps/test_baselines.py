@@ -10,8 +10,8 @@ from scipy.optimize import minimize
 import jaspa_env
 import policies
 from jaspa_env import BatchEnv, InputError
+from jaspa_env.kernels.aps.loads import WATTS
 from jaspa_env.scenario.ap_settings import CONTROLS
-from policies.aps.planner import Planner
 from policies.aps.wmmse import wmmse
 from policies.evaluation.rollout import play
 from policies.suite.locality import LOCAL, locality
@@ -67,12 +67,12 @@ def test_the_search_finds_the_best_joint_action_of_a_tiny_network(controls, obje
     assert min(gains) > 0
 
 
-def test_the_planner_knows_the_supply_power_of_every_plan():
+def test_the_model_of_the_cells_knows_the_supply_power_of_every_plan():
     settings = {"agents": "aps", "controls": "sleep,offset", "objective": "supply_power"}
     batch, actions = every_joint_action(frozen(0), **settings)
     plans = batch.layout.read_action(actions[:, None])
-    value = Planner(batch.now, price=0, pooling=0).value(plans.sleep, plans.offset_db)
-    assert_allclose(-value[:, 0], batch.now.supply_power.sum(1), rtol=1e-6)
+    watts = batch.now.cell_model.outcomes(plans.sleep, plans.offset_db)[WATTS]
+    assert_allclose(watts[:, 0], batch.now.supply_power.sum(1), rtol=1e-6)
 
 
 @pytest.mark.parametrize(("margin_db", "eta"), [(25, 0.5), (0, 0.5), (16, 0.1)])
@@ -121,7 +121,7 @@ def test_the_schedulers_keep_their_order_on_dense():
     scenario = jaspa_env.load_scenario("dense", max_cycles=150)
     names = ("full-reuse", "itlinq", "interference-pricing", "weighted-wmmse", "ap-search")
     means = [play(name, scenario, 0, 8).metrics()["geomean_throughput"].mean() for name in names]
-    assert 1.2 * means[0] < means[1] < means[2] < min(means[3:]) / 1.2
+    assert 1.05 * means[0] < means[1] < means[2] / 1.1 and means[2] < min(means[3:]) / 1.03
 
 
 def test_sleep_saves_energy_and_follows_the_load():

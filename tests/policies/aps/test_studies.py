@@ -43,7 +43,7 @@ class Plain:
 
 class Loudest(policies.ApPolicy):
     def decide(self, observations):
-        ratio = self.layout.read(observations, "ratio")[..., 0]
+        ratio = self.layout.read(observations, "worth")[..., 0]
         return self.layout.make_action(user=np.where(ratio == ratio.max(1, keepdims=True), 0, -1))
 
 

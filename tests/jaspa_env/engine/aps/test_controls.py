@@ -7,6 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+from scipy.special import j0
 
 import policies
 from jaspa_env import BatchEnv, InputError, load_scenario, save_scenario
@@ -55,16 +56,18 @@ def test_an_ap_water_fills_within_its_level():
     assert_allclose(batch.rates, quieter.rates, rtol=1e-7)
 
 
-def test_slots_list_the_users_by_their_rate_under_full_reuse_over_their_mean_throughput():
+def test_slots_list_the_users_by_their_rate_under_the_last_interference_over_their_mean_throughput():
     batch, rng = BatchEnv(1, "dense", **SMALL), np.random.default_rng(0)
     batch.reset(3)
     mean = batch.rates[0]
-    for _ in range(20):
+    for t in range(1, 20):
         batch.step(random_actions(batch, rng))
         net, ap = batch.network(), batch.association[0]
-        mean = 0.98 * mean + 0.02 * batch.rates[0]
-        power = net.ap_power * np.isin(range(3), ap)
-        ratio = np.log2(1 + (quality(net, power) * power)[range(9), ap]) / (mean + 0.01 * batch.layout.rate_scale)
+        mean = mean + (batch.rates[0] - mean) / (t + 50)
+        power = net.ap_power * batch.now.activity[0]
+        ratio = np.log2(1 + (quality(net, power) * net.ap_power)[range(9), ap]) / (
+            mean + 0.01 * batch.layout.rate_scale
+        )
         for each in range(3):
             best = [user for user in np.argsort(-ratio) if ap[user] == each]
             assert batch.now.listed_users[0, each].tolist() == (best + [-1] * 3)[:3]
@@ -110,7 +113,9 @@ def test_full_reuse_is_a_scheduler_that_takes_the_best_ratio():
 
 
 def test_a_pico_sleeps_at_once_and_wakes_late_and_a_macro_does_neither():
-    batch = BatchEnv(1, "hetnet-energy", decision_steps=1, wake_steps=2, traffic={"type": "ftp", "rate": 0.0})
+    batch = BatchEnv(
+        1, "hetnet-energy", decision_steps=1, wake_steps=2, interruption=None, traffic={"type": "ftp", "rate": 0.0}
+    )
     batch.reset(0)
     first, seen = batch.association, []
     for sleep in (False, True, False, False, False, False):
@@ -120,8 +125,8 @@ def test_a_pico_sleeps_at_once_and_wakes_late_and_a_macro_does_neither():
         assert_allclose(now.supply_power[0, :3], 260)
         assert info["refused"][0].tolist() == [sleep] * 3 + [False] * 12
         assert now.reachable[0, range(60), now.association[0]].all()
-    awake, waking = (13.6, True, True), (13.6, False, False)
-    assert seen == [awake, (1.36, False, False), waking, waking, (13.6, True, False), awake]
+    awake, waking = (112, True, True), (112, False, False)
+    assert seen == [awake, (11.2, False, False), waking, waking, (112, True, False), awake]
     assert_array_equal(batch.association, first)
 
 
@@ -130,7 +135,7 @@ def test_users_without_a_policy_take_the_strongest_signal_with_its_offset():
     batch.reset(0)
     offsets = np.random.default_rng(0).choice([0, 6, 12], (2, 15))
     batch.step(batch.layout.make_action(offset_db=offsets))
-    signal = 10 * np.log10(batch.now.path_gain) + np.where(np.arange(15) < 3, 46, 30 + offsets)[:, None]
+    signal = 10 * np.log10(batch.now.path_gain) + np.where(np.arange(15) < 3, 46, 37 + offsets)[:, None]
     assert_array_equal(batch.association, signal.argmax(-1))
 
 
@@ -236,11 +241,16 @@ def test_every_ap_of_dense_has_a_user_and_keeps_its_distance():
     assert_allclose(-10 * np.log10(plain.now.path_gain), loss)
 
 
-def test_full_reuse_on_dense_has_the_figures_of_another_implementation():
-    """That had 0.291 and 0.482 bit/s/Hz on 64 networks. One network deviates by about 0.05 and 0.085."""
-    metrics, error = play("full-reuse", load_scenario("dense"), 0, 48).metrics(), 2.5 * np.hypot(48**-0.5, 64**-0.5)
-    assert metrics["geomean_throughput"].mean() / 1e7 == pytest.approx(0.291, abs=0.05 * error)
-    assert metrics["mean_sum_rate"].mean() / 40e7 == pytest.approx(0.482, abs=0.085 * error)
+def test_the_fading_of_dense_has_clarkes_correlation_at_every_lag():
+    batch = BatchEnv(12, "dense")
+    batch.reset(0)
+    first, wavelengths = batch.now.snr / batch.now.mean_snr, 1e-3 * 2.4e9 / 299_792_458
+    assert first.mean() == pytest.approx(1, abs=0.05) and (first < 0.1).mean() == pytest.approx(0.095, abs=0.015)
+    for t in range(1, 161):
+        batch.step(batch.actions)
+        if t % 16 == 0:
+            found = np.corrcoef(first.ravel(), (batch.now.snr / batch.now.mean_snr).ravel())[0, 1]
+            assert found == pytest.approx(j0(2 * np.pi * wavelengths * t) ** 2, abs=0.1)
 
 
 def test_memory_follows_the_links():

@@ -1,5 +1,8 @@
 """The APs' rewards, against a network that is worked out again without each AP."""
 
+import copy
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,7 +10,6 @@ from numpy.testing import assert_allclose
 from jaspa_env import BatchEnv, InputError
 from jaspa_env.scenario.ap_settings import AP_REWARDS
 from tests.twins import aps as twin
-from tests.twins.downlink import downlink_network
 
 SMALL = {"n_users": 12, "n_aps": 4, "area": 300.0, "min_users_per_ap": 0}
 ENERGY = {"objective": "supply_power", "constraint": "p5_per_file_throughput >= 2e7", "wake_steps": 1}
@@ -16,51 +18,95 @@ BACKLOG = {"traffic": {"type": "ftp", "rate": 9e7, "file_bits": 2e4}}  # No queu
 
 
 def steps(batch, count=6):
-    """Yields the weights before each step, and its rewards."""
+    """Yields each step's rewards."""
     rng = np.random.default_rng(0)
     batch.reset(1)
     for _ in range(count):
-        weights = batch.now.weights[0]
-        yield weights, batch.step(rng.integers(batch.n_actions, size=(1, batch.n_agents)))[1][0]
+        yield batch.step(rng.integers(batch.n_actions, size=(1, batch.n_agents)))[1][0]
 
 
-def with_and_without(batch):
-    """The rates (N,), and those (W, N) with each AP silent in turn."""
-    now, net = batch.now, batch.network()
-    level = 10 ** (now.power_db[0] / 10)
-    found = [
-        twin.rates(net, "shannon", now.time_share[0], level * (np.arange(net.n_aps) != ap))
-        for ap in range(-1, net.n_aps)
-    ]
-    return found[0], np.array(found[1:])
+def harms(now, weights, picks, power=None):
+    """(W,): what the other cells lose by each AP's present power, or by this one."""
+    level, found = now.activity[0], []
+    for itself in np.eye(len(level), dtype=bool):
+        silent, sending = (
+            twin.cell_values(now.snr[0], now.association[0], weights, np.where(itself, each, level), picks)
+            for each in (0.0, level if power is None else power)
+        )
+        found.append((silent - sending)[~itself].sum() * 1e7)
+    return np.array(found)
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("reward", ["difference", "fair-difference"])
-def test_sending_is_worth_what_the_network_loses_by_silence(seed, reward):
-    net = downlink_network(seed, power="flat")
-    batch = BatchEnv(1, net, agents="aps", controls="user,power", reward=reward)
-    for weights, rewards in steps(batch):
-        rates, without = with_and_without(batch)
-        worth = weights if reward == "fair-difference" else 1 / batch.layout.rate_scale
-        assert_allclose(np.sinh(rewards), ((rates - without) * worth).sum(1) * net.n_aps / net.n_users, atol=1e-8)
-
-
-@pytest.mark.parametrize("reward", ["delay-difference", "energy-difference"])
-def test_and_likewise_for_queues_and_for_energy(reward):
-    batch = BatchEnv(1, "dense", reward=reward, **SMALL, **BACKLOG, **ENERGY)
-    scale, (fixed, _, sleep) = batch.layout.rate_scale, batch.scenario.supply_model(batch.scenario.ap_budget)
-    for step, (_, rewards) in enumerate(steps(batch, 30)):
-        if step < 25:
+@pytest.mark.parametrize("controls", ["user,power", "power"])
+@pytest.mark.parametrize("reward", ["difference", "fair-difference", "delay-difference"])
+def test_sending_is_worth_what_the_network_loses_by_silence(controls, reward):
+    traffic = BACKLOG if reward == "delay-difference" else {}
+    batch = BatchEnv(1, "dense", controls=controls, reward=reward, scheduler="round-robin", **SMALL, **traffic)
+    scale, after = batch.layout.rate_scale, None
+    for rewards in steps(batch, 30):
+        now, before, after = batch.now, after, batch.now.weights[0]
+        if now.t < 25:
             continue
-        now, (rates, without) = batch.now, with_and_without(batch)
-        if reward == "delay-difference":
-            worth = np.sqrt(1 + (now.queue[0] + now.delivered[0]) / (scale * 1e-3) / 2) / scale
-            expected = ((rates - without) * worth).sum(1) * 4 / 12
-        else:
-            lacking = np.maximum(2e7 - without, 0).sum(1) - np.maximum(2e7 - rates, 0).sum()
-            expected = twin.PRICE * lacking / scale - (now.supply_power[0] - fixed) / (fixed - sleep).min()
-        assert_allclose(np.sinh(rewards), expected, atol=1e-8)
+        weights = before if reward == "fair-difference" else np.full(12, 1 / scale)
+        if traffic:
+            weights *= np.sqrt(1 + (now.queue[0] + now.delivered[0]) / (scale * 1e-3) / 2)
+        own = np.bincount(now.association[0], weights * now.rates[0], 4)
+        assert_allclose(np.sinh(rewards), (own - harms(now, weights, "user" in controls)) * 4 / 12, atol=1e-8)
+
+
+def test_and_likewise_for_energy():
+    batch = BatchEnv(1, "dense", reward="energy-difference", **SMALL, **BACKLOG, **ENERGY)
+    scale, (fixed, _, sleep) = batch.layout.rate_scale, batch.scenario.supply_model(batch.scenario.ap_budget)
+    for rewards in steps(batch, 30):
+        if (now := batch.now).t < 25:
+            continue
+        level, cells = now.activity[0], (now.snr[0], now.association[0], np.full(12, 1e7))
+        served = np.minimum(twin.cell_values(*cells, level, True), 2e7)
+        for ap, itself in enumerate(np.eye(4, dtype=bool)):
+            harm = (np.minimum(twin.cell_values(*cells, level * ~itself, True), 2e7) - served)[~itself].sum()
+            own = np.minimum(now.rates[0], 2e7)[now.association[0] == ap].sum()
+            watts = (now.supply_power[0] - fixed)[ap] / (fixed - sleep).min()
+            assert np.sinh(rewards[ap]) == pytest.approx(twin.PRICE * (own - harm) / scale - watts, abs=1e-8)
+
+
+def test_the_features_price_each_action_at_the_last_powers():
+    batch = BatchEnv(1, "dense", n_users=25, n_aps=10, area=400.0)  # More APs than one vector holds
+    layout = batch.layout
+    for _ in steps(batch, 4):
+        now, seen = batch.now, {name: batch.observations[0][:, place] for name, place in layout.places.items()}
+        snr, level, weights = now.snr[0], now.activity[0], now.weights[0] * 10 / 25
+        for action, power in enumerate(10 ** (layout.action_power_db / 10)):
+            user = now.listed_users[0, :, layout.choices.user[action]]
+            signal = snr[user, range(10)]
+            worth = weights[user] * 1e7 * np.log2(1 + signal * power / (1 + snr[user] @ level - signal * level))
+            harm = harms(now, weights, True, power)
+            assert_allclose(np.sinh(seen["worth"][:, action]), np.where(user >= 0, worth, 0), rtol=1e-4)
+            assert_allclose(np.sinh(seen["harm"][:, action]), harm, rtol=1e-4, atol=1e-8)
+            assert_allclose(seen["held"][:, action], np.isclose(level, power))
+        value = twin.cell_values(snr, now.association[0], weights, level, True).sum()
+        for ap, itself in enumerate(np.eye(10, dtype=bool)):
+            trials = (np.where(itself, power, level) for power in (0, 0.1, 1))
+            best = max(twin.cell_values(snr, now.association[0], weights, each, True).sum() for each in trials)
+            assert np.sinh(seen["regret"][ap]) == pytest.approx((best - value) * 1e7, rel=1e-4, abs=1e-6)
+        others = np.where(batch.turn.reported["victim"][0] >= 0, seen["regret"][batch.turn.reported["victim"][0]], 0)
+        assert_allclose(seen["lead"], seen["regret"] - others.max(1), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"controls": "sleep,offset", "may_sleep": [False, True, True, True], **FILES, **ENERGY}]
+)
+def test_the_rewards_of_other_actions_are_those_of_playing_them(settings):
+    batch = BatchEnv(1, "dense", preset="learning", **SMALL, **settings)
+    for _ in steps(batch, 20):
+        pass
+    actions, mask = batch.actions, batch.action_masks()[0]
+    played = copy.deepcopy(batch)
+    rewards, expected = played.step(actions)[1], played.turn.action_rewards()[0]
+    assert_allclose(expected[range(4), actions[0]], rewards[0], atol=1e-9)
+    for ap, action in np.argwhere(mask):
+        other = np.where(np.arange(4) == ap, action, actions)
+        assert copy.deepcopy(batch).step(other)[1][0, ap] == pytest.approx(expected[ap, action], abs=1e-8)
+    assert np.ptp(expected[mask]) > 0.5
 
 
 @pytest.mark.parametrize(
@@ -73,23 +119,33 @@ def test_sleep_and_offsets_are_worth_what_the_cells_lose_without_them(reward, se
         1, "dense", controls="sleep,offset", may_sleep=may_sleep, decision_steps=4, reward=reward, **SMALL, **settings
     )
     scenario, measure = batch.scenario, AP_REWARDS[reward].measure
-    for _, rewards in steps(batch, 10):
+    for rewards in steps(batch, 10):
         now = batch.now
-        snr, demand, activity = now.mean_snr[0], now.demand[0], now.usual_activity[0]
-        assert_allclose(snr, now.path_gain[0] * scenario.ap_budget / now.noise[0])
-
-        def cells(asleep, offset_db, snr=snr, activity=activity):
-            ap = (snr * 10 ** (offset_db / 10) * ~asleep).argmax(1)
-            return ap, twin.peak_rates(snr, ap, activity * ~asleep, 1e7, bool(settings))
-
-        before = cells(now.asleep[0], now.offset_db[0])
-        value = twin.network_value(measure, scenario, *before, twin.loads(*before, demand, 4), now.asleep[0])
+        assert_allclose(now.mean_snr[0], now.path_gain[0] * scenario.ap_budget / now.noise[0])
+        value = partial(twin.plan_value, measure, scenario, now.mean_snr[0], now.demand[0])
         for each, itself in enumerate(np.eye(4, dtype=bool)):
-            asleep = now.asleep[0] | (itself & may_sleep[each])
-            after = cells(asleep, now.offset_db[0] * ~itself)
-            loads = twin.coupled_loads(snr, demand, before, after, asleep)
-            without = twin.network_value(measure, scenario, *after, loads, asleep)
-            assert np.sinh(rewards[each]) == pytest.approx(value - without, rel=1e-5, abs=1e-6)
+            without = value(now.asleep[0] | (itself & may_sleep[each]), now.offset_db[0] * ~itself)
+            expected = value(now.asleep[0], now.offset_db[0]) - without
+            assert np.sinh(rewards[each]) == pytest.approx(expected, rel=1e-5, abs=1e-6)
+
+
+def test_an_ap_observes_the_users_that_it_would_cover_and_where_they_would_go():
+    batch = BatchEnv(1, "dense", controls="sleep,offset", may_sleep=[False, False, True, True], **SMALL, **FILES)
+    for _ in steps(batch, 10):
+        now, read = batch.now, partial(batch.layout.read, batch.observations[0])
+        snr, busy = now.mean_snr[0], now.usual_activity[0] * ~now.asleep[0]
+        for ap, itself in enumerate(np.eye(4, dtype=bool)):
+            others = snr * 10 ** (now.offset_db[0] / 10) * ~now.asleep[0] * ~itself
+            here, there = (
+                np.minimum(now.demand[0] / twin.peak_rates(snr, each, busy, 1e7), 1)
+                for each in (np.full(12, ap), others.argmax(1))
+            )
+            covered = snr[:, ap] * 10 ** (np.array([-6, 0, 6])[:, None] / 10) > others.max(1)
+            assert_allclose(np.expm1(read("covered")[ap]), covered.sum(1), rtol=1e-5)
+            assert_allclose(read("covered_load")[ap] ** 2, covered @ here, rtol=1e-5)
+            assert_allclose(read("offload")[ap] ** 2, covered @ there, rtol=1e-5)
+            expected = covered @ (there * busy[others.argmax(1)])
+            assert_allclose(read("fallback_activity")[ap] * (covered @ there), expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize("reward", ["sum-rate", "fair", "team-throughput", "team-delay"])
@@ -107,9 +163,10 @@ def test_a_team_reward_is_that_of_the_users(reward):
 
 def test_the_team_pays_for_supply_power_and_for_slow_users():
     batch = BatchEnv(1, "dense", controls="sleep", reward="team-energy", **SMALL, **FILES, **ENERGY)
-    for _, rewards in steps(batch):
+    for rewards in steps(batch):
         now = batch.now
-        lacking = (np.maximum(2e7 - now.rates, 0) * now.backlogged).sum() / batch.layout.rate_scale
+        bits = np.maximum(now.delivered / 1e-3, now.demand)
+        lacking = bits[now.backlogged & (now.rates < 2e7)].sum() / batch.layout.rate_scale
         assert_allclose(rewards, -(now.supply_power.sum() / (9.6 - 5.8) + twin.PRICE * lacking) / 4)
 
 
@@ -118,7 +175,7 @@ def test_own_rewards_and_features_are_for_each_ap():
     batch = BatchEnv(
         1, "dense", reward=lambda now: -now.supply_power, extra_features=features, without_features="harm", **SMALL
     )
-    for _, rewards in steps(batch, 2):
+    for rewards in steps(batch, 2):
         assert_allclose(rewards, -batch.now.supply_power[0])
         assert_allclose(batch.layout.read(batch.observations, "watts"), batch.now.supply_power, rtol=1e-6)
         assert_allclose(batch.layout.read(batch.observations, "loads")[..., 1], batch.now.served)

@@ -1,0 +1,1 @@
+"""The arithmetic of APs as agents."""
