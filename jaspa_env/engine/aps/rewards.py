@@ -73,6 +73,8 @@ def action_rewards(aps: ApEpisode, actions: np.ndarray, rewards: np.ndarray) -> 
         values -= terms.harm_weight * terms.prices.harm[..., layout.power_rows]
         values -= np.asarray(terms.power_cost)[..., None] * 10 ** (layout.action_power_db / 10)
         values[..., layout.choices.sleep] = 0.0
+        if aps.scenario.idle != "on":  # An AP with no waiting user sends nothing, whatever it chooses.
+            values[listed[..., 0] < 0] = 0.0
     if layout.steers:
         plans, plan = np.unique([layout.choices.sleep, layout.choices.offset_db], axis=1, return_inverse=True)
         gains = _gain_by_steering(aps, measure, plans[0, :, None, None] > 0, plans[1, :, None, None])
