@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from policies.evaluation.metrics import FILE_RATES, Played, file_rate_bins
+from policies.evaluation.formulas import FILE_RATES, Played, file_rate_bins
 
 _OPEN = np.dtype([("env", int), ("user", int), ("since", int), ("end", float)])
 

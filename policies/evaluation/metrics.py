@@ -1,7 +1,7 @@
 """Every metric, defined once. Tables, figures, the verdict, sweeps and CSV files all read these definitions.
 
-To add one, add a `Metric` to `METRICS`. If it needs an array that no rollout holds yet, keep that in the `Recorder`.
-To let it be an objective, name it in `COLUMNS` of jaspa_env/scenario/objective.py too.
+To add one, add a `Metric` to `METRICS`. A long formula goes in formulas.py, and an array that no rollout holds
+yet in the `Recorder`. To let it be an objective, name it in `COLUMNS` of jaspa_env/scenario/objective.py too.
 """
 
 from __future__ import annotations
@@ -15,21 +15,17 @@ import numpy as np
 
 from jaspa_env import InputError, Scenario
 from jaspa_env.dynamics.link_failure import PING_PONG_SECONDS
-from jaspa_env.engine.delays import Delays, delay_steps
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.links import link_of
 from jaspa_env.scenario.constraint import limits_of
 from jaspa_env.scenario.objective import CLASS_COLUMNS
+from policies.evaluation import formulas
+from policies.evaluation.formulas import EQUILIBRIUM_REGRET, PAPER_MEMORY, WARM_UP, Played
 from policies.statistics import FRACTION, NOT_NEGATIVE, UNLIMITED, Counted, Limits
 
-EQUILIBRIUM_REGRET = 1e-3  # A profile is at equilibrium if no user's regret passes this share of the mean rate.
-PAPER_MEMORY = 10  # Step 6 of JASPA stops after M steps without a change of AP. This is M for a policy that has none.
-WARM_UP = 0.2  # of an episode. Queues start empty and users at random APs, so `delay_ms` leaves this out.
 HIGHER, LOWER, NEITHER = 1, -1, 0
 RATE, SHARE, ENERGY, EFFICIENCY, STEPS, MILLISECONDS = "bit/s", "%", "J/bit", "bit/J", "steps", "ms"
 PER_USER = "1/user/s"
-FILE_RATES = np.r_[0, 2 ** (np.arange(-640, 2560) / 64)]  # bit/s, 1% apart. A file counts at the nearest.
-Played = Mapping[str, np.ndarray]  # the arrays of a rollout by name, each with one row for an episode
 
 
 @dataclass(frozen=True)
@@ -84,115 +80,8 @@ def pooled_fifth_percentile(rates: np.ndarray) -> Counted:
     return percentiles
 
 
-def _jain(played: Played) -> np.ndarray:
-    rates = np.nan_to_num(played["final_rates"])
-    return rates.sum(1) ** 2 / (played["n_present"][:, -1] * (rates**2).sum(1))
-
-
-def _settled(played: Played) -> np.ndarray:
-    return played["regret"] * played["n_present"] <= EQUILIBRIUM_REGRET * played["sum_rate"]
-
-
-def _steps_to_equilibrium(played: Played) -> np.ndarray:
-    settled = _settled(played)
-    return np.where(settled[:, -1], np.where(settled, 0, np.arange(settled.shape[1]) + 1).max(1), np.nan)
-
-
-def _paper_stop(played: Played) -> np.ndarray:
-    steps = np.arange(played["changes"].shape[1])
-    quiet_for = steps - np.maximum.accumulate(np.where(played["changes"] > 0, steps, 0), axis=1)
-    stopped = quiet_for >= np.reshape(played.get("memory", PAPER_MEMORY), (-1, 1))
-    return np.where(stopped.any(1), stopped.argmax(1), np.nan)
-
-
-def _fair_rate(played: Played) -> np.ndarray:
-    """Each step has the geometric mean over its users, so a step counts by their number."""
-    present = played["n_present"][:, 1:]
-    return np.exp((present * np.log(np.where(present > 0, played["fair_rate"][:, 1:], 1))).sum(1) / present.sum(1))
-
-
-def _geometric_mean(played: Played) -> np.ndarray:
-    """Over the users that were ever present. One that never had a rate makes it 0."""
-    means = played["user_throughput"]
-    return np.exp(np.nansum(np.log(means), 1) / (~np.isnan(means)).sum(1))
-
-
-def _count_of_users(played: Played) -> np.ndarray:
-    return (~np.isnan(played["user_throughput"])).sum(1)
-
-
-def _user_seconds(played: Played) -> np.ndarray:
-    """The time that all users together were present."""
-    return played["n_present"][:, 1:].mean(1) * played["seconds"]
-
-
-def _stays_ended(played: Played) -> np.ndarray:
-    return (played["handovers"] + played["failures"]).sum(1)
-
-
-def _time_of_stay(played: Played) -> np.ndarray:
-    """A mean over whole stays alone would miss the long ones, which an episode cuts off."""
-    ended = _stays_ended(played)
-    return played["n_connected"][:, 1:].mean(1) * played["seconds"] / np.where(ended > 0, ended, np.nan)
-
-
 def _fifth_percentiles(name: str) -> Callable[[Played], np.ndarray]:
     return lambda played: np.array([fifth_percentile(row) for row in played[name]])
-
-
-def _delay_tail(bits: np.ndarray) -> np.ndarray:
-    """The 95th percentile (E,) of each histogram (E, H) of delays."""
-    return Delays(np.empty(0), delay_steps(bits.shape[1]), bits).percentile(95)
-
-
-def _pooled_delay_tail(bits: np.ndarray) -> Counted:
-    by_episode = bits.sum(1)  # over the training seeds
-    return lambda counts: _delay_tail(counts @ by_episode)
-
-
-def file_rate_bins(rates: np.ndarray) -> np.ndarray:
-    """The place of each among the FILE_RATES."""
-    return np.sqrt(FILE_RATES[1:] * FILE_RATES[:-1]).searchsorted(rates)
-
-
-def _slow_file(counts: np.ndarray, rates: np.ndarray = FILE_RATES) -> np.ndarray:
-    """The highest rate (E,) that 95% of the files reach, from their numbers (E, H) at each of `rates`."""
-    so_far = counts.cumsum(1)
-    return np.where(so_far[:, -1] > 0, rates[(20 * so_far > so_far[:, -1:]).argmax(1)], np.nan)
-
-
-def _pooled_slow_file(files: np.ndarray) -> Counted:
-    by_episode = files.sum(1, dtype=float)  # over the training seeds
-    used = by_episode.any(0) | (FILE_RATES == 0)
-    return lambda counts: _slow_file(counts @ by_episode[:, used], FILE_RATES[used])
-
-
-def _delay_ms(played: Played) -> np.ndarray:
-    """By Little's law, over the steps after the warm-up. A bit that goes in the step of its arrival takes that step."""
-    steps = played["waiting"].shape[1] - 1
-    waiting, arrived = (played[name][:, 1 + int(WARM_UP * steps) :].sum(1) for name in ("waiting", "arrived"))
-    return (waiting / np.where(arrived > 0, arrived, np.nan) + 1) * (1e3 * played["seconds"] / steps)
-
-
-def _total(name: str) -> Callable[[Played], np.ndarray]:
-    return lambda played: played[name].sum(1)
-
-
-def _mean(name: str) -> Callable[[Played], np.ndarray]:
-    return lambda played: played[name][:, 1:].mean(1)
-
-
-def _mean_of_known(values: np.ndarray) -> np.ndarray:
-    return np.nansum(values, 1) / (~np.isnan(values)).sum(1)
-
-
-def _bits_per_joule(played: Played) -> np.ndarray:
-    rate = played["delivered"].sum(1) / played["seconds"] if "delivered" in played else _mean("sum_rate")(played)
-    return rate / _mean("supply_power")(played)
-
-
-def _ratio_of_totals(above: str, below: str) -> Callable[[Played], np.ndarray]:
-    return lambda played: played[above].sum(1) / np.where(played[below].any(1), played[below].sum(1), np.nan)
 
 
 def _no_traffic(scenario: Scenario) -> bool:
@@ -215,31 +104,32 @@ def _has_bound(scenario: Scenario) -> bool:
 _ALL = (
     Metric("final_sum_rate", "final sum rate", lambda played: played["sum_rate"][:, -1], RATE, HIGHER, "totals",
            digits=4, applies=_no_traffic, compared_as="final", meaning="The final sum rate is that of the last step."),
-    Metric("mean_sum_rate", "mean sum rate", _mean("sum_rate"), RATE, HIGHER, "totals",
+    Metric("mean_sum_rate", "mean sum rate", formulas.mean_of("sum_rate"), RATE, HIGHER, "totals",
            digits=4, applies=_no_traffic, compared_as="mean", beside="final_sum_rate",
            meaning="The mean sum rate is over all steps after the start."),
-    Metric("jain", "Jain's index", _jain, "", HIGHER, "users", limits=FRACTION, applies=_steps_show_fairness,
+    Metric("jain", "Jain's index", formulas.jain, "", HIGHER, "users", limits=FRACTION, applies=_steps_show_fairness,
            meaning="Jain's index is of the users' rates at the last step."),
     Metric("p5_rate", "5th-percentile final rate", _fifth_percentiles("final_rates"), RATE, HIGHER, "users",
            applies=_steps_show_fairness, pooled=("final_rates", pooled_fifth_percentile), compared_as="p5"),
     Metric("silent_users", "number of silent users", lambda played: (played["final_rates"] == 0).sum(1),
            "", LOWER, "users", digits=2, applies=_steps_show_fairness,
            meaning="A silent user has no rate at the last step."),
-    Metric("handovers", "number of handovers", _total("handovers"), "", LOWER, "costs",
+    Metric("handovers", "number of handovers", formulas.total_of("handovers"), "", LOWER, "costs",
            meaning="Numbers are for all the users of an episode. The move from the random start is no handover."),
-    Metric("handover_rate", "handover rate", lambda played: played["handovers"].sum(1) / _user_seconds(played),
-           PER_USER, LOWER, "costs", digits=2, needs=("seconds",), weight=_user_seconds),
+    Metric("handover_rate", "handover rate", lambda played: played["handovers"].sum(1) / formulas.user_seconds(played),
+           PER_USER, LOWER, "costs", digits=2, needs=("seconds",), weight=formulas.user_seconds),
     Metric("regret", "largest regret", lambda played: played["regret"][:, -1], RATE, LOWER, "convergence",
            needs=("regret",), applies=_no_traffic,
            meaning="A user's regret is what it could gain alone, at the last step."),
-    Metric("at_equilibrium", "share of episodes at equilibrium", lambda played: _settled(played)[:, -1].astype(int),
+    Metric("at_equilibrium", "share of episodes at equilibrium",
+           lambda played: formulas.settled(played)[:, -1].astype(int),
            SHARE, HIGHER, "convergence", digits=2, limits=FRACTION, needs=("regret",), applies=_no_traffic,
            meaning=f"At equilibrium, no user's regret passes {EQUILIBRIUM_REGRET:.1%} of the mean rate."),
     # A mean over the episodes that got there favours a policy that seldom does, so neither end of it is best.
-    Metric("steps_to_equilibrium", "steps to equilibrium", _steps_to_equilibrium, "", NEITHER, "convergence",
+    Metric("steps_to_equilibrium", "steps to equilibrium", formulas.steps_to_equilibrium, "", NEITHER, "convergence",
            digits=2, needs=("regret",), applies=_no_traffic,
            meaning="The steps are a mean over the episodes that end at equilibrium."),
-    Metric("paper_stop", "steps to the paper's stop", _paper_stop, "", NEITHER, "stop",
+    Metric("paper_stop", "steps to the paper's stop", formulas.paper_stop, "", NEITHER, "stop",
            digits=2, needs=("changes",), applies=_no_traffic,
            meaning="The paper's algorithms stop after M steps in which no user changes its AP, which proves no "
            f"equilibrium. M is the policy's memory, or {PAPER_MEMORY} if it has none. The steps are a mean over the "
@@ -248,15 +138,16 @@ _ALL = (
     Metric("share_of_bound", "share of the bound", lambda played: played["sum_rate"][:, -1] / played["bound"],
            SHARE, HIGHER, "totals", limits=FRACTION, needs=("bound",), applies=_has_bound,
            weight=itemgetter("bound")),
-    Metric("paper_stopped", "share of episodes that stop", lambda played: np.isfinite(_paper_stop(played)).astype(int),
+    Metric("paper_stopped", "share of episodes that stop",
+           lambda played: np.isfinite(formulas.paper_stop(played)).astype(int),
            SHARE, NEITHER, "stop", digits=2, limits=FRACTION, needs=("changes",), applies=_no_traffic),
     Metric("mean_reward", "mean reward", itemgetter("reward"), "", HIGHER, "totals",
            digits=4, limits=UNLIMITED, needs=("reward",), compared_as="reward"),
-    Metric("fair_rate", "fair rate", _fair_rate, RATE, HIGHER, "users",
+    Metric("fair_rate", "fair rate", formulas.fair_rate, RATE, HIGHER, "users",
            digits=4, needs=("fair_rate",), applies=_steps_show_fairness, compared_as="fair",
            meaning="The fair rate is the geometric mean, over the steps and the present users, of a user's rate plus "
            f"{FAIR_FLOOR:.0%} of rate_scale."),
-    Metric("geomean_throughput", "geometric mean throughput", _geometric_mean, RATE, HIGHER, "throughputs",
+    Metric("geomean_throughput", "geometric mean throughput", formulas.geometric_mean, RATE, HIGHER, "throughputs",
            digits=4, needs=("user_throughput",), applies=_no_traffic, compared_as="geomean_throughput",
            beside="p5_throughput",
            meaning="A user's throughput is its mean rate over the steps in which it is present. The geometric mean is "
@@ -266,11 +157,13 @@ _ALL = (
            pooled=("user_throughput", pooled_fifth_percentile), compared_as="p5_throughput",
            meaning="The 5th percentile is over the users of all networks."),
     Metric("unserved", "share of unserved users",
-           lambda played: (played["user_throughput"] == 0).sum(1) / _count_of_users(played),
-           SHARE, LOWER, "throughputs", digits=4, limits=FRACTION, needs=("user_throughput",), weight=_count_of_users,
+           lambda played: (played["user_throughput"] == 0).sum(1) / formulas.count_of_users(played),
+           SHARE, LOWER, "throughputs", digits=4, limits=FRACTION, needs=("user_throughput",),
+           weight=formulas.count_of_users,
            meaning="An unserved user has no throughput in a whole episode, though it has something to send."),
     # A power rule that is no water-filling, such as WMMSE, leaves much on purpose.
-    Metric("power_regret", "power regret", _mean("power_regret"), RATE, NEITHER, "powers", needs=("power_regret",),
+    Metric("power_regret", "power regret", formulas.mean_of("power_regret"), RATE, NEITHER, "powers",
+           needs=("power_regret",),
            meaning="On shared spectrum water-filling need not converge. This is the largest gain of any user, as a "
            "mean over the steps. Under the equilibrium rule it is near zero wherever the powers converged; other rules "
            "do not seek that point in one step."),
@@ -281,20 +174,21 @@ _ALL = (
     Metric("throughput", "total throughput", lambda played: played["delivered"].sum(1) / played["seconds"],
            RATE, HIGHER, "totals", digits=4, needs=("delivered",), compared_as="throughput",
            beside="mean_delay", meaning="The total throughput is what all users delivered."),
-    Metric("delay_ms", "delay after the warm-up", _delay_ms, MILLISECONDS, LOWER, "queues",
+    Metric("delay_ms", "delay after the warm-up", formulas.delay_ms, MILLISECONDS, LOWER, "queues",
            digits=4, needs=("waiting",), compared_as="delay_ms",
            meaning=f"The delay after the warm-up leaves out the first {WARM_UP:.0%} of an episode, and counts the step "
            "in which a bit is delivered. A dropped bit counts at the deadline, or at the episode's length if there is "
            "none."),
-    Metric("p95_delay", "95th-percentile delay", lambda played: _delay_tail(played["delay_bits"]),
+    Metric("p95_delay", "95th-percentile delay", lambda played: formulas.delay_tail(played["delay_bits"]),
            STEPS, LOWER, "queues", digits=1, needs=("delay_bits",),
-           pooled=("delay_bits", _pooled_delay_tail), meaning="The 95th percentile is over the bits of all episodes."),
-    Metric("dropped", "share of dropped bits", _ratio_of_totals("dropped", "arrived"), SHARE, LOWER, "queues",
-           digits=4, limits=FRACTION, needs=("dropped",), weight=_total("arrived")),
-    Metric("energy_per_bit", "energy per bit", _ratio_of_totals("energy", "delivered"), ENERGY, LOWER, "costs",
-           digits=4, needs=("energy",), weight=_total("delivered"),
+           pooled=("delay_bits", formulas.pooled_delay_tail),
+           meaning="The 95th percentile is over the bits of all episodes."),
+    Metric("dropped", "share of dropped bits", formulas.ratio_of_totals("dropped", "arrived"), SHARE, LOWER, "queues",
+           digits=4, limits=FRACTION, needs=("dropped",), weight=formulas.total_of("arrived")),
+    Metric("energy_per_bit", "energy per bit", formulas.ratio_of_totals("energy", "delivered"), ENERGY, LOWER, "costs",
+           digits=4, needs=("energy",), weight=formulas.total_of("delivered"),
            meaning="The energy is all that was radiated for the users, over the bits delivered."),
-    Metric("file_throughput", "mean file throughput", lambda played: _mean_of_known(played["user_file_rates"]),
+    Metric("file_throughput", "mean file throughput", lambda played: formulas.mean_of_known(played["user_file_rates"]),
            RATE, HIGHER, "files", digits=4, needs=("user_file_rates",), compared_as="file_throughput",
            meaning="As in TR 36.889, each user has the mean throughput of its files, and these figures are over the "
            "users. A file that is not finished counts with the bits served so far, and one that lost bits as 0."),
@@ -302,26 +196,26 @@ _ALL = (
            RATE, HIGHER, "files", needs=("user_file_rates",),
            pooled=("user_file_rates", pooled_fifth_percentile), compared_as="p5_file_throughput"),
     Metric("p5_per_file_throughput", "throughput that 95% of files reach",
-           lambda played: _slow_file(played["file_counts"]), RATE, HIGHER, "files", needs=("file_counts",),
-           pooled=("file_counts", _pooled_slow_file), compared_as="p5_per_file_throughput",
+           lambda played: formulas.slow_file(played["file_counts"]), RATE, HIGHER, "files", needs=("file_counts",),
+           pooled=("file_counts", formulas.pooled_slow_file), compared_as="p5_per_file_throughput",
            meaning="The throughput that 95% of files reach is over the single files of all episodes, to within 1%."),
-    Metric("energy_efficiency", "energy efficiency", _bits_per_joule, EFFICIENCY, HIGHER, "supply",
-           digits=4, needs=("supply_power",), weight=_mean("supply_power"),
+    Metric("energy_efficiency", "energy efficiency", formulas.bits_per_joule, EFFICIENCY, HIGHER, "supply",
+           digits=4, needs=("supply_power",), weight=formulas.mean_of("supply_power"),
            compared_as="energy_efficiency",
            meaning="The efficiency is the bits that users received, over the energy that all APs drew."),
-    Metric("supply_power", "supply power", _mean("supply_power"), "W", LOWER, "supply",
+    Metric("supply_power", "supply power", formulas.mean_of("supply_power"), "W", LOWER, "supply",
            digits=4, needs=("supply_power",)),
     Metric("ping_pongs", "number of ping-pongs", itemgetter("ping_pongs"), "", LOWER, "costs", needs=("ping_pongs",),
            meaning=f"A ping-pong returns a user to the AP that it last left, within {PING_PONG_SECONDS:g} s."),
-    Metric("failures", "number of failures", _total("failures"), "", LOWER, "failures", needs=("failures",),
+    Metric("failures", "number of failures", formulas.total_of("failures"), "", LOWER, "failures", needs=("failures",),
            meaning="Numbers are for all the users of an episode. A failure of either kind cuts a user off."),
-    Metric("link_failures", "number of radio-link failures", _total("link_failures"), "", LOWER, "failures",
+    Metric("link_failures", "number of radio-link failures", formulas.total_of("link_failures"), "", LOWER, "failures",
            needs=("link_failures",), meaning="A radio link fails when the timer T310 expires."),
-    Metric("handover_failures", "number of handover failures", _total("handover_failures"), "", LOWER, "failures",
-           needs=("handover_failures",),
+    Metric("handover_failures", "number of handover failures", formulas.total_of("handover_failures"),
+           "", LOWER, "failures", needs=("handover_failures",),
            meaning="A handover fails if the old link is too poor for the command, or the new one is too poor to join."),
-    Metric("time_of_stay", "mean time of stay", _time_of_stay, "s", HIGHER, "failures", needs=("n_connected",),
-           weight=_stays_ended,
+    Metric("time_of_stay", "mean time of stay", formulas.time_of_stay, "s", HIGHER, "failures", needs=("n_connected",),
+           weight=formulas.stays_ended,
            meaning="The time of stay is the time that users were connected, over their handovers and failures."),
 )
 # fmt: on

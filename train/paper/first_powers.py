@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from jaspa_env import Network, Scenario
-from policies.evaluation.metrics import PAPER_MEMORY
+from policies.evaluation.formulas import PAPER_MEMORY
 from policies.paper.replies import TOLERANCE
 from policies.running.task import Arrays
 from train.paper.measures import networks

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from jaspa_env import BatchEnv, Layout, Network, Scenario, enumerate_optimum, optimum, solve_all_aps
 from policies import make, resolve
-from policies.evaluation.metrics import EQUILIBRIUM_REGRET, PAPER_MEMORY
+from policies.evaluation.formulas import EQUILIBRIUM_REGRET, PAPER_MEMORY
 from policies.paper.si_jaspa import SiJaspa
 from policies.running.task import Arrays
 

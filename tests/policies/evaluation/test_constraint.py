@@ -10,7 +10,8 @@ import policies
 from jaspa_env import BatchEnv, InputError, load_scenario
 from policies import tuned
 from policies.evaluation.drawing import choose_draw
-from policies.evaluation.metrics import METRICS, file_rate_bins
+from policies.evaluation.formulas import file_rate_bins
+from policies.evaluation.metrics import METRICS
 from policies.evaluation.shortfall import shortfall
 from policies.outside.library import ExternalPolicy
 from policies.registry import resolve
