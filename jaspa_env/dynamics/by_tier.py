@@ -18,7 +18,7 @@ from jaspa_env.support.arrays import check_shape, real_array
 from jaspa_env.support.streams import Streams
 
 
-class _Tier(NamedTuple):
+class _Group(NamedTuple):
     """The APs that have one model."""
 
     model: int
@@ -29,7 +29,8 @@ class _Tier(NamedTuple):
     def view(self, scene: Scene) -> Scene:
         own = copy.copy(scene)
         own.aps, own.site, own.ap_positions = self.aps, self.site, scene.ap_positions[:, self.columns]
-        own.distance = scene.distance[..., self.columns]
+        if scene.distance is not None:
+            own.distance = scene.distance[..., self.columns]
         own.angles = None if scene.angles is None else scene.angles.of(self.columns)
         return own
 
@@ -55,7 +56,7 @@ class ByTier(Part):
 
     def step(self, scene: Scene, rng: Streams) -> np.ndarray | None:
         changed = False
-        for tier in self._tiers(scene):
+        for tier in self.groups(scene):
             model, stream, own = self.models[tier.model], self._streams[tier.model], tier.view(scene)
             gain = model.step(own, stream) if scene.t else model.reset(own, stream)
             if gain is not None or not scene.t:
@@ -74,25 +75,23 @@ class ByTier(Part):
             entries[ap] = next(entry for entry in sectors if self.models[entry] == self.models[entries[ap]])
         return entries
 
-    def _tiers(self, scene: Scene) -> list[_Tier]:
+    def groups(self, scene: Scene) -> list[_Group]:
         """One for each model that has APs. An episode's copy of the part works them out once."""
-        if not hasattr(self, "_known_tiers"):
-            cells, self._known_tiers = scene.scenario.cells, list[_Tier]()
+        if not hasattr(self, "_groups"):
+            cells, self._groups = scene.scenario.cells, list[_Group]()
             entries = self._entries(cells)
-            for index in np.unique(entries):
+            for index in sorted(set(entries.tolist())):
                 aps = np.flatnonzero(entries == index)
                 columns = slice(aps[0], aps[-1] + 1) if aps[-1] - aps[0] < len(aps) else aps
-                self._known_tiers.append(
-                    _Tier(int(index), aps, columns, np.unique(cells.site[aps], return_inverse=True)[1])
-                )
-        return self._known_tiers
+                self._groups.append(_Group(index, aps, columns, np.unique(cells.site[aps], return_inverse=True)[1]))
+        return self._groups
 
     def _join(self, scene: Scene, values: Sequence[Any]) -> np.ndarray:
         """From each tier's values, an array that broadcasts to (E, N, W), and has no axis that they do not need."""
         if all(np.ndim(value) == 0 and value == values[0] for value in values):
             return np.asarray(values[0], float)
         joined = np.empty((*np.broadcast_shapes(*(np.shape(value)[:-1] for value in values)), scene.distance.shape[-1]))
-        for tier, value in zip(self._tiers(scene), values, strict=True):
+        for tier, value in zip(self.groups(scene), values, strict=True):
             joined[..., tier.columns] = value
         return joined
 
@@ -124,20 +123,30 @@ class PathLossByTier(ByTier):
         return min((getattr(model, "ap_height", 0.0) for model in self.models), default=0.0)
 
     def height_above_users(self, scene: Scene) -> np.ndarray:
-        heights = [height_above_users(self.models[tier.model], tier.view(scene)) for tier in self._tiers(scene)]
+        heights = [height_above_users(self.models[tier.model], tier.view(scene)) for tier in self.groups(scene)]
         return self._join(scene, heights)
 
     def standard_shadowing(self, scene: Scene) -> tuple[ArrayLike, ArrayLike]:
-        pairs = (self.models[tier.model].standard_shadowing(tier.view(scene)) for tier in self._tiers(scene))
+        pairs = (self.models[tier.model].standard_shadowing(tier.view(scene)) for tier in self.groups(scene))
         sigma_db, metres = zip(*pairs, strict=True)
         return self._join(scene, sigma_db), self._join(scene, metres)
 
 
-def tiers_of(part: Any, scene: Scene, rng: Streams) -> list[tuple[Any, Scene, Streams, np.ndarray]]:
-    """Each model that a part stands for, with the scene and the stream that it gets, and its APs."""
+class Tier(NamedTuple):
+    """A model, the scene and the stream that it gets, and its APs."""
+
+    model: Any
+    scene: Scene
+    rng: Streams
+    aps: np.ndarray
+
+
+def tiers_of(part: Any, scene: Scene, rng: Streams) -> list[Tier]:
+    """Those that a part stands for."""
     if not isinstance(part, ByTier):
-        return [(part, scene, rng, np.arange(scene.scenario.n_aps))]
-    return [(part.models[tier.model], tier.view(scene), rng.child(tier.model), tier.aps) for tier in part._tiers(scene)]
+        return [Tier(part, scene, rng, np.arange(scene.scenario.n_aps))]
+    groups = part.groups(scene)
+    return [Tier(part.models[each.model], each.view(scene), rng.child(each.model), each.aps) for each in groups]
 
 
 def models_of(part: Any) -> list[Any]:

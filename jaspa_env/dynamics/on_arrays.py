@@ -14,6 +14,7 @@ _NUMPY: dict[str, Any] = {
     "maximum": np.maximum,
     "minimum": np.minimum,
     "where_less": lambda left, right, then, otherwise: np.where(left < right, then, otherwise),
+    "which_less": lambda left, right: np.any(left < right),
     "rounded": np.rint,
     "sqrt": np.sqrt,
     "exp": np.exp,

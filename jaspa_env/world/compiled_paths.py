@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.dynamics import Column, CorrelatedRayleigh, LogNormal, Omni, Pattern, Rayleigh, StandardShadowing
-from jaspa_env.dynamics.by_tier import tiers_of
+from jaspa_env.dynamics.by_tier import Tier, tiers_of
 from jaspa_env.dynamics.path_loss import has_one_slope, height_above_users
 from jaspa_env.dynamics.tr38901 import SightedLoss
 from jaspa_env.kernels.compiler.calls import address_of
@@ -20,6 +20,7 @@ from jaspa_env.kernels.vectors.arrays import aligned, padded
 from jaspa_env.kernels.world import paths as kernels
 from jaspa_env.kernels.world.formulas import Sight, Spread
 from jaspa_env.kernels.world.motion import Wrap
+from jaspa_env.links import link_of
 from jaspa_env.support.streams import Streams
 from jaspa_env.support.threads import run_shared
 from jaspa_env.world.paths import Paths, allow_angles
@@ -27,23 +28,25 @@ from jaspa_env.world.running_models import PATH_ROLES, RunningModels
 
 
 def can_compile(models: RunningModels) -> bool:
-    """Whether users move, the models are built in, and no two channels of an AP can have equal gains.
+    """Whether users move, the models are built in, and no result hangs on the last digit of a gain.
 
-    With equal gains a cell has many equilibria, and the last digit of a gain picks among them. So those keep NumPy's.
+    One does in the paper's power game if an AP's channels have equal gains, since a cell then has many equilibria.
     """
     scenario, fading = models.scenario, models.parts["fading"]
     varies = type(fading) is Rayleigh or (type(fading) is CorrelatedRayleigh and fading.channel_correlation < 1)
-    never_ties = varies or scenario.n_channels == scenario.n_aps
+    never_ties = varies or scenario.n_channels == scenario.n_aps or link_of(scenario).scheduled
     return "mobility" in models.parts and never_ties and models.custom.isdisjoint(PATH_ROLES)
 
 
-def _in_units(values: np.ndarray) -> np.ndarray:
-    """(U, ..., 8) from (E, N, ...). The last user fills the spare lanes."""
-    count, n_users, *rest = values.shape
-    users = values.take(np.arange(padded(n_users)), axis=1, mode="clip")
-    units = aligned((count * padded(n_users) // WIDTH, *rest, WIDTH))
-    units[...] = np.moveaxis(users.reshape(len(units), WIDTH, *rest), 1, -1)
-    return units
+def _in_units(values: Any, columns: np.ndarray) -> Any:
+    """From what broadcasts to (E, N, W): these APs' values, as what broadcasts to (U, APs, 8)."""
+    if np.ndim(values) == 0:
+        return values
+    values = values.take(columns, axis=-1) if values.shape[-1] > 1 else values
+    if values.ndim == 1:
+        return values[:, None]
+    users = values.take(np.arange(padded(values.shape[1])), axis=1, mode="clip")  # The last fills the spare lanes.
+    return users.reshape(-1, WIDTH, users.shape[-1]).swapaxes(1, 2)
 
 
 @functools.cache
@@ -61,7 +64,7 @@ class CompiledPaths(Paths):
         super().__init__(models, rng)
         scene, scenario, self._threads = models.scene, models.scenario, models.scene.threads
         shape, self._stages = (scene.n_envs, scenario.n_users, scenario.n_aps), [kernels.measure_paths]
-        self.gain, self.observed, scene.distance = np.empty(shape), np.empty(shape), np.empty(shape)
+        self.gain, self.observed = np.empty(shape), np.empty(shape)
         self._arrays: dict[str, Any] = {
             "wrap": scenario.region.wrap,
             "link_wrap": self.region.wrap,
@@ -72,7 +75,6 @@ class CompiledPaths(Paths):
             "each_ap": np.arange(scenario.n_aps),
             "channel_ap": np.array(scenario.channel_ap, np.int64),
             "travelled": np.empty((*shape[:2], 1)),
-            "distance": scene.distance,
             "observed": self.observed,
             "gain": self.gain,
             "images": self.images,
@@ -106,37 +108,39 @@ class CompiledPaths(Paths):
         wall = (0.0, 0.0) if indoors is None else (indoors.depth, indoors.loss_db)
         return kind, (*slopes, *sight, *spread, height_above_users(model, scene), *wall)
 
-    def _prepare_losses(self) -> None:
-        """APs share a path if they have the same site, model and height."""
-        scene, cells, copies = self.models.scene, self.models.scenario.cells, len(self.shifts)
-        n_envs, n_users, n_aps = self.gain.shape
-        terms = np.empty((*((1, 1) if scene.indoors is None else (n_envs, n_users)), n_aps, kernels.PATH_TERMS))
-        kind, tier, draws = np.empty(n_aps, np.int64), np.empty(n_aps, int), np.empty((copies * n_envs, n_users, n_aps))
-        for model, view, rng, aps in tiers_of(self.models.parts["path_loss"], scene, self._stream("path_loss")):
-            (kind[aps], values), tier[aps] = self._terms(model, view), aps[0]
-            own = np.empty((*terms.shape[:2], len(aps), kernels.PATH_TERMS))
-            for row, value in enumerate(values):
-                own[..., row] = value
-            terms[:, :, aps] = own
-            if kind[aps[0]] == kernels.DRAWN:
-                draws[..., aps] = view.draw_by_site(rng.uniform)
-        heights = np.zeros(n_aps) if cells.height is None else np.nan_to_num(cells.height, nan=-1.0)
-        paths: dict[tuple[Any, ...], int] = {}
-        keys = zip(cells.site.tolist(), tier.tolist(), heights.tolist(), strict=True)
-        path = np.array([paths.setdefault(key, len(paths)) for key in keys], np.int64)
+    def _group_aps(self, tiers: Sequence[Tier]) -> None:
+        """APs share a path if they have the same model, site and height."""
+        cells, model = self.models.scenario.cells, np.empty(self.gain.shape[2], np.int64)
+        for index, tier in enumerate(tiers):
+            model[tier.aps] = index
+        heights = np.zeros(len(model)) if cells.height is None else np.nan_to_num(cells.height, nan=-1.0)
+        keys = zip(model.tolist(), cells.site.tolist(), heights.tolist(), strict=True)
+        numbers: dict[tuple[float, ...], int] = {}
+        path = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)
         first = np.unique(path, return_index=True)[1]
-        sight_draws = np.zeros((0, 0, WIDTH))
-        if (kind == kernels.DRAWN).any():
-            by_copy = np.moveaxis(draws.take(first, axis=-1).reshape(copies, n_envs, n_users, -1), 0, -1)
-            sight_draws = _in_units(by_copy.reshape(n_envs, n_users, -1))
+        self._arrays |= {"path": path, "first_ap": first, "site": cells.site[first], "model": model[first]}
+
+    def _prepare_losses(self) -> None:
+        scene, copies = self.models.scene, len(self.shifts)
+        tiers = tiers_of(self.models.parts["path_loss"], scene, self._stream("path_loss"))
+        self._group_aps(tiers)
+        first = self._arrays["first_ap"]
+        kinds = np.empty(len(first), np.int64)
+        terms = aligned((1 if scene.indoors is None else self._n_units, len(first), kernels.PATH_TERMS, WIDTH))
+        draws = aligned((self._n_units, len(first), copies, WIDTH))
+        for index, tier in enumerate(tiers):
+            paths = np.flatnonzero(self._arrays["model"] == index)
+            columns = tier.aps.searchsorted(first[paths])
+            kinds[paths], values = self._terms(tier.model, tier.scene)
+            for row, value in enumerate(values):
+                terms[:, paths, row] = _in_units(value, columns)
+            if kinds[paths[0]] == kernels.DRAWN:
+                drawn = _in_units(tier.scene.draw_by_site(tier.rng.uniform), columns)
+                draws[:, paths] = np.moveaxis(drawn.reshape(copies, self._n_units, -1, WIDTH), 0, 2)
+        if kernels.DRAWN in kinds:
+            self._stages.append(kernels.find_sight)
         self._stages.append(kernels.lose_on_paths)
-        self._arrays |= {
-            "path": path,
-            "first_ap": first,
-            "site": cells.site[first].astype(np.int64),
-            "kind": kind[first],
-        }
-        self._arrays |= {"terms": _in_units(terms.take(first, axis=2)), "sight_draws": sight_draws}
+        self._arrays |= {"kind": kinds, "terms": terms, "sight_draws": draws.reshape(self._n_units, -1, WIDTH)}
 
     def _prepare_shadowing(self) -> None:
         shadowing, n_envs = self.models.parts.get("shadowing"), len(self.gain)
@@ -186,6 +190,7 @@ class CompiledPaths(Paths):
         """One thread's arrays."""
         copies, n_aps = len(self.shifts), self.gain.shape[2]
         by_path = aligned((5, len(self._arrays["kind"]) * copies, WIDTH))
+        by_path[3] = np.repeat(self._arrays["kind"] == kernels.BLOCKED, copies)[:, None]
         zenith, azimuth, dbi = aligned((3, n_aps * copies, WIDTH))
         dbi[...] = np.repeat(self._arrays["antenna_terms"][:, kernels.BEAM], copies, axis=0)
         draws = np.zeros((copies + 1, 5 * WIDTH, self._n_sites), np.float32)
@@ -211,8 +216,9 @@ class CompiledPaths(Paths):
         run_shared(lambda queue, thread: kernels.run_units(queue, stages, packed[thread].words, count), len(packed))
         if scene.t:
             scene.travelled = arrays["travelled"][..., 0]
-        if self.models.custom:  # A user's own part may read the angles, and may keep the arrays.
-            scene.distance, scene.travelled = arrays["distance"].copy(), copy.copy(scene.travelled)
+        if self.models.custom:  # A user's own part may read the distances and angles, and may keep them.
+            scene.distance = self.models.scenario.region.measure(arrays["aps"], arrays["users"], arrays["users"])[0]
+            scene.travelled = copy.copy(scene.travelled)
             if "antenna" in self.models.parts and not self.has_copies:
                 allow_angles(scene, self.region)
         return True

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from jaspa_env.kernels.compiler.jit import inline
-from jaspa_env.kernels.compiler.simd import Lanes, maximum, minimum, sqrt, where_less
+from jaspa_env.kernels.compiler.simd import Lanes, maximum, minimum, sqrt, where_less, which_less
 from jaspa_env.kernels.vectors.trigonometry import arctan2, cos, rounded, sin, sinc
 from jaspa_env.kernels.world.elementwise import exp, interpolate, log10
 
@@ -78,9 +78,11 @@ def first_slope_db(slopes: Slopes, direct: Lanes) -> Lanes:
 def loss_db(slopes: Slopes, ground: Lanes, blocked: Lanes) -> Lanes:
     """`blocked` is 1 out of sight, and else 0."""
     ground = maximum(ground, slopes.nearest)
-    direct = sqrt(ground * ground + slopes.rise * slopes.rise)
-    decades = log10(direct)
-    near = slopes.at_1_m + slopes.slope * decades + slopes.per_metre * direct
+    square = ground * ground + slopes.rise * slopes.rise
+    decades = 0.5 * log10(square)
+    near = slopes.at_1_m + slopes.slope * decades
+    if which_less(0.0, slopes.per_metre):
+        near = near + slopes.per_metre * sqrt(square)
     clear = where_less(slopes.breakpoint, ground, slopes.far_at_1_m + slopes.far_slope * decades, near)
     return where_less(0.0, blocked, maximum(clear, slopes.blocked_at_1_m + slopes.blocked_slope * decades), clear)
 
@@ -89,10 +91,13 @@ def loss_db(slopes: Slopes, ground: Lanes, blocked: Lanes) -> Lanes:
 def sight_probability(sight: Sight, ground: Lanes) -> Lanes:
     exponent = where_less(ground, sight.edge, sight.start, sight.edge) - ground
     exponent = exponent / where_less(ground, sight.edge, sight.scale, sight.far_scale)
-    decay = where_less(ground, sight.edge, 1.0, sight.far) * exp(exponent)
-    along_street = sight.street / maximum(ground, sight.street + 1e-300)
-    over_roofs = 1.0 + sight.over_roofs * 1.25e-6 * ground * ground * ground * exp(ground * (-1 / 150))
-    return minimum((along_street + decay * (1.0 - along_street)) * over_roofs, 1.0)
+    chance = where_less(ground, sight.edge, 1.0, sight.far) * exp(exponent)
+    if which_less(0.0, sight.street):
+        along_street = sight.street / maximum(ground, sight.street)
+        chance = along_street + chance * (1.0 - along_street)
+    if which_less(0.0, sight.over_roofs):
+        chance = chance * (1.0 + sight.over_roofs * 1.25e-6 * ground * ground * ground * exp(ground * (-1 / 150)))
+    return minimum(chance, 1.0)
 
 
 @inline

@@ -14,7 +14,18 @@ import numpy as np
 
 from jaspa_env.kernels.compiler.calls import call_stage, claim
 from jaspa_env.kernels.compiler.jit import inline, int64, kernel, natural, subroutine
-from jaspa_env.kernels.compiler.simd import WIDTH, Lanes, load, load_column, maximum, minimum, splat, store, store_rows
+from jaspa_env.kernels.compiler.simd import (
+    WIDTH,
+    Lanes,
+    load,
+    load_column,
+    maximum,
+    minimum,
+    splat,
+    store,
+    store_rows,
+    where_less,
+)
 from jaspa_env.kernels.vectors.elementary import exp2
 from jaspa_env.kernels.vectors.trigonometry import arctan2
 from jaspa_env.kernels.world import formulas
@@ -37,7 +48,7 @@ class Scratch(NamedTuple):
     east: np.ndarray  # (P C, 8) the way to the user
     north: np.ndarray
     ground: np.ndarray  # (P C, 8) its length
-    blocked: np.ndarray  # (P C, 8) 1 out of sight
+    blocked: np.ndarray  # (P C, 8) 1 out of sight. The rows whose sight is not DRAWN are set once.
     path_db: np.ndarray  # (P C, 8) the shadowing, less the loss
     zenith: np.ndarray  # (W C, 8)
     azimuth: np.ndarray
@@ -62,6 +73,7 @@ class Paths(NamedTuple):
     path: np.ndarray  # (W,) each AP's
     first_ap: np.ndarray  # (P,)
     site: np.ndarray  # (P,)
+    model: np.ndarray  # (P,) equal for the paths that have one path loss
     kind: np.ndarray  # (P,)
     terms: np.ndarray  # (U, or 1 if they are the same for all users, P, PATH_TERMS, 8)
     sight_draws: np.ndarray  # (U, P C, 8), if any path's sight is DRAWN
@@ -79,8 +91,7 @@ class Paths(NamedTuple):
     each_ap: np.ndarray  # (W,) 0 to W - 1
     channel_ap: np.ndarray  # (K,)
     travelled: np.ndarray  # (E, N, 1)
-    distance: np.ndarray  # (E, N, W) to the nearest copy
-    observed: np.ndarray  # (E, N, W) the same, from 0 to 1
+    observed: np.ndarray  # (E, N, W) the distance to the nearest copy, from 0 to 1
     gain: np.ndarray  # (E, N, W) of the strongest copy
     images: np.ndarray  # (E, N or 0, K) the other copies' sum, as a multiple of that
     scratch: Scratch
@@ -128,7 +139,7 @@ def measure_paths(unit: int, paths: Paths) -> None:
     if copies > 1:
         x, y = load_column(paths.unwrapped[e], i, 0) + east, load_column(paths.unwrapped[e], i, 1) + north
         store_rows(paths.unwrapped[e], i, 0, (x, y))
-    metres, observed, wrap, shifts = scratch.results[0], scratch.results[1], paths.link_wrap, paths.shifts
+    observed, wrap, shifts = scratch.results[0], paths.link_wrap, paths.shifts
     for path in range(len(paths.first_ap)):
         site, nearest = paths.aps[e, natural(paths.first_ap[path])], splat(math.inf)
         for copy in range(copies):
@@ -138,36 +149,35 @@ def measure_paths(unit: int, paths: Paths) -> None:
             store(scratch.north, row, 0, north)
             store(scratch.ground, row, 0, ground)
             nearest = minimum(nearest, ground)
-        store(metres, path, 0, nearest)
         store(observed, path, 0, nearest / (nearest + paths.half_side))
-    _write(metres, paths.path, paths.distance[e], i)
     _write(observed, paths.path, paths.observed[e], i)
+
+
+@kernel
+def find_sight(unit: int, paths: Paths) -> None:
+    scratch, copies, draws = paths.scratch, len(paths.shifts), paths.sight_draws[unit]
+    for path in range(len(paths.kind)):
+        if paths.kind[path] == DRAWN:
+            terms = paths.terms[_terms_row(unit, paths), path]
+            sight = Sight(*(_six(terms, SIGHT) + _three(terms, SIGHT + 6))[:7])
+            nearest, depth = _three(terms, SLOPES)[2], _three(terms, PLACE)[1]
+            for row in range(path * copies, (path + 1) * copies):
+                outside = load(scratch.ground, row, 0) - depth
+                store(scratch.blocked, row, 0, formulas.is_blocked(sight, outside, nearest, load(draws, row, 0)))
 
 
 @kernel
 def lose_on_paths(unit: int, paths: Paths) -> None:
     scratch, copies = paths.scratch, len(paths.shifts)
     for path in range(len(paths.kind)):
-        terms, kind, rows = (
-            paths.terms[_terms_row(unit, paths), path],
-            paths.kind[path],
-            range(path * copies, (path + 1) * copies),
-        )
-        slopes = Slopes(*(_six(terms, SLOPES) + _six(terms, SLOPES + 6))[:10])
-        _, depth, wall_db = _three(terms, PLACE)
-        if kind == ONE_SLOPE:
-            for row in rows:
+        terms = paths.terms[_terms_row(unit, paths), path]
+        slopes, wall_db = Slopes(*(_six(terms, SLOPES) + _six(terms, SLOPES + 6))[:10]), _three(terms, PLACE)[2]
+        for row in range(path * copies, (path + 1) * copies):
+            if paths.kind[path] == ONE_SLOPE:
                 loss_db = formulas.first_slope_db(slopes, load(scratch.ground, row, 0))
-                store(scratch.path_db, row, 0, 0.0 - wall_db - loss_db)
-            continue
-        for row in rows:
-            ground, blocked = load(scratch.ground, row, 0), splat(kind == BLOCKED)
-            if kind == DRAWN:
-                sight = Sight(*(_six(terms, SIGHT) + _three(terms, SIGHT + 6))[:7])
-                draw = load(paths.sight_draws[unit], row, 0)
-                blocked = formulas.is_blocked(sight, ground - depth, slopes.nearest, draw)
-            store(scratch.blocked, row, 0, blocked)
-            store(scratch.path_db, row, 0, 0.0 - wall_db - formulas.loss_db(slopes, ground, blocked))
+            else:
+                loss_db = formulas.loss_db(slopes, load(scratch.ground, row, 0), load(scratch.blocked, row, 0))
+            store(scratch.path_db, row, 0, 0.0 - wall_db - loss_db)
 
 
 @kernel
@@ -182,18 +192,21 @@ def shadow_paths(unit: int, paths: Paths) -> None:
         fill_normal_row(paths.keys[copies, e], clock[COMMON_COUNTER] + i // 2, draws[copies, :32])
     common = load(draws, copies, 0)
     travelled = load_column(paths.travelled[e], i, 0) if clock[STARTED] else splat(math.inf)
-    sigma_db = old = new = common
+    in_sight = out_of_sight = (common, common)
     for path in range(len(paths.kind)):
         spread, site = Spread(*_six(paths.terms[_terms_row(unit, paths), path], SPREAD)), natural(paths.site[path])
+        if path == 0 or paths.model[path] != paths.model[path - 1]:
+            in_sight = formulas.drift_weights(travelled, spread.metres)
+            out_of_sight = formulas.drift_weights(travelled, spread.blocked_metres)
         for copy in range(copies):
             row = path * copies + copy
-            if copy == 0 or paths.kind[path] != ONE_SLOPE:
-                ground, blocked = load(scratch.ground, row, 0), load(scratch.blocked, row, 0)
-                sigma_db, metres = formulas.spread_of(spread, ground, blocked)
-                old, new = formulas.drift_weights(travelled, metres)
-            own = load_column(scratch.by_site[copy], 0, site)
-            value = old * load(normal, row, 0) + new * formulas.correlated(own, common, paths.correlation)
+            blocked = load(scratch.blocked, row, 0)
+            old = where_less(0.0, blocked, out_of_sight[0], in_sight[0])
+            new = where_less(0.0, blocked, out_of_sight[1], in_sight[1])
+            fresh = formulas.correlated(load_column(scratch.by_site[copy], 0, site), common, paths.correlation)
+            value = old * load(normal, row, 0) + new * fresh
             store(normal, row, 0, value)
+            sigma_db = formulas.spread_of(spread, load(scratch.ground, row, 0), blocked)[0]
             store(scratch.path_db, row, 0, load(scratch.path_db, row, 0) + sigma_db * value)
 
 
