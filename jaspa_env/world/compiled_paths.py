@@ -189,13 +189,14 @@ class CompiledPaths(Paths):
     def _pack(self) -> Packed:
         """One thread's arrays."""
         copies, n_aps = len(self.shifts), self.gain.shape[2]
-        by_path = aligned((5, len(self._arrays["kind"]) * copies, WIDTH))
-        by_path[3] = np.repeat(self._arrays["kind"] == kernels.BLOCKED, copies)[:, None]
+        east, north, ground, blocked, path_db = aligned((5, len(self._arrays["kind"]) * copies, WIDTH))
+        blocked[...] = np.repeat(self._arrays["kind"] == kernels.BLOCKED, copies)[:, None]
         zenith, azimuth, dbi = aligned((3, n_aps * copies, WIDTH))
         dbi[...] = np.repeat(self._arrays["antenna_terms"][:, kernels.BEAM], copies, axis=0)
-        draws = np.zeros((copies + 1, 5 * WIDTH, self._n_sites), np.float32)
-        rest = zenith, azimuth, dbi, aligned((2, n_aps, WIDTH)), draws.reshape(copies + 1, -1), draws
-        return Packed(kernels.Paths(**self._arrays, scratch=kernels.Scratch(*by_path, *rest)), by_value=(Wrap,))
+        results, by_site = aligned((2, n_aps, WIDTH)), np.zeros((copies + 1, 5 * WIDTH, self._n_sites), np.float32)
+        draws = by_site.reshape(copies + 1, -1)
+        scratch = kernels.Scratch(east, north, ground, blocked, path_db, zenith, azimuth, dbi, results, draws, by_site)
+        return Packed(kernels.Paths(**self._arrays, scratch=scratch), by_value=(Wrap,))
 
     def follow(self, before: np.ndarray | None) -> bool:
         if before is None:

@@ -115,7 +115,7 @@ class Geometry(GainSource):
         sites = np.ascontiguousarray(models.scene.ap_positions[:, cells.first_of_site])
 
         def too_near(users: np.ndarray) -> np.ndarray:
-            return (self.scenario.region.measure(sites, users, users)[0] < least).any(-1)
+            return np.asarray((self.scenario.region.measure(sites, users, users)[0] < least).any(-1))
 
         failure = "min_ap_distance leaves the users almost no room. Lower it, or spread the APs out."
         return redraw(lambda stream: models.draw("placement", stream), too_near, rng.child("placement"), failure)

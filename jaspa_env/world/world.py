@@ -128,13 +128,8 @@ class World:
         source, models = self.source, self.models
         signal = models.scene.signal = np.empty(source.heard.shape)
         heard = source.heard & self.present[..., None] if "presence" in models.values else source.heard
-        given = (
-            *map(_floats, (source.fading, source.path_gain)),
-            np.ascontiguousarray(heard),
-            source.bands,
-            source.order,
-        )
-        run_shared(lambda queue, _: fill_signals(queue, *given, signal), self.threads)
+        given = _floats(source.fading), _floats(source.path_gain), np.ascontiguousarray(heard)
+        run_shared(lambda queue, _: fill_signals(queue, *given, source.bands, source.order, signal), self.threads)
         new, before = models.run("measurement"), self._reports[0] if self._reports else None
         self._reports.append(models.values["measurement"])
         return new or self._reports[0] is not before
