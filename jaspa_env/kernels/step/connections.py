@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from jaspa_env.kernels.compiler.calls import claim
 from jaspa_env.kernels.compiler.jit import inline, kernel, natural
+from jaspa_env.kernels.compiler.simd import WIDTH, load_column, store_rows
 from jaspa_env.kernels.step.state import Channel
+from jaspa_env.kernels.world.elementwise import log10
 
 CONNECTION_FEATURES = ("link_quality", "t310", "preparing", "recent_handover")
 EVENTS = ("link_failure", "handover_failure", "ping_pong")
@@ -155,10 +156,11 @@ def _follow(links: Links, rules: Procedure, channel: Channel, measured: Channel,
 
 @inline
 def _describe(record: np.ndarray, rings: np.ndarray, rules: Procedure, t: int, out: np.ndarray) -> None:
-    out[0] = out[1] = out[2] = out[3] = 0.0
+    """The CONNECTION_FEATURES, but the first before its logarithm."""
+    out[0], out[1], out[2], out[3] = 1.0, 0.0, 0.0, 0.0
     if record[PHASE] == CONNECTED or record[PHASE] == PREPARING:
         margin = _mean(record, rings, 0, rules.qout_window) / rules.qout
-        out[0] = 0.5 * math.log10(min(max(margin, 1.0), 100.0))
+        out[0] = min(max(margin, 1.0), 100.0)
         if record[T310_START] != NONE:
             out[1] = (t - record[T310_START] + 1) / rules.t310
         out[2] = record[PHASE] == PREPARING
@@ -204,3 +206,5 @@ def follow_connections(
             stay[e, i] = t - record[JOINED] + 1
             changed |= (record[SERVING] != before) | (interrupted[e, i] != was_silent)
             _describe(record, links.sinr[e, i], rules, t, links.features[e, i])
+        for i in range(0, present.shape[1], WIDTH):
+            store_rows(links.features[e], i, 0, (0.5 * log10(load_column(links.features[e], i, 0)),))
