@@ -67,6 +67,8 @@ class _Steerable(Antenna):
     tilt: Any
 
     def steered(self, scene: Scene) -> tuple[Self, Any]:
+        if scene.scenario.cells.tilt is None:
+            return self, 0.0
         steered = copy.copy(self)
         steered.tilt = scene.listed(scene.scenario.cells.tilt, self.tilt or np.nan)
         return steered, 0.0
