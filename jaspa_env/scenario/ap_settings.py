@@ -178,9 +178,9 @@ def check_ap_reward(scenario: Any) -> None:
 
 
 def learning_settings(scenario: Any) -> dict[str, Any]:
-    """The preset for APs: episodes of 128 decisions at most, and the best reward for the objective and the link."""
+    """The preset for APs: episodes of 512 decisions at most, and the best reward for the objective and the link."""
     objective, aps_send = scenario.objective, link_of(scenario).aps_send
-    chosen: dict[str, Any] = {"max_cycles": min(128 * scenario.decision_steps, scenario.max_cycles)}
+    chosen: dict[str, Any] = {"max_cycles": min(512 * scenario.decision_steps, scenario.max_cycles)}
     if objective.metric == "supply_power" and service_rate(scenario) is not None:
         return chosen | {"reward": "energy-difference"}
     if objective.user_reward is None:

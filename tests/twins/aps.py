@@ -14,12 +14,11 @@ def rates(net, model, time, level):
     return net.channel_bandwidth * (time * efficiency(model, sinr)).sum(1)
 
 
-def cell_values(snr, ap, weights, level, picks):
-    """(W,) the weighted bit/s/Hz of each cell on one shared channel: of its best user, or of all in equal turns."""
+def cell_values(snr, ap, weights, level):
+    """(W,) the weighted bit/s/Hz of each cell's best user, on one shared channel."""
     signal = snr[range(len(ap)), ap] * level[ap]
     worth = weights * np.log2(1 + signal / (1 + snr @ level - signal))
-    cells = [worth[ap == each] if each in ap else np.zeros(1) for each in range(len(level))]
-    return np.array([each.max() if picks else each.mean() for each in cells])
+    return np.array([worth[ap == each].max(initial=0) for each in range(len(level))])
 
 
 def peak_cases(snr, ap, busy, hertz):

@@ -169,10 +169,13 @@ class ApEpisode:
         self._sums, self.steps = {name: sums.get(name, 0.0) + values for name, values in now.items()}, self.steps + 1
         if self.layout.sends:
             waiting, self._air = self.waiting, self.radio.air(self.radio.snr())
-            self.prices = self.price(self.weights_for(self.measure, waiting, self.weights), waiting, lists=True)
+            self.prices = self.price(self.weights_for(self.measure, waiting, self.weights), waiting)
 
-    def price(self, weights: np.ndarray, cap: np.ndarray, lists: bool = False) -> prices.Prices:
-        """For users (E, N) that are worth `weights` for each bit/s up to `cap`. `lists` adds slots and victims."""
+    def price(self, weights: np.ndarray, cap: np.ndarray, looking_back: bool = False) -> prices.Prices:
+        """For users (E, N) that are worth `weights` for each bit/s up to `cap`.
+
+        `looking_back` holds the schedules of the step that has been played, and lists no slots or victims.
+        """
         users, layout, controls = self.users, self.layout, self.users.controls
         (count, n_users), n_aps, rows = weights.shape, layout.n_aps, prices.FIRST_LEVEL + len(layout.ap_levels_db)
         claims = prices.Claims(
@@ -180,12 +183,13 @@ class ApEpisode:
             floats(self.weights * layout.rate_scale),
             floats(weights),
             floats(cap),
+            users.state.rates > 0 if looking_back and "user" in layout.controls else cap > 0,
             floats(np.where(controls.served == NOBODY, 0.0, controls.ap_level)),
             floats(self.activity),
             10 ** (floats(layout.ap_levels_db) / 10),
             "user" in layout.controls,
         )
-        slots, victims = ((count, n_aps, places if lists else 0) for places in (layout.top, layout.neighbours))
+        slots, victims = ((count, n_aps, 0 if looking_back else places) for places in (layout.top, layout.neighbours))
         out = prices.Prices(
             np.zeros((count, rows, padded(n_users) + 8)),
             *np.zeros((2, count, n_aps, rows)),

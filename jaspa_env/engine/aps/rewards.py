@@ -116,9 +116,11 @@ def _sending_terms(aps: ApEpisode, measure: str) -> _SendingTerms:
     if measure == "energy":
         weights = np.full(cap.shape, SERVICE_PRICE * scenario.harm_weight / aps.layout.rate_scale)
         cap = np.minimum(cap, service_rate(scenario) or 0.0)
-        return _SendingTerms(weights, cap, aps.price(weights, cap), 1.0, aps.supply[1] / aps.energy_unit)
+        return _SendingTerms(
+            weights, cap, aps.price(weights, cap, looking_back=True), 1.0, aps.supply[1] / aps.energy_unit
+        )
     weights = aps.weights_for(measure, cap, aps.weights_before)
-    return _SendingTerms(weights, cap, aps.price(weights, cap), scenario.harm_weight, 0.0)
+    return _SendingTerms(weights, cap, aps.price(weights, cap, looking_back=True), scenario.harm_weight, 0.0)
 
 
 def _gain_by_steering(aps: ApEpisode, measure: str, sleep: np.ndarray, offset_db: np.ndarray) -> np.ndarray:

@@ -33,6 +33,7 @@ class Claims(NamedTuple):
     fair_weight: np.ndarray  # (E, N): rate_scale over the mean throughput. Slots are ranked by it.
     weight: np.ndarray  # (E, N), for each bit/s
     cap: np.ndarray  # (E, N) bit/s
+    exposed: np.ndarray  # (E, N) bool: the users whose loss counts as harm
     level: np.ndarray  # (E, W): the share of its budget with which each AP sends; 0 if it is silent
     activity: np.ndarray  # (E, W): the share that it radiated, as a mean over the last step
     levels: np.ndarray  # (R - 2,)
@@ -113,7 +114,7 @@ def _price_powers(e: int, air: Air, claims: Claims, work: Work, out: Prices) -> 
                 store(cells[ap], row, other, 0.0)
     for i in range(len(work.inr)):
         ap = claims.ap[e, i]
-        if ap < 0 or claims.level[e, ap] == 0.0:
+        if ap < 0 or claims.level[e, ap] == 0.0 or not claims.exposed[e, i]:
             continue
         signal, noise = users[SIGNAL, i] * claims.level[e, ap], users[NOISE, i] + users[COPIES, i] * claims.level[e, ap]
         for other in range(0, n_aps, WIDTH):

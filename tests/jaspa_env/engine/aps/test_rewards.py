@@ -25,13 +25,21 @@ def steps(batch, count=6):
         yield batch.step(rng.integers(batch.n_actions, size=(1, batch.n_agents)))[1][0]
 
 
-def harms(now, weights, picks, power=None):
-    """(W,): what the other cells lose by each AP's present power, or by this one."""
+def with_and_without(batch):
+    """The rates (N,), and those (W, N) with each AP silent in turn."""
+    now, net = batch.now, batch.network()
+    levels = (10 ** (now.power_db[0] / 10) * (np.arange(net.n_aps) != ap) for ap in range(-1, net.n_aps))
+    found = np.array([twin.rates(net, "shannon", now.time_share[0], level) for level in levels])
+    return found[0], found[1:]
+
+
+def harms(now, weights, power):
+    """(W,): what the other cells' best users would lose by this power of each AP."""
     level, found = now.activity[0], []
     for itself in np.eye(len(level), dtype=bool):
         silent, sending = (
-            twin.cell_values(now.snr[0], now.association[0], weights, np.where(itself, each, level), picks)
-            for each in (0.0, level if power is None else power)
+            twin.cell_values(now.snr[0], now.association[0], weights, np.where(itself, each, level))
+            for each in (0.0, power)
         )
         found.append((silent - sending)[~itself].sum() * 1e7)
     return np.array(found)
@@ -50,8 +58,9 @@ def test_sending_is_worth_what_the_network_loses_by_silence(controls, reward):
         weights = before if reward == "fair-difference" else np.full(12, 1 / scale)
         if traffic:
             weights *= np.sqrt(1 + (now.queue[0] + now.delivered[0]) / (scale * 1e-3) / 2)
-        own = np.bincount(now.association[0], weights * now.rates[0], 4)
-        assert_allclose(np.sinh(rewards), (own - harms(now, weights, "user" in controls)) * 4 / 12, atol=1e-8)
+        rates, without = with_and_without(batch)
+        expected = (rates - without) @ weights
+        assert_allclose(np.sinh(rewards), expected * 4 / 12, atol=1e-8)
 
 
 def test_and_likewise_for_energy():
@@ -60,13 +69,10 @@ def test_and_likewise_for_energy():
     for rewards in steps(batch, 30):
         if (now := batch.now).t < 25:
             continue
-        level, cells = now.activity[0], (now.snr[0], now.association[0], np.full(12, 1e7))
-        served = np.minimum(twin.cell_values(*cells, level, True), 2e7)
-        for ap, itself in enumerate(np.eye(4, dtype=bool)):
-            harm = (np.minimum(twin.cell_values(*cells, level * ~itself, True), 2e7) - served)[~itself].sum()
-            own = np.minimum(now.rates[0], 2e7)[now.association[0] == ap].sum()
-            watts = (now.supply_power[0] - fixed)[ap] / (fixed - sleep).min()
-            assert np.sinh(rewards[ap]) == pytest.approx(twin.PRICE * (own - harm) / scale - watts, abs=1e-8)
+        rates, without = with_and_without(batch)
+        served = np.minimum(rates, 2e7).sum() - np.minimum(without, 2e7).sum(1)
+        watts = (now.supply_power[0] - fixed) / (fixed - sleep).min()
+        assert_allclose(np.sinh(rewards), twin.PRICE * served / scale - watts, atol=1e-8)
 
 
 def test_the_features_price_each_action_at_the_last_powers():
@@ -79,14 +85,14 @@ def test_the_features_price_each_action_at_the_last_powers():
             user = now.listed_users[0, :, layout.choices.user[action]]
             signal = snr[user, range(10)]
             worth = weights[user] * 1e7 * np.log2(1 + signal * power / (1 + snr[user] @ level - signal * level))
-            harm = harms(now, weights, True, power)
+            harm = harms(now, weights, power)
             assert_allclose(np.sinh(seen["worth"][:, action]), np.where(user >= 0, worth, 0), rtol=1e-4)
             assert_allclose(np.sinh(seen["harm"][:, action]), harm, rtol=1e-4, atol=1e-8)
             assert_allclose(seen["held"][:, action], np.isclose(level, power))
-        value = twin.cell_values(snr, now.association[0], weights, level, True).sum()
+        value = twin.cell_values(snr, now.association[0], weights, level).sum()
         for ap, itself in enumerate(np.eye(10, dtype=bool)):
             trials = (np.where(itself, power, level) for power in (0, 0.1, 1))
-            best = max(twin.cell_values(snr, now.association[0], weights, each, True).sum() for each in trials)
+            best = max(twin.cell_values(snr, now.association[0], weights, each).sum() for each in trials)
             assert np.sinh(seen["regret"][ap]) == pytest.approx((best - value) * 1e7, rel=1e-4, abs=1e-6)
         others = np.where(batch.turn.reported["victim"][0] >= 0, seen["regret"][batch.turn.reported["victim"][0]], 0)
         assert_allclose(seen["lead"], seen["regret"] - others.max(1), atol=1e-6)
