@@ -110,7 +110,7 @@ def make_state(world: World, layout: Layout) -> State:
         bands=world.source.bands,
         plan=make_plans(world, n_coupled),
         snr=aligned((e, n, k + WIDTH)),
-        snr_by_channel=aligned((n_coupled, k, lanes)),
+        snr_by_channel=aligned((n_coupled if world.link.across_users else 0, k, lanes)),
         inverse_snr=aligned((0 if world.link.scheduled else e, lanes // WIDTH, k, WIDTH)),  # Users water-fill with it.
         links=aligned((e, 4, w, lanes), np.float32),
         sending=aligned((e, 1, lanes), fill=-1.0),
@@ -160,6 +160,7 @@ def make_scratch(layout: Layout) -> Scratch:
         changed=np.zeros(w, bool),
         last_ap=np.zeros(n, np.int64),
         per_user=per_user,
+        across=aligned((layout.n_channels, WIDTH)),
         worst=np.zeros(2),
         column=np.zeros(1, np.int64),
         relief=aligned((2, padded(n))),

@@ -85,7 +85,7 @@ def plan_step(scenario: Scenario, layout: Layout, rewarded: bool) -> Plan:
             measuring += own.report
 
     regret: Stages = ()
-    if not reports_truth and (late or not offered):
+    if not reports_truth and (late or not offered or (layout.view == "ranked" and link.lists_alone)):
         # The uplink's two ways to the regret differ in the last bit, so take that of a step that works out everything.
         from_reports = not link.scheduled and (scenario.measurement is not None or scenario.feedback is not None)
         regret = own.report if from_reports else link.view_stages(layout).offers
@@ -104,7 +104,9 @@ def observation_stages(layout: Layout) -> Stages:
             listed=(*link.listed, offset_listed_offers),
         )
     if layout.view == "ranked":
-        stages += [*link.offers, rank_aps, *link.listed]
+        if not links.link_of(layout).lists_alone:
+            stages += link.offers
+        stages += [rank_aps, *link.listed]
     for block in layout.blocks:
         if isinstance(block.stage, str):
             stages += getattr(link, block.stage)

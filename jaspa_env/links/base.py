@@ -57,6 +57,8 @@ class Link(ABC):
     fixed: Mapping[str, Any]  # the settings that have no meaning here, each with the only value that it may have
     attenuated: tuple[float, float]  # the defaults of that rate model: the attenuation and the cap (TR 36.942, annex A)
     highest_price: float  # in `PricedReports.weight`
+    across_users = True  # whether its coupled stages read `State.snr_by_channel`
+    lists_alone = False  # The ranked view needs no `ViewStages.offers`, and so gives no regret on its way.
     plain_tuples: tuple[type, ...] = ()  # the parts of its arrays that its kernels pass on whole
 
     # Settings
@@ -107,7 +109,7 @@ class Link(ABC):
     # Arrays and stages
 
     def is_coupled(self, scenario: Scenario, layout: Layout) -> bool:
-        """Whether its stages read `State.plan` and `State.snr_by_channel`."""
+        """Whether its stages read `State.plan`."""
         return True
 
     @abstractmethod

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from jaspa_env.kernels.actions import join_action
-from jaspa_env.kernels.compiler.jit import inline, int64, kernel
+from jaspa_env.kernels.compiler.jit import inline, int64, kernel, natural
 from jaspa_env.kernels.compiler.simd import WIDTH, Lanes, load, narrow, store_rows
 from jaspa_env.kernels.step.observe import advantage_of, in_reach, load_rates, next_columns, write_ap
 from jaspa_env.kernels.step.state import AP_WIDTH, FAIR_HARM, HARM, LEAKAGE, OFFERED, RATE, Game
@@ -47,10 +47,11 @@ def observe_actions(e: int, game: Game) -> None:
 def list_offers(e: int, game: Game) -> None:
     """For the ranked view: the same for the AP in each slot."""
     listed, offers, n_aps = game.scratch.ranking.offers, game.work.offers, len(game.scratch.changed)
+    scale = game.rules.bandwidth / game.rules.rate_scale
     for slot in range(len(listed)):
         for i in range(len(game.scratch.sending)):
-            ap = max(int(game.ranking.listed[e, slot, i]), 0)
+            ap = max(int64(game.ranking.listed[e, slot, i]), 0)
             for level in range(len(game.rules.levels)):
+                action = natural(join_action(level, ap, n_aps))
                 for row in range(4):
-                    scale = 1.0 if row == FAIR_HARM else game.rules.bandwidth / game.rules.rate_scale
-                    listed[slot, level, row, i] = offers[join_action(level, ap, n_aps), row, i] * scale
+                    listed[slot, level, row, i] = offers[action, row, i] * (1.0 if row == FAIR_HARM else scale)

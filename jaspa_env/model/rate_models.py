@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaspa_env.errors import InputError, check_choice, check_number, shown
-from jaspa_env.kernels.vectors.efficiency import RateCurve
+from jaspa_env.kernels.vectors.efficiency import RateCurve, make_curve
 from jaspa_env.links import LINKS
 from jaspa_env.support.arrays import real_array
 
@@ -50,14 +50,20 @@ class RateModel:
     def shannon(self) -> bool:
         return self.name == "shannon"
 
+    @property
+    def steps(self) -> tuple[np.ndarray, np.ndarray]:
+        """The linear thresholds (J,), and the value (J,) from each of them on."""
+        thresholds, values = 10 ** (np.array(self.thresholds_db, float) / 10), np.array(self.values, float)
+        return thresholds, np.minimum(values, self.cap) if self.name in ("nr", "table") else values
+
     @cached_property
     def curve(self) -> RateCurve:
         """As the kernels take it."""
-        thresholds, values = 10 ** (np.array(self.thresholds_db, float) / 10), np.array(self.values, float)
+        thresholds, values = self.steps
         if self.name in ("nr", "table"):
-            return RateCurve(2 * float(thresholds[-1]), False, thresholds, np.minimum(values, self.cap))
+            return make_curve(2 * float(thresholds[-1]), False, thresholds, values)
         bits = self.cap / self.values[0] if self.values else self.cap
-        return RateCurve(
+        return make_curve(
             math.inf if bits == math.inf else math.expm1(min(bits, 128) * math.log(2)), True, thresholds, values
         )
 
@@ -65,9 +71,9 @@ class RateModel:
         return {name: value for name, value in vars(self).items() if name != "curve"}
 
     def __call__(self, sinr: ArrayLike) -> np.ndarray:
-        curve = self.curve
+        curve, (thresholds, values) = self.curve, self.steps
         held = np.minimum(sinr, curve.max_sinr)
-        value = 1.0 if self.shannon else np.append(0.0, curve.values)[np.searchsorted(curve.thresholds, held, "right")]
+        value = 1.0 if self.shannon else np.append(0.0, values)[np.searchsorted(thresholds, held, "right")]
         return value * (np.log1p(held) / math.log(2) if curve.logarithmic else np.ones_like(held))
 
     @property
@@ -84,7 +90,7 @@ class RateModel:
             return {"type": self.name, "attenuation": self.values[0], "min_sinr_db": self.thresholds_db[0], **cap}
         if self.shannon or self == rate_model_of("nr"):
             return {"type": self.name, **cap} if cap and self.shannon else self.name
-        return {"type": "table", "thresholds_db": list(self.thresholds_db), "efficiencies": self.curve.values.tolist()}
+        return {"type": "table", "thresholds_db": list(self.thresholds_db), "efficiencies": self.steps[1].tolist()}
 
 
 def _column(name: str, given: Any, low: float, high: float) -> list[float]:
@@ -135,7 +141,7 @@ def _read(setting: Any, link: str) -> RateModel:
         )
         least = check_number("rate_model's min_sinr_db", settings.get("min_sinr_db", -10.0), -300, 200)
         model = RateModel(name, cap or LINKS[link].attenuated[1], (least,), (attenuation,))
-        if model.curve.max_sinr < model.curve.thresholds[0]:
+        if model.curve.max_sinr < model.steps[0][0]:
             raise InputError(f"rate_model reaches its cap of {model.cap:g} bit/s/Hz below min_sinr_db={least:g}.")
         return model
     if name == "nr":

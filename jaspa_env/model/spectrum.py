@@ -67,7 +67,7 @@ def make_plan(bands: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     channels = np.arange(n_channels)
     run_start = np.maximum.accumulate(np.where(np.concatenate([[False], joined]), 0, channels))
     starts = channels[(channels - run_start) % WIDTH == 0]
-    blocks, n_pieces = frequency[starts], len(starts)
+    blocks, n_pieces = np.unique(frequency[starts], return_inverse=True)[1], len(starts)
     plan[FREQUENCY, :-1], plan[AP_PIECES, : len(bands)] = frequency, starts.searchsorted(bands)
     plan[START, :n_pieces], plan[START, n_pieces], plan[BLOCK, :n_pieces] = starts, n_channels, blocks
     plan[BLOCK_PIECES, 1:] = np.cumsum(np.bincount(blocks, minlength=n_channels))

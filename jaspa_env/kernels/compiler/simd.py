@@ -281,6 +281,41 @@ def sqrt(typing: Any, value: Any) -> Any:
     return _common(value)(value), _codegen(lambda builder, vector: _call(builder, "sqrt", vector))
 
 
+def _permute(builder: Any, table: Any, places: Any) -> Any:
+    """table[places]. LLVM makes one instruction of this where the processor has one."""
+    result = table
+    for lane in map(ir.IntType(32), range(WIDTH)):
+        item = builder.extract_element(table, builder.extract_element(places, lane))
+        result = builder.insert_element(result, item, lane)
+    return result
+
+
+@intrinsic
+def search_tree(typing: Any, tree: Any, start: Any, leaves: Any, value: Any) -> Any:
+    """A binary search among 15 thresholds in each lane. `kernels.vectors.efficiency` lays the tree out.
+
+    It reads four vectors of thresholds from tree[start], and two of results from tree[leaves].
+    """
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(tree)(context, builder, values[0]).data
+        indices = ir.VectorType(ir.IntType(value.number.bitwidth), WIDTH)
+        places = indices([0] * WIDTH)
+
+        def entries(first: Any, row: int) -> Any:
+            pointer = builder.gep(data, [builder.add(first, first.type(row * WIDTH))])
+            return _permute(builder, builder.load(builder.bitcast(pointer, value.vector.as_pointer()), align=4), places)
+
+        for row, step in enumerate((4, 2, 1)):
+            below = builder.fcmp_ordered("<", values[3], entries(values[1], row))
+            places = builder.select(below, places, builder.add(places, indices([step] * WIDTH)))
+        below = builder.fcmp_ordered("<", values[3], entries(values[1], 3))
+        return builder.select(below, entries(values[2], 0), entries(values[2], 1))
+
+    assert tree.dtype == value.number
+    return value(tree, types.intp, types.intp, value), codegen
+
+
 def _less_bits(builder: Any, a: Any, b: Any) -> Any:
     return builder.zext(builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(WIDTH)), ir.IntType(64))
 

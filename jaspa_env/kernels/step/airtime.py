@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaspa_env.kernels.compiler.jit import inline, natural, subroutine
+from jaspa_env.kernels.compiler.jit import inline, natural
+from jaspa_env.kernels.compiler.simd import WIDTH, load, splat, store, total, where_equal, where_less
 from jaspa_env.kernels.step.cells import cell_of
 from jaspa_env.kernels.step.queues import QUEUE
 from jaspa_env.kernels.step.state import Game
@@ -35,22 +36,22 @@ def make_airtime(n_users: int, width: int) -> Airtime:
 def _share_again(
     work: Airtime, users: np.ndarray, count: int, k: int, time: np.ndarray, bits: np.ndarray, usual: np.ndarray
 ) -> None:
-    booked = held = best = 0.0
-    heir = -1
+    """On channels k to k + 7."""
+    booked = held = best = splat(0.0)
+    heir = splat(-1.0)
     for i in users:
-        booked += time[i, k]
+        booked = booked + load(time, i, k)
     for i in work.waiting[:count]:
-        held += time[i, k]
-        if len(usual) and bits[i, k] / max(usual[i], 1e-100) > best:
-            best, heir = bits[i, k] / max(usual[i], 1e-100), i
+        held = held + load(time, i, k)
+        if len(usual):
+            ratio = load(bits, i, k) / max(usual[i], 1e-100)
+            best, heir = where_less(best, ratio, ratio, best), where_less(best, ratio, i, heir)
     for i in work.waiting[:count]:
-        if held > 0.0:
-            work.share[i, k] = booked * (time[i, k] / held)
-        else:
-            work.share[i, k] = booked if i == heir else 0.0
+        inherited = where_equal(heir, i, booked, 0.0)
+        store(work.share, i, k, where_less(0.0, held, booked * (load(time, i, k) / held), inherited))
 
 
-@subroutine
+@inline
 def pass_on_airtime(e: int, game: Game, work: Airtime, ap: int, bits: np.ndarray, usual: np.ndarray) -> None:
     """Play one cell's step from `controls.time`, and set `used` and `rate` for its users.
 
@@ -62,22 +63,23 @@ def pass_on_airtime(e: int, game: Game, work: Airtime, ap: int, bits: np.ndarray
     unit, count, elapsed = 1.0 / (game.rules.bandwidth * game.queues.step_seconds), 0, 0.0
     for i in users:
         work.waiting[count], work.rate[i], count = i, 0.0, count + 1  # `rate` first adds up what is sent.
-        for k in range(b):
-            work.used[i, k], work.share[i, k] = 0.0, time[i, k]
+        for k in range(0, b, WIDTH):
+            store(work.used, i, k, 0.0)
+            store(work.share, i, k, load(time, i, k))
     while count:
         span, first_done, kept = 1.0 - elapsed, -1, 0
         for i in work.waiting[:count]:
             speed, left = 0.0, max(queue[i] * unit - work.rate[i], 0.0)
-            for k in range(b):
-                speed += work.share[i, k] * bits[i, k]
+            for k in range(0, b, WIDTH):
+                speed += total(load(work.share, i, k) * load(bits, i, k))
             if left < speed * span:
                 span, first_done = left / speed, i
             work.speed[i] = speed
         elapsed += span
         for i in work.waiting[:count]:
             work.rate[i] += work.speed[i] * span
-            for k in range(b):
-                work.used[i, k] += work.share[i, k] * span
+            for k in range(0, b, WIDTH):
+                store(work.used, i, k, load(work.used, i, k) + load(work.share, i, k) * span)
             if i == first_done:
                 work.rate[i] = work.rate[i] / elapsed if elapsed > 0.0 else work.speed[i]
             else:
@@ -85,5 +87,5 @@ def pass_on_airtime(e: int, game: Game, work: Airtime, ap: int, bits: np.ndarray
         if first_done < 0:
             return
         count = kept
-        for k in range(b):
+        for k in range(0, b, WIDTH):
             _share_again(work, users, count, k, time, bits, usual)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaspa_env.kernels.compiler.jit import inline, natural
+from jaspa_env.kernels.compiler.jit import inline, int64, natural
 from jaspa_env.kernels.step.state import Game
 
 
@@ -20,6 +20,23 @@ def cell_of(e: int, game: Game, ap: int) -> tuple[np.ndarray, int, int]:
     """The users that send to an AP, and its band."""
     first, b = band_of(e, game, ap)
     return game.scratch.senders[game.scratch.starts[ap] : game.scratch.starts[ap + 1]], first, b
+
+
+@inline
+def sort_senders(sending: np.ndarray, starts: np.ndarray, senders: np.ndarray) -> None:
+    """From each user's AP, or -1: AP w gets the users senders[starts[w]:starts[w + 1]]. `starts` is (W + 2,)."""
+    for place in range(len(starts)):
+        starts[place] = 0
+    for i in range(len(senders)):
+        if sending[i] >= 0:
+            starts[natural(int64(sending[i]) + 2)] += 1
+    for place in range(2, len(starts)):
+        starts[place] += starts[natural(place - 1)]
+    for i in range(len(senders)):
+        if sending[i] >= 0:
+            place = natural(int64(sending[i]) + 1)
+            senders[natural(starts[place])] = i
+            starts[place] += 1
 
 
 @inline

@@ -61,9 +61,7 @@ def _row(snr: np.ndarray, i: int, k: int) -> Lanes:
 def _load_bands(e: int, game: Game, i: int) -> None:
     """Turn the SNRs to run across users i to i + 7, and sum them over each band."""
     state, snr, worst = game.state, game.state.snr[e], splat(0.0)
-    across, column = (
-        (state.snr_by_channel[e], i) if len(state.snr_by_channel) else (state.inverse_snr[e, i // WIDTH], 0)
-    )
+    across, column = (state.snr_by_channel[e], i) if len(state.snr_by_channel) else (game.scratch.across, 0)
     for k in range(0, len(across), WIDTH):
         for j in range(0, WIDTH, 4):
             rows = _row(snr, i + j, k), _row(snr, i + j + 1, k), _row(snr, i + j + 2, k), _row(snr, i + j + 3, k)

@@ -9,12 +9,12 @@ from __future__ import annotations
 import math
 
 from jaspa_env.kernels.compiler.jit import inline, kernel
-from jaspa_env.kernels.compiler.simd import WIDTH, highest, load, minimum, store
+from jaspa_env.kernels.compiler.simd import WIDTH, highest, load, minimum, store, store_rows
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.kernels.step.queues import QUEUE, WAITING
 from jaspa_env.kernels.step.state import Game
 from jaspa_env.kernels.step.throughput import OTHER_STEPS, expected_throughput
-from jaspa_env.kernels.vectors.elementary import log2
+from jaspa_env.kernels.vectors.elementary import asinh, log2
 
 # The rows of `Scratch.relief`: the bit/s/Hz that one victim would gain if each other user, alone, fell silent; and
 # each user's cost to all victims so far.
@@ -89,9 +89,11 @@ def geomean_difference_reward(e: int, game: Game) -> None:
     """
     relief, rules, rates = game.scratch.relief, game.rules, game.state.rates[e]
     for i in range(len(rates)):
-        own = math.log((rates[i] / _other_steps(e, game, i) + 1.0) * (OTHER_STEPS / (1.0 + OTHER_STEPS)))
-        harm = rules.harm_weight * math.log(2.0) * relief[COST, i]
-        game.now.rewards[e, i] = math.asinh((1.0 + OTHER_STEPS) * (own - harm))
+        relief[RELIEF, i] = rates[i] / _other_steps(e, game, i)
+    for i in range(0, len(rates), WIDTH):
+        own = log2((load(relief, RELIEF, i) + 1.0) * (OTHER_STEPS / (1.0 + OTHER_STEPS)))
+        net = (own - rules.harm_weight * load(relief, COST, i)) * ((1.0 + OTHER_STEPS) * math.log(2.0))
+        store_rows(game.now.rewards[e][:, None], i, 0, (asinh(net),))
 
 
 @kernel

@@ -68,22 +68,24 @@ def _sum_spill(e: int, game: Game, i: int) -> None:
         for lane in range(WIDTH):
             ap = int(listed[slot, i + lane])
             bands[slot, 0, lane] = EMPTY if ap == EMPTY else _band(e, game, ap)
+    for ap in range(len(scratch.scores)):  # In a loop of their own, these overlap in the processor.
+        snr = narrow_exp2(minimum(load_narrow(game.ranking.gain[e], ap, i) * BITS_SCALE, 120.0)) - 1.0
+        store(scratch.scores, ap, 0, maximum(snr, 0.0))
     for ap in range(len(scratch.scores)):
         senders = reports.load[e, ap] if len(reports.load) else float(game.state.load[e, ap])
         if senders <= 0.0:
             continue
         here = where_equal(narrow(load(game.state.sending[e], 0, i)), ap, 1.0, 0.0)
         others = maximum(narrow(senders) - here, 0.0)
-        snr = narrow_exp2(minimum(load_narrow(game.ranking.gain[e], ap, i) * BITS_SCALE, 120.0)) - 1.0
         for slot in range(top):
             on_band = where_equal(load_narrow(bands[slot], 0, 0), _band(e, game, ap), others, 0.0)
             store(bands[slot], 1, 0, where_equal(load_narrow(listed, slot, i), ap, others * own_cell, on_band))
         for level in range(n_levels):
-            each = ln_1p(maximum(snr, 0.0) * (game.rules.levels[level] / HARMLESS_INR))
-            for slot in range(top):
-                store(
-                    spill[slot], level, 0, fma(each, load_narrow(bands[slot], 1, 0), load_narrow(spill[slot], level, 0))
-                )
+            if game.rules.levels[level] > 0.0:
+                each = ln_1p(load_narrow(scratch.scores, ap, 0) * (game.rules.levels[level] * (1 / HARMLESS_INR)))
+                for slot in range(top):
+                    before = load_narrow(spill[slot], level, 0)
+                    store(spill[slot], level, 0, fma(each, load_narrow(bands[slot], 1, 0), before))
 
 
 @inline

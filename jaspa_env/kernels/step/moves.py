@@ -6,6 +6,7 @@ import numpy as np
 
 from jaspa_env.kernels.actions import split_action
 from jaspa_env.kernels.compiler.jit import kernel
+from jaspa_env.kernels.step.cells import sort_senders
 from jaspa_env.kernels.step.state import Controls, Game, Users
 
 
@@ -37,7 +38,7 @@ def group_users(e: int, game: Game) -> None:
     """Set state.sending (N,), budget (N,) and load (W,); sort the senders by AP; mark the cells whose game changed."""
     users, state, scratch, reachable = game.users, game.state, game.scratch, game.now.channel.reachable[e]
     n_users, n_aps = reachable.shape
-    sending, starts, changed = state.sending[e, 0], scratch.starts, scratch.changed
+    sending, changed = state.sending[e, 0], scratch.changed
     for ap in range(n_aps):
         changed[ap], state.load[e, ap] = game.now.new_gains, 0
     for i in range(n_users):
@@ -56,11 +57,4 @@ def group_users(e: int, game: Game) -> None:
         if before >= 0:
             changed[before] |= now != before
         state.budget[e, i] = budget
-    starts[0] = starts[1] = 0
-    for ap in range(n_aps):
-        starts[ap + 2] = starts[ap + 1] + state.load[e, ap]
-    for i in range(n_users):
-        if sending[i] >= 0:
-            slot = int(sending[i]) + 1
-            scratch.senders[starts[slot]] = i
-            starts[slot] += 1
+    sort_senders(scratch.sending, scratch.starts, scratch.senders)

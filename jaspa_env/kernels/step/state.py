@@ -164,6 +164,7 @@ class Scratch(NamedTuple):
     changed: np.ndarray  # (W,) bool: the cells whose users, levels or gains are new
     last_ap: np.ndarray  # (N,): `sending` of the step before
     per_user: np.ndarray  # (5, L): numbers of each user, where vectors can read them
+    across: np.ndarray  # (K, 8): eight users' SNRs, where there is no `snr_by_channel`
     worst: np.ndarray  # (2,): the largest gap and SNR in this thread's environments
     column: np.ndarray  # (1,): how much of the observation is written
     relief: np.ndarray  # (2, L); see `kernels.step.difference_rewards`

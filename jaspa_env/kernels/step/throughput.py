@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from jaspa_env.kernels.compiler.jit import inline, kernel
@@ -23,7 +24,9 @@ def moving_mean(mean: Any, newest: Any, weight: float, count: float) -> Any:
 @inline
 def expected_throughput(e: int, game: Game, i: int, t: int) -> float:
     """T after step t, in bit/s. The first steps say little of the episode's mean, so it starts with S added."""
-    return game.state.throughput[e, RECENT, i] + game.rules.rate_scale * (FAIR_FLOOR + 0.8 ** min(t, 100))
+    return game.state.throughput[e, RECENT, i] + game.rules.rate_scale * (
+        FAIR_FLOOR + math.pow(0.8, float(min(t, 100)))
+    )
 
 
 @kernel

@@ -14,9 +14,12 @@ _CACHE_LINE = 64  # bytes
 
 
 def aligned(shape: tuple[int, ...], dtype: Any = np.float64, fill: float = 0.0) -> np.ndarray:
-    """A new array that starts on a cache line, so that no whole vector of it lies across two."""
+    """A new array that starts on a cache line, so that no whole vector of it lies across two.
+
+    A spare line follows it, so a vector can be read from its last element.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    memory = np.zeros(size + 2 * _CACHE_LINE, np.uint8)
     array = np.ndarray(shape, dtype, memory, -memory.ctypes.data % _CACHE_LINE)
     if fill:
         array.fill(fill)

@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaspa_env.kernels.compiler.jit import inline
-from jaspa_env.kernels.compiler.simd import WIDTH, Lanes, first_lanes, highest, load, minimum, total, where_less
+from jaspa_env.kernels.compiler.jit import inline, int64
+from jaspa_env.kernels.compiler.simd import WIDTH, Lanes, first_lanes, load, maximum, minimum, search_tree, total
 from jaspa_env.kernels.vectors.elementary import log2, log2_1p
+
+# A tree holds 15 thresholds in four vectors. Two vectors of values follow, and two of the next thresholds above.
+_STEPS, _VALUES, _NEXT, _TREE = 15, 4 * WIDTH, 6 * WIDTH, 8 * WIDTH
 
 
 class RateCurve(NamedTuple):
@@ -19,22 +22,34 @@ class RateCurve(NamedTuple):
 
     max_sinr: float
     logarithmic: bool
-    thresholds: np.ndarray  # (J,) linear, rising
-    values: np.ndarray  # (J,)
+    trees: np.ndarray  # the thresholds and their values, laid out for `search_tree`
+    narrow_trees: np.ndarray  # the same in float32
+
+
+def make_curve(max_sinr: float, logarithmic: bool, thresholds: np.ndarray, values: np.ndarray) -> RateCurve:
+    """From linear thresholds (J,) and their values (J,). Both must rise."""
+    limits, trees = np.append(thresholds, np.inf), np.zeros((-(-len(thresholds) // _STEPS), _TREE // WIDTH, WIDTH))
+    passed = 2 * np.arange(WIDTH)  # how many of a tree's thresholds are known to be reached, at each place
+    for tree, first in zip(trees, range(0, len(thresholds), _STEPS), strict=True):
+        tree[:4] = [limits.take(first + passed + half - 1, mode="clip") for half in (8, 4, 2, 1)]
+        reached = np.minimum(first + np.array([passed, passed + 1]), len(thresholds))
+        tree[4:6], tree[6:] = np.append(0.0, values)[reached], limits[reached]
+        if first:  # Below its first threshold, an earlier tree has the answer.
+            tree[4::2, 0] = 0.0
+    return RateCurve(max_sinr, logarithmic, trees.ravel(), trees.ravel().astype(np.float32))
 
 
 @inline
 def is_shannon(curve: RateCurve) -> bool:
     """Sums of Shannon's rates are logarithms of products, which are far quicker. So callers have a way for each."""
-    return len(curve.thresholds) == 0
+    return len(curve.trees) == 0
 
 
 @inline
-def _look_up(curve: RateCurve, sinr: Lanes) -> Lanes:
+def _look_up(trees: np.ndarray, leaves: int, sinr: Lanes) -> Lanes:
     value = minimum(sinr, 0.0)
-    if highest(sinr) >= curve.thresholds[0]:  # Most links to far APs carry nothing.
-        for j in range(len(curve.thresholds)):
-            value = where_less(sinr, curve.thresholds[j], value, curve.values[j])
+    for start in range(0, len(trees), _TREE):
+        value = maximum(search_tree(trees, start, start + leaves, sinr), value)
     return value
 
 
@@ -43,7 +58,7 @@ def efficiency(curve: RateCurve, sinr: Lanes) -> Lanes:
     held = minimum(sinr, curve.max_sinr)
     if is_shannon(curve):
         return log2(held + 1.0)
-    value = _look_up(curve, held)
+    value = _look_up(curve.trees, int64(_VALUES), held)
     return value * log2(held + 1.0) if curve.logarithmic else value
 
 
@@ -51,8 +66,14 @@ def efficiency(curve: RateCurve, sinr: Lanes) -> Lanes:
 def narrow_efficiency(curve: RateCurve, sinr: Lanes) -> Lanes:
     """In float32, for a curve other than Shannon's."""
     held = minimum(sinr, curve.max_sinr)
-    value = _look_up(curve, held)
+    value = _look_up(curve.narrow_trees, int64(_VALUES), held)
     return value * log2_1p(held) if curve.logarithmic else value
+
+
+@inline
+def next_threshold(curve: RateCurve, sinr: Lanes) -> Lanes:
+    """The lowest threshold above the SINR, or infinity."""
+    return _look_up(curve.trees, int64(_NEXT), sinr)
 
 
 @inline

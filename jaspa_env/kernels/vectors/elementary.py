@@ -6,7 +6,7 @@ import math
 
 from jaspa_env.kernels.compiler.bits import nearest_power, power_of_two, split
 from jaspa_env.kernels.compiler.jit import inline
-from jaspa_env.kernels.compiler.simd import Lanes, fma, maximum, minimum, narrow
+from jaspa_env.kernels.compiler.simd import Lanes, fma, maximum, minimum, narrow, sqrt, where_less
 
 _EXP2_SERIES = tuple(math.log(2.0) ** power / math.factorial(power) for power in range(12, -1, -1))
 
@@ -21,6 +21,13 @@ def log2(value: Lanes) -> Lanes:
     low = fma(fma(square, 1 / 7, 1 / 5), fourth, fma(square, 1 / 3, 1.0))
     high = fma(fma(square, 1 / 15, 1 / 13), fourth, fma(square, 1 / 11, 1 / 9))
     return fma(z * (2.0 / math.log(2.0)), fma(high, fourth * fourth, low), exponent)
+
+
+@inline
+def asinh(x: Lanes) -> Lanes:
+    """To an absolute 1e-13, for float64 lanes up to 1e150."""
+    size = log2(maximum(x, 0.0 - x) + sqrt(fma(x, x, 1.0))) * math.log(2.0)
+    return where_less(x, 0.0, 0.0 - size, size)
 
 
 @inline

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from jaspa_env.kernels.compiler.simd import WIDTH
@@ -27,6 +29,7 @@ def make_arrays(episode: Episode) -> DownlinkArrays:
         drawn=np.zeros((e, w)),
         image_fading=image_fading,
         images=np.zeros((*image_fading.shape[:2], k + WIDTH)),
+        images_by_channel=aligned((len(image_fading), k, padded(image_fading.shape[1]))),
         airtime=np.ones((e, k + WIDTH)),
         quality=aligned((e, n, b)),
         bits=aligned((e, n, b)),
@@ -44,10 +47,11 @@ def make_arrays(episode: Episode) -> DownlinkArrays:
 def make_scratch(episode: Episode) -> DownlinkScratch:
     n, n_frequencies = episode.scenario.n_users, episode.state.plan[:, FREQUENCY].max() + 1
     return DownlinkScratch(
-        members=np.zeros(n + 1, np.int64),
-        heard=np.zeros(n_frequencies),
+        heard=aligned((padded(episode.widest_band) + WIDTH,), fill=1.0),
         tangents=np.zeros((4, padded(episode.widest_band))),
         by_frequency=aligned((n_frequencies, 4 * WIDTH)),
+        by_channel=aligned((episode.scenario.n_channels, WIDTH)),
+        crowding=np.array([0.0, *(others * math.log1p(1.0 / others) for others in range(1, n + 1))]),
         offers=aligned((episode.scenario.n_aps, 4, padded(n))),
         airtime=make_airtime(n, padded(episode.widest_band)),
         equal=np.ones(n),

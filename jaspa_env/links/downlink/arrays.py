@@ -23,6 +23,7 @@ class DownlinkArrays(NamedTuple):
     drawn: np.ndarray  # (E, W) watts, unless it is down
     image_fading: np.ndarray  # the world's own array; see `GainSource`
     images: np.ndarray  # (E, N or 0, K + 8)
+    images_by_channel: np.ndarray  # (E, K, L or 0): the same
     airtime: np.ndarray  # (E, K + 8)
     quality: np.ndarray  # (E, N, B)
     bits: np.ndarray  # (E, N, B)
@@ -41,10 +42,11 @@ class DownlinkArrays(NamedTuple):
 class DownlinkScratch(NamedTuple):
     """`Game.work`: one thread's working memory."""
 
-    members: np.ndarray  # (N + 1,) int64
-    heard: np.ndarray  # (F,)
+    heard: np.ndarray  # (B + 8,)
     tangents: np.ndarray  # (4, B)
     by_frequency: np.ndarray  # (F, 4 * 8), for eight users
+    by_channel: np.ndarray  # (K, 8), for eight users
+    crowding: np.ndarray  # (N + 1,): m ln(1 + 1 / m) for m other users
     offers: np.ndarray  # (W, 4, L): ACTION_FEATURES, in bit/s/Hz but for the last
     airtime: Airtime
     equal: np.ndarray  # (N,) ones

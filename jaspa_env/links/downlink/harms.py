@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaspa_env.kernels.compiler.jit import inline, kernel, subroutine
+from jaspa_env.kernels.compiler.jit import inline, kernel
+from jaspa_env.kernels.compiler.simd import WIDTH, load, total
 from jaspa_env.kernels.step.cells import cell_of
 from jaspa_env.kernels.step.difference_rewards import COST, RELIEF, add_cost, can_be_harmed, clear_row
 from jaspa_env.kernels.step.queues import QUEUE
 from jaspa_env.kernels.step.state import Game
 from jaspa_env.links.downlink.schedule import MAX_RATE
-from jaspa_env.links.downlink.step import used_time
+from jaspa_env.links.downlink.step import used_times
 
 
 @inline
@@ -27,15 +28,17 @@ def _next_best(e: int, game: Game, senders: np.ndarray, silent: int, k: int) -> 
     return best
 
 
-@subroutine
+@inline
 def _relieve(e: int, game: Game, victim: int) -> None:
     """A silent user's time goes evenly to the others of its cell that have bits left, or under max-rate to the best
     of them. If it was alone, its AP may fall asleep.
     """
     relief, link, scratch = game.scratch.relief, game.link, game.scratch
-    for ap in range(len(scratch.changed)):
-        if game.state.load[e, ap] == 1:
-            relief[RELIEF, scratch.senders[scratch.starts[ap]]] = link.asleep[e, 0, ap, victim]
+    if not link.scheduling.always_on:
+        for ap in range(len(scratch.changed)):
+            if game.state.load[e, ap] == 1:
+                relief[RELIEF, scratch.senders[scratch.starts[ap]]] = link.asleep[e, 0, ap, victim]
+    times = used_times(e, game)[0]
     (senders, _, b), waiting = cell_of(e, game, scratch.sending[victim]), 0
     for user in senders:
         if _wants_more(e, game, user):
@@ -44,12 +47,13 @@ def _relieve(e: int, game: Game, victim: int) -> None:
         if user == victim:
             continue
         heirs = waiting - 1 if _wants_more(e, game, user) else waiting
+        if link.scheduling.scheduler != MAX_RATE:
+            for k in range(0, b, WIDTH):
+                relief[RELIEF, user] += total(load(times, user, k) * (1.0 / heirs) * load(link.bits[e], victim, k))
+            continue
         for k in range(b):
-            time = used_time(e, game, user, k)
-            if link.scheduling.scheduler != MAX_RATE:
-                relief[RELIEF, user] += time * (1.0 / heirs) * link.bits[e, victim, k]
-            elif time > 0.0 and _next_best(e, game, senders, user, k) == victim:
-                relief[RELIEF, user] += time * link.bits[e, victim, k]
+            if times[user, k] > 0.0 and _next_best(e, game, senders, user, k) == victim:
+                relief[RELIEF, user] += times[user, k] * link.bits[e, victim, k]
 
 
 @kernel

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.kernels.compiler.simd import WIDTH
-from jaspa_env.kernels.power.shared import FREQUENCY
 from jaspa_env.kernels.search.moves import Profiles
 from jaspa_env.kernels.vectors.arrays import padded
 from jaspa_env.links.base import Episode, Network
@@ -30,15 +29,17 @@ def make_scheduling(settings: Any, widest_band: int, tolerance: float, max_sweep
 
 
 def _make_game(
-    snr: np.ndarray, images: np.ndarray, bands: np.ndarray, frequency: np.ndarray, ap: np.ndarray
+    snr: np.ndarray, images: np.ndarray, bands: np.ndarray, plan: np.ndarray, ap: np.ndarray
 ) -> DownlinkGame:
     n, k, b = len(ap), int(bands[-1]), padded(int(np.diff(bands).max()))
     return DownlinkGame(
         snr=snr,
         images=images,
         bands=bands,
-        frequency=frequency,
+        plan=plan,
         ap=np.array(ap, np.int64),
+        starts=np.zeros(len(bands) + 1, np.int64),
+        senders=np.zeros(n, np.int64),
         power=np.zeros(k + WIDTH),
         airtime=np.ones(k + WIDTH),
         quality=np.zeros((n, b)),
@@ -46,8 +47,7 @@ def _make_game(
         bits=np.zeros((n, b)),
         average=np.zeros(n),
         rate=np.zeros(n),
-        members=np.zeros(n + 1, np.int64),
-        heard=np.zeros(frequency[:k].max() + 1),
+        heard=np.ones(b + WIDTH),
         tangents=np.zeros((4, b)),
     )
 
@@ -66,7 +66,7 @@ def solve(network: Network, ap: np.ndarray, tolerance: float, max_sweeps: int) -
         return np.pad(values.take(order, 1), ((0, 0), (0, WIDTH)))
 
     images = network.gains[:0] if network.image_gains is None else network.image_gains
-    game = _make_game(snr(network.gains), snr(images), bands.copy(), network.plan[FREQUENCY].copy(), ap)
+    game = _make_game(snr(network.gains), snr(images), bands.copy(), network.plan.copy(), ap)
     gap, sweeps = solve_downlink(game, make_scheduling(network, widest, tolerance, max_sweeps))
     power = game.time * game.power[channels_of(bands, ap, game.time.shape[1])] * network.ap_power[ap, None]
     return power, game.rate, gap, sweeps
@@ -75,7 +75,7 @@ def solve(network: Network, ap: np.ndarray, tolerance: float, max_sweeps: int) -
 def standing_of(episode: Episode, member: int, snr: np.ndarray, ap: np.ndarray, floor: float, banked: Any) -> Standing:
     """A member of a batch as the search reads it, with these SNRs (N, K + 8) and APs (N,)."""
     state = episode.state
-    game = _make_game(snr, episode.arrays.images[member], state.bands[member], state.plan[member, FREQUENCY], ap)
+    game = _make_game(snr, episode.arrays.images[member], state.bands[member], state.plan[member], ap)
     n_aps = len(game.bands) - 1
     by_ap = np.zeros(n_aps), np.zeros(n_aps, np.int64), np.zeros(n_aps, bool)
     return Standing(game, episode.arrays.scheduling, floor, *by_ap, game.ap.copy(), np.zeros(len(ap)) + banked)

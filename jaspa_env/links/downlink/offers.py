@@ -14,8 +14,6 @@ Its fair_harm is then that harm over the others' mean rate, plus the floor.
 
 from __future__ import annotations
 
-import math
-
 from jaspa_env.kernels.compiler.jit import boolean, inline, kernel, subroutine
 from jaspa_env.kernels.compiler.simd import (
     WIDTH,
@@ -75,11 +73,6 @@ def _on_band(e: int, game: Game, ap: int, i: int, told: bool) -> tuple[Lanes, La
 
 
 @inline
-def _crowding(others: int) -> float:
-    return others * math.log1p(1.0 / others) if others > 0 else 0.0
-
-
-@subroutine
 def _weigh_ap(e: int, game: Game, ap: int, told: bool) -> None:
     """It also runs between steps, when the scratch's lists of senders are another environment's."""
     link, out, reports = game.link, game.work.offers[ap], game.now.reports
@@ -90,7 +83,8 @@ def _weigh_ap(e: int, game: Game, ap: int, told: bool) -> None:
         if n <= 1:
             lost += total(load(link.asleep[e, 0], ap, i))
             lost_fair += total(load(link.asleep[e, 1], ap, i))
-    staying, joining, floor = _crowding(n - 1), _crowding(n), FAIR_FLOOR * game.rules.rate_scale / game.rules.bandwidth
+    staying, joining = game.work.crowding[max(n - 1, 0)], game.work.crowding[n]
+    floor = FAIR_FLOOR * game.rules.rate_scale / game.rules.bandwidth
     for i in range(0, lanes, WIDTH):
         here = where_equal(load(game.state.sending[e], 0, i), ap, 1.0, 0.0)
         others = maximum((reports.load[e, ap] if told else float(n)) - here, 0.0)

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaspa_env.kernels.compiler.jit import inline, natural, subroutine
-from jaspa_env.kernels.compiler.simd import WIDTH, first_lanes, load, maximum, splat, store, total, where_less
+from jaspa_env.kernels.compiler.bits import only
+from jaspa_env.kernels.compiler.jit import inline, int64, natural, subroutine
+from jaspa_env.kernels.compiler.simd import WIDTH, Lanes, first_lanes, load, maximum, splat, store, total, where_less
+from jaspa_env.kernels.power.shared import AP_PIECES, BLOCK, BLOCK_PIECES, SHARERS, START
 from jaspa_env.kernels.vectors.efficiency import RateCurve, efficiency
 
 SCHEDULERS = ("round-robin", "proportional-fair", "max-rate")
@@ -33,8 +35,10 @@ class DownlinkGame(NamedTuple):
     snr: np.ndarray  # (N, K + 8), with the whole budget of the channel's AP
     images: np.ndarray  # (N or 0, K + 8): the same for that AP's copies at other sites, together
     bands: np.ndarray  # (W + 1,)
-    frequency: np.ndarray  # (K or more,)
+    plan: np.ndarray  # (6, K + 1); see `kernels.power.shared`
     ap: np.ndarray  # (N,) int64; -1 for a user that nothing is sent to
+    starts: np.ndarray  # (W + 2,) and (N,), from `sort_senders`
+    senders: np.ndarray
     power: np.ndarray  # (K + 8,): the share of its AP's budget
     airtime: np.ndarray  # (K + 8,): the share of the step in which it sends there
     quality: np.ndarray  # (N, B): the SINR for each unit of that share
@@ -42,12 +46,11 @@ class DownlinkGame(NamedTuple):
     bits: np.ndarray  # (N, B): the bit/s/Hz while it is served
     average: np.ndarray  # (N,): the mean of its rate times its AP's load; 0 for none yet
     rate: np.ndarray  # (N,) bit/s/Hz, summed over the channels
-    members: np.ndarray  # (N + 1,) int64: scratch, as are the last two
-    heard: np.ndarray  # (F,)
+    heard: np.ndarray  # (B + 8,): scratch, as is the last
     tangents: np.ndarray  # (4, B)
 
 
-# This or the scheduled uplink's game. Both have bands, ap, power, quality, time, bits, average and members.
+# This or the scheduled uplink's game. Both have bands, starts, senders, power, quality, time, bits and average.
 EitherGame = Any
 
 
@@ -57,13 +60,22 @@ def band_at(game: EitherGame, ap: int) -> tuple[int, int]:
 
 
 @inline
-def gather_users(game: EitherGame, ap: int) -> int:
-    """List an AP's users at the start of `members`, and count them."""
-    count = 0
-    for i in range(len(game.ap)):
-        game.members[natural(count)] = i
-        count += 1 if game.ap[i] == ap else 0
-    return count
+def cell_at(game: EitherGame, ap: int) -> tuple[np.ndarray, int, int]:
+    """The users that send to an AP, and its band."""
+    first, b = band_at(game, ap)
+    return game.senders[natural(game.starts[ap]) : natural(game.starts[ap + 1])], first, b
+
+
+@inline
+def pieces_of(plan: np.ndarray, ap: int) -> range:
+    return range(natural(plan[AP_PIECES, natural(ap)]), natural(plan[AP_PIECES, natural(ap + 1)]))
+
+
+@inline
+def piece_at(plan: np.ndarray, piece: int) -> tuple[int, int, int]:
+    """A piece's first channel, how many it has, and 8 times the number of its block."""
+    start = plan[START, natural(piece)]
+    return start, plan[START, natural(piece + 1)] - start, WIDTH * plan[BLOCK, natural(piece)]
 
 
 @inline
@@ -73,39 +85,41 @@ def set_flat(game: DownlinkGame, ap: int, awake: bool) -> None:
         game.power[k], game.airtime[k] = 1.0 / b if awake else 0.0, 1.0
 
 
-@subroutine
+@inline
 def wake_aps(game: DownlinkGame, always_on: bool) -> None:
     """Flat power at each AP that has a user."""
     for ap in range(len(game.bands) - 1):
-        set_flat(game, ap, always_on)
-    if always_on:
-        return
-    for i in range(len(game.ap)):
-        if game.ap[i] >= 0 and game.power[game.bands[game.ap[i]]] == 0.0:
-            set_flat(game, game.ap[i], True)
+        set_flat(game, ap, always_on or game.starts[ap] < game.starts[ap + 1])
+
+
+@inline
+def _add_senders(game: DownlinkGame, heard: Lanes, snr: np.ndarray, i: int, block: int, skipped: int) -> Lanes:
+    """Add what user i hears of each piece of a block, but the one that starts at channel `skipped`."""
+    for sharer in range(game.plan[BLOCK_PIECES, natural(block)], game.plan[BLOCK_PIECES, natural(block + 1)]):
+        k = game.plan[SHARERS, natural(sharer)]
+        signal = load(snr, i, k) * load(game.power, 0, k) * load(game.airtime, 0, k)
+        heard = heard + only(-1 if k != skipped else 0, signal)
+    return heard
 
 
 @subroutine
-def hear_cell(game: DownlinkGame, shared: bool, ap: int, users: np.ndarray) -> None:
+def hear(game: DownlinkGame, shared: bool, users: np.ndarray) -> None:
     """quality_ik = snr_ik / (1 + sum_c snr_ic power_c airtime_c)
 
     The sum is over the other APs' channels of that frequency. The copies of every AP, its own included, add to it.
     """
-    (first, b), heard, frequency = band_at(game, ap), game.heard, game.frequency
     for i in users:
-        snr = game.snr[natural(i)]
-        if shared:
-            for f in range(len(heard)):
-                heard[f] = 1.0
-            for k in range(game.bands[-1]):
-                heard[natural(frequency[k])] += (
-                    0.0 if first <= k < first + b else snr[k] * game.power[k] * game.airtime[k]
-                )
-            if len(game.images):
-                for k in range(game.bands[-1]):
-                    heard[natural(frequency[k])] += game.images[i, k] * game.power[k] * game.airtime[k]
-        for k in range(b):
-            game.quality[i, k] = snr[first + k] / (heard[frequency[first + k]] if shared else 1.0)
+        ap = natural(game.ap[natural(i)])
+        first, b = band_at(game, ap)
+        for piece in pieces_of(game.plan, ap):
+            (start, _, column), heard = piece_at(game.plan, piece), splat(1.0)
+            if shared:
+                heard = _add_senders(game, heard, game.snr, i, column // WIDTH, start)
+                if len(game.images):
+                    heard = _add_senders(game, heard, game.images, i, column // WIDTH, int64(-1))
+            store(game.heard, 0, start - first, heard)
+        for k in range(0, b, WIDTH):
+            store(game.quality, i, k, first_lanes(load(game.snr, i, first + k) / load(game.heard, 0, k), b - k))
 
 
 @inline
@@ -119,7 +133,7 @@ def measure_bits(game: EitherGame, curve: RateCurve, i: int, first: int, b: int)
     return whole
 
 
-@subroutine
+@inline
 def give_to_best(game: EitherGame, b: int, users: np.ndarray) -> None:
     """Max-rate: each channel goes to the user with the highest SINR, or to the first of several."""
     for k in range(b):
@@ -154,30 +168,36 @@ def _share_fairly(game: EitherGame, curve: RateCurve, first: int, b: int, users:
             store(game.time, i, k, first_lanes(load(game.time, i, k) / weights, b - k))
 
 
-@subroutine
-def share_time(game: EitherGame, rules: Scheduling, ap: int, users: np.ndarray) -> None:
-    """Set `time` from the SINRs `quality` * `power`. The scheduled uplink calls it too, with a game of its own."""
-    first, b = band_at(game, ap)
+@inline
+def share_equally(game: EitherGame, b: int, users: np.ndarray) -> None:
     for i in users:
         for k in range(0, game.time.shape[1], WIDTH):
             store(game.time, i, k, first_lanes(splat(1.0 / len(users)), b - k))
+
+
+@inline
+def share_time(game: EitherGame, rules: Scheduling, ap: int, users: np.ndarray) -> None:
+    """Set `time` from the SINRs `quality` * `power`. The scheduled uplink calls it too, with a game of its own."""
+    first, b = band_at(game, ap)
+    share_equally(game, b, users)
     if rules.scheduler == MAX_RATE:
         give_to_best(game, b, users)
     elif rules.scheduler == PROPORTIONAL_FAIR:
         _share_fairly(game, rules.curve, first, b, users)
 
 
-@subroutine
+@inline
 def schedule_cell(game: DownlinkGame, rules: Scheduling, ap: int, users: np.ndarray) -> None:
     """Set `quality` and `time` for the users of an AP, which has some."""
-    hear_cell(game, rules.shared, ap, users)
+    hear(game, rules.shared, users)
     share_time(game, rules, ap, users)
 
 
-@subroutine
+@inline
 def schedule(game: DownlinkGame, rules: Scheduling) -> None:
     wake_aps(game, rules.always_on)
+    hear(game, rules.shared, game.senders[: game.starts[-1]])
     for ap in range(len(game.bands) - 1):
-        users = game.members[: gather_users(game, ap)]
+        users = cell_at(game, ap)[0]
         if len(users):
-            schedule_cell(game, rules, ap, users)
+            share_time(game, rules, ap, users)

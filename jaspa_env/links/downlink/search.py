@@ -11,16 +11,17 @@ import numpy as np
 
 from jaspa_env.kernels.compiler.jit import boolean, inline, int64, kernel, subroutine
 from jaspa_env.kernels.search.moves import user_utility
+from jaspa_env.kernels.step.cells import sort_senders
 from jaspa_env.links.downlink.schedule import (
     DownlinkGame,
     Scheduling,
-    gather_users,
+    cell_at,
     schedule,
     schedule_cell,
     set_flat,
     wake_aps,
 )
-from jaspa_env.links.downlink.transmit import rate_cell, transmit, water_fill_cell
+from jaspa_env.links.downlink.transmit import set_rates, transmit, water_fill_cell
 
 LEAST_GAIN = 1e-7
 NEAR = 4  # An AP may take another's place if it is among this many strongest of one of that one's users.
@@ -50,6 +51,7 @@ def _solve_all(now: Standing, keep: bool) -> float:
     game, whole = now.game, 0.0
     for i in range(len(game.ap)):
         game.average[i] = 0.0
+    sort_senders(game.ap, game.starts, game.senders)
     schedule(game, now.rules)
     transmit(game, now.rules)
     if keep:
@@ -68,7 +70,7 @@ def _solve_all(now: Standing, keep: bool) -> float:
 @subroutine
 def _solve_cell(now: Standing, ap: int) -> float:
     """One cell's objective, where no other AP's power depends on it."""
-    game, value, users = now.game, 0.0, now.game.members[: gather_users(now.game, ap)]
+    game, value, users = now.game, 0.0, cell_at(now.game, ap)[0]
     if len(users):
         for i in users:
             game.average[i] = 0.0
@@ -76,7 +78,7 @@ def _solve_cell(now: Standing, ap: int) -> float:
         schedule_cell(game, now.rules, ap, users)
         if now.rules.water_fills:
             water_fill_cell(game, ap, users)
-        rate_cell(game, now.rules.curve, ap, users)
+        set_rates(game, now.rules.curve, users)
     for i in users:
         value += _utility(now, i)
     return value
@@ -93,6 +95,8 @@ def _move(now: Standing, i: int, target: int, keep: bool) -> float:
         for value in now.value:
             gain -= value
         gain += _solve_all(now, keep)
+    else:
+        sort_senders(game.ap, game.starts, game.senders)
     for ap, change in ((home, -1), (target, 1)):
         if ap >= 0 and not everywhere:
             value = _solve_cell(now, ap)
@@ -101,6 +105,7 @@ def _move(now: Standing, i: int, target: int, keep: bool) -> float:
                 now.value[ap], now.load[ap] = value, now.load[ap] + change
     game.ap[i] = target if keep else home
     if everywhere:
+        sort_senders(game.ap, game.starts, game.senders)
         wake_aps(game, rules.always_on)
     return gain
 

@@ -4,8 +4,20 @@ from __future__ import annotations
 
 import math
 
-from jaspa_env.kernels.compiler.jit import inline, kernel
-from jaspa_env.kernels.compiler.simd import WIDTH, Lanes, load, load_column, maximum, splat, store, where_equal
+import numpy as np
+
+from jaspa_env.kernels.compiler.jit import inline, kernel, natural
+from jaspa_env.kernels.compiler.simd import (
+    WIDTH,
+    Lanes,
+    first_lanes,
+    load,
+    load_column,
+    maximum,
+    splat,
+    store,
+    where_equal,
+)
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.kernels.power.shared import FREQUENCY
 from jaspa_env.kernels.step.cells import band_of, cell_of
@@ -13,7 +25,7 @@ from jaspa_env.kernels.step.state import Game
 from jaspa_env.kernels.vectors.efficiency import efficiency
 from jaspa_env.kernels.vectors.elementary import log2
 from jaspa_env.links.downlink.arrays import BEST, BEST_USER, SECOND
-from jaspa_env.links.downlink.schedule import AVERAGING, MAX_RATE, DownlinkGame, hear_cell, schedule
+from jaspa_env.links.downlink.schedule import AVERAGING, MAX_RATE, DownlinkGame, hear, schedule
 from jaspa_env.links.downlink.transmit import transmit
 
 SIGNAL, HEARD, TIME, BITS = 0, 8, 16, 24  # in a row of DownlinkScratch.by_frequency: each user's own link there
@@ -21,30 +33,34 @@ SIGNAL, HEARD, TIME, BITS = 0, 8, 16, 24  # in a row of DownlinkScratch.by_frequ
 
 @inline
 def game_of(e: int, game: Game) -> DownlinkGame:
-    link, scratch = game.link, game.work
+    state, scratch, link = game.state, game.scratch, game.link
     return DownlinkGame(
-        game.state.snr[e], link.images[e], game.state.bands[e], game.state.plan[e, FREQUENCY], game.scratch.sending,
+        state.snr[e], link.images[e], state.bands[e], state.plan[e], scratch.sending, scratch.starts, scratch.senders,
         game.controls.ap_power[e], link.airtime[e], link.quality[e], game.controls.time[e], link.bits[e],
-        link.average[e], link.rate[e], scratch.members, scratch.heard, scratch.tangents,
+        link.average[e], link.rate[e], game.work.heard, game.work.tangents,
     )  # fmt: skip
 
 
 @inline
-def used_time(e: int, game: Game, i: int, k: int) -> float:
-    """From the schedule, or under traffic what the queues made of it in this step."""
-    return game.work.airtime.used[i, k] if len(game.queues.stats) else game.controls.time[e, i, k]
+def used_times(e: int, game: Game) -> tuple[np.ndarray]:
+    """(N, B) from the schedule, or under traffic what the queues made of it in this step. Numba needs the tuple."""
+    return (game.work.airtime.used if len(game.queues.stats) else game.controls.time[e],)
 
 
 @inline
 def _load_images(e: int, game: Game) -> None:
-    channel, images = game.now.channel, game.link.images[e]
-    for i in range(len(images)):
-        for ap in range(len(game.scratch.changed)):
-            for k in range(game.state.bands[e, ap], game.state.bands[e, ap + 1]):
-                given = channel.order[e, k]
-                images[i, k] = (
-                    game.link.image_fading[e, i, given] * channel.path_gain[e, i, ap] / channel.noise[e, given]
+    channel, images, fading = game.now.channel, game.link.images[e], game.link.image_fading[e]
+    for ap in range(len(game.scratch.changed) if len(images) else 0):
+        first, b = band_of(e, game, ap)
+        for k in range(first, first + b):
+            given = natural(channel.order[e, k])
+            for i in range(0, len(images), WIDTH):
+                gain = load_column(fading, i, given) * load_column(channel.path_gain[e], i, ap)
+                store(
+                    game.link.images_by_channel[e], k, i, first_lanes(gain / channel.noise[e, given], len(images) - i)
                 )
+            for i in range(len(images)):
+                images[i, k] = game.link.images_by_channel[e, k, i]
 
 
 @inline
@@ -58,10 +74,10 @@ def _book_airtime(e: int, game: Game) -> None:
             for i in users:
                 booked += game.controls.time[e, i, k]
             if len(users) and booked < 1.0 - 1e-9:  # `schedule` set it to 1.
-                game.link.airtime[e, first + k], blank = booked, True
+                game.link.airtime[e, first + k] = booked
+                blank |= game.controls.ap_power[e, first + k] > 0.0
     if blank:
-        for ap in range(len(game.scratch.changed)):
-            hear_cell(game_of(e, game), game.link.scheduling.shared, ap, cell_of(e, game, ap)[0])
+        hear(game_of(e, game), game.link.scheduling.shared, game.scratch.senders[: game.scratch.starts[-1]])
 
 
 @kernel
@@ -92,7 +108,7 @@ def send_to_users(e: int, game: Game) -> None:
 
 @inline
 def _images(e: int, game: Game, k: int, i: int) -> Lanes:
-    return load_column(game.link.images[e], i, k) if game.link.images.shape[1] else splat(0.0)
+    return load(game.link.images_by_channel[e], k, i) if game.link.images.shape[1] else splat(0.0)
 
 
 @inline
@@ -107,35 +123,29 @@ def _mean_power(e: int, game: Game, k: int) -> float:
 
 
 @inline
-def _signal(e: int, game: Game, ap: int, k: int, i: int) -> Lanes:
-    """What users i to i + 7 would hear of channel k from another AP. If one left it empty, it could fall silent."""
-    signal = _with_images(e, game, k, i) * _mean_power(e, game, k)
-    if game.state.load[e, ap] == 1 and not game.link.scheduling.always_on:
-        return where_equal(load(game.state.sending[e], 0, i), ap, 0.0, signal)
-    return signal
-
-
-@inline
 def _add_other_cells(e: int, game: Game, i: int) -> None:
     """Sum over each frequency's other channels: up, then down, so that none is subtracted.
 
-    An AP's own copies count too. They would wake with it.
+    An AP's own copies count too. They would wake with it. And if a user left its AP empty, that could fall silent.
     """
-    sums, out = game.work.by_frequency, game.link.interference[e]
+    sums, signals, out = game.work.by_frequency, game.work.by_channel, game.link.interference[e]
     frequency, n_aps = game.state.plan[e, FREQUENCY], len(game.scratch.changed)
     for f in range(len(sums)):
         store(sums, f, 0, 1.0)
         store(sums, f, WIDTH, 0.0)
     for ap in range(n_aps):
-        first, b = band_of(e, game, ap)
+        (first, b), load_ = band_of(e, game, ap), game.state.load[e, ap]
+        sleeper = ap if load_ == 1 and not game.link.scheduling.always_on else n_aps
         for k in range(first, first + b):
-            own = _mean_power(e, game, k) if game.state.load[e, ap] else 1.0 / b
-            store(out, k, i, load(sums, frequency[k], 0) + _images(e, game, k, i) * own)
-            store(sums, frequency[k], 0, load(sums, frequency[k], 0) + _signal(e, game, ap, k, i))
-    for ap in range(n_aps - 1, -1, -1):
-        for k in range(game.state.bands[e, ap], game.state.bands[e, ap + 1]):
-            store(out, k, i, load(out, k, i) + load(sums, frequency[k], WIDTH))
-            store(sums, frequency[k], WIDTH, load(sums, frequency[k], WIDTH) + _signal(e, game, ap, k, i))
+            power, below = _mean_power(e, game, k), load(sums, frequency[k], 0)
+            signal = where_equal(load(game.state.sending[e], 0, i), sleeper, 0.0, _with_images(e, game, k, i) * power)
+            store(out, k, i, below + _images(e, game, k, i) * (power if load_ else 1.0 / b))
+            store(signals, k, 0, signal)
+            store(sums, frequency[k], 0, below + signal)
+    for k in range(len(signals) - 1, -1, -1):
+        f = frequency[natural(k)]
+        store(out, k, i, load(out, k, i) + load(sums, f, WIDTH))
+        store(sums, f, WIDTH, load(sums, f, WIDTH) + load(signals, k, 0))
 
 
 @inline
@@ -164,7 +174,7 @@ def measure_other_cells(e: int, game: Game) -> None:
         for k in range(first, first + b):
             heard = 0.0
             for i in users:
-                heard += game.link.interference[e, k, i]
+                heard += game.link.interference[e, k, natural(i)]
             game.link.mean_interference[e, k] = heard / len(users) if len(users) else 1.0
         if game.link.scheduling.scheduler == MAX_RATE:
             _find_rivals(e, game, ap)
@@ -185,7 +195,7 @@ def list_own_links(e: int, game: Game, i: int) -> None:
                 row = rows[frequency[first + k]]
                 row[SIGNAL + lane] = game.state.snr[e, user, first + k] * game.controls.ap_power[e, first + k]
                 row[HEARD + lane] = link.interference[e, first + k, user]
-                row[TIME + lane], row[BITS + lane] = used_time(e, game, user, k), link.bits[e, user, k]
+                row[TIME + lane], row[BITS + lane] = used_times(e, game)[0][user, k], link.bits[e, user, k]
 
 
 @inline

@@ -6,9 +6,9 @@ from jaspa_env.kernels.compiler.jit import inline, kernel
 from jaspa_env.kernels.step.airtime import MAX_ROUNDS, SETTLED, pass_on_airtime
 from jaspa_env.kernels.step.cells import band_of, cell_of, sum_on_band
 from jaspa_env.kernels.step.state import SCHEDULED, Game
-from jaspa_env.links.downlink.schedule import MAX_RATE, ROUND_ROBIN, hear_cell
+from jaspa_env.links.downlink.schedule import MAX_RATE, ROUND_ROBIN, hear
 from jaspa_env.links.downlink.step import game_of
-from jaspa_env.links.downlink.transmit import rate_cell
+from jaspa_env.links.downlink.transmit import set_rates
 
 
 @inline
@@ -46,8 +46,8 @@ def follow_queues(e: int, game: Game) -> None:
             users = cell_of(e, game, ap)[0]
             if len(users):
                 if round_:
-                    hear_cell(downlink, rules.shared, ap, users)
-                    rate_cell(downlink, rules.curve, ap, users)
+                    hear(downlink, rules.shared, users)
+                    set_rates(downlink, rules.curve, users)
                 changed |= _drain_cell(e, game, ap)
         if not (changed and rules.shared):
             return

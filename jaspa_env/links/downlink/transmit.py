@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from jaspa_env.kernels.compiler.jit import inline, kernel, subroutine
+from jaspa_env.kernels.compiler.jit import inline, kernel, natural, subroutine
 from jaspa_env.kernels.compiler.simd import (
     WIDTH,
     first_lanes,
@@ -19,15 +19,16 @@ from jaspa_env.kernels.compiler.simd import (
     where_less,
 )
 from jaspa_env.kernels.constants import LN2
+from jaspa_env.kernels.step.cells import sort_senders
 from jaspa_env.kernels.vectors.efficiency import RateCurve
 from jaspa_env.links.downlink.schedule import (
     MAX_RATE,
     DownlinkGame,
     Scheduling,
     band_at,
-    gather_users,
+    cell_at,
     give_to_best,
-    hear_cell,
+    hear,
     measure_bits,
     schedule,
 )
@@ -111,26 +112,26 @@ def water_fill_cell(game: DownlinkGame, ap: int, users: np.ndarray, budget: floa
 
 
 @subroutine
-def rate_cell(game: DownlinkGame, curve: RateCurve, ap: int, users: np.ndarray) -> None:
+def set_rates(game: DownlinkGame, curve: RateCurve, users: np.ndarray) -> None:
     """rate_i = sum_k time_ik efficiency(power_k quality_ik)"""
-    first, b = band_at(game, ap)
     for i in users:
+        (first, b), rate = band_at(game, natural(game.ap[natural(i)])), 0.0
         measure_bits(game, curve, i, first, b)
-        game.rate[i] = 0.0
         for k in range(0, b, WIDTH):
-            game.rate[i] += total(load(game.time, i, k) * load(game.bits, i, k))
+            rate += total(load(game.time, i, k) * load(game.bits, i, k))
+        game.rate[natural(i)] = rate
 
 
 @inline
 def _hear_again(game: DownlinkGame, rules: Scheduling, ap: int, users: np.ndarray) -> None:
     """The other cells' powers have changed, and with them which user is best."""
-    if rules.shared and rules.water_fills:
-        hear_cell(game, rules.shared, ap, users)
+    if rules.shared:
+        hear(game, rules.shared, users)
         if rules.scheduler == MAX_RATE:
             give_to_best(game, band_at(game, ap)[1], users)
 
 
-@subroutine
+@inline
 def transmit(game: DownlinkGame, rules: Scheduling, levels: np.ndarray | None = None) -> tuple[float, int]:
     """After `schedule`, APs water-fill in turn. Returns the largest gain in the last sweep, and the sweeps.
 
@@ -140,7 +141,7 @@ def transmit(game: DownlinkGame, rules: Scheduling, levels: np.ndarray | None = 
     while rules.water_fills and sweeps < rules.max_sweeps and (sweeps == 0 or gain > rules.tolerance):
         gain, sweeps = 0.0, sweeps + 1
         for ap in range(len(game.bands) - 1):
-            users = game.members[: gather_users(game, ap)]
+            users = cell_at(game, ap)[0]
             if len(users):
                 _hear_again(game, rules, ap, users)
                 gained = water_fill_cell(game, ap, users, 1.0 if levels is None else levels[ap])
@@ -149,14 +150,15 @@ def transmit(game: DownlinkGame, rules: Scheduling, levels: np.ndarray | None = 
     for i in range(len(game.rate)):
         game.rate[i] = 0.0
     for ap in range(len(game.bands) - 1):
-        users = game.members[: gather_users(game, ap)]
-        if len(users):
+        users = cell_at(game, ap)[0]
+        if rules.water_fills and len(users):
             _hear_again(game, rules, ap, users)
-            rate_cell(game, rules.curve, ap, users)
+    set_rates(game, rules.curve, game.senders[: game.starts[-1]])
     return gain, sweeps
 
 
 @kernel
 def solve_downlink(game: DownlinkGame, rules: Scheduling) -> tuple[float, int]:
+    sort_senders(game.ap, game.starts, game.senders)
     schedule(game, rules)
     return transmit(game, rules)

@@ -8,18 +8,19 @@ import numpy as np
 
 from jaspa_env.errors import InputError, check_choice, shown
 from jaspa_env.kernels.compiler.simd import WIDTH
-from jaspa_env.kernels.power.shared import FREQUENCY
+from jaspa_env.kernels.power.shared import BLOCK
 from jaspa_env.kernels.search.moves import Profiles, Utility
-from jaspa_env.kernels.vectors.arrays import padded
+from jaspa_env.kernels.vectors.arrays import aligned, padded
 from jaspa_env.links.base import Episode, Layout, Network, Scenario, ScheduledLink, StepStages, ViewStages
 from jaspa_env.links.downlink.instant import make_scheduling
 from jaspa_env.links.downlink.schedule import Scheduling
 from jaspa_env.links.observe_offers import list_offers, observe_actions, observe_aps
 from jaspa_env.links.scheduled import arrays
 from jaspa_env.links.scheduled.harms import sum_harms
-from jaspa_env.links.scheduled.offers import report_truth, weigh_offers
+from jaspa_env.links.scheduled.offers import report_truth, weigh_listed_offers, weigh_offers
+from jaspa_env.links.scheduled.prices import price_actions
 from jaspa_env.links.scheduled.search import Standing, search_actions, value_moves
-from jaspa_env.links.scheduled.step import schedule_users, send_to_aps
+from jaspa_env.links.scheduled.step import schedule_users, send_to_aps, take_turns
 from jaspa_env.links.scheduled.traffic import follow_queues
 from jaspa_env.links.scheduled.transmit import SWEEPS, ScheduledGame, solve_scheduled
 from jaspa_env.links.uplink.link import Uplink
@@ -28,30 +29,31 @@ from jaspa_env.support.streams import Streams
 from jaspa_env.support.user_code import function_name
 
 
-def _make_game(snr: np.ndarray, bands: np.ndarray, frequency: np.ndarray, ap: np.ndarray) -> ScheduledGame:
+def _make_game(snr: np.ndarray, bands: np.ndarray, plan: np.ndarray, ap: np.ndarray) -> ScheduledGame:
     """From the SNRs (N, K or more) and the APs (N,), at full power."""
     n, k, b = len(ap), int(bands[-1]), padded(int(np.diff(bands).max()))
-    by_channel, sending = np.zeros((k, padded(n))), np.full(padded(n), -1.0)
-    by_channel[:, :n], sending[:n] = snr[:, :k].T, ap
+    spaced = aligned((n, k + WIDTH))
+    spaced[:, :k] = snr[:, :k]
     return ScheduledGame(
-        snr=by_channel,
+        snr=spaced,
         bands=bands.copy(),
-        frequency=frequency.copy(),
-        ap=sending,
+        plan=plan.copy(),
+        ap=np.array(ap, np.int64),
+        starts=np.zeros(len(bands) + 1, np.int64),
+        senders=np.zeros(n, np.int64),
         budget=np.ones(n),
-        spectrum=np.zeros((frequency[:k].max() + 1, padded(n))),
-        received=np.ones(k),
+        spectrum=aligned((n, WIDTH * (plan[BLOCK].max() + 1))),
+        received=aligned((k + WIDTH,), fill=1.0),
         average=np.zeros(n),
         rate=np.zeros(n),
         power=np.zeros(k + WIDTH),
-        members=np.zeros(padded(n) + 1, np.int64),
-        tangents=np.zeros((4, b)),
-        **{name: np.zeros((n, b)) for name in ("time", "share", "quality", "sinr", "bits")},
+        tangents=aligned((4, b)),
+        **{name: aligned((n, b)) for name in ("time", "share", "quality", "sinr", "bits")},
     )
 
 
 def _standing(episode: Episode, e: int, snr: np.ndarray, actions: np.ndarray, floor: float, banked: Any) -> Standing:
-    game = _make_game(snr, episode.state.bands[e], episode.state.plan[e, FREQUENCY], actions)
+    game = _make_game(snr, episode.state.bands[e], episode.state.plan[e], actions)
     banked, rough = np.zeros(len(actions)) + banked, np.zeros(episode.layout.n_actions)
     kept, levels = (game.time.copy(), game.share.copy(), game.spectrum.copy()), episode.rules.levels
     return Standing(game, episode.arrays.scheduling, floor, levels, banked, np.array(actions), kept, rough)
@@ -66,6 +68,8 @@ class ScheduledUplink(ScheduledLink):
     attenuated = Uplink.attenuated
     highest_price = 1e6
     sweeps = SWEEPS
+    across_users = False
+    lists_alone = True
     plain_tuples = (Scheduling,)
 
     def check(self, scenario: Scenario, shared: bool) -> None:
@@ -112,7 +116,7 @@ class ScheduledUplink(ScheduledLink):
     def step_stages(self, scenario: Scenario, layout: Layout) -> StepStages:
         return StepStages(
             before=(),
-            decide=(schedule_users,),
+            decide=(take_turns,) if scenario.scheduler == "round-robin" else (take_turns, schedule_users),
             measure=(send_to_aps, follow_queues) if layout.traffic else (send_to_aps,),
             radiated=(measure_radiated,),
             harms=(sum_harms,),
@@ -121,11 +125,14 @@ class ScheduledUplink(ScheduledLink):
 
     def view_stages(self, layout: Layout) -> ViewStages:
         return ViewStages(
-            aps=(weigh_offers, observe_aps), actions=(observe_actions,), offers=(weigh_offers,), listed=(list_offers,)
+            aps=(weigh_offers, price_actions, observe_aps),
+            actions=(observe_actions,),
+            offers=(weigh_offers,),
+            listed=(weigh_listed_offers,) if layout.measured else (price_actions, list_offers, weigh_listed_offers),
         )
 
     def powers_seen(self, episode: Episode) -> tuple[np.ndarray, np.ndarray]:
-        return episode.state.budget, episode.arrays.received
+        return episode.state.budget, episode.arrays.received[:, :-WIDTH]
 
     def sinr(self, episode: Episode) -> np.ndarray:
         return episode.arrays.sinr
@@ -135,7 +142,7 @@ class ScheduledUplink(ScheduledLink):
     ) -> tuple[np.ndarray, np.ndarray, float, int]:
         order, bands, widest = network.band_order
         snr = network.gains * network.max_power[:, None] / network.noise  # An AP out of reach is still disturbed.
-        game = _make_game(snr.take(order, 1), bands, network.plan[FREQUENCY], ap)
+        game = _make_game(snr.take(order, 1), bands, network.plan, ap)
         gap, sweeps = solve_scheduled(game, make_scheduling(network, widest, tolerance, max_sweeps))
         return game.share * network.max_power[:, None], game.rate, gap, sweeps
 

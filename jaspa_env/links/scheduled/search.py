@@ -14,14 +14,15 @@ from jaspa_env.kernels.actions import join_action, split_action
 from jaspa_env.kernels.compiler.jit import inline, int64, kernel, subroutine
 from jaspa_env.kernels.compiler.simd import WIDTH, load, store
 from jaspa_env.kernels.search.moves import user_utility
-from jaspa_env.links.downlink.schedule import Scheduling, gather_users
+from jaspa_env.kernels.step.cells import sort_senders
+from jaspa_env.links.downlink.schedule import Scheduling, cell_at
 from jaspa_env.links.scheduled.transmit import (
     ScheduledGame,
+    fall_silent,
     measure,
-    schedule,
+    play_step,
     schedule_cell,
     set_powers,
-    transmit,
 )
 
 LEAST_GAIN = 1e-4
@@ -69,8 +70,7 @@ def _solve(now: Standing, i: int, action: int) -> float:
     for j in range(len(now.action)):
         _place(now, j, action if j == i else now.action[j])
         now.game.average[j] = 0.0
-    schedule(now.game, now.rules)
-    transmit(now.game, now.rules)
+    play_step(now.game, now.rules)
     _copy((now.game.time, now.game.share, now.game.spectrum), now.kept)
     return _objective(now)
 
@@ -80,16 +80,14 @@ def _try_roughly(now: Standing, i: int, action: int) -> float:
     """The same from the last solve's powers, if only the cells that it leaves and joins reply. It changes none."""
     game, home = now.game, now.game.ap[i]
     _place(now, i, action)
-    for f in range(len(game.spectrum)):
-        game.spectrum[f, i] = 0.0
-    left = int(home) if home != game.ap[i] else -1
-    for ap in (int(game.ap[i]), left):
-        users = game.members[: gather_users(game, ap)]
-        if ap >= 0 and len(users):
-            for j in users:
+    fall_silent(game, i)
+    sort_senders(game.ap, game.starts, game.senders)
+    for ap in (game.ap[i], home if home != game.ap[i] else -1):
+        if ap >= 0:
+            for j in cell_at(game, ap)[0]:
                 game.average[j] = 0.0
-            schedule_cell(game, now.rules, ap, users)
-            set_powers(game, now.rules, ap, users)
+            schedule_cell(game, now.rules, ap)
+            set_powers(game, now.rules, ap)
     measure(game, now.rules)
     _place(now, i, now.action[i])
     _copy(now.kept, (game.time, game.share, game.spectrum))

@@ -5,29 +5,42 @@ from __future__ import annotations
 import numpy as np
 
 from jaspa_env.kernels.compiler.jit import inline, kernel
-from jaspa_env.kernels.compiler.simd import WIDTH, load, store
-from jaspa_env.kernels.power.shared import FREQUENCY
+from jaspa_env.kernels.compiler.simd import WIDTH, Lanes, load, maximum, store
 from jaspa_env.kernels.step.state import Game
 from jaspa_env.links.downlink.schedule import AVERAGING
-from jaspa_env.links.scheduled.transmit import ScheduledGame, schedule, transmit
+from jaspa_env.links.scheduled.transmit import ScheduledGame, schedule, start_flat, transmit
 
 
 @inline
 def game_of(e: int, game: Game, time: np.ndarray) -> ScheduledGame:
-    state, link, work = game.state, game.link, game.work
+    state, scratch, link = game.state, game.scratch, game.link
     return ScheduledGame(
-        state.snr_by_channel[e], state.bands[e], state.plan[e, FREQUENCY], state.sending[e, 0], state.budget[e],
-        time, game.controls.share[e], link.spectrum[e], link.received[e], link.quality[e],
-        link.sinr[e], link.bits[e], link.average[e], link.rate[e], work.power, work.members, work.tangents,
+        state.snr[e], state.bands[e], state.plan[e], scratch.sending, scratch.starts, scratch.senders, state.budget[e],
+        time, game.controls.share[e], link.spectrum[e], link.received[e], link.quality[e], link.sinr[e], link.bits[e],
+        link.average[e], link.rate[e], game.work.power, game.work.tangents,
     )  # fmt: skip
+
+
+@inline
+def heard_without(e: int, game: Game, ap: int, i: int, start: int, column: int) -> Lanes:
+    """The noise plus interference on a piece of an AP's band, if user i were silent."""
+    own = load(game.state.snr[e], i, start) * load(game.link.spectrum[e], i, column)
+    heard = load(game.link.received[e], 0, start)
+    return heard if game.state.sending[e, 0, i] == ap else maximum(heard - own, 1.0)
+
+
+@kernel
+def take_turns(e: int, game: Game) -> None:
+    """controls.time (N, B) under round robin, and flat powers. A scheduler's mean for a user starts anew at each AP."""
+    for i in range(len(game.scratch.sending)):
+        if game.users.stay[e, i] <= 1:
+            game.link.average[e, i] = 0.0
+    start_flat(game_of(e, game, game.controls.time[e]))
 
 
 @kernel
 def schedule_users(e: int, game: Game) -> None:
-    """controls.time (N, B). The scheduler's mean for a user starts anew at each AP."""
-    for i in range(len(game.scratch.sending)):
-        if game.users.stay[e, i] <= 1:
-            game.link.average[e, i] = 0.0
+    """Then any other scheduler: controls.time, and link.sinr as a scheduler sees it."""
     schedule(game_of(e, game, game.controls.time[e]), game.link.scheduling)
 
 

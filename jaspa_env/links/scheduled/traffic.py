@@ -7,6 +7,7 @@ been seen to inherit more. It keeps that power while it sends, so its mean power
 from __future__ import annotations
 
 from jaspa_env.kernels.compiler.jit import inline, kernel
+from jaspa_env.kernels.compiler.simd import WIDTH, load, maximum, minimum, splat, store, total, where_less, which_less
 from jaspa_env.kernels.step.airtime import MAX_ROUNDS, SETTLED, pass_on_airtime
 from jaspa_env.kernels.step.cells import cell_of
 from jaspa_env.kernels.step.state import Game
@@ -20,23 +21,24 @@ _LEAST_TIME = 1e-9  # So a user has an SINR on every channel that it might inher
 @inline
 def _drain_cell(e: int, game: Game, network: ScheduledGame, ap: int) -> bool:
     """Set a cell's rates, airtime and mean powers. Returns whether some user's airtime changed."""
-    link, work, (users, first, b), changed = game.link, game.work.airtime, cell_of(e, game, ap), False
+    link, work, (users, _, b), changed = game.link, game.work.airtime, cell_of(e, game, ap), False
     usual = link.average[e]
     pass_on_airtime(e, game, work, ap, link.bits[e], usual[:0] if link.scheduling.scheduler == ROUND_ROBIN else usual)
     for i in users:
         link.rate[e, i], game.state.rates[e, i] = work.rate[i], work.rate[i] * game.rules.bandwidth
-        spent = before = moved = 0.0
-        for k in range(b):
-            used, reserved = work.used[i, k], network.time[i, k]
-            network.share[i, k] *= used / reserved
-            spent, before = spent + network.share[i, k], before + link.airtime[e, i, k]
-            moved, link.airtime[e, i, k] = moved + abs(used - link.airtime[e, i, k]), used
-            if used > reserved * (1.0 + 1e-12):
-                network.time[i, k], changed = min(used * (1.0 + SETTLED), 1.0), True
-        changed |= game.rules.shared and moved > SETTLED * before
-        for k in range(b):
-            network.share[i, k] /= max(spent, 1.0)  # It has inherited time, and water-fills again in the next round.
-        radiate(network, i, first, b)
+        spent = before = moved = splat(0.0)
+        for k in range(0, b, WIDTH):
+            used, reserved, last = load(work.used, i, k), load(network.time, i, k), load(link.airtime[e], i, k)
+            share, enough = load(network.share, i, k) * (used / reserved), reserved * (1.0 + 1e-12)
+            spent, before, moved = spent + share, before + last, moved + maximum(used - last, last - used)
+            changed |= which_less(enough, used) != 0
+            store(network.share, i, k, share)
+            store(link.airtime[e], i, k, used)
+            store(network.time, i, k, where_less(enough, used, minimum(used * (1.0 + SETTLED), 1.0), reserved))
+        changed |= game.rules.shared and total(moved) > SETTLED * total(before)
+        for k in range(0, b, WIDTH):  # If it has inherited time, it water-fills again in the next round.
+            store(network.share, i, k, load(network.share, i, k) / max(total(spent), 1.0))
+        radiate(network, i, ap)
     return changed
 
 
@@ -45,18 +47,17 @@ def follow_queues(e: int, game: Game) -> None:
     """After `send_to_aps`: the same arrays, once queues may empty within the step."""
     network, rules, n_aps = game_of(e, game, game.work.reserved), game.link.scheduling, len(game.scratch.changed)
     for i in range(len(network.time)):
-        for k in range(network.time.shape[1]):
-            network.time[i, k] = max(game.controls.time[e, i, k], _LEAST_TIME)
+        for k in range(0, network.time.shape[1], WIDTH):
+            store(network.time, i, k, maximum(load(game.controls.time[e], i, k), _LEAST_TIME))
     for _ in range(MAX_ROUNDS):
         changed = False
         for ap in range(n_aps):
-            users = cell_of(e, game, ap)[0]
-            if len(users):
-                hear_cell(network, rules.shared, ap, users)
-                set_powers(network, rules, ap, users)
-                rate_cell(network, rules.curve, ap, users)
+            if game.state.load[e, ap]:
+                hear_cell(network, rules.shared, ap)
+                set_powers(network, rules, ap)
+                rate_cell(network, rules.curve, ap)
                 changed |= _drain_cell(e, game, network, ap)
         if not changed:
             break
     for ap in range(n_aps):
-        hear_cell(network, rules.shared, ap, cell_of(e, game, ap)[0])
+        hear_cell(network, rules.shared, ap)

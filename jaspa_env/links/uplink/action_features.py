@@ -127,22 +127,29 @@ def _fit_prices(e: int, game: Game) -> None:
 
 
 @inline
-def rank_floors(rows: np.ndarray, b: int, ranked: np.ndarray, pairs: np.ndarray) -> Lanes:
-    """Set a band's HEIGHT, HEIGHT_BITS, RANKED and PART, which serve every level. Returns its lowest floor."""
+def sort_floors(rows: np.ndarray, b: int, ranked: np.ndarray, pairs: np.ndarray) -> Lanes:
+    """Set a band's HEIGHT, RANKED and PART, which serve every level. Returns its lowest floor."""
     lowest, heights = narrow(HIGHEST_FLOOR), narrow(0.0)
     for k in range(b):
         lowest = minimum(load_narrow(rows, k, FLOOR), lowest)
-    inverse = 1.0 / lowest
     for k in range(b):
         height = minimum(load_narrow(rows, k, FLOOR) - lowest, 2.0)  # No budget reaches above 1.
         store(rows, k, HEIGHT, height)
         store(ranked, k, 0, height)
-        store(rows, k, HEIGHT_BITS, log2_1p(height * inverse))
     sort_rows(ranked, b, pairs)
     for k in range(b):
         heights, part = heights + load_narrow(ranked, k, 0), 1.0 / narrow(k + 1)
         store(rows, k, RANKED, heights * part)
         store(rows, k, PART, part)
+    return lowest
+
+
+@inline
+def rank_floors(rows: np.ndarray, b: int, ranked: np.ndarray, pairs: np.ndarray) -> Lanes:
+    """The same, and HEIGHT_BITS."""
+    lowest = sort_floors(rows, b, ranked, pairs)
+    for k in range(b):
+        store(rows, k, HEIGHT_BITS, log2_1p(load_narrow(rows, k, HEIGHT) * (1.0 / lowest)))
     return lowest
 
 

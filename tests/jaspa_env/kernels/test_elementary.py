@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from jaspa_env import BatchEnv
 from jaspa_env.kernels.compiler.simd import load, load_narrow, store
+from jaspa_env.kernels.vectors.efficiency import efficiency, make_curve, narrow_efficiency, next_threshold
 from jaspa_env.kernels.vectors.elementary import log2_1p, narrow_exp2, narrow_log2
 from jaspa_env.kernels.vectors.sorting import sort_rows, sorting_network
 from jaspa_env.kernels.vectors.trigonometry import arctan2, cos, sin, sinc
@@ -16,6 +17,22 @@ from jaspa_env.kernels.world.elementwise import disturb, exp, log10
 from jaspa_env.support.streams import Streams
 
 RNG = np.random.default_rng
+
+
+def test_a_table_of_any_length_is_searched_as_numpy_searches_it():
+    @numba.njit(error_model="numpy")
+    def run(curve, sinr, out):
+        for at in range(0, len(sinr), 8):
+            store(out, 0, at, efficiency(curve, load(sinr, 0, at)))
+            store(out, 1, at, narrow_efficiency(curve, load_narrow(sinr, 0, at)))
+            store(out, 2, at, next_threshold(curve, load(sinr, 0, at)))
+
+    sinr, out = np.arange(200.0), np.empty((3, 200))  # Every threshold is met exactly, too.
+    for count in range(1, 70):
+        thresholds, values = np.sort([RNG(count + row).permutation(sinr[1:190])[:count] for row in (0, 1)])
+        run(make_curve(math.inf, False, thresholds, values), sinr, out)
+        reached = np.searchsorted(thresholds, sinr, "right")
+        assert_array_equal(out, [*[np.append(0, values)[reached]] * 2, np.append(thresholds, np.inf)[reached]])
 
 
 def test_float32_functions_over_their_ranges():

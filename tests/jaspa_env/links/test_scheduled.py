@@ -159,6 +159,21 @@ def test_reports_carry_all_that_is_observed():
         assert_allclose(told[0], true[0], rtol=1e-4, atol=1e-6)
 
 
+@pytest.mark.parametrize("information", ["priced", "measured"])
+def test_the_ranked_view_lists_the_flat_views_offers_and_finds_its_regret(information):
+    settings = {"information": information, "view": "ranked", "top": 2}
+    for net, _, ranked, stepped in (*instants(4, **settings), *instants(2, power="flat", **settings)):
+        flat = BatchEnv(1, net, power_levels_db=LEVELS, tolerance=1e-11, max_sweeps=ranked.scenario.max_sweeps)
+        flat.reset(0)
+        told = flat.step(flat.layout.join_action(ranked.now.level, ranked.now.association))
+        aps = ranked.listed_aps[0, :, None]
+        offers = np.take_along_axis(read(flat, told, "action_offered"), aps, 2)
+        listed = ranked.layout.read(stepped[0][0], "log_offered").reshape(offers.shape)
+        heard = ranked.layout.read(stepped[0][0], "reachable")[:, None]
+        assert_allclose(listed, heard * np.log(offers + 0.01) / 2, atol=1e-5)
+        assert_allclose(stepped[-1]["regret"], told[-1]["regret"])
+
+
 def test_an_actions_value_is_what_a_step_then_gives():
     for _, _, batch, _ in instants(4, objective="fair_rate"):
         held, action = batch.actions.copy(), np.flatnonzero(batch.action_masks()[0, 0])[-1]
