@@ -24,7 +24,7 @@ from policies.options import options_of
 from policies.outside.library import ExternalPolicy
 from policies.outside.own import OwnPolicy, declared, declared_power, load_class, takes_seed
 from policies.specs import join_options, plain_name, read_options, split_class, split_options, with_options
-from policies.trained.learned import SHIPPED, Learned, learned_class
+from policies.trained.learned import SHIPPED, Learned
 from policies.trained.weights import Trained, load_policy
 from policies.tuned import tuned_options
 
@@ -64,7 +64,7 @@ def _is_built_in(target: Any) -> bool:
 
 def _needs_of_weights(trained: Trained) -> Needs:
     inputs = trained.inputs
-    return Needs(trained.power, inputs.settings, tuple(each.name for each in inputs.extra))
+    return Needs(trained.power, inputs.settings, inputs.extra_features)
 
 
 def _reads_of(target: Any) -> frozenset[str]:
@@ -250,7 +250,7 @@ def _resolve_text(name: str) -> ResolvedPolicy:
         return replace(_resolve_sb3(name, path), file=UserFile.read(path))
     trained = load_policy(path)
     needs = _needs_of_weights(trained)
-    return ResolvedPolicy(name, name, needs, learned_class(trained), {"path": trained}, UserFile.read(path))
+    return ResolvedPolicy(name, name, needs, Learned, {"path": trained}, UserFile.read(path))
 
 
 def resolve(spec: Any) -> ResolvedPolicy:

@@ -18,6 +18,7 @@ from policies.migrations.weights import space_settings
 from policies.needs import Needs
 from policies.outside.library import HOW_TO_NORMALIZE, Draw, ExternalPolicy, game_in, without_mask
 from policies.outside.sb3_model import OpenedModel, is_blank, open_model, open_statistics
+from policies.outside.sb3_scoring import ScoringPolicy as ScoringPolicy
 from policies.trained.game import native_rule
 
 _HOW_TO_GIVE_STATISTICS = 'Give it the file from VecNormalize.save(): normalize="FILE", or MODEL.zip:normalize=FILE.'

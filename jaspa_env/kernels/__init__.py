@@ -6,7 +6,6 @@ vectors: aligned arrays, logarithms, rate curves and sorting, eight numbers at a
 world: random draws, movement, fading and arrivals: the arithmetic of the models in `jaspa_env.dynamics`.
 power: the power solvers of one network.
 search: the value of a move, local search, and branch and bound.
-learning: the learned policy's layers, and its training signal under traffic.
 aps: what APs as agents observe and earn: interference prices, and the model of the cells.
 step: the stages of a step that all links share, and their state. Each link's own are in `jaspa_env.links`.
 

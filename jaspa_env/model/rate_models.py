@@ -170,14 +170,3 @@ def plain_setting(setting: Any) -> Any:
 
 
 SHANNON = RateModel()
-
-
-def _leaves(curve: RateCurve, row: int) -> np.ndarray:
-    found = np.unique(curve.trees.reshape(-1, 8, 8)[:, row : row + 2])
-    return found[(found > 0) & (found < math.inf)]
-
-
-# Until the trainer's `_with_slope` calls `make_curve`:
-RateCurve.thresholds = property(lambda curve: _leaves(curve, 6))  # type: ignore[attr-defined]
-RateCurve.values = property(lambda curve: _leaves(curve, 4))  # type: ignore[attr-defined]
-RateCurve._replace = lambda curve, **steps: make_curve(*curve[:2], **steps)  # type: ignore[method-assign,assignment]

@@ -21,8 +21,8 @@ def _overall(metric: Metric, played: Played, values: np.ndarray) -> float:
     return float(np.nansum(values * weights) / weights.sum())
 
 
-def shortfall(scenario: Scenario, played: Played) -> float:
-    """The largest `Limit.gap`, with a margin for the episodes' spread. It is at most 0 if the constraint is met."""
+def limit_gaps(scenario: Scenario, played: Played) -> list[float]:
+    """Each limit's `Limit.gap`, with a margin for the episodes' spread."""
     gaps, metrics = [], metrics_of(scenario)
     for limit in limits_of(scenario.constraint):
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -34,4 +34,9 @@ def shortfall(scenario: Scenario, played: Played) -> float:
         if gap > 0 and known.size:
             gap += _TIE * (1 + limit.gap(known.mean()))
         gaps.append(gap)
-    return max(gaps, default=0.0)
+    return gaps
+
+
+def shortfall(scenario: Scenario, played: Played) -> float:
+    """The largest of them. It is at most 0 if the constraint is met."""
+    return max(limit_gaps(scenario, played), default=0.0)

@@ -66,6 +66,7 @@ def upgrade_record(record: Plain, tables: Tables) -> Plain:
     if kind == "train":
         settings = training_settings(settings)
         for kept, scenario in zip(implied, settings.get("scenarios", ()), strict=True):
+            kept.pop("without_features", None)
             if isinstance(scenario.get("reward"), str):  # It was a default too, which now follows the objective.
                 kept["reward"] = scenario["reward"]
     if kind == "tune":

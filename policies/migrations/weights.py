@@ -3,33 +3,59 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
+
+from jaspa_env.scenario.migrations import ADDED_FEATURES
+from jaspa_env.scenario.settings import PRICE_FEATURES
+from policies.migrations.scorer import EarlierInputs
 
 # Until version 4, these were all the named scenarios with power levels, and they had the same ones.
 _WITH_LEVELS = re.compile(r"(office(-mobile|-traffic|-nr|-nr-traffic)?|macro)( \(modified\))?:")
 _LEVELS = [0.0, -10.0, -20.0, -30.0, -40.0]
-_LATER_INPUTS = {"shortlist": 0, "traffic": False, "top": 0, "own_first": False, "extended": False, "optional": []}
-_LATER_RECIPE = {
-    "shortlist": 0,
-    "discount": 0.0,
-    "gae_lambda": 0.5,
-    "patience": 3.0,
-    "imitate": None,
-    "imitation_samples": 600_000,
-    "other_steps": 3.0,
-    "extended_inputs": False,
-}
+_RETIRED = (
+    "best_by", "epochs", "minibatch", "shortlist", "gae_lambda", "patience", "imitate", "imitation_samples",
+    "other_steps", "extended_inputs",
+)  # fmt: skip
 
 
 def policy_header(header: dict[str, Any]) -> dict[str, Any]:
     """Version 2 of a policy file added the inputs, version 3 more kinds of them, and version 4 the games."""
     if header["version"] < 2:
-        header = header | {"inputs": {"without": [], "extra": []}}
-    if header["version"] < 3 and isinstance(header.get("inputs"), dict):
-        header = header | {"inputs": _LATER_INPUTS | header["inputs"]}
+        header = header | {"inputs": {"extra": []}}
     if header["version"] < 4:
         header = header | {"games": _games(header)}
     return header
+
+
+def earlier_inputs(header: dict[str, Any]) -> EarlierInputs | None:
+    """None from version 5, which has another network."""
+    return EarlierInputs.read(header["inputs"]) if header["version"] < 5 else None
+
+
+def checkpoint_policy(
+    header: dict[str, Any], arrays: dict[str, np.ndarray], settings: dict[str, Any], kept: Any
+) -> tuple[dict[str, np.ndarray], EarlierInputs] | None:
+    """The weights and inputs of the policy in a checkpoint of version 1, and None for a later one.
+
+    `settings` are those that the run began with, and `kept` the inputs of its policy file. Before that file is first
+    written, the scales of a user's own features are lost, so those features count as their means.
+    """
+    if header["version"] > 1:
+        return None
+    weights = {name.partition(".layers.")[2]: arrays[name] for name in arrays if ".layers." in name and ":" not in name}
+    if isinstance(kept, EarlierInputs):
+        return weights, kept
+    main = settings["scenarios"][0]
+    without = (*main.get("without_features", ()), *(PRICE_FEATURES if main.get("information") == "measured" else ()))
+    inputs = EarlierInputs(without, shortlist=settings.get("shortlist", 0), traffic="traffic" in main)
+    if main.get("view") == "ranked":
+        inputs = replace(inputs, shortlist=0, top=main.get("top", 4), own_first=main.get("own_first", False))
+    elif inputs.shortlist:
+        inputs = replace(inputs, extended=settings.get("extended_inputs", False))
+    return weights | {"read1.weight": weights["read1.weight"][:, : inputs.shapes(weights)["read1"][1]]}, inputs
 
 
 def _games(header: dict[str, Any]) -> list[dict[str, Any]]:
@@ -58,5 +84,11 @@ def space_settings(space: Any) -> dict[str, Any] | None:
 
 
 def training_settings(settings: dict[str, Any]) -> dict[str, Any]:
-    """The settings in the run.json of `jaspa train`. A run once could keep its best policy by the reward."""
-    return {key: value for key, value in (_LATER_RECIPE | settings).items() if key != "best_by"}
+    """The settings in the run.json of `jaspa train`. Its network is new, so it need not keep to the earlier view."""
+    scenarios = []
+    for each in settings["scenarios"]:
+        without = [name for name in each.get("without_features", ()) if name not in ADDED_FEATURES]
+        rest = {key: value for key, value in each.items() if key != "without_features"}
+        scenarios.append(rest | {"without_features": without} if without else rest)
+    kept = {key: value for key, value in settings.items() if key not in _RETIRED}
+    return {"discount": 0.0} | kept | {"scenarios": scenarios}

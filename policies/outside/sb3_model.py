@@ -26,7 +26,10 @@ from stable_baselines3.common.running_mean_std import RunningMeanStd  # noqa: E4
 from stable_baselines3.common.vec_env import VecNormalize  # noqa: E402
 
 # The modules whose classes a file may name: networks, their feature extractors and their activations.
-_MODULES = r"(stable_baselines3|sb3_contrib)\.(\w+\.)+(policies|torch_layers)|torch\.nn\.modules\.(activation|linear)"
+_MODULES = (
+    r"(stable_baselines3|sb3_contrib)\.(\w+\.)+(policies|torch_layers)|torch\.nn\.modules\.(activation|linear)"
+    r"|policies\.outside\.sb3_scoring"
+)
 _RECORD = ("observation_space", "action_space", "num_timesteps", "use_sde", "_last_obs", "_last_original_obs")
 _STATISTICS = ("observation_space", "norm_obs", "norm_obs_keys", "clip_obs", "epsilon")
 

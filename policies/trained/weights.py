@@ -5,40 +5,33 @@ from __future__ import annotations
 import io
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaspa_env import InputError, Layout
-from jaspa_env.engine.layout import LAYOUT_VERSION
 from jaspa_env.files import load_arrays
 from jaspa_env.files.atomic import write_atomically
-from jaspa_env.kernels.step.state import AP_FEATURES, OWN_FEATURES
 from jaspa_env.links import LINKS, POWER_RULES
-from policies.migrations.weights import policy_header
+from policies.migrations.scorer import EarlierInputs
+from policies.migrations.weights import earlier_inputs, policy_header
 from policies.trained.game import Game, has_link_and_levels
-from policies.trained.scorer import BUILT_IN, Extra, Inputs, check_weights
+from policies.trained.inputs import Inputs
 
-FORMAT, FORMAT_VERSION = "jaspa-policy", 4
+FORMAT, FORMAT_VERSION = "jaspa-policy", 5
 MAX_FILE_BYTES = 64 * 2**20
-_LAYOUT = {
-    "version": LAYOUT_VERSION,
-    "observation": "features",
-    "ap_features": list(AP_FEATURES),
-    "own_features": list(OWN_FEATURES),
-}
 
 
 @dataclass(frozen=True)
 class Trained:
-    """A scorer's weights, and how they came about."""
+    """A scoring network's weights, and how they came about."""
 
     weights: dict[str, np.ndarray]
     power: str  # its native rule
     training: dict[str, Any]  # the command, the scenario, the steps and the versions
-    inputs: Inputs = BUILT_IN
+    inputs: Inputs | EarlierInputs
     source: str = "The policy"  # its file, for messages
     games: tuple[Game, ...] = ()  # those of its training scenarios, if they are known
 
@@ -72,38 +65,16 @@ def unpack(path: Path, kind: str, version: int) -> tuple[dict[str, Any], dict[st
 
 
 def save_policy(trained: Trained, path: str | os.PathLike[str]) -> None:
-    inputs = vars(trained.inputs) | {"extra": [each._asdict() for each in trained.inputs.extra]}
-    header = {"format": FORMAT, "version": FORMAT_VERSION, "layout": _LAYOUT, "inputs": inputs}
-    header |= {"power": trained.power, "games": trained.games, "training": trained.training}
-    write_atomically(path, pack(header, trained.weights))
-
-
-def _read_inputs(header: dict[str, Any], path: object) -> Inputs:
-    try:
-        stored, extra = header["inputs"], []
-        for each in stored["extra"]:
-            mean, spread = scales = np.array([each["mean"], each["spread"]], float)
-            if scales.ndim != 2 or not np.isfinite(scales).all() or not spread.min() > 0:
-                raise ValueError
-            extra.append(Extra(str(each["name"]), bool(each["per_ap"]), tuple(mean.tolist()), tuple(spread.tolist())))
-        return Inputs(
-            without=tuple(map(str, stored["without"])),
-            extra=tuple(extra),
-            shortlist=max(int(stored["shortlist"]), 0),
-            traffic=bool(stored["traffic"]),
-            top=max(int(stored["top"]), 0),
-            own_first=bool(stored["own_first"]),
-            extended=bool(stored["extended"]),
-            optional=tuple(map(str, stored["optional"])),
-        )
-    except (KeyError, TypeError, ValueError):
-        raise InputError(f"{path} is damaged: its header does not say which features it reads.") from None
+    assert isinstance(trained.inputs, Inputs)
+    header = {"format": FORMAT, "version": FORMAT_VERSION, "inputs": asdict(trained.inputs), "power": trained.power}
+    write_atomically(path, pack(header | {"games": trained.games, "training": trained.training}, trained.weights))
 
 
 def _read_games(header: dict[str, Any], path: object) -> tuple[Game, ...]:
     try:
         return tuple(
-            {
+            {key: tuple(game[key]) for key in ("controls", "offsets_db") if key in game}
+            | {
                 "link": LINKS[game["link"]].name,
                 "power_levels_db": tuple(None if level is None else float(level) for level in game["power_levels_db"]),
                 "power": str(game["power"]),
@@ -114,13 +85,23 @@ def _read_games(header: dict[str, Any], path: object) -> tuple[Game, ...]:
         raise InputError(f"{path} is damaged: its header does not say on which link it was trained.") from None
 
 
+def check_weights(weights: dict[str, np.ndarray], layers: dict[str, tuple[int, int]], path: object) -> None:
+    shapes: dict[str, tuple[int, ...]] = {f"{name}.weight": shape for name, shape in layers.items()}
+    shapes |= {f"{name}.bias": shape[:1] for name, shape in layers.items()}
+    for name in sorted(shapes.keys() | weights.keys()):
+        array = weights.get(name, np.array(np.nan))
+        if array.shape != shapes.get(name) or array.dtype != np.float32 or not np.isfinite(array).all():
+            raise InputError(f"{path} is damaged: the array {name} is missing, unknown, misshapen or not finite.")
+
+
 def load_policy(path: str | os.PathLike[str]) -> Trained:
     header, weights = unpack(Path(path), FORMAT, FORMAT_VERSION)
     header = policy_header(header)
-    if header.get("layout") != _LAYOUT:
-        raise InputError(f"{path} was trained on the observation layout {header.get('layout')}; ours is {_LAYOUT}.")
     if str(header.get("power")) not in POWER_RULES or not isinstance(header.get("training"), dict):
         raise InputError(f"{path} is damaged: its header lacks the power rule or the training record.")
-    inputs = _read_inputs(header, path)
-    check_weights(weights, inputs.count, str(path))
+    try:
+        inputs = earlier_inputs(header) or Inputs.read(header["inputs"])
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise InputError(f"{path} is damaged: its header does not say which features it reads.") from None
+    check_weights(weights, inputs.shapes(weights), path)
     return Trained(weights, header["power"], header["training"], inputs, os.fspath(path), _read_games(header, path))

@@ -23,7 +23,8 @@ def folders(tmp_path, monkeypatch):
 
 
 def resume(folder):
-    return run([*shlex.split(json.loads(Path(folder, "run.json").read_text())["command"])[1:], "--resume"])
+    command = json.loads(Path(folder, "run.json").read_text())["command"].replace(" --imitate none", "")  # as upgraded
+    return run([*shlex.split(command)[1:], "--resume"])
 
 
 def check_table(written, released):

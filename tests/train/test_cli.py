@@ -67,7 +67,7 @@ def test_help_loads_no_heavy_library_and_no_file_of_the_user(shell):
         ("bench --ap-columns 1-3", "survey"),
         *((f"{name} --steps 1000000000", "limit of 10,000,000") for name in ("bench --episodes 1", "train", "render")),
         ("train --also mobile:max_cycles=1000000000", "limit of 10,000,000"),
-        ("train --steps 9000000", "limit of 8 GiB"),
+        ("train --steps 9000000 --validation-episodes 100", "limit of 8 GiB"),
         ("bench --steps 9000000", "limit of 8 GiB"),
         ("bench --sweep max_cycles=5,1000000000", "limit of 10,000,000"),
         ("bench --sweep n_user=3,4", "Did you mean 'n_users'?"),

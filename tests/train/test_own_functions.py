@@ -10,7 +10,6 @@ import pytest
 import jaspa_env
 import policies
 from jaspa_env import InputError
-from policies.trained.scorer import Inputs, encode
 from policies.trained.weights import load_policy
 from train.commands.options import build_scenario
 
@@ -135,11 +134,11 @@ def test_training_learns_a_reward_that_only_an_extra_feature_explains(quick):
     status, _, err = quick(f"{TRAIN} {SIZES} {hooks} --samples 25600 --evaluations 2 --learning-rate 0.02 --out run")
     assert status == 0, err
     assert (
-        quick(f"bench --policies jaspa,Ours=run/:temperature=0 {hooks} --aps 5 --episodes 5 --steps 3 --out out").status
+        quick(f"bench --policies jaspa,Ours=run/:temperature=0 {hooks} --aps 3 --episodes 5 --steps 3 --out out").status
         == 0
     )
     ours, jaspa = (policies.load("out")[name]["mean_reward"] / 1e6 + 5 for name in ("Ours", "jaspa"))
-    assert ours > 0.95 and jaspa < 0.4  # the share of users at the AP that they want
+    assert ours > 0.95 and jaspa < 0.5  # the share of users at the AP that they want
     assert "--extra-feature wanted=" in quick(f"{BENCH} --policies run/").error
     assert quick("report run").status == 0
 
@@ -147,15 +146,13 @@ def test_training_learns_a_reward_that_only_an_extra_feature_explains(quick):
 def test_a_trained_policy_never_sees_what_was_left_out(quick):
     needs_torch()
     assert quick(f"{TRAIN} {SIZES} --without-features harm,load --samples 1280 --evaluations 1 --out run").status == 0
-    inputs = load_policy("run/policy.npz").inputs
-    assert inputs == Inputs(("harm", "load"))
-    full, less = (jaspa_env.BatchEnv(2, without_features=names) for names in (None, ["harm", "load"]))
-    seen = [encode(batch.reset(0)[0], batch.layout, inputs) for batch in (full, less)]
-    np.testing.assert_array_equal(*seen)
-    actions = [policies.make("run/", batch, 0).act(batch.reset(0)[0]) for batch in (full, less)]
-    np.testing.assert_array_equal(*actions)
+    names = load_policy("run/policy.npz").inputs.names
+    assert "log_offered" in names and not {"log_harm", "fair_change", "log_others"} & {*names}
+    less = ["harm", "load"]
+    batches = [jaspa_env.BatchEnv(2, preset="learning", without_features=names) for names in (None, less)]
+    np.testing.assert_array_equal(*(policies.make("run/", batch, 0).act(batch.reset(0)[0]) for batch in batches))
     with pytest.raises(InputError, match="needs the feature 'harm'"):
-        policies.make("learned", less)
+        policies.make("learned", jaspa_env.BatchEnv(without_features=less))
 
 
 def test_seeds_train_in_workers_as_they_do_alone_and_share_a_row(quick, read_csv):
@@ -164,7 +161,7 @@ def test_seeds_train_in_workers_as_they_do_alone_and_share_a_row(quick, read_csv
     status, out, err = quick(f"{line} --seeds 0-2 --jobs 2 --out runs")
     assert status == 0 and Path("runs/learning.pdf").exists(), err
     quick(f"{line} --seed 1 --out alone")
-    weights = [load_policy(f"{run}/policy.npz").weights["read1.weight"] for run in ("alone", "runs/s1", "runs/s2")]
+    weights = [load_policy(f"{run}/policy.npz").weights["0.weight"] for run in ("alone", "runs/s1", "runs/s2")]
     assert (weights[0] == weights[1]).all() and (weights[1] != weights[2]).any()
     assert (
         "fewer than 5 training seeds"

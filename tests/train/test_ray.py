@@ -8,12 +8,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import policies
-from policies.trained.scorer import weight_shapes
-from policies.trained.weights import Trained, save_policy
+from policies.trained.learned import SHIPPED
 
 pytest.importorskip("ray")
 pytestmark = pytest.mark.system
@@ -89,9 +87,7 @@ def test_two_nodes_repeat_the_serial_run_without_its_files(cluster, quick, shell
     address, variables = cluster
     Path("seen").mkdir()
     (inputs / "witness.py").write_text(WITNESS.format(seen=str(Path("seen").resolve())))
-    rng = np.random.default_rng(0)
-    weights = {name: rng.standard_normal(shape, np.float32) for name, shape in weight_shapes(8).items()}
-    save_policy(Trained(weights, "equilibrium", {}), inputs / "policy.npz")
+    shutil.copy(SHIPPED["learned"], inputs / "policy.npz")
     specs = "inputs/witness.py:Witness,jaspa,inputs/own.py:Own,inputs:temperature=1"
     line = f"bench --scenario inputs/survey.csv --policies {specs} --episodes 60 --users 4 --steps 3"
     assert quick(f"{line} --out serial").status == 0

@@ -16,7 +16,7 @@ from jaspa_env.links import LINKS
 from jaspa_env.scenario.ap_settings import AP_REWARDS
 from policies.catalogue import PUBLISHED, SCRIPTED
 from policies.options import options_of
-from policies.trained.learned import SHIPPED, learned_class
+from policies.trained.learned import SHIPPED, Learned
 from policies.trained.weights import load_policy
 from train.console import print_table, say
 
@@ -45,7 +45,7 @@ def _default_text(default: object) -> str:
 
 def _explain(name: str) -> None:
     """The class's docstring, what its bases say of its options, and the options."""
-    kind = SCRIPTED.get(name) or learned_class(load_policy(SHIPPED[name]))
+    kind = SCRIPTED.get(name) or Learned
     bases = [base for base in kind.__mro__[1:] if issubclass(base, policies.Policy)]
     inherited = [text for base in bases[:-1] for text in _paragraphs(base)[1:] if "`" in text]
     power = f"Native power rule: {policies.native_power(name)}"

@@ -16,9 +16,8 @@ from click.core import ParameterSource
 
 from jaspa_env import BatchEnv, InputError, Layout, Scenario
 from jaspa_env.errors import require
-from jaspa_env.scenario.preset import no_reward_error
+from jaspa_env.scenario.constraint import limits_of
 from jaspa_env.scenario.toml_file import read_settings, scenario_text
-from policies import make
 from policies.evaluation.folder import Folder, runs_to_resume
 from policies.evaluation.limits import check_results
 from policies.evaluation.settings import differences, scenario_settings
@@ -30,14 +29,16 @@ from policies.suite.tasks import Suite, task_scenarios
 from policies.tuning.defaults import rivals_of_trained
 from train.commands.options import build_scenario, command_line, keywords_set, scenario_options
 from train.console import progress_bar, say
-from train.learning.recipe import CHECKPOINT, CURVE, POLICY, Recipe, for_tasks, reward_name
+from train.learning.multipliers import cost_of
+from train.learning.recipe import CHECKPOINT, CURVE, POLICY, Recipe, reward_name, with_preset
 from train.learning.seeds import LEARNING_FILES, Run, parse_seeds, seed_folders, train_run, write_learning_curves
 from train.learning.validation import validation_episodes
 
 # A further scenario takes these from the main one, since one policy learns one game.
 _SHARED = (
     "power", "reward", "switch_cost", "observation", "extra_features", "without_features", "metrics", "view", "top",
-    "own_first", "information", "action", "failure_cost", "ping_pong_cost",
+    "own_first", "information", "action", "failure_cost", "ping_pong_cost", "controls", "neighbours",
+    "offsets_db",
 )  # fmt: skip
 
 
@@ -48,9 +49,10 @@ def _stated_keywords(source: str) -> set[str]:
 
 
 def _with_team_reward(scenario: Scenario) -> Scenario:
-    if scenario.objective.team_reward is None:
-        raise no_reward_error(scenario.objective)
-    return scenario.replace(reward=scenario.objective.team_reward)
+    """An objective that has none takes the preset's reward, and is refused if that has none either."""
+    preset = scenario.replace(preset="learning")
+    preset.check_reward()
+    return scenario.replace(reward=scenario.objective.team_reward or preset.reward)
 
 
 def _further_scenario(text: str, main: Scenario) -> Scenario:
@@ -61,6 +63,8 @@ def _further_scenario(text: str, main: Scenario) -> Scenario:
         raise InputError(f"All the scenarios of a run share {clash[0]}. Set it for the main one, and not in --also.")
     scenario = build_scenario(name, {}, {}, sets).for_evaluation()
     say(scenario.describe())
+    if scenario.agents != main.agents:
+        raise InputError(f"The agents of {name} are {scenario.agents}, and those of the main scenario {main.agents}.")
     shared = {key: getattr(main, key) for key in _SHARED}
     if (scenario.traffic is None) == (main.traffic is None):
         shared |= {"objective": main.objective, "constraint": main.constraint}
@@ -77,6 +81,8 @@ def _loads_of(tasks: str, given: Scenario, context: click.Context) -> list[Scena
     loads = [
         each for task in suite.matching(tasks.split(",")) for each in task_scenarios(task, suite.name, **functions)
     ]
+    if len({(each.agents, each.controls) for each in loads}) > 1:
+        raise InputError("One policy has one set of actions, so train the tasks of users and of each kind of AP apart.")
     if len({(each.link, each.access) for each in loads}) > 1:
         raise InputError("One policy runs under one power rule, so train the tasks of each link and access apart.")
     loads.sort(key=lambda each: each.traffic is None)
@@ -112,8 +118,8 @@ def _comparison(saved: Scenario, folder: Path, policy: str, tasks: str | None) -
 class Training:
     """The checked scenarios and recipe of one command, and the folders that it holds."""
 
-    def __init__(self, saved: Scenario, scenarios: list[Scenario], recipe: Recipe, threads: int) -> None:
-        self.saved, self.scenarios, self.recipe, self.threads = saved, scenarios, recipe, threads
+    def __init__(self, saved: Scenario, scenarios: list[Scenario], recipe: Recipe) -> None:
+        self.saved, self.scenarios, self.recipe = saved, scenarios, recipe
 
     def claim(
         self, seed: int | None, files: tuple[str, ...], **where: Any
@@ -128,13 +134,16 @@ class Training:
         with self.claim(seed, (POLICY, CHECKPOINT, CURVE, "scenario.toml"), **where) as folder:
             folder.write("scenario.toml", scenario_text(self.saved, folder.path))
             typed = command_line().replace(" --resume", "")
-            yield Run(self.scenarios, replace(self.recipe, seed=seed), folder, typed, self.threads, named)
+            yield Run(self.scenarios, replace(self.recipe, seed=seed), folder, typed, named)
 
     @contextlib.contextmanager
     def announced(self, folder: Folder) -> Iterator[None]:
-        main = self.scenarios[0]
+        main = with_preset(self.scenarios[0])
         rule = Layout.of(main).power
         say(f"Training for {main.objective} on the {reward_name(main)} reward with {rule} power, in {folder.path}.")
+        for limit in limits_of(main.constraint):
+            if cost_of(limit, main) is None:
+                say(f"No cost in the reward serves the limit {limit}, so training only reports how far it is missed.")
         say("Figures are ratios to jaspa-tuned.")
         try:
             yield
@@ -149,8 +158,8 @@ class Training:
     def one(self, **where: Any) -> tuple[Path, str]:
         """Train the recipe's seed. Returns the run's folder, and its policy as --policies takes it."""
         with self.run_of(self.recipe.seed, False, **where) as run, self.announced(run.folder):
-            best = train_run(run, progress_bar, threads=None)["samples"]
-        say(f"The best policy, from {best:,.0f} samples, is {run.folder.path / POLICY}. To compare it:")
+            samples = train_run(run, progress_bar, threads=None)["samples"]
+        say(f"The policy, from {samples:,.0f} samples, is {run.folder.path / POLICY}. To compare it:")
         return run.folder.path, str(run.folder.path / POLICY)
 
     def several(self, seeds: list[int], jobs: int, **where: Any) -> tuple[Path, str]:
@@ -173,31 +182,20 @@ class Training:
 
 
 @click.command("train")
-@click.option("--samples", default=Recipe.samples, help="The decisions to learn from: one user in one step is one.")
+@click.option("--samples", default=Recipe.samples, help="How much to learn from: one user in one step is one.")
 @click.option("--seed", default=Recipe.seed)
 @click.option("--seeds", metavar="A-B", help="Train several seeds, such as 0-4, in the subfolders s0 to s4.")
 @click.option("--jobs", type=click.IntRange(1, MAX_JOBS), default=1, metavar="N", help="The seeds to train at once.")
 @click.option("--also", multiple=True, metavar="SCENARIO[:KEY=VALUE]", help="Train on this one too. Repeatable.")
-@click.option("--tasks", metavar="A,B", help="Train one policy on all the loads of these tasks of the newest suite.")
+@click.option("--tasks", metavar="A,B", help="Train one policy on all the loads of these tasks of a suite.")
 @click.option("--width", default=Recipe.width, help="The size of the hidden layers.")
 @click.option("--learning-rate", default=Recipe.learning_rate)
 @click.option("--entropy", default=Recipe.entropy, help="The first weight of the entropy bonus.")
-@click.option("--users-per-round", default=Recipe.users_per_round, help="The users that act between two updates.")
+@click.option("--discount", default=Recipe.discount, help="The weight of each later step.")
+@click.option("--users-per-round", default=Recipe.users_per_round, help="The users of the networks that play at once.")
 @click.option("--episode-steps", default=Recipe.episode_steps, help="The length of a training episode.")
 @click.option("--evaluations", default=Recipe.evaluations, help="How often to validate against JASPA.")
-@click.option("--validation-episodes", type=int, help="By default, enough to hold 2,000 users.")
-@click.option(
-    "--shortlist", default=Recipe.shortlist, help="The APs whose levels a user chooses among; 0 for every AP."
-)
-@click.option("--discount", default=Recipe.discount, help="The weight of each later step.")
-@click.option(
-    "--gae-lambda", default=Recipe.gae_lambda, help="With a discount: how far to trust rewards over the critic."
-)
-@click.option("--patience", default=Recipe.patience, help="Under team-delay: the price of a bit left in a queue.")
-@click.option("--other-steps", default=Recipe.other_steps, help="For geomean_throughput: the weight of past rates.")
-@click.option("--imitate", metavar="POLICY", help="Copy this policy first, such as central-search; or none.")
-@click.option("--imitation-samples", default=Recipe.imitation_samples, help="How many of --samples go to that.")
-@click.option("--threads", type=click.IntRange(1, 256), default=1, help="For torch. The weights depend on it.")
+@click.option("--validation-episodes", type=int, help="By default, enough to hold 50,000 samples.")
 @scenario_options
 @click.option("--out", metavar="DIR", help="The folder for the run. By default, a new one under results/.")
 @click.option("--overwrite", is_flag=True, help="Replace an earlier run.")
@@ -206,55 +204,44 @@ def command(
     scenario: Scenario,
     also: tuple[str, ...],
     tasks: str | None,
-    threads: int,
     seeds: str | None,
     jobs: int,
     **rest: Any,
 ) -> None:
-    """Train one policy that all users share, with Stable-Baselines3 PPO, and keep the best.
+    """Train one policy that all users share, or all APs, for the scenario's objective.
 
-    The reward is the team reward of the scenario's objective, unless you give one. The other defaults shown here are
-    those of the paper's game. Each kind of scenario has its own: see docs/how-to/training.md.
+    The defaults shown here are those for users with full buffers. For the others, see docs/how-to/training.md.
     """
     context, where = click.get_current_context(), {key: rest.pop(key) for key in ("out", "overwrite", "resume")}
-    rest["imitate"] = None if rest["imitate"] == "none" else rest["imitate"]
     given = {key: rest[key] for key in rest if context.get_parameter_source(key) is not ParameterSource.DEFAULT}
     if seeds is not None and "seed" in given:
         raise InputError("--seed and --seeds both choose the seeds. Leave one out.")
-    if scenario.agents == "aps":
-        raise InputError(
-            "jaspa train learns a policy for users, and here the agents are APs. Train with an RL library, as in "
-            "docs/how-to/aps.md, or add --set agents=users."
-        )
     if scenario.observation != "features":
         raise InputError("jaspa train learns from observation=features. For raw ones, see docs/how-to/integrations.md.")
     if scenario.action != "discrete":
         raise InputError("jaspa train picks discrete actions. For continuous ones, see docs/how-to/integrations.md.")
 
-    stated, defaults = _stated_keywords(context.params["scenario"]), {}
+    stated = _stated_keywords(context.params["scenario"])
     if tasks is not None:
         loads = _loads_of(tasks, scenario, context)
-        defaults = for_tasks(loads)
     elif "reward" in stated:
         loads = [scenario.for_evaluation()]
-    else:  # The trainer values each action itself, and needs no preset's reward.
+    else:
         loads = [_with_team_reward(scenario.for_evaluation())]
     main = loads[0].replace(power=loads[0].power or "equilibrium")
     scenarios = [main, *loads[1:], *(_further_scenario(text, main) for text in also)]
     if where["resume"]:
         scenarios, earlier = _as_it_began(where["out"], scenarios, stated, given)
-        defaults |= earlier
+        given = earlier | given
     saved = scenarios[0].replace(power=loads[0].power)  # Unless the user named a rule, baselines keep their own.
-    recipe = Recipe.of(saved, **defaults | given)
+    recipe = Recipe.of(scenarios, **given)
     several = [] if seeds is None else [replace(recipe, seed=seed).seed for seed in parse_seeds(seeds)]
 
     for each in scenarios:
-        batch = BatchEnv(1, each)  # A wrong feature or teacher fails before a folder is made.
-        if recipe.imitate is not None:
-            make(recipe.imitate, batch.flat_view())
+        BatchEnv(1, with_preset(each))  # A wrong feature fails before a folder is made.
         check_results(each, validation_episodes(each, len(scenarios), recipe.validation_episodes))
-    for module in ("torch", "stable_baselines3", "tensorboard"):
+    for module in ("torch", "tensorboard"):
         require(module, "train")
-    training = Training(saved, scenarios, recipe, threads)
+    training = Training(saved, scenarios, recipe)
     folder, policy = training.several(several, jobs, **where) if several else training.one(**where)
     say(_comparison(saved, folder, policy, tasks))

@@ -67,7 +67,6 @@ class Run:
     recipe: Recipe
     folder: Folder
     command: str
-    torch_threads: int
     named: bool  # whether its lines name its seed
 
     def show(self, row: dict[str, float]) -> None:
@@ -79,8 +78,8 @@ class Run:
 
 
 def train_run(run: Run, watch: Callable | None = None, *, threads: int | None) -> Arrays:
-    """Train from the folder's checkpoint on. Returns the samples of the best policy."""
-    require("torch", "train").set_num_threads(run.torch_threads)
+    """Train from the folder's checkpoint on. Returns the samples of its policy."""
+    require("torch", "train").set_num_threads(1)  # The network is too small for more.
     from train.learning.trainer import Trainer
 
     trainer = Trainer(run.scenarios, run.recipe, run.folder, run.command)

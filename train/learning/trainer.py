@@ -1,4 +1,4 @@
-"""Runs PPO round by round, with validation, the best policy so far, and checkpoints."""
+"""The training loop, with its validations and checkpoints."""
 
 from __future__ import annotations
 
@@ -7,23 +7,26 @@ import io
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
-from importlib.metadata import version
+from dataclasses import asdict, replace
 
-from stable_baselines3.common.logger import configure
-from stable_baselines3.common.utils import set_random_seed
+import torch
+from torch.nn.functional import pad
+from torch.utils.tensorboard import SummaryWriter
 
 from jaspa_env import Scenario, __version__
 from policies.evaluation.folder import Folder
+from policies.scoring import MASKED, ScoringNetwork
 from policies.trained.game import game_of, native_rule
-from policies.trained.weights import Trained, load_policy, save_policy
-from train.learning.algorithm import ActionValuePPO
-from train.learning.checkpoint import Progress, load_checkpoint, save_checkpoint
-from train.learning.network import DiscountedPolicy, Rescale, ScorerPolicy
-from train.learning.recipe import CHECKPOINT, CURVE, POLICY, TENSORBOARD, Recipe, reward_name
-from train.learning.training_env import TrainingEnv
-from train.learning.validation import Validation, merit
+from policies.trained.weights import Trained, save_policy
+from train.learning.checkpoint import load_checkpoint, save_checkpoint
+from train.learning.distil import distil
+from train.learning.player import Player, connect
+from train.learning.ppo import Agent, Samples, update
+from train.learning.recipe import CURVE, FROM_REWARDS, POLICY, TENSORBOARD, Recipe, reward_name
+from train.learning.validation import Validation
 
+ROLLOUT = 16  # the decisions between two updates
+LAST_ENTROPY = 0.2  # as a share of the first
 CHECKPOINT_SECONDS = 5.0
 
 
@@ -32,95 +35,93 @@ class Trainer:
 
     def __init__(self, scenarios: Sequence[Scenario], recipe: Recipe, folder: Folder, command: str) -> None:
         self.scenarios, self.recipe, self.folder, self.command = scenarios, recipe, folder, command
-        self.env = TrainingEnv(scenarios, recipe)
-        self.round_size = self.env.num_envs * recipe.episode_steps
+        self.players = [Player(each, recipe, recipe.users_per_round / len(scenarios)) for each in scenarios]
+        self.inputs, self.valued = connect(self.players), all(player.valued for player in self.players)
+        self.round_size = recipe.episode_steps * sum(each.batch.n_envs * each.batch.n_users for each in self.players)
         self.rounds = math.ceil(recipe.samples / self.round_size)
-        # With no discount, a move is judged by its own credit. Without queues that is enough, since the credit is the
-        # change in the objective itself: raising it move by move climbs the objective.
-        self._bootstraps = bool(recipe.discount) and not self.env.values_all
-        self.model = ActionValuePPO(
-            DiscountedPolicy if self._bootstraps else ScorerPolicy,
-            self.env,
-            n_steps=recipe.episode_steps,
-            batch_size=self._minibatch(),
-            n_epochs=recipe.epochs,
-            gamma=recipe.discount,
-            gae_lambda=recipe.gae_lambda,
-            vf_coef=0.5 if self._bootstraps else 0.0 if self.env.values_all else 0.1,
-            policy_kwargs={"net_arch": [recipe.width]},
-            seed=recipe.seed,
-            device="cpu",
-        )
-        self.policy: ScorerPolicy = self.model.policy  # type: ignore[assignment]
-        self.policy.value_net.requires_grad_(not self.env.values_all)
-        checkpoint = folder.work / CHECKPOINT
-        self.progress = load_checkpoint(checkpoint, self.policy) if checkpoint.exists() else Progress()
-        self._best = (-math.inf, -math.inf)
 
-    def _minibatch(self) -> int:
-        """The size nearest to the recipe's that divides a round."""
-        sizes = [
-            size for size in range(2, min(self.round_size, 4 * self.recipe.minibatch) + 1) if not self.round_size % size
-        ]
-        return min(sizes, key=lambda size: abs(math.log(size / self.recipe.minibatch)), default=self.round_size)
+        torch.manual_seed(recipe.seed)
+        rows = self.players[0].rows
+        self.agent = Agent(ScoringNetwork(rows.columns.tolist(), rows.constants.tolist(), recipe.width))
+        self.optimizer = torch.optim.Adam(self.agent.parameters(), fused=True)
+        self.progress, self._teacher = load_checkpoint(folder, self.agent, self.optimizer)
+        for player, logarithms in zip(self.players, self.progress.multipliers, strict=False):
+            player.multipliers.logarithms = logarithms
+        self.progress.multipliers = [player.multipliers.logarithms for player in self.players]
 
     def run(self, on_round: Callable[[], None], on_evaluation: Callable[[dict[str, float]], None]) -> None:
         progress, saved = self.progress, time.monotonic()
         started = saved - progress.seconds
         if progress.rounds >= self.rounds:
             return
-        validate, kept = Validation(self.scenarios, self.recipe.validation_episodes), self.folder.work / POLICY
-        if progress.history and kept.exists():  # Scored anew, since JASPA's tuning may have changed in the meantime.
-            self._best = merit(validate(load_policy(kept)))
-        self.model.set_logger(configure(str(self.folder.work / TENSORBOARD), ["tensorboard"]))
-        try:
-            while progress.rounds < self.rounds:
-                self._learn()
-                progress.rounds += 1
-                due = self._evaluations_by(progress.rounds) > self._evaluations_by(progress.rounds - 1)
-                if due:
-                    on_evaluation(self._evaluate(validate, started))
-                self.model.logger.dump(progress.rounds * self.round_size)
-                if due or time.monotonic() - saved > CHECKPOINT_SECONDS:
-                    saved = time.monotonic()
-                    progress.seconds = saved - started
-                    save_checkpoint(self.folder.work / CHECKPOINT, self.policy, progress)
-                on_round()
-        finally:
-            self.model.logger.close()
+        if self._teacher is not None:
+            distil(self._teacher, self.agent, self.players, self.round_size, progress.rounds * self.round_size)
+        validate = Validation(self.scenarios, self.recipe.validation_episodes)
+        while progress.rounds < self.rounds:
+            self._learn()
+            progress.rounds += 1
+            due = self._evaluations_by(progress.rounds) > self._evaluations_by(progress.rounds - 1)
+            if due:
+                on_evaluation(self._evaluate(validate, started))
+            if due or time.monotonic() - saved > CHECKPOINT_SECONDS:
+                saved = time.monotonic()
+                progress.seconds = saved - started
+                save_checkpoint(self.folder, self.agent, self.optimizer, progress)
+            on_round()
 
     def _evaluations_by(self, rounds: int) -> int:
         return rounds * self.recipe.evaluations // self.rounds
 
     def _learn(self) -> None:
-        """One round, which depends only on the weights, the optimiser and the round's number."""
-        left, recipe = 1 - self.progress.rounds / self.rounds, self.recipe
-        set_random_seed((recipe.seed * 1_000_003 + self.progress.rounds) % 2**32)
-        self.model.lr_schedule = lambda _: recipe.learning_rate * left
-        self.model.ent_coef = recipe.entropy * (1 + 2 * left) / 3
-        self.env.round, self.model._last_obs = self.progress.rounds, None  # Without one, it resets the environment.
-        callback = Rescale() if self._bootstraps else None
-        self.model.learn(self.round_size, callback, log_interval=None, reset_num_timesteps=False)  # type: ignore[arg-type]
+        """One round, which depends only on the checkpoint's content."""
+        recipe, done = self.recipe, self.progress.rounds
+        torch.manual_seed((recipe.seed << 32) + done + 1)
+        first = (recipe.seed << 32) + done * self.round_size // recipe.episode_steps
+        for player in self.players:
+            player.reset(first)
+            first += player.batch.n_envs
+        decisions = min(player.batch.n_decisions for player in self.players)
+        for start in range(0, decisions, ROLLOUT):
+            left = 1 - (done + start / decisions) / self.rounds
+            self.optimizer.param_groups[0]["lr"] = recipe.learning_rate * left
+            entropy = recipe.entropy * (LAST_ENTROPY + (1 - LAST_ENTROPY) * left)
+            parts = [player.play(self.agent, min(ROLLOUT, decisions - start)) for player in self.players]
+            update(self.agent, self.optimizer, self._join(parts), entropy, critic=not self.valued)
 
-    def _evaluate(self, validate: Validation, started: float) -> dict[str, float]:
-        history, samples, main = self.progress.history, self.progress.rounds * self.round_size, self.scenarios[0]
+    def _join(self, parts: list[Samples]) -> Samples:
+        """Scenarios with fewer actions get masked ones. Beside rewards, values shrink as the entropy bonus does."""
+        if len(parts) == 1:
+            return parts[0]
+        most, padded = max(part.mask.shape[1] for part in parts), []
+        for player, (rows, mask, log_probs, weights, returns) in zip(self.players, parts, strict=True):
+            if player.valued and not self.valued:
+                weights = weights * (FROM_REWARDS["entropy"] / Recipe.entropy)
+            more = (0, most - mask.shape[1])
+            each = pad(mask, more), pad(log_probs, more, value=MASKED), pad(weights, more)
+            padded.append((pad(rows, (0, 0, *more)), *each, returns))
+        return Samples(*map(torch.cat, zip(*padded, strict=True)))
+
+    def _policy(self) -> Trained:
+        main = self.players[0].scenario
         record = {
             "command": self.command,
             "scenarios": [scenario.describe().splitlines()[0] for scenario in self.scenarios],
             "reward": reward_name(main),
             "recipe": asdict(self.recipe),
-            "samples": samples,
-            "versions": {"jaspa-env": __version__} | {name: version(name) for name in ("stable-baselines3", "torch")},
+            "samples": self.progress.rounds * self.round_size,
+            "versions": {"jaspa-env": __version__, "torch": str(torch.__version__)},
         }
-        games = tuple(game_of(batch.layout) for batch in self.env.batches)
-        weights = self.policy.mlp_extractor.export()
-        trained = Trained(weights, native_rule(games[0]), record, self.env.inputs, games=games)
-        ratios = validate(trained)
-        if merit(ratios) > self._best:
-            self._best = merit(ratios)
-            save_policy(trained, self.folder.work / POLICY)
-        for name, value in ratios.items():
-            self.model.logger.record(f"validation/{name}", value)
+        inputs = replace(self.inputs, temperature=1.0 if self.valued else 0.0)
+        games = tuple(game_of(player.batch.layout) for player in self.players)
+        return Trained(self.agent.actor.weights(), native_rule(games[0]), record, inputs, games=games)
+
+    def _evaluate(self, validate: Validation, started: float) -> dict[str, float]:
+        trained, history = self._policy(), self.progress.history
+        samples, ratios = trained.training["samples"], validate(trained)
+        save_policy(trained, self.folder.work / POLICY)
+        with SummaryWriter(str(self.folder.work / TENSORBOARD)) as board:
+            for name, value in ratios.items():
+                board.add_scalar(f"validation/{name}", value, samples)
         history.append({"samples": samples, "seconds": round(time.monotonic() - started, 1), **ratios})
         text = io.StringIO()
         table = csv.DictWriter(text, list(history[0] | history[-1]), "nan", "ignore", lineterminator="\n")

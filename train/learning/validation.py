@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +11,15 @@ from jaspa_env import BatchEnv, Scenario
 from policies.evaluation.metrics import fifth_percentile, objective_of
 from policies.evaluation.rollout import play
 from policies.evaluation.shortfall import shortfall
-from policies.trained.learned import learned_class
+from policies.needs import Needs
+from policies.trained.learned import Learned
 from policies.trained.weights import Trained
 
-USERS = 2000  # Validation plays enough networks to hold this many users, over all the scenarios.
+SAMPLES = 50_000  # By default, validation plays enough networks to hold this many, over all the scenarios.
 
 
 def validation_episodes(scenario: Scenario, scenarios: int, asked: int | None) -> int:
-    return asked or max(1, USERS // scenarios // scenario.n_users)
+    return asked or max(1, round(SAMPLES / scenarios / scenario.n_users / scenario.max_cycles))
 
 
 class Figures(NamedTuple):
@@ -40,7 +41,7 @@ class Validation:
         self.jaspa = [self._measure("jaspa-tuned", *case) for case in self.cases]
 
     def _measure(self, policy: Any, scenario: Scenario, episodes: int) -> Figures:
-        rollout = play(policy, scenario, 0, episodes, stream="validation")
+        rollout = play(policy, scenario, 0, episodes, stream="validation", metrics=[scenario.objective.metric])
         metrics, objective = rollout.metrics(), objective_of(scenario)
         if scenario.traffic is not None:
             shown = {"delay": np.nanmean(metrics["mean_delay"]), "throughput": metrics["throughput"].mean()}
@@ -49,7 +50,7 @@ class Validation:
             shown["p5"] = fifth_percentile(rollout.final_rates)
             if scenario.objective.proportional_fair:
                 shown["fair"] = np.nanmean(metrics["fair_rate"])
-        if callable(scenario.reward):
+        if callable(scenario.reward) and scenario.agents == "users":  # JASPA's passive APs earn none.
             shown["reward"] = rollout.extra["reward"].mean()
         value = np.nanmean(metrics[objective.key])
         if objective.key not in ("final_sum_rate", scenario.objective.aim):
@@ -59,13 +60,17 @@ class Validation:
         return Figures(shown, objective.better * value, size or 1.0, max(shortfall(scenario, rollout.arrays()), 0.0))
 
     def __call__(self, trained: Trained) -> dict[str, float]:
-        """The first scenario's ratios to JASPA, and `score`, which goes into its `merit`.
+        """The first scenario's ratios to JASPA, and `score`.
 
         That is 1 plus the relative gain over JASPA in the objective, averaged over the scenarios. A reward function
         may have either sign, so its mean is shown as a difference from JASPA's. With a constraint, `shortfall` is how
         far the policy misses it.
         """
-        ours = [self._measure(learned_class(trained)(BatchEnv(1, case[0]), path=trained), *case) for case in self.cases]
+        needs, ours = Needs(trained.power, trained.inputs.settings), []
+        for scenario, episodes in self.cases:
+            ours.append(
+                self._measure(Learned(BatchEnv(1, needs.applied_to(scenario)), path=trained), scenario, episodes)
+            )
         own, rival = ours[0].shown, self.jaspa[0].shown
         with np.errstate(divide="ignore", invalid="ignore"):
             row = {f"{key}_vs_jaspa": float(np.divide(own[key], rival[key])) for key in own}
@@ -75,8 +80,3 @@ class Validation:
         if any(scenario.constraint for scenario, _ in self.cases):
             row["shortfall"] = max(each.shortfall for each in ours)
         return row | {"score": 1 + float(np.nan_to_num(gains).mean())}
-
-
-def merit(row: Mapping[str, float]) -> tuple[float, float]:
-    """Of a validation's row; the largest is the best. A policy that meets the constraint beats any that does not."""
-    return -row.get("shortfall", 0.0), row["score"]

@@ -103,12 +103,10 @@ def test_a_policy_for_aps_needs_aps_and_its_controls():
         policies.compare([Threshold], DENSE, 1, controls="sleep")
 
 
-def test_the_commands_draw_aps_and_do_not_train_them(tmp_path, capsys):
+def test_the_commands_draw_aps(tmp_path, capsys):
     picture = ["render", "--scenario", "hetnet-energy", "--policies", "full-reuse,jaspa", "--steps", "20"]
     assert run([*picture, "--out", str(tmp_path / "day.gif")]) == 0
     assert "3 frames" in capsys.readouterr().out
-    assert run(["train", "--scenario", "dense", "--out", str(tmp_path / "run")]) != 0
-    assert "here the agents are APs" in capsys.readouterr().err
 
 
 def test_the_fairness_of_single_steps_is_left_out_where_aps_serve_in_turns():

@@ -18,7 +18,6 @@ from policies.registry import resolve
 from policies.suite.standings import Standings
 from policies.suite.tasks import CENTRAL, JASPA, Suite
 from train.cli import run
-from train.learning.validation import Validation, merit
 
 MOVER = """
 import numpy as np, policies
@@ -149,14 +148,6 @@ def test_drawing_is_chosen_within_the_constraint(constraint, draws):
     scenario = load_scenario("paper-8x4", constraint=constraint, **GAME)
     runs, _ = choose_draw([resolve(Restless(BatchEnv(1, scenario), 0, "restless"))], [scenario], 10)
     assert runs[0].draw is draws
-
-
-def test_training_keeps_a_policy_that_meets_it():
-    scenario = load_scenario("paper-8x4", constraint="handovers <= 50", **GAME)
-    validation = Validation([scenario], 8)
-    brisk, wild = (validation._measure(LINEUP[label], scenario, 8) for label in ("brisk", "wild"))
-    rows = [{"score": each.objective, "shortfall": each.shortfall} for each in (brisk, wild)]
-    assert wild.objective > brisk.objective and max(rows, key=merit) is rows[0]
 
 
 def test_the_percentile_is_over_single_files():

@@ -9,8 +9,7 @@ import jaspa_env
 import policies
 from jaspa_env import InputError
 from policies.trained.learned import SHIPPED
-from policies.trained.scorer import Scorer, encode
-from policies.trained.weights import load_policy, pack, save_policy
+from policies.trained.weights import load_policy, pack
 
 
 def first_observations(**settings):
@@ -45,17 +44,17 @@ def test_a_user_acts_on_its_own_observation_alone():
     np.testing.assert_array_equal(together, alone)
 
 
-def test_scores_follow_the_aps_when_they_are_renumbered():
-    batch, observations = first_observations()
-    inputs, weights, order = encode(observations, batch.layout), load_policy(SHIPPED["learned"]).weights, [2, 0, 3, 1]
-    score = Scorer(weights)
-    np.testing.assert_allclose(score(inputs[:, :, order]), score(inputs)[..., order], atol=1e-4)
+def test_its_actions_do_not_depend_on_units():
+    units = {"channel_bandwidth": 1e6, "rate_scale": 7.0, "noise": 1e-14, "max_power": 1e-12}
+    cases = first_observations(), first_observations(**units)
+    np.testing.assert_array_equal(*(policies.make("learned", batch, 0).act(seen) for batch, seen in cases))
 
 
-def test_inputs_do_not_depend_on_units():
-    plain, observations = first_observations()
-    scaled, others = first_observations(channel_bandwidth=1e6, rate_scale=7.0, noise=1e-14, max_power=1e-12)
-    np.testing.assert_allclose(encode(others, scaled.layout), encode(observations, plain.layout), atol=1e-4)
+def test_users_of_earlier_weights_draw_by_default_only_while_their_gains_stand_still():
+    for scenario, draws in (("office", True), ("office-mobile", False)):
+        names = ["learned-office", "learned-office:temperature=0"]
+        warm, cold = policies.compare(names, scenario, 1, bound=False, max_cycles=8, tune=False).rollouts.values()
+        assert (warm.sum_rate != cold.sum_rate).any() == draws
 
 
 def test_it_never_picks_a_masked_ap():
@@ -64,13 +63,6 @@ def test_it_never_picks_a_masked_ap():
     for _ in range(50):
         observations, *_, info = batch.step(policy.act(observations))
         assert not info["refused"].any()
-
-
-def test_a_saved_policy_plays_the_same(tmp_path):
-    save_policy(load_policy(SHIPPED["learned"]), tmp_path / "policy.npz")
-    batch, observations = first_observations()
-    ours, theirs = (policies.make(spec, batch, seed=3).act(observations) for spec in ("learned", tmp_path))
-    np.testing.assert_array_equal(ours, theirs)
 
 
 def test_it_refuses_raw_observations():
@@ -84,7 +76,7 @@ def test_it_refuses_raw_observations():
         ({"version": 99}, {}, "format version 99"),
         ({"version": 2}, {}, "which features it reads"),
         ({"format": "jaspa-checkpoint"}, {}, "not a jaspa-policy"),
-        ({"layout": {"version": 0}}, {}, "observation layout"),
+        ({"version": 5, "games": [], "inputs": {"settings": {"file": "x"}}}, {}, "which features it reads"),
         ({"power": ["x"]}, {}, "power rule"),
         ({}, {"score.bias": np.float32([np.nan])}, "score.bias"),
         ({}, {"read2.weight": np.zeros((2, 2), np.float32)}, "read2.weight"),

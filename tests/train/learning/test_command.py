@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import policies
 from jaspa_env import load_scenario
 from policies.trained.learned import SHIPPED
 from policies.trained.weights import load_policy, pack, unpack
@@ -60,7 +61,6 @@ def test_a_plain_run_trains_for_the_scenarios_objective(planned, name):
     rewards = {"geomean_throughput": "fair", "delay_ms": "team-delay"}
     assert training.scenarios[0].objective == training.saved.objective == objective
     assert training.scenarios[0].reward == rewards.get(objective, "sum-rate")
-    assert training.recipe.extended_inputs == (objective in rewards)
 
 
 @pytest.mark.parametrize("flags", ["hall --objective energy_efficiency", "office --objective handovers"])
@@ -70,8 +70,8 @@ def test_an_objective_without_a_reward_is_refused_until_one_is_given(planned, ja
 
 
 def test_a_count_may_have_an_exponent(planned):
-    training = planned("--samples 1e5 --imitation-samples 2.5E3 --users 1e1 --set max_cycles=2e1")
-    assert (training.recipe.samples, training.recipe.imitation_samples) == (100_000, 2500)
+    training = planned("--samples 1e5 --users-per-round 2.5E3 --users 1e1 --set max_cycles=2e1")
+    assert (training.recipe.samples, training.recipe.users_per_round) == (100_000, 2500)
     assert (training.saved.n_users, training.saved.max_cycles) == (10, 20)
 
 
@@ -81,6 +81,29 @@ def test_validation_scores_the_objective_and_not_a_reward_function():
     plain, own = (Validation([each], 2)(trained) for each in (office, office.replace(reward=lambda now: -now.rates)))
     assert own["score"] == plain["score"] == pytest.approx(plain["fair_vs_jaspa"])
     assert np.isfinite(own["reward_vs_jaspa"])
+
+
+@pytest.mark.parametrize("flag", ["--shortlist 4", "--imitate backlog", "--threads 2"])
+def test_a_retired_flag_says_what_to_do(jaspa, flag):
+    assert f"no longer has {flag.split()[0]}. " in jaspa(f"train {flag}").error
+
+
+@pytest.mark.parametrize("with_policy_file", [True, False])
+def test_an_earlier_checkpoint_is_copied_into_the_new_network(with_policy_file, tmp_path, monkeypatch):
+    """The stored run gets the weights of `learned`, and too small a learning rate to learn anything itself."""
+    shutil.copytree(RELEASED / "6e8e70f/folders/training", folder := tmp_path / "training")
+    monkeypatch.chdir(tmp_path)
+    record, weights = json.loads((folder / "run.json").read_text()), load_policy(SHIPPED["learned"]).weights
+    record["settings"] |= {"learning_rate": 1e-12, "width": 32}
+    (folder / "run.json").write_text(json.dumps(record | {"command": record["command"].replace(" --width 4", "")}))
+    header = unpack(folder / "checkpoint.npz", "jaspa-checkpoint", 1)[0]
+    (folder / "checkpoint.npz").write_bytes(pack(header, {f"mlp_extractor.layers.{k}": v for k, v in weights.items()}))
+    if not with_policy_file:
+        (folder / "policy.npz").unlink()
+    assert run([*shlex.split(record["command"].replace(" --width 4", ""))[1:], "--resume"]) == 0
+    result = policies.compare(["training", "learned", "closest"], episodes=10, max_cycles=40, bound=False, tune=False)
+    ours, teacher, closest = (result[name]["final_sum_rate"] for name in ("training", "learned", "closest"))
+    assert ours > max(0.95 * teacher, 1.03 * closest)
 
 
 @pytest.mark.parametrize(
@@ -94,10 +117,10 @@ def test_a_released_run_goes_on_with_the_defaults_that_it_began_with(stored, tmp
     header["progress"]["rounds"] -= 1  # so that a finished run, too, has a round to learn from
     header["progress"]["history"].pop()
     (folder / "checkpoint.npz").write_bytes(pack(header, arrays))
-    assert run([*shlex.split(record["command"])[1:], "--resume"]) == 0
+    assert run([*shlex.split(record["command"].replace(" --imitate none", ""))[1:], "--resume"]) == 0
     curve = np.genfromtxt(folder / "curve.csv", delimiter=",", names=True)
     assert curve["samples"][-1] == record["settings"]["samples"] and len(curve) == record["settings"]["evaluations"]
-    assert load_policy(folder / "policy.npz").inputs == load_policy(stored.with_name("policy.npz")).inputs
+    assert load_policy(folder / "policy.npz").games == load_policy(stored.with_name("policy.npz")).games
     assert (
         load_scenario(folder / "scenario.toml").objective == load_scenario(stored.with_name("scenario.toml")).objective
     )

@@ -1,5 +1,6 @@
 import csv
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -10,19 +11,14 @@ import pytest
 
 import jaspa_env
 import policies
-from policies.trained.scorer import N_INPUTS, Scorer, encode
 from policies.trained.weights import load_policy
 from train.cli import run
 
-pytest.importorskip("stable_baselines3", reason="needs the train extra")
 pytest.importorskip("tensorboard", reason="needs the train extra")
 import torch
 
-from train.learning.credit import SMALL_CREDIT
-from train.learning.network import TorchScorer
-from train.learning.recipe import Recipe
+from train.learning import ppo
 from train.learning.trainer import Trainer
-from train.learning.training_env import TrainingEnv
 
 DATA = Path(__file__).parents[4] / "shared" / "data"
 TINY = "train --samples 6400 --users-per-round 80 --episode-steps 8 --evaluations 5 --validation-episodes 1 --steps 10"
@@ -37,45 +33,68 @@ def arrays(path):
         return {name: file[name] for name in file.files if name != "header"}
 
 
-def test_torch_and_numpy_score_alike():
-    batch = jaspa_env.BatchEnv(6, "outage")
-    inputs = encode(batch.reset(seed=0)[0], batch.layout).reshape(-1, 4, N_INPUTS)
-    torch.manual_seed(0)
-    scorer = TorchScorer(4, 24)
-    with torch.no_grad():
-        expected = scorer(torch.tensor(inputs).flatten(1))[0].numpy()
-    assert (expected < -1e8).any()
-    np.testing.assert_allclose(Scorer(scorer.export())(inputs), expected, atol=1e-5)
-
-
-def test_the_training_env_pads_small_networks_and_pays_the_change_in_sum_rate():
-    scenarios = [jaspa_env.load_scenario(n_users=5, n_aps=aps, reward="sum-rate") for aps in (2, 3)]
-    env = TrainingEnv(scenarios, Recipe(users_per_round=10))
-    inputs = env.reset().reshape(10, 3, N_INPUTS)
-    assert not inputs[:5, 2].any() and inputs[5:, :, 1].all()
-    batch = env.batches[1]
-    before, actions = batch.rates.sum(), inputs[..., 0].argmax(-1)
-    actions[7] = (actions[7] + 1) % 3
-    rewards = env.step(actions)[1]
-    assert np.flatnonzero(rewards).tolist() == [7]
-    credit = (batch.rates.sum() - before) / batch.layout.rate_scale
-    assert rewards[7] == pytest.approx(np.arcsinh(credit / SMALL_CREDIT), rel=1e-5)
+def test_advantages_are_the_weighted_sums_of_the_critics_errors():
+    rewards, values = torch.rand(5, 3), torch.rand(6, 3)
+    errors = 0.1 * rewards + 0.9 * values[1:] - values[:-1]
+    expected = [sum((0.9 * ppo.GAE_LAMBDA) ** (k - t) * errors[k] for k in range(t, 5)) for t in range(5)]
+    torch.testing.assert_close(ppo.advantages(rewards, values, 0.9), torch.stack(expected))
 
 
 def test_a_short_run_beats_closest_on_unseen_networks(tmp_path):
-    flags = ["--samples", "400000", "--users-per-round", "640", "--evaluations", "2", "--validation-episodes", "5"]
+    flags = ["--samples", "60000", "--evaluations", "1", "--validation-episodes", "1"]
     assert run(["train", *flags, "--out", str(tmp_path)]) == 0
     result = policies.compare({"ours": tmp_path, "closest": "closest"}, episodes=30, max_cycles=30, bound=False)
     assert result["ours"]["final_sum_rate"] > 1.03 * result["closest"]["final_sum_rate"]
 
 
-def test_the_run_keeps_its_best_policy_and_its_record(tmp_path):
+@pytest.mark.parametrize(
+    ("scenario", "flags", "rival"),
+    [
+        ("office-scheduled", "--samples 60000", "strongest"),  # from the values of all actions
+        ("office-scheduled", "--samples 150000 --reward geomean-difference", "strongest"),  # from rewards
+        ("dense", "--samples 300000 --episode-steps 32", "itlinq"),
+    ],
+)
+def test_a_short_run_beats_a_plain_rule(tmp_path, scenario, flags, rival):
+    line = f"train --scenario {scenario} {flags} --evaluations 1 --validation-episodes 1 --out"
+    assert run([*line.split(), str(tmp_path)]) == 0
+    result = policies.compare({"ours": tmp_path, rival: rival}, scenario, 4, bound=False, tune=False)
+    assert result["ours"]["geomean_throughput"] > 1.03 * result[rival]["geomean_throughput"]
+
+
+def test_a_multiplier_brings_the_policy_within_a_limit(tmp_path):
+    flags = ["--samples", "120000", "--users-per-round", "200", "--episode-steps", "20", "--steps", "20"]
+    for name, limit in (("free", "none"), ("held", "handovers <= 4")):
+        assert train(tmp_path / name, *flags, "--evaluations", "1", "--constraint", limit) == 0
+    result = policies.compare({each.name: each for each in tmp_path.iterdir()}, episodes=20, max_cycles=20, bound=False)
+    assert result["held"]["handovers"] <= 4 < 10 < result["free"]["handovers"]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "office --also office-mobile:n_aps=2 --also paper-8x4",
+        "office-traffic --also paper-traffic",
+        "paper-traffic --reward team-throughput --discount 0 --switch-cost 1",
+        "hetnet-energy",
+        "office-scheduled --set agents=aps --set controls=sleep",
+    ],
+)
+def test_each_kind_of_run_gives_a_policy_that_its_printed_command_plays(tmp_path, capsys, flags):
+    assert train(tmp_path / "run", "--scenario", *flags.split(), "--samples", "900", "--evaluations", "1") == 0
+    printed = shlex.split(capsys.readouterr().out.splitlines()[-1])
+    lineup = printed[printed.index("--policies") + 1].split(",")
+    result = policies.compare(lineup, printed[3], 1, bound=False, tune=False)
+    assert len(lineup) > 2 and np.isfinite([*result.rollouts.values()][-1].sum_rate).all()
+
+
+def test_the_run_keeps_its_last_policy_and_its_record(tmp_path):
     assert train(tmp_path, "--power", "exclusive") == 0
     with (tmp_path / "curve.csv").open() as file:
         rows = list(csv.DictReader(file))
     trained = load_policy(tmp_path / "policy.npz")
     assert len(rows) == 5
-    assert trained.training["samples"] == int(max(rows, key=lambda row: float(row["score"]))["samples"])
+    assert trained.training["samples"] == int(rows[-1]["samples"]) == 6400
     assert trained.training["command"].startswith(f"jaspa {TINY}")
     assert (trained.training["reward"], policies.native_power(tmp_path)) == ("sum-rate", "exclusive")
     assert jaspa_env.load_scenario(tmp_path / "scenario.toml").power == "exclusive"
@@ -96,7 +115,9 @@ def test_saved_scenarios_force_no_default_on_the_next_command(tmp_path):
     assert (saved.reward, saved.power) == ("sum-rate", None)
 
 
-def test_resuming_after_ctrl_c_gives_the_uninterrupted_run(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("flags", ["", "--scenario highway --users 4"], ids=["values", "rewards and multipliers"])
+def test_resuming_after_ctrl_c_gives_the_uninterrupted_run(tmp_path, monkeypatch, capsys, flags):
+    monkeypatch.setattr(sys.modules[__name__], "TINY", f"{TINY} {flags}")
     assert train(tmp_path / "whole") == 0
     learn = Trainer._learn
 
@@ -136,21 +157,6 @@ def test_a_damaged_checkpoint_is_named_and_kept(tmp_path, capsys):
     assert train(tmp_path, "--resume") == 1
     assert "checkpoint.npz" in capsys.readouterr().err
     assert (tmp_path / "checkpoint.npz").read_bytes() == cut
-
-
-def test_a_version_1_checkpoint_opens(tmp_path):
-    from gymnasium import spaces
-
-    from train.learning.checkpoint import load_checkpoint
-    from train.learning.network import ScorerPolicy
-
-    stored = Path(__file__).with_name("checkpoint-v1.npz")
-    policy = ScorerPolicy(spaces.Box(-1, 1, (4 * N_INPUTS,)), spaces.Discrete(4), lambda _: 0.0, net_arch=[4])
-    progress = load_checkpoint(stored, policy)
-    assert (progress.rounds, len(progress.history)) == (10, 5)
-    for name, parameter in policy.named_parameters():
-        np.testing.assert_array_equal(parameter.detach(), arrays(stored)[name])
-        assert policy.optimizer.state[parameter]["step"] == 10
 
 
 @pytest.mark.parametrize("name", ["wifi_localization.txt", "Training_HCXY_AP_Avg.csv"])

@@ -1,4 +1,4 @@
-"""The scorer's inputs in the ranked view: for each action, its own features, its slot's and the user's."""
+"""The inputs of a policy of version 3 or 4 in the ranked view: each action's features, its slot's and the user's."""
 
 from __future__ import annotations
 

@@ -1,13 +1,4 @@
-"""The scorer's inputs where actions are many: a row for each level at a few APs.
-
-With power levels a user has dozens or hundreds of actions, and nearly all are hopeless. So it lists its own AP and the
-most promising others, which makes the cost of a decision the same in a network of any size. Some inputs are moving
-averages of the user's own observations, since fading and late reports make any one of them noisy; others recall what
-an action gave when it was last taken.
-
-An action's utility is ln(action_offered + FAIR_FLOOR), and its price is ln(1 + fair_harm). `Shortlist.encode` names
-each input.
-"""
+"""The inputs of the trained policies of versions 3 and 4: a row for each power level at a few APs."""
 
 from __future__ import annotations
 

@@ -1,1 +1,0 @@
-"""The learned policy's layers, and its training signal under traffic."""

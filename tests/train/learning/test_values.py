@@ -1,0 +1,45 @@
+"""The value of every listed action, against other routes to the same number."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import policies
+from jaspa_env import BatchEnv, move_credit
+from jaspa_env.kernels.constants import FAIR_FLOOR
+from policies.central.profiles import FLOOR
+from train.learning import values
+from train.learning.values import SMALL_VALUE, listed_actions, step_with_values
+
+
+@pytest.mark.parametrize(("reward", "objective"), [("fair", "fair_rate"), ("sum-rate", "mean_sum_rate")])
+def test_the_played_actions_value_is_its_move_credit(reward, objective):
+    settings = {"power_levels_db": (0, -10), "reward": reward, "objective": objective, "switch_cost": 2.0}
+    batch = BatchEnv(2, n_users=7, view="ranked", **settings)
+    batch.reset(0)
+    before = batch.actions
+    played = np.random.default_rng(0).integers(batch.n_actions, size=before.shape)
+    found = SMALL_VALUE * np.sinh(step_with_values(batch, played, np.arange(7))[0])
+    assert_allclose(np.take_along_axis(found, played[..., None], -1)[..., 0], move_credit(batch, before), atol=1e-6)
+    assert not np.take_along_axis(found, before[..., None], -1).any()
+
+
+@pytest.mark.parametrize("silence", [0, 2])
+def test_an_action_is_valued_beside_the_users_mean_rates_and_a_handover_costs_its_airtime(silence):
+    scenario = policies.task_scenarios("hall", "v2")[0]
+    interruption = {"type": "interruption", "steps": silence} if silence else None
+    batch, trial = BatchEnv(1, scenario, view="ranked", interruption=interruption), BatchEnv(4, scenario)
+    batch.reset(0)
+    rng = np.random.default_rng(0)
+    rates = [batch.step(rng.integers(4, size=(1, 8)))[-1]["rate"][0] for _ in range(3)]
+    for _ in range(2):
+        rates.append(batch.step(batch.actions)[-1]["rate"][0])
+    listed, held = listed_actions(batch)[0, 3], batch.actions[0, 3]
+    found = step_with_values(batch, batch.actions, np.array([3]))[0][0, 0]
+
+    trial.reset(0, {"network": batch.network(0)})
+    actions = np.where(np.arange(8) == 3, listed[:, None], batch.association)
+    banked = values.OTHER_STEPS * np.mean(rates, 0) + FLOOR * FAIR_FLOOR * scenario.typical_rate
+    utility = (1 + values.OTHER_STEPS) * np.log(trial.step(actions)[-1]["rate"] + banked).sum(1)
+    expected = utility - utility[held] - np.where(np.arange(4) == held, 0, silence / values.STAY_STEPS)
+    assert_allclose(found, np.arcsinh(expected / SMALL_VALUE), atol=1e-4)
