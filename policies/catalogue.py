@@ -13,6 +13,7 @@ from policies.aps.pricing import InterferencePricing
 from policies.aps.search import ApSearch
 from policies.aps.time_division import TimeDivision
 from policies.aps.wmmse import WeightedWmmse
+from policies.central.handover import CentralHandover
 from policies.central.look_ahead import LookAhead
 from policies.central.max_weight import MaxWeight
 from policies.central.search import CentralSearch
@@ -27,6 +28,7 @@ from policies.scripted.boosted import Boosted
 from policies.scripted.hysteresis import Hysteresis
 from policies.scripted.leakage_aware import LeakageAware
 from policies.scripted.load_aware import LoadAware
+from policies.scripted.marginal import MarginalDelay, MarginalUtility
 from policies.scripted.power_control import JaspaTuned, PowerControl
 from policies.scripted.priced import Priced
 from policies.scripted.simple import BestResponse, Closest, Random, Strongest
@@ -38,7 +40,8 @@ PUBLISHED = (Jaspa, SeJaspa, SiJaspa, JJaspa)
 HEURISTICS = (
     JaspaTuned, Closest, Strongest, Random, BestResponse, Boosted,
     PowerControl, LoadAware, Priced, LeakageAware, Hysteresis, Backlog, SleepAware, TimeSlots,
-    CentralSearch, TimeSharing, MaxWeight, LookAhead,
+    MarginalUtility, MarginalDelay,
+    CentralSearch, TimeSharing, MaxWeight, LookAhead, CentralHandover,
     FullReuse, TimeDivision, ItLinQ, InterferencePricing, WeightedWmmse, LoadThreshold, LoadBalancing, ApSearch,
 )  # fmt: skip
 

@@ -53,8 +53,8 @@ def read_file(path: Path) -> list[Plan]:
 def _files_for(suite: str, scenario: Scenario) -> list[Path]:
     """A plan is good only in the game that it was found for. The same gains with other rules are another game."""
     files = sorted((FOLDER / suite).glob(f"*-{scenario.n_users}.npz"))
-    priced = scenario.replace(information="priced")  # A central search reads no observation.
-    return [path for path in files if is_named(priced, path.stem.rpartition("-")[0], n_users=scenario.n_users)]
+    alike = {"n_users": scenario.n_users, "information": scenario.information}  # A search reads no observation.
+    return [path for path in files if is_named(scenario, path.stem.rpartition("-")[0], **alike)]
 
 
 def plans_for(suite: str, scenario: Scenario) -> list[Plan]:

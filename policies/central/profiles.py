@@ -50,6 +50,10 @@ class Search:
         actions = self.batch.layout.join_action(np.nan_to_num(miss, nan=np.inf).argmin(1), self.strongest)
         return Profile(actions, np.zeros(len(actions)), np.zeros_like(self.now.share[0]))
 
+    def keep_aps(self, aps: np.ndarray) -> None:
+        """From now on each user stays at its AP of these (N,), and only its level changes."""
+        raise NotImplementedError
+
     def kicked(self, profile: Profile) -> Profile:
         """A start far enough from the profile to reach another local optimum."""
         raise NotImplementedError
@@ -93,6 +97,10 @@ class ScheduledSearch(Search):
         super().__init__(batch, member, width, rng)
         self._sleeps = link_of(batch.scenario).aps_sleep(batch.scenario)
         self._choices = strongest_aps(self.snr, self.usable, None if self._sleeps else width)
+
+    def keep_aps(self, aps: np.ndarray) -> None:
+        self.usable = self.usable & (aps[:, None] == np.arange(self.batch.n_aps))
+        self._choices = strongest_aps(self.snr, self.usable, 1)
 
     def kicked(self, profile: Profile) -> Profile:
         factors = 10 ** self.rng.random(self.snr.shape)

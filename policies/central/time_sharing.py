@@ -11,15 +11,16 @@ from jaspa_env.engine.credit import profiles_of
 from jaspa_env.links import link_of
 from policies.base import batch_of
 from policies.central.plans import STORED, Plan, plans_for
-from policies.central.profiles import PowerGameSearch, ScheduledSearch, Search
+from policies.central.profiles import PowerGameSearch, Profile, ScheduledSearch, Search
 from policies.central.scheduled import is_assignment
 from policies.options import Heuristic, choice, integer
 
 OTHER_STEPS = (1, 3, 10, 30)  # A search takes its profile to be played once for so many steps of the present mix.
 KICK = 0.75  # the chance that a search starts from a kicked profile
 LEAST_SHARE = 2e-3  # over the root of the users: a profile with less of the time is forgotten
+AT_HOME = 2  # A search over levels alone is quick, and gets so many times the rounds.
 TINY = 1e-9
-CHANGING = ("traffic", "mobility", "presence", "outage", "interruption", "link_failure")  # the models that it refuses
+CHANGING = ("traffic", "mobility", "presence", "outage", "link_failure")  # the models that it refuses
 
 
 def best_mix(rates: np.ndarray, mix: np.ndarray, banked: Any = 0.0, rounds: int = 40) -> np.ndarray:
@@ -33,12 +34,9 @@ def best_mix(rates: np.ndarray, mix: np.ndarray, banked: Any = 0.0, rounds: int 
     return mix
 
 
-def search_profiles(search: Search, rounds: int) -> Plan:
+def search_profiles(search: Search, rounds: int, start: Profile) -> Plan:
     """Column generation: each round finds a profile for those whom the mix serves badly, and solves the mix again."""
-    batch, rng, start = search.batch, search.rng, search.first()
-    if is_assignment(batch.scenario):
-        best = optimum(Now.of(batch).network(search.member), objective="fair")
-        start = start._replace(actions=best.association)
+    batch, rng = search.batch, search.rng
     pool, mix = [search.climb(start, np.zeros(batch.n_users), 4 * batch.n_users)], np.ones(1)
     rates = pool[0].rates[None]
     for _ in range(rounds):
@@ -54,6 +52,22 @@ def search_profiles(search: Search, rounds: int) -> Plan:
     return Plan(search.signature, np.array([each.actions for each in pool]), rates)
 
 
+def make_plan(search: Search, rounds: int) -> Plan:
+    """Where handovers cost airtime, each user keeps the AP that gives it most in a plan with free handovers."""
+    batch, start = search.batch, search.first()
+    if is_assignment(batch.scenario):
+        best = optimum(Now.of(batch).network(search.member), objective="fair")
+        start = start._replace(actions=best.association)
+    free = search_profiles(search, rounds, start)
+    if batch.scenario.interruption is None:
+        return free
+    mix, (level, ap) = _Turns(free).mix, batch.layout.split_action(free.actions)
+    received = (mix[:, None] * free.rates)[..., None] * (ap[..., None] == np.arange(batch.n_aps))
+    search.keep_aps(home := received.sum(0).argmax(1))
+    start = start._replace(actions=batch.layout.join_action(level[mix.argmax()], home))
+    return search_profiles(search, AT_HOME * rounds, start)
+
+
 class _Turns:
     """Plays one network's plan. A profile runs until its share of the remaining steps is spent."""
 
@@ -62,10 +76,11 @@ class _Turns:
         self.mix = best_mix(self.rates, np.full(len(self.rates), 1 / len(self.rates)), rounds=500)
         self.total, self.playing = np.zeros(self.rates.shape[1]), -1
 
-    def next_actions(self, rates: np.ndarray, left: int) -> np.ndarray:
-        if self.playing >= 0:  # Water-filling has several equilibria, so a profile need not give what was found.
+    def next_actions(self, rates: np.ndarray, left: int, interrupted: bool) -> np.ndarray:
+        if self.playing >= 0:
             self.total += rates
-            self.rates[self.playing] = rates
+            if not interrupted:  # Water-filling has several equilibria, so a profile need not give what was found.
+                self.rates[self.playing] = rates
         self.mix = best_mix(self.rates, self.mix, self.total / left, 20)
         if self.playing < 0 or self.mix[self.playing] * left < 0.5:
             expected = self.total + (left - 1) * self.mix @ self.rates + TINY
@@ -78,7 +93,7 @@ class TimeSharing(Heuristic):
 
     A profile is one action for each user. Local searches find profiles, and a convex program gives each its share of
     the episode. Where the fair optimum is an assignment problem, that is the first profile. It plans once, so it
-    refuses networks that change.
+    refuses networks that change. Where APs schedule and handovers cost airtime, users change only their levels.
     """
 
     name = "time-sharing"
@@ -90,7 +105,8 @@ class TimeSharing(Heuristic):
 
     def __init__(self, env: Any, seed: int | None = None, **options: Any) -> None:
         super().__init__(env, seed, **options)
-        if (batch := batch_of(env)) and (changing := [role for role in CHANGING if role in batch.scenario.parts()]):
+        refused = CHANGING if link_of(self.layout).scheduled else (*CHANGING, "interruption")
+        if (batch := batch_of(env)) and (changing := [role for role in refused if role in batch.scenario.parts()]):
             raise self._refusal(changing[0])
 
     def start(self, observations: np.ndarray) -> None:
@@ -100,7 +116,7 @@ class TimeSharing(Heuristic):
         for member, draw in enumerate(self.rng.uniform(1)[:, 0]):
             search = kind(batch, member, self.width, np.random.default_rng(int(draw * 2**53)))
             plan = next((each for each in stored if each.fits(search.signature)), None)
-            self.found.append(plan or search_profiles(search, self.rounds * batch.n_users))
+            self.found.append(plan or make_plan(search, self.rounds * batch.n_users))
         self._turns, self._snr = [*map(_Turns, self.found)], profiles_of(batch).snr.copy()
 
     def _refusal(self, cause: str) -> InputError:
@@ -112,4 +128,5 @@ class TimeSharing(Heuristic):
             raise self._refusal("gains that change")
         now = Now.of(batch)
         rates, left = now.rates / batch.scenario.bandwidth, max(batch.max_cycles - now.t, 1)
-        return np.array([turns.next_actions(own, left) for turns, own in zip(self._turns, rates, strict=True)])
+        members = zip(self._turns, rates, now.interrupted.any(1).tolist(), strict=True)
+        return np.array([turns.next_actions(own, left, interrupted) for turns, own, interrupted in members])

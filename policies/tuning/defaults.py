@@ -52,7 +52,7 @@ def _heuristics(scenario: Scenario) -> list[str]:
     if link.scheduled:
         if scenario.small_cells.any():
             names.append("range-expansion")
-        names.append("load-pricing")
+        names += ["load-pricing", "marginal-utility" if scenario.traffic is None else "marginal-delay"]
     if scenario.traffic is not None:
         return [*names, "backlog"]
     if link.aps_sleep(scenario):
@@ -69,6 +69,8 @@ def _heuristics(scenario: Scenario) -> list[str]:
 
 
 def _references(scenario: Scenario) -> list[str]:
+    if scenario.link_failure is not None:  # The others take a move as immediate and safe.
+        return ["central-handover"]
     if scenario.traffic is not None:
         return ["max-weight", "look-ahead"]
     if _is_papers_game(scenario):

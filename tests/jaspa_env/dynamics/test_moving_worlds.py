@@ -156,12 +156,15 @@ def test_a_copy_of_a_moving_world_goes_on_identically(clone):
 @pytest.mark.parametrize("name", USER_POLICIES)
 @pytest.mark.parametrize("scenario", USER_SCENARIOS)
 def test_every_baseline_runs_on_every_named_scenario(scenario, name):
-    built = jaspa_env.load_scenario(scenario, max_cycles=12, **{"n_users": 60} if scenario.startswith("3gpp") else {})
+    size = {"n_users": 60} if scenario.startswith("3gpp") else {}
+    built = jaspa_env.load_scenario(scenario, max_cycles=12, information="priced", **size)
     downlink, scheduled = built.link == "downlink", built.link == "downlink" or built.access == "scheduled"
     refused = dict.fromkeys(("max-weight", "greedy"), downlink) | dict.fromkeys(("wmmse", "wmmse-fair"), scheduled)
     refused["learned-downlink"] = not scheduled
     refused["look-ahead"] = not (downlink and built.traffic)
-    refused["time-sharing"] = any((built.traffic, built.mobility, built.presence, built.outage, built.interruption))
+    refused["time-sharing"] = any((built.traffic, built.mobility, built.presence, built.outage))
+    refused["marginal-utility"] = refused["marginal-delay"] = not scheduled
+    refused["central-handover"] = built.link_failure is None
     if refused.get(name):
         with pytest.raises(jaspa_env.InputError, match=f"{name}.*no meaning"):
             policies.compare([name], built, 1)
