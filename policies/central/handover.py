@@ -26,9 +26,9 @@ class CentralHandover(Heuristic):
     name = "central-handover"
     reads = ()
     central = True
-    margin = number(0.1, NON_NEGATIVE, (0, 0.5), "The gain in the sum for which a user is moved")
+    margin = number(0.15, NON_NEGATIVE, (0, 0.5), "The gain in the sum for which a user is moved")
     safe_sinr = number(-3.0, DECIBELS, (-6, 2), "The mean SINR in dB that a user needs at an AP other than its best")
-    rescue_sinr = number(-5.0, DECIBELS, (-8, -1), "The mean SINR in dB below which a user is moved to its best AP")
+    rescue_sinr = number(-6.0, DECIBELS, (-8, -1), "The mean SINR in dB below which a user is moved to its best AP")
     return_sinr = number(-9.0, DECIBELS, (-13, -5), "The same, if that move would be a ping-pong")
 
     def __init__(self, env: Any, seed: int | None = None, **options: Any) -> None:

@@ -110,9 +110,9 @@ def default_policies(scenario: Scenario) -> list[str]:
     plain = ["strongest", "best-response"]
     if _is_papers_game(scenario):
         plain = [*_VARIANTS, "closest", *plain]
-    further = _heuristics(scenario)
+    further = [*_heuristics(scenario), *_references(scenario)]
     if scenario.link_failure is None:  # These take a move as immediate and safe.
-        further += [*_references(scenario), *_pretrained(scenario)]
+        further += _pretrained(scenario)
     return ["jaspa", "jaspa-tuned", *plain, *(name for name in further if _fits(name, scenario))]
 
 
