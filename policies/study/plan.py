@@ -63,6 +63,7 @@ class Case:
     scenario: Scenario
     functions: Functions
     settings: Settings  # the checksums of those functions
+    options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # by run: further ones, in this case alone
 
     @classmethod
     def of(

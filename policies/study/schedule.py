@@ -25,6 +25,9 @@ class _Scheduled:
     """One comparison, with a job for each of its runs. Runs of the same content share theirs, through `jobs`."""
 
     def __init__(self, case: Case, choices: Mapping[str, Choice], earlier: Item | None, jobs: dict[str, Job]) -> None:
+        choices = dict(choices)
+        for name, options in case.options.items():
+            choices[name] = choices[name]._replace(policy=choices[name].policy.with_options(options))
         self.case, self.choices, self.earlier, self._all = case, choices, earlier, jobs
         self._stored = {name: run for _, name, run in earlier.named_runs()} if earlier else {}
         self.jobs = {

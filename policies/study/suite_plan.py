@@ -9,10 +9,11 @@ from typing import Any
 from jaspa_env import InputError
 from policies.base import Policy
 from policies.lineup import Lineup, Resolver
+from policies.specs import read_options
 from policies.study.contents import SUITE, Contents
 from policies.study.plan import Case, Group, Plan, Request
 from policies.suite.entrants import entrants
-from policies.suite.tasks import JASPA, Suite, SuiteTask
+from policies.suite.tasks import CENTRAL, JASPA, Suite, SuiteTask
 
 
 def _group(task: SuiteTask, own: Mapping[str, Any], resolver: Resolver, request: Request) -> Group:
@@ -22,6 +23,9 @@ def _group(task: SuiteTask, own: Mapping[str, Any], resolver: Resolver, request:
     except InputError as error:
         error.args = (f"On the task {task.name}: {error}",)
         raise
+    for index, text in enumerate(task.reference_by_load):
+        reference = cases[index].item.outline.entry(CENTRAL).runs[0]
+        cases[index] = replace(cases[index], options={reference: read_options(f"{CENTRAL}:{text}")[1]})
     # A policy that asks for nothing has the uplink's default rule, which says nothing of the APs' powers.
     power = task.scenario.power
     moved = [label for label in own if lineup.groups[label][0].needs.power not in (power, Policy.power)]

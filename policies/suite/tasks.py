@@ -35,11 +35,19 @@ class SuiteTask:
     unit: str = "users"
     axis: str = "Users"
     times: int = 1
+    reference_by_load: Sequence[str] = ()
 
     @property
     def ratio_column(self) -> str:
         """That of tasks.csv which has each policy's ratio to the heuristic."""
         return f"{self.heuristic.split()[-1]}_ratio"
+
+    def baselines_at(self, load: str) -> dict[str, str]:
+        """With the options that the reference has at this one of the `loads`."""
+        further = dict(zip(self.loads, self.reference_by_load, strict=False))
+        if load not in further:
+            return dict(self.baselines)
+        return {**self.baselines, CENTRAL: f"{self.baselines[CENTRAL]}:{further[load]}"}
 
     @cached_property
     def scenario(self) -> Scenario:

@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,16 +10,18 @@ import pytest
 
 import policies
 from jaspa_env import BatchEnv, InputError
-from policies.statistics import Interval
 from policies.study.suite_plan import plan_suite
 from policies.suite.tasks import Suite
 
 ROOT = Path(__file__).parents[2]
 ENTRIES = """
 [entries.Ours]
-information = "Its own observation"
 method = "A search"
 policies = { "*" = "learned" }
+cpu_minutes = 2.5
+
+[entries.Untrained]
+policies = "mine.py:Actor:weights=nowhere/{task}.s*.npz"
 """
 
 
@@ -35,50 +38,52 @@ def test_the_page_has_the_measured_figures_and_the_recorded_cost(script, tmp_pat
     script("leaderboard").main(words)
     page = Path("docs/results/leaderboard.md").read_text()
     rate = policies.compare(["learned"], episodes=3, seed=1000, bound=False)["learned"]["mean_sum_rate"]
-    row = page.partition("## paper-20x4")[2].partition("| Ours |")[2].splitlines()[0]
-    assert f"| {rate:.1f} |" in row and row.endswith("| 36.0 M |")
-    assert "cannot be compared" in page and "Room left: the central reference is" in page
-    assert "| Ours | A search | Its own observation | local |" in page
+    row = page.partition("### paper-20x4")[2].partition("| Ours |")[2].splitlines()[0]
+    assert f"| {rate:.1f} |" in row and row.endswith("| 2.5 min, 1 seed |")
+    assert "cannot be compared" in page and "Gap to the reference" in page
+    assert "- Ours: A search." in page and "Untrained" not in page
     script("leaderboard").main(words)
-    assert "Resuming: 12 of 12" in capsys.readouterr().out and Path("docs/results/leaderboard.md").read_text() == page
-    Path("entries.toml").write_text(ENTRIES.replace("information", "sees"))
-    with pytest.raises(InputError, match="needs its information"):
+    assert "Resuming: 15 of 15" in capsys.readouterr().out and Path("docs/results/leaderboard.md").read_text() == page
+    Path("entries.toml").write_text(ENTRIES.replace("method", "how"))
+    with pytest.raises(InputError, match="key of the entry Ours"):
         script("leaderboard").main(words)
 
 
 def test_every_entry_of_the_leaderboard_can_play_its_tasks(script, monkeypatch):
     monkeypatch.chdir(ROOT)
-    suite, entries = script("leaderboard").read_entries(ROOT / "benchmarks/leaderboard.toml")
-    plan = plan_suite(script("leaderboard").lineup_of(entries, suite), suite, None, None, "")
+    entries = script("leaderboard").read_entries(ROOT / "benchmarks/leaderboard.toml")
+    lineup = script("leaderboard").lineup_of(entries, Suite.named())
+    plan = plan_suite(lineup, None, "*", None, "")
     assert not any(group.notes for group in plan.groups)
-    assert entries.keys() <= {label for group in plan.groups for label in group.lineup.groups}
+    for group in plan.groups:
+        task = group.cases[0].item.point["task"]
+        assert {label for label in lineup if task in lineup[label]} == group.lineup.groups.keys() - group.frozen
+
+
+def rows_of(text):
+    """Those of the first table, by their first cell."""
+    table = re.search(r"(?m)(^\|.*\n)+", text)[0]
+    header, _, *rows = (line.strip("| ").split(" | ") for line in table.splitlines())
+    return {row[0]: dict(zip(header, row, strict=True)) for row in rows}
 
 
 def test_the_readme_repeats_the_leaderboard():
     readme, page = ((ROOT / name).read_text(encoding="utf-8") for name in ("README.md", "docs/results/leaderboard.md"))
-    for task in Suite.named("v2").tasks:
-        section = page.partition(f"## {task}\n")[2].partition("\n## ")[0]
-        rows = {cells[0]: cells for line in section.splitlines() if (cells := line.strip("| ").split(" | "))}
-        scores = [rows[label][1].strip("*")[:5] for label in ("jaspa-tuned", "best script", "recipe", "PPO")]
-        line = next(line for line in readme.splitlines() if line.startswith(f"| `{task}` |"))
-        assert line.strip("| ").split(" | ")[2:] == [*scores, rows["PPO"][-1].split(", ")[1]]
+    shown = rows_of(readme[readme.index("| Task |") :])
+    labels = {"JASPA": "jaspa-tuned", "Best heuristic": "best heuristic", "`jaspa train`": "jaspa train"}
+    for task in Suite.named().tasks:
+        rows = {name.partition(" (")[0]: row for name, row in rows_of(page.partition(f"### {task}\n")[2]).items()}
+        scores = {key: cell for key, cell in shown[f"`{task}`"].items() if re.fullmatch(r"\**\d\.\d{3}\**", cell)}
+        assert {"JASPA", "Best heuristic"} <= scores.keys()
+        for column, cell in scores.items():
+            measured = rows[labels.get(column, column)]["Score"]
+            assert cell.strip("*") == measured.strip("*")[:5] and (measured[0] == "*" or cell[0] != "*")
 
 
-def test_a_winner_must_lead_every_other_local_entry(script):
-    rows = [{"policy": name, "central": name == "search"} for name in ("search", "a", "b", "c")]
-    tied = script("leaderboard").tied_with_best(rows, lambda best, other: other["policy"] == "b")
-    table = script("leaderboard").ranking("Title.", rows, {"Score": list("4321")}, tied)
-    assert table.title == "Title. No winner: the lead of a over c is not significant." and not table.bold
-    assert script("leaderboard").ranking("", rows, {"Score": list("4321")}, tied[:1]).bold == {(1, 1)}
-    assert not script("leaderboard").excludes(Interval(1.01, 1.0004, 1.02), 1)
-
-
-def test_the_cost_has_what_an_entrys_weights_record(script, tmp_path):
-    header = json.dumps(
-        {"training": {"samples": 2_000_000, "cpu_seconds": 30, "over_half_the_samples": 1.004}}
-    ).encode()
+def test_the_cpu_time_is_what_an_entrys_weights_record(script, tmp_path):
+    header = json.dumps({"training": {"cpu_seconds": 30}}).encode()
     np.savez(path := tmp_path / "actor.npz", header=np.frombuffer(header, np.uint8))
-    assert script("entry_costs").cost_text([f"mine.py:Actor:weights={path}"]) == "2.0 M, 0.5 min, +0.4%"
+    assert script("leaderboard").cpu_minutes(f"mine.py:Actor:weights={path}") == 0.5
 
 
 @pytest.mark.parametrize("learner", ["sb3_ppo", "torchrl_ippo_mappo"])
