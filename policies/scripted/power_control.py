@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from policies.options import DECIBELS, FRACTION, NON_NEGATIVE, Heuristic, inertia_option, number, smoothing_option
+from policies.options import DECIBELS, FRACTION, NON_NEGATIVE, Heuristic, flag, inertia_option, number, smoothing_option
 from policies.paper.jaspa import Jaspa
 from policies.paper.replies import TOLERANCE
 from policies.scripted.readings import Filter, nearest_level, snr_db
@@ -59,7 +59,11 @@ class JaspaTuned(OpenLoop, Jaspa):
 
     name = "jaspa-tuned"
     pick, memory = "best", 3
-    starts = ({"memory": 1}, {"pick": "random", "memory": 3}, {"pick": "random", "memory": 10}, {"snr": 28})
+    strongest_first = flag(False, "Whether its first reply is the strongest AP, so that no cost holds it at a random one")
+    starts = (
+        *({"memory": 1}, {"pick": "random", "memory": 3}, {"pick": "random", "memory": 10}),
+        *({"snr": 28}, {"strongest_first": True}),
+    )
 
     def bind(self, env: object) -> None:
         super().bind(env)
@@ -68,6 +72,11 @@ class JaspaTuned(OpenLoop, Jaspa):
     def start(self, observations: np.ndarray) -> None:
         super().start(observations)
         self._snr = Filter(1.0)  # An interrupted user measures nothing, and must not resume at full power.
+
+    def candidates(self, observations: np.ndarray, pick: str) -> np.ndarray:
+        if self.strongest_first and not self._t:
+            return self.strongest(observations)[..., None] == np.arange(self.layout.n_aps)
+        return super().candidates(observations, pick)
 
     def rate_to_beat(self, observations: np.ndarray) -> np.ndarray:
         if self.layout.n_levels == 1:
