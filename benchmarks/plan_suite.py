@@ -1,6 +1,6 @@
-"""Searches the plans of suite v2's `time-sharing` reference, for the networks that have none yet.
+"""Searches the plans of the newest suite's `time-sharing` references, for the networks that have none yet.
 
-python benchmarks/plan_suite.py "hall-*" macro-42    # by default, every load
+python benchmarks/plan_suite.py "office-*" macro-scheduled-42    # by default, every load
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from policies.central.plans import FOLDER, read_file, write_plans
 from policies.suite.tasks import CENTRAL, Suite
 
 if __name__ == "__main__":
-    suite = Suite.named("v2")
+    suite = Suite.named()
     for task in (each for each in suite.tasks.values() if "plans=" in each.baselines[CENTRAL]):
         for name, scenario in task.loads.items():
             if not any(fnmatch(name, pattern) for pattern in sys.argv[1:] or "*"):

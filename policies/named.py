@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tomllib
+from pathlib import Path
 from typing import Any
 
 from jaspa_env import Scenario, load_scenario
@@ -21,6 +22,6 @@ def _game(scenario: Scenario) -> dict[str, Any]:
     return {key: value for key, value in settings.items() if key not in _SAME_GAME}
 
 
-def is_named(scenario: Scenario, name: str, **settings: Any) -> bool:
-    """Whether it has the networks and the rules of the named scenario with these settings."""
+def is_named(scenario: Scenario, name: str | Path, **settings: Any) -> bool:
+    """Whether it has the networks and the rules of the named scenario, or that of a file, with these settings."""
     return _game(scenario) == _game(load_scenario(name, **settings))

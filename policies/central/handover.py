@@ -76,4 +76,4 @@ class CentralHandover(Heuristic):
         least_db = np.where((returning & (best[..., None] == aps)).any(-1), self.return_sinr, self.rescue_sinr)
         failing = free & (np.where(own, sinr, 0).sum(-1) < 10 ** (least_db / 10))
         self._asked = np.where(failing, best, np.where(moving, gains.argmax(-1), ap))
-        return self._asked
+        return np.where(free, self._asked, self._ap)

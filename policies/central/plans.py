@@ -20,7 +20,8 @@ from jaspa_env.files.atomic import write_atomically
 from policies.named import is_named
 
 FOLDER = Path(__file__).with_name("stored")  # It has a folder for each set, with files named SCENARIO-USERS.npz.
-STORED = tuple(sorted(path.name for path in FOLDER.glob("v*")))
+TASKS = FOLDER.parents[1] / "suite"  # Its folder of the same name has the game of each, as SCENARIO.toml.
+STORED = tuple(sorted(path.name for path in TASKS.glob("v*") if path.is_dir()))
 SIGNATURE = 8  # numbers that tell one network from another
 
 
@@ -54,7 +55,9 @@ def _files_for(suite: str, scenario: Scenario) -> list[Path]:
     """A plan is good only in the game that it was found for. The same gains with other rules are another game."""
     files = sorted((FOLDER / suite).glob(f"*-{scenario.n_users}.npz"))
     alike = {"n_users": scenario.n_users, "information": scenario.information}  # A search reads no observation.
-    return [path for path in files if is_named(scenario, path.stem.rpartition("-")[0], **alike)]
+    return [
+        path for path in files if is_named(scenario, TASKS / suite / f"{path.stem.rpartition('-')[0]}.toml", **alike)
+    ]
 
 
 def plans_for(suite: str, scenario: Scenario) -> list[Plan]:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from jaspa_env import InputError
 from jaspa_env.engine.throughput import MeanThroughput
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.links import link_of
@@ -38,8 +37,6 @@ class Marginal(Heuristic):
 
     def __init__(self, env: Any, seed: int | None = None, **options: Any) -> None:
         super().__init__(env, seed, **options)
-        if not link_of(self.layout).scheduled:
-            raise InputError(f"{self.name} counts shares of an AP's time, and has no meaning unless APs schedule.")
         self._small_cells = known_batch(env, self.name).scenario.small_cells.astype(np.float32)
         self._levels = (10 ** (np.array(self.layout.power_levels_db, np.float32) / 10))[:, None]
         self._leaks = not link_of(self.layout).aps_send

@@ -59,7 +59,9 @@ class JaspaTuned(OpenLoop, Jaspa):
 
     name = "jaspa-tuned"
     pick, memory = "best", 3
-    strongest_first = flag(False, "Whether its first reply is the strongest AP, so that no cost holds it at a random one")
+    strongest_first = flag(
+        False, "Whether its first reply is the strongest AP, so that no cost holds it at a random one"
+    )
     starts = (
         *({"memory": 1}, {"pick": "random", "memory": 3}, {"pick": "random", "memory": 10}),
         *({"snr": 28}, {"strongest_first": True}),

@@ -54,7 +54,7 @@ def _heuristics(scenario: Scenario) -> list[str]:
             names.append("range-expansion")
         names += ["load-pricing", "marginal-utility" if scenario.traffic is None else "marginal-delay"]
     if scenario.traffic is not None:
-        return [*names, "backlog"]
+        return names if link.scheduled and scenario.information == "measured" else [*names, "backlog"]
     if link.aps_sleep(scenario):
         names += ["sleep-aware", "time-slots"] if takes_turns else ["sleep-aware"]
     if not link.scheduled:
@@ -63,7 +63,8 @@ def _heuristics(scenario: Scenario) -> list[str]:
         if scenario.power_levels_db is not None:
             names.append("power-control")
         names.append("priced")
-        if scenario.power_levels_db is not None and (takes_turns or scenario.information == "measured"):
+        estimates = takes_turns or scenario.information == "measured"
+        if scenario.power_levels_db is not None and estimates and not link.scheduled:
             names.append("leakage-aware")
     return names
 

@@ -101,7 +101,9 @@ def test_nobody_present_and_no_ap_up_step_without_nan(power, reward, observation
         assert (info["sum_rate"][0] == 0) == (step in (2, 3, 5, 6))
 
 
-@pytest.mark.parametrize("name", [name for name in USER_HEURISTICS if name not in ("time-sharing", "look-ahead")])
+@pytest.mark.parametrize(
+    "name", [name for name in USER_HEURISTICS if name not in ("time-sharing", "look-ahead", "central-handover")]
+)
 def test_baselines_survive_a_world_where_nobody_hears_an_ap(name):
     batch = BatchEnv(1, "mobile", min_snr_db=200, power=policies.native_power(name))
     policy, (observations, _) = policies.make(name, batch, seed=0), batch.reset(0)
@@ -163,7 +165,6 @@ def test_every_baseline_runs_on_every_named_scenario(scenario, name):
     refused["learned-downlink"] = not scheduled
     refused["look-ahead"] = not (downlink and built.traffic)
     refused["time-sharing"] = any((built.traffic, built.mobility, built.presence, built.outage))
-    refused["marginal-utility"] = refused["marginal-delay"] = not scheduled
     refused["central-handover"] = built.link_failure is None
     if refused.get(name):
         with pytest.raises(jaspa_env.InputError, match=f"{name}.*no meaning"):

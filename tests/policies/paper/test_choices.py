@@ -183,7 +183,9 @@ def test_closest_strongest_and_random(observation):
 
 
 @pytest.mark.parametrize("scenario", ["outage", "churn"])
-@pytest.mark.parametrize("name", [name for name in USER_HEURISTICS if name not in ("time-sharing", "look-ahead")])
+@pytest.mark.parametrize(
+    "name", [name for name in USER_HEURISTICS if name not in ("time-sharing", "look-ahead", "central-handover")]
+)
 def test_no_baseline_picks_a_masked_ap(name, scenario):
     batch = BatchEnv(4, scenario, power=policies.native_power(name))
     options = {"cost": 1000} if name.endswith("jaspa") else {}  # Not even a cost holds a user at a failed AP.
@@ -196,7 +198,7 @@ def test_no_baseline_picks_a_masked_ap(name, scenario):
     assert masked > 0
 
 
-@pytest.mark.parametrize("name", [name for name in USER_HEURISTICS if name != "look-ahead"])
+@pytest.mark.parametrize("name", [name for name in USER_HEURISTICS if name not in ("look-ahead", "central-handover")])
 def test_a_policy_plays_alike_alone_and_in_a_batch(name):
     batch, single = BatchEnv(3, max_cycles=12), jaspa_env.parallel_env(max_cycles=12, dict_observation=True)
     many, one = policies.make(name, batch, seed=5), policies.make(name, single, seed=7)

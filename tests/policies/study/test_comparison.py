@@ -81,7 +81,7 @@ def test_an_episode_can_be_played_again_by_hand(scenario, name):
     assert result.rollouts[name].extra["changes"][2].sum() == moves
 
 
-ON_THE_UPLINK = [name for name in USER_HEURISTICS if name != "look-ahead"]
+ON_THE_UPLINK = [name for name in USER_HEURISTICS if name not in ("look-ahead", "central-handover")]
 
 
 def test_results_do_not_depend_on_how_the_episodes_are_split(monkeypatch):

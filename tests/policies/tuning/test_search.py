@@ -49,7 +49,9 @@ def has_ranges(kind):
 @pytest.mark.parametrize("name", [name for name, kind in USER_HEURISTICS.items() if has_ranges(kind)])
 def test_each_policys_ranges_hold_only_values_that_it_takes(name):
     scenario = jaspa_env.load_scenario(
-        "hetnet-traffic" if name == "look-ahead" else "office-traffic", n_users=8, max_cycles=40
+        {"look-ahead": "hetnet-traffic", "central-handover": "highway"}.get(name, "office-traffic"),
+        n_users=8,
+        max_cycles=40,
     )
     problem = search.Problem(resolve(name), [scenario], None, 1)
     for options in (*problem.starts, *(problem.options(np.full(99, end), np.ones(99), False) for end in (0.0, 1.0))):
