@@ -224,8 +224,9 @@ class Episode:
         if self.connections is not None and self.rewarded:
             self.connections.charge(rewards, self.users.present, self.scenario.team_reward)
         self.observations, self.rewards = observations, rewards if self.rewarded else _NO_REWARDS
-        self._flat: np.ndarray | None = None if self.ranked else observations
-        self._reports = reports if self.ranked else _NO_REPORTS
+        whole = not self.ranked and self.scenario.information != "measured"
+        self._flat: np.ndarray | None = observations if whole else None
+        self._reports = _NO_REPORTS if whole else reports
 
     def _find_regret(self) -> None:
         if not self._knows_regret:
@@ -241,7 +242,7 @@ class Episode:
 
     @property
     def built_in_observations(self) -> np.ndarray:
-        """(E, N, D) every built-in feature of the flat view. Under the ranked one they are worked out on demand."""
+        """(E, N, D) every built-in feature of the flat view. Where the step left some out, they come on demand."""
         if self._flat is None:
             self._flat = self._observe(self.layout, true=False)
         return self._flat

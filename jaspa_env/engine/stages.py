@@ -68,8 +68,11 @@ def plan_step(scenario: Scenario, layout: Layout, rewarded: bool) -> Plan:
     reports_truth = (reported and not users_listen) or layout.observation == "raw"
     if reports_truth:
         outcome += own.report
+    observing = observation_stages(layout)
+    if scenario.information == "measured":
+        observing = tuple(stage for stage in observing if stage not in link.view_stages(layout).prices)
     if not late:
-        outcome += observation_stages(layout)
+        outcome += observing
     parts: tuple[Stages, ...] = ((*deciding, *outcome),)
     if callable(scenario.power) or callable(scenario.scheduler):
         parts = tuple(deciding), (group_users, *outcome)
@@ -91,7 +94,7 @@ def plan_step(scenario: Scenario, layout: Layout, rewarded: bool) -> Plan:
         regret = own.report if from_reports else link.view_stages(layout).offers
         if not (offered or harms):
             regret = (group_users, *own.listen, *regret)
-    return Plan(parts, tuple(measuring), observation_stages(layout) if late else (), reported, regret)
+    return Plan(parts, tuple(measuring), observing if late else (), reported, regret)
 
 
 def observation_stages(layout: Layout) -> Stages:

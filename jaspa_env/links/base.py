@@ -44,6 +44,7 @@ class ViewStages(NamedTuple):
     actions: Stages  # its block of ACTION_FEATURES
     offers: Stages  # in the ranked view, before the APs are listed
     listed: Stages  # after that: `RankingScratch.offers`
+    prices: Stages = ()  # those of `aps` that only PRICE_FEATURES need
 
 
 class Link(ABC):

@@ -17,7 +17,7 @@ from jaspa_env.links.downlink.schedule import Scheduling
 from jaspa_env.links.observe_offers import list_offers, observe_actions, observe_aps
 from jaspa_env.links.scheduled import arrays
 from jaspa_env.links.scheduled.harms import sum_harms
-from jaspa_env.links.scheduled.offers import report_truth, weigh_listed_offers, weigh_offers
+from jaspa_env.links.scheduled.offers import measure_regret, report_truth, weigh_listed_offers, weigh_offers
 from jaspa_env.links.scheduled.prices import price_actions
 from jaspa_env.links.scheduled.search import Standing, search_actions, value_moves
 from jaspa_env.links.scheduled.step import schedule_users, send_to_aps, take_turns
@@ -127,8 +127,9 @@ class ScheduledUplink(ScheduledLink):
         return ViewStages(
             aps=(weigh_offers, price_actions, observe_aps),
             actions=(observe_actions,),
-            offers=(weigh_offers,),
+            offers=(measure_regret,),
             listed=(weigh_listed_offers,) if layout.measured else (price_actions, list_offers, weigh_listed_offers),
+            prices=(price_actions,),
         )
 
     def powers_seen(self, episode: Episode) -> tuple[np.ndarray, np.ndarray]:

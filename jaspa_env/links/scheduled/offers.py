@@ -32,27 +32,32 @@ from jaspa_env.links.scheduled.prices import find_prices
 from jaspa_env.links.scheduled.step import heard_without
 from jaspa_env.links.uplink.action_features import FLOOR, HEIGHT, HIGHEST_FLOOR, PART, RANKED, sort_floors
 
+# Which offers to work out: of every action, of the ranked view's, or of full power and each user's own action.
+EVERY, LISTED, FOR_REGRET = range(3)
+
 
 @inline
-def _set_floors(e: int, game: Game, ap: int, i: int, told: bool) -> None:
-    """User i's row of `floors` and its entry of `times`, at this AP. With the share x, a floor is x times as high."""
+def _set_floors(e: int, game: Game, ap: int, users: range, told: bool) -> None:
+    """These users' rows of `floors` and entries of `times`, at an AP. With the share x, a floor is x times as high."""
     work, reports, snr, (first, b) = game.work, game.now.reports, game.state.snr[e], band_of(e, game, ap)
-    others = reports.load[e, ap] if told else float(game.state.load[e, ap])
-    if game.state.sending[e, 0, i] == ap:
-        others -= 1.0
-    row, time = i & WIDTH - 1, 1.0 / (max(others, 0.0) + 1.0)
-    work.times[row], scale = time, time if game.link.scheduling.water_fills else time * b
-    if told:
-        for k in range(first, first + b):
-            heard = reports.interference[e, i, game.now.channel.order[e, k]] + 1.0
-            work.floors[row, k - first] = scale * heard / snr[i, k]
-    else:
-        for piece in pieces_of(game.state.plan[e], ap):
-            start, _, column = piece_at(game.state.plan[e], piece)
-            floors = scale * heard_without(e, game, ap, i, start, column) / load(snr, i, start)
-            store(work.floors, row, start - first, floors)
+    senders = reports.load[e, ap] if told else float(game.state.load[e, ap])
+    staying, joining = 1.0 / max(senders, 1.0), 1.0 / (max(senders, 0.0) + 1.0)
+    spread = 1.0 if game.link.scheduling.water_fills else float(b)
+    for piece in pieces_of(game.state.plan[e], ap):
+        start, width, column = piece_at(game.state.plan[e], piece)
+        for user in users:
+            i, row = natural(user), user & WIDTH - 1
+            work.times[row] = time = staying if game.state.sending[e, 0, i] == ap else joining
+            if told:
+                for k in range(start, start + width):
+                    heard = reports.interference[e, i, game.now.channel.order[e, k]] + 1.0
+                    work.floors[row, k - first] = time * spread * heard / snr[i, k]
+            else:
+                floors = time * spread * heard_without(e, game, ap, i, start, column) / load(snr, i, start)
+                store(work.floors, row, start - first, floors)
     for k in range(b, len(work.band), WIDTH):
-        store(work.floors, row, k, math.inf)
+        for user in users:
+            store(work.floors, user & WIDTH - 1, k, math.inf)
 
 
 @inline
@@ -70,23 +75,37 @@ def _band_bits(game: Game, budget: float) -> Lanes:
     return bits
 
 
+@inline
+def _levels_held(e: int, game: Game, ap: int, users: range) -> int:
+    """A number whose bit l says whether one of these users sends to the AP at level l."""
+    held = 0
+    for user in users:
+        held |= 1 << game.controls.level[e, natural(user)] if game.state.sending[e, 0, natural(user)] == ap else 0
+    return held
+
+
 @subroutine
-def _weigh(e: int, game: Game, told: bool, listed: bool) -> None:
-    """The row OFFERED: of every AP in `ScheduledScratch.offers`, or else of the `listed` ones."""
+def _weigh(e: int, game: Game, told: bool, which: int) -> None:
+    """The row OFFERED of `ScheduledScratch.offers`, or for the LISTED APs that of `RankingScratch.offers`."""
     work, ranked, n_users = game.work, game.scratch.ranking.offers, len(game.scratch.senders)
     for i in range(0, n_users, WIDTH):
-        for slot in range(len(ranked) if listed else len(work.losses)):
-            for user in range(i, min(i + WIDTH, n_users)):
-                ap = max(int64(game.ranking.listed[e, slot, natural(user)]), 0) if listed else slot
-                _set_floors(e, game, natural(ap), natural(user), told)
+        users = range(i, min(i + WIDTH, n_users))
+        for slot in range(len(ranked) if which == LISTED else len(work.losses)):
+            if which == LISTED:
+                for user in users:
+                    ap = max(int64(game.ranking.listed[e, slot, natural(user)]), 0)
+                    _set_floors(e, game, natural(ap), range(user, user + 1), told)
+            else:
+                _set_floors(e, game, slot, users, told)
             for k in range(len(work.band)):
                 store(work.band, k, FLOOR, minimum(load_column(work.floors, 0, k), HIGHEST_FLOOR))
             sort_floors(work.band, len(work.band), work.heights, work.pairs)
+            wanted = 1 | _levels_held(e, game, slot, users) if which == FOR_REGRET else -1
             for level in range(len(game.rules.levels)):
                 budget, offered = game.rules.levels[level], splat(0.0)
-                if budget > 0.0:
+                if budget > 0.0 and wanted >> level & 1:
                     offered = splat(_band_bits(game, budget)) * load(work.times, 0, 0)
-                if listed:
+                if which == LISTED:
                     store(ranked[slot, level], OFFERED, i, offered * (game.rules.bandwidth / game.rules.rate_scale))
                 else:
                     store(work.offers[join_action(level, slot, len(work.losses))], OFFERED, i, offered)
@@ -112,7 +131,7 @@ def _find_regret(e: int, game: Game) -> None:
 def weigh_offers(e: int, game: Game) -> None:
     """Every AP's offers, as the users are told. The truth gives the regret too."""
     told = len(game.now.reports.load) > 0
-    _weigh(e, game, told, boolean(False))
+    _weigh(e, game, told, int64(EVERY))
     if not told:
         _find_regret(e, game)
 
@@ -120,13 +139,19 @@ def weigh_offers(e: int, game: Game) -> None:
 @kernel
 def weigh_listed_offers(e: int, game: Game) -> None:
     """For the ranked view: only those of the AP in each slot."""
-    _weigh(e, game, len(game.now.reports.load) > 0, boolean(True))
+    _weigh(e, game, len(game.now.reports.load) > 0, int64(LISTED))
+
+
+@kernel
+def measure_regret(e: int, game: Game) -> None:
+    _weigh(e, game, boolean(False), int64(FOR_REGRET))
+    _find_regret(e, game)
 
 
 @kernel
 def report_truth(e: int, game: Game) -> None:
     """The regret, and the truth in the instant's reports: see `PricedReports`."""
-    _weigh(e, game, boolean(False), boolean(False))
+    _weigh(e, game, boolean(False), int64(FOR_REGRET))
     _find_regret(e, game)
     find_prices(e, game)
     out, order, offers, heard = game.now.reports, game.now.channel.order[e], game.work.offers, game.work.enough
