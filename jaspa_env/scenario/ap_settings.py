@@ -45,7 +45,7 @@ AP_REWARDS = {
 }
 # That of each aim of an objective
 MEASURES = {"mean_sum_rate": "rate", "fair_rate": "fair", "mean_delay": "delay", "throughput": "delay"}
-SERVICE_PRICE = 6.0  # of traffic at `rate_scale` that is served too slowly, against one AP's saving by sleep
+SERVICE_PRICE = 27.0  # of traffic at `rate_scale` that is served too slowly, against one AP's saving by sleep
 
 
 class OwnUsers:

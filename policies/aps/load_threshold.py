@@ -6,42 +6,45 @@ import functools
 
 import numpy as np
 
-from policies.aps.base import ApHeuristic, neighbours_mean
+from jaspa_env.engine.aps.radio import pick
+from policies.aps.base import ApHeuristic
 from policies.options import DECIBELS, FRACTION, NON_NEGATIVE, Limits, number, smoothing_option
 
-USUAL_LOAD = 0.2  # At this load of the neighbours, `congestion` has no effect.
-NEIGHBOUR_SMOOTHING = 0.3
+USUAL_LOAD = 0.2  # At this load of the other APs, `congestion` has no effect.
 
 
 class LoadThreshold(ApHeuristic):
-    """An AP sleeps while the load that its users would put on their next best APs is below `threshold`.
+    """An AP sleeps while the load that it would take off the other APs is below `threshold`.
 
-    That load is smoothed, and multiplied by (the neighbours' load / 0.2)^`congestion`. A sleeping AP measures it too.
-    With the control "offset", a small cell that is awake has the offset nearest to `bias`.
+    relief = offload (their load with it / 0.2)^congestion - own_cost covered_load
+
+    A sleeping AP measures that too. A small cell that is awake takes the offset with the most relief, up to `bias`.
     """
 
     name, controls = "load-threshold", ("sleep",)
-    threshold = number(0.022, NON_NEGATIVE, (0, 0.08), "The load below which an AP sleeps")
-    hysteresis = number(0.2, FRACTION, (0, 0.8), "It sleeps this share below the threshold, and wakes as far above")
-    smoothing = smoothing_option(0.15, "the load")
-    congestion = number(0.5, Limits(0, 10), (0, 1.5), "The exponent of the neighbours' load")
-    bias = number(12.0, DECIBELS, (0, 15), "The offset of small cells, in dB")
+    threshold = number(0.045, NON_NEGATIVE, (0, 0.15), "The relief below which an AP sleeps")
+    hysteresis = number(0.35, FRACTION, (0, 0.8), "It sleeps this share below the threshold, and wakes as far above")
+    smoothing = smoothing_option(0.7, "the relief")
+    congestion = number(0.5, Limits(0, 10), (0, 1.5), "The exponent of the other APs' load")
+    own_cost = number(0.6, NON_NEGATIVE, (0, 2), "The cost of its own load")
+    bias = number(6.0, DECIBELS, (0, 15), "The highest offset of small cells, in dB")
 
     def start(self, observations: np.ndarray) -> None:
-        self._t, self._load, self._around = 0, np.zeros(observations.shape[:2]), np.zeros(observations.shape[:2])
+        self._t, self._relief = 0, np.zeros(self.layout.read(observations, "offload").shape)
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
         layout, read, t, self._t = self.layout, functools.partial(self.layout.read, observations), self._t, self._t + 1
         offsets, biased = np.array(layout.offsets_db), read("small_cell") > 0
         if "offset" in layout.controls:
             biased &= read("may_offset") > 0
-        place = np.abs(offsets - np.where(biased, self.bias, 0.0)[..., None]).argmin(-1)
+        allowed = (offsets == 0) | (biased[..., None] & (offsets > 0) & (offsets <= self.bias))
         if t == 0:  # Nothing is measured yet.
-            return layout.make_action(offset_db=offsets[place])
-        load = np.take_along_axis(read("offload"), place[..., None], -1)[..., 0] ** 2
-        around = neighbours_mean(layout, observations, "activity")
-        self._load += max(self.smoothing, 1 / t) * (load - self._load)
-        self._around += max(NEIGHBOUR_SMOOTHING, 1 / t) * (around - self._around)
-        limit = self.threshold * np.where(read("asleep") > 0, 1 + self.hysteresis, 1 - self.hysteresis)
-        low = self._load * (self._around / USUAL_LOAD) ** self.congestion < limit
+            return layout.make_action(offset_db=np.zeros(biased.shape))
+        offload, asleep = read("offload") ** 2, read("asleep") > 0
+        others = read("fallback_activity") + np.where(asleep[..., None], 0.0, offload)
+        relief = offload * (others / USUAL_LOAD) ** self.congestion
+        self._relief += max(self.smoothing, 1 / t) * (relief - self.own_cost * read("covered_load") ** 2 - self._relief)
+        place = np.where(allowed, self._relief, -np.inf).argmax(-1)
+        limit = self.threshold * np.where(asleep, 1 + self.hysteresis, 1 - self.hysteresis)
+        low = np.maximum(pick(self._relief, place), 0.0) < limit
         return layout.make_action(sleep=low & (read("may_sleep") > 0), offset_db=offsets[place])

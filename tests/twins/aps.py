@@ -38,8 +38,8 @@ def peak_rates(snr, ap, busy, hertz):
     return chance * disturbed + (1 - chance) * clear
 
 
-def plan_value(measure, scenario, snr, demand, asleep, offset_db):
-    """What the cells are worth under a plan of sleep and offsets (W,)."""
+def plan_value(measure, scenario, snr, demand, slept, asleep, offset_db):
+    """What the cells are worth under a plan of sleep and offsets (W,), after some APs `slept`."""
     (n_users, n_aps), scale, hertz = snr.shape, scenario.typical_rate, scenario.bandwidth
     ap = (snr * 10 ** (offset_db / 10) * ~asleep).argmax(1)
     count = np.bincount(ap, minlength=n_aps)
@@ -58,4 +58,5 @@ def plan_value(measure, scenario, snr, demand, asleep, offset_db):
     too_slow = demand @ ((chance * disturbed + (1 - chance) * clear) * np.maximum(load[ap], 1))
     fixed, slope, sleep = scenario.supply_model(scenario.ap_budget)
     watts = np.where(asleep, sleep, fixed + slope * scenario.ap_budget * np.minimum(load, 1)).sum()
+    watts += (fixed - sleep) @ (slept & ~asleep) * scenario.wake_steps / (2 * scenario.decision_steps)
     return -watts / (fixed - sleep).min() - PRICE * too_slow / scale

@@ -11,11 +11,15 @@ from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.kernels.vectors.arrays import padded
 from jaspa_env.scenario.ap_settings import SERVICE_PRICE, service_rate
 
+STAY_DECISIONS = 2  # The energy that waking wastes is spread over so many decisions.
+
 
 class CellModel:
-    """`kernels.aps.loads` at this instant."""
+    """`kernels.aps.loads` at this instant. Under a plan, those APs that are `asleep` (E, W) would have to wake."""
 
-    def __init__(self, aps: ApEpisode) -> None:
+    def __init__(self, aps: ApEpisode, asleep: np.ndarray) -> None:
+        wasted = aps.scenario.wake_steps / (STAY_DECISIONS * aps.scenario.decision_steps)
+        self._waking = np.where(asleep, (aps.supply[0] - aps.supply[2]) * wasted, 0.0)[:, None]  # watts
         users, radio, scenario, scale = aps.users, aps.radio, aps.scenario, aps.layout.rate_scale
         self._aps, snr, present, up = aps, radio.mean_snr(), users.users.present, users.world.up
         demand, always_on = aps.demand, scenario.idle == "on"
@@ -57,7 +61,8 @@ class CellModel:
         aps, outcomes = self._aps, self.outcomes(asleep, offset_db)
         if measure == "energy":
             too_slow = outcomes[loads.TOO_SLOW] / aps.layout.rate_scale
-            return -outcomes[loads.WATTS] / aps.energy_unit - SERVICE_PRICE * harm_weight * too_slow
+            watts = outcomes[loads.WATTS] + np.where(asleep, 0.0, self._waking).sum(-1)
+            return -watts / aps.energy_unit - SERVICE_PRICE * harm_weight * too_slow
         if measure == "efficiency":
             return outcomes[loads.SUM_RATE] / np.maximum(outcomes[loads.WATTS], np.finfo(float).tiny)
         if measure == "delay":  # by Little's law

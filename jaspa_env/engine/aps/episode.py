@@ -21,7 +21,7 @@ from jaspa_env.scenario.scenario import Scenario
 # the weight AVERAGING. The objective is of such long means. With a short one, the APs' choices never settle.
 AVERAGING, PRIOR_STEPS = 0.0025, 50
 SLOW_DECISIONS, SLOW_STEPS = 5, 50  # The slow means of arrivals and activity span the longer of these.
-PRIOR_DECISIONS = 100  # After so many, a user's own arrivals decide half of its expected demand.
+PRIOR_DECISIONS = 500  # After so many, a user's own arrivals decide half of its expected demand.
 
 
 class ApEpisode:
@@ -112,7 +112,7 @@ class ApEpisode:
         self._sums, self.steps, controls = {}, 0, self.users.controls
         self.choices, self.refused = choices, np.zeros(self.refused.shape, bool)
         if self.layout.steers:
-            self.choices = self.permitted(choices)
+            self.choices, self.asleep_before = self.permitted(choices), controls.asleep.copy()
             self.refused = (choices.sleep & ~self.may_sleep) | ((choices.offset_db != 0) & ~self.may_offset)
             if ((offset := 10 ** (self.choices.offset_db / 10)) != controls.offset).any():
                 controls.offset[...] = offset
@@ -193,7 +193,6 @@ class ApEpisode:
         out = prices.Prices(
             np.zeros((count, rows, padded(n_users) + 8)),
             *np.zeros((2, count, n_aps, rows)),
-            np.zeros((count, n_aps)),
             np.full(slots, -1),
             np.zeros((*slots, len(prices.SLOT_FEATURES)), np.float32),
             np.full(victims, -1),

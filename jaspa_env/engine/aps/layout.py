@@ -24,7 +24,7 @@ NONE = -1  # in place of a slot: the AP serves no user
 BLOCKS = (
     Block(("small_cell", "users", "busy_users", "activity", "throughput"), "own", None),
     Block(("queue", "arrivals"), "own", None, lambda layout: layout.traffic),
-    Block(("power", "regret", "lead"), "own", None, lambda layout: layout.sends),
+    Block(("power",), "own", None, lambda layout: layout.sends),
     Block(SLOT_FEATURES, "slot", None, lambda layout: layout.sends),
     Block(("user_queue",), "slot", None, lambda layout: layout.sends and layout.traffic),
     Block(("held", "worth", "harm", "net", "change"), "action", None, lambda layout: layout.sends),
@@ -42,7 +42,7 @@ BLOCKS = (
 FEATURES = tuple(name for block in BLOCKS for name in block.features)
 _NEEDED = ("listed", *PERMISSIONS)  # Policies work out the action mask from these.
 # information="measured" leaves out what rests on interference prices.
-_PRICES = ("harm", "net", "change", "regret", "lead", "victim_harm", "victim_regret")
+_PRICES = ("harm", "net", "change", "victim_harm")
 
 
 class Choices(NamedTuple):

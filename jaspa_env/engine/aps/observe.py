@@ -77,16 +77,13 @@ def reported_features(aps: ApEpisode) -> Features:
     if aps.layout.sends:
         prices = aps.prices
         features |= _named(VICTIM_FEATURES, prices.of_victims) | {"victim": prices.victims, "harms": prices.harm}
-        features |= {name: _squashed(features[name]) for name in ("victim_harm", "victim_regret")}
-        features["regret"] = _squashed(prices.regret)
-        features["lead"] = features["regret"] - features["victim_regret"].max(-1, initial=0)
     if aps.layout.steers:
         features |= _steering_features(aps)
     return features
 
 
 def _steering_features(aps: ApEpisode) -> Features:
-    coverage, on = CellModel(aps).coverage(), aps.on
+    coverage, on = CellModel(aps, aps.choices.sleep).coverage(), aps.on
     covered, here, there, slowest, busy = np.moveaxis(coverage.sums, -1, 0)
     of_neighbours = {
         "neighbour_small_cell": np.broadcast_to(aps.scenario.small_cells, on.shape),

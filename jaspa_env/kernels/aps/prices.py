@@ -20,10 +20,7 @@ from jaspa_env.kernels.vectors.elementary import log2
 
 SILENT, PRESENT, FIRST_LEVEL = range(3)  # An AP's R powers: none, that of the last step, and then its levels.
 SLOT_FEATURES = ("listed", "weight", "snr", "sinr")
-VICTIM_FEATURES = (
-    "victim_weight", "victim_sinr", "victim_inr", "victim_reverse_inr", "victim_activity", "victim_harm",
-    "victim_regret",
-)  # fmt: skip
+VICTIM_FEATURES = ("victim_weight", "victim_sinr", "victim_inr", "victim_reverse_inr", "victim_activity", "victim_harm")
 # The rows of Work.users. NOISE has the other cells, and COPIES is what the user hears of its own AP's copies.
 SIGNAL, NOISE, COPIES, ACTIVITY, HERTZ, WEIGHT, CAP, RATIO, USER_ROWS = range(9)
 
@@ -46,7 +43,6 @@ class Prices(NamedTuple):
     user_worth: np.ndarray  # (E, R, L + 8); its last column is 0
     cell_worth: np.ndarray  # (E, W, R)
     harm: np.ndarray  # (E, W, R)
-    regret: np.ndarray  # (E, W): the most that the network would gain if this AP alone changed its power
     listed: np.ndarray  # (E, W, top) int64
     slots: np.ndarray  # (E, W, top, SLOT_FEATURES) float32
     victims: np.ndarray  # (E, W, neighbours) int64
@@ -124,16 +120,11 @@ def _price_powers(e: int, air: Air, claims: Claims, work: Work, out: Prices) -> 
                 rate = efficiency(air.curve, splat(signal) / (rest + inr * load(powers, row, other))) * users[HERTZ, i]
                 worth, cell = minimum(rate, users[CAP, i]) * users[WEIGHT, i], load(cells[ap], row, other)
                 store(cells[ap], row, other, maximum(cell, worth) if claims.picks else cell + worth)
-    harm, own = out.harm[e], out.cell_worth[e]
+    harm = out.harm[e]
     for ap in range(n_aps):
         for row in range(PRESENT, len(powers)):
             for other in range(n_aps):
                 harm[other, row] += cells[ap, SILENT, other] - cells[ap, row, other]
-    for ap in range(n_aps):
-        present = own[ap, PRESENT] - harm[ap, PRESENT]
-        for row in range(len(powers)):
-            if row != SILENT or claims.picks:
-                out.regret[e, ap] = max(out.regret[e, ap], own[ap, row] - harm[ap, row] - present)
 
 
 @inline
@@ -192,8 +183,7 @@ def _list_victims(e: int, air: Air, work: Work, out: Prices) -> None:
                 features[0] = out.slots[e, other, 0, 1]
                 features[1], features[2] = _decibels(users[SIGNAL, user] / rest), _decibels(work.inr[user, ap] / rest)
                 features[3] = _decibels(work.inr[mine, other] / _rest(work, mine, other) if mine >= 0 else 0.0)
-                features[4], features[5] = work.powers[PRESENT, other], work.loss[other, ap]
-                features[6] = out.regret[e, other]
+                features[4], features[5] = work.powers[PRESENT, other], math.asinh(work.loss[other, ap])
 
 
 @kernel

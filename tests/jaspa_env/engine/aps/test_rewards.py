@@ -89,13 +89,12 @@ def test_the_features_price_each_action_at_the_last_powers():
             assert_allclose(np.sinh(seen["worth"][:, action]), np.where(user >= 0, worth, 0), rtol=1e-4)
             assert_allclose(np.sinh(seen["harm"][:, action]), harm, rtol=1e-4, atol=1e-8)
             assert_allclose(seen["held"][:, action], np.isclose(level, power))
-        value = twin.cell_values(snr, now.association[0], weights, level).sum()
-        for ap, itself in enumerate(np.eye(10, dtype=bool)):
-            trials = (np.where(itself, power, level) for power in (0, 0.1, 1))
-            best = max(twin.cell_values(snr, now.association[0], weights, each).sum() for each in trials)
-            assert np.sinh(seen["regret"][ap]) == pytest.approx((best - value) * 1e7, rel=1e-4, abs=1e-6)
-        others = np.where(batch.turn.reported["victim"][0] >= 0, seen["regret"][batch.turn.reported["victim"][0]], 0)
-        assert_allclose(seen["lead"], seen["regret"] - others.max(1), atol=1e-6)
+        for ap, place in np.argwhere((victims := batch.turn.reported["victim"][0]) >= 0):
+            other = victims[ap, place]
+            heard = snr[now.listed_users[0, other, 0]]
+            rest = 1 + heard @ level - heard[[ap, other]] @ level[[ap, other]]
+            found = seen["victim_sinr"][ap, place], seen["victim_inr"][ap, place]
+            assert_allclose(100.0 ** np.array(found), np.maximum(heard[[other, ap]] / rest, 1e-4), rtol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -125,10 +124,12 @@ def test_sleep_and_offsets_are_worth_what_the_cells_lose_without_them(reward, se
         1, "dense", controls="sleep,offset", may_sleep=may_sleep, decision_steps=4, reward=reward, **SMALL, **settings
     )
     scenario, measure = batch.scenario, AP_REWARDS[reward].measure
+    slept = np.zeros(4, bool)
     for rewards in steps(batch, 10):
         now = batch.now
         assert_allclose(now.mean_snr[0], now.path_gain[0] * scenario.ap_budget / now.noise[0])
-        value = partial(twin.plan_value, measure, scenario, now.mean_snr[0], now.demand[0])
+        value = partial(twin.plan_value, measure, scenario, now.mean_snr[0], now.demand[0], slept)
+        slept = now.asleep[0]
         for each, itself in enumerate(np.eye(4, dtype=bool)):
             without = value(now.asleep[0] | (itself & may_sleep[each]), now.offset_db[0] * ~itself)
             expected = value(now.asleep[0], now.offset_db[0]) - without
