@@ -26,6 +26,7 @@ import jaspa_env
 TOLERANCE = 1e-6
 FRESH_SEED = 10_000  # The search of `optimum` was not developed on the evaluation networks from this seed on.
 PRESET: dict[str, Any] = {"preset": "learning"}
+LEARNER = PRESET | {"reads": ("observations", "reward")}  # as in the trainer and the SB3 adapter
 SCENARIOS = ("office-scheduled", "office-scheduled-traffic", "macro-scheduled", "hetnet-traffic", "highway", "dense")
 OUR_BATCHES, VMAS_BATCHES = (64, 256), (1024, 4096, 16384, 65536)
 
@@ -50,7 +51,7 @@ def steps_per_second(threads: int, quick: bool) -> dict[str, tuple[float, int]]:
     found, peer = {}, [vmas(VMAS_BATCHES[: 1 if quick else None])]
     for name in SCENARIOS:
         sizes = (2,) if quick else OUR_BATCHES
-        seconds, size = fastest({size: workloads.batched(name, size, threads=threads, **PRESET) for size in sizes})
+        seconds, size = fastest({size: workloads.batched(name, size, threads=threads, **LEARNER) for size in sizes})
         found[f"`{name}`"] = jaspa_env.load_scenario(name).n_users / seconds, size
         peer.append(vmas([peer[0][1]]))  # It takes turns with ours, since a machine's speed drifts.
     return {"VMAS": (1 / statistics.median(seconds for seconds, _ in peer), peer[0][1])} | found

@@ -15,6 +15,7 @@ CASES = [
     ("paper-8x4", {"measurement": "3gpp", "step_seconds": 0.04}),
     ("office-nr-traffic", {"n_users": 9, "reward": "delay-difference", "information": "measured"}),
     ("office-scheduled", {"n_users": 9, "measurement": "3gpp", "step_seconds": 0.04}),
+    ("office-scheduled-traffic", {"n_users": 9, "preset": "learning"}),
     ("hetnet-traffic", {"n_users": 12, "reward": "delay-difference"}),
     ("highway", {"n_users": 9, "scheduler": "max-rate", "idle": "silent"}),
     ("highway", {"n_users": 9, "feedback": LATE}),
@@ -42,7 +43,7 @@ def test_values_do_not_depend_on_what_is_read(name, settings):
             assert info.keys() == all_info.keys() - ({"regret"} - set(reads))
             for key in info:
                 assert_array_equal(info[key], all_info[key], err_msg=key)
-            assert set(reads) - {"reward", "regret"} <= batch.layout.places.keys()
+            assert whole.layout.places.keys() & reads <= batch.layout.places.keys()
             for feature in batch.layout.places:
                 assert_array_equal(batch.layout.read(seen, feature), whole.layout.read(all_seen, feature), feature)
             if "reward" in reads:
