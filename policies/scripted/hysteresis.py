@@ -8,10 +8,11 @@ import numpy as np
 
 from jaspa_env import InputError
 from jaspa_env.dynamics.measurement import whole_steps
+from jaspa_env.kernels.compiler.simd import WIDTH
+from jaspa_env.kernels.vectors.arrays import padded
 from policies.base import batch_of
 from policies.options import NON_NEGATIVE, Heuristic, Limits, integer, number, smoothing_option
 from policies.scripted.a3 import Timers, trigger_a3
-from policies.scripted.readings import snr_db
 from policies.site_plan import known_batch
 
 
@@ -50,20 +51,20 @@ class Hysteresis(Heuristic):
 
     def bind(self, env: Any) -> None:
         super().bind(env)
-        self._offsets = np.where(known_batch(env, self.name).scenario.small_cells, self.bias, 0.0) if self.bias else 0.0
+        small = known_batch(env, self.name).scenario.small_cells if self.bias else np.zeros(self.layout.n_aps, bool)
+        self._offsets = np.where(small, float(self.bias), 0.0)
 
     def start(self, observations: np.ndarray) -> None:
-        shape = (*observations.shape[:2], self.layout.n_aps)
-        # With link_failure, users start attached.
-        self._timers = Timers(
-            np.full(shape, np.nan), np.zeros(shape, np.int64), np.full(shape[:2], self.layout.link_failure)
-        )
+        n_envs, n_aps, lanes = len(observations), self.layout.n_aps, padded(observations.shape[1])
+        shape = n_envs, n_aps, lanes
+        attached = np.full((n_envs, lanes), float(self.layout.link_failure))  # With link_failure, users start attached.
+        self._timers = Timers(np.full(shape, np.nan), np.zeros(shape), attached, np.zeros((n_aps, WIDTH)))
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
-        layout, actions = self.layout, np.empty(observations.shape[:2], np.int64)
-        serving, reachable = (
-            np.asarray(layout.read(observations, name), np.float32) for name in ("serving", "reachable")
+        gain, serving, reachable = (
+            np.asarray(self.layout.read(observations, name), np.float32) for name in ("gain", "serving", "reachable")
         )
-        settings = float(self.margin), int(self.time_to_trigger), float(self.smoothing)
-        trigger_a3(snr_db(layout, observations) + self._offsets, serving, reachable, self._timers, *settings, actions)
-        return actions
+        settings = float(self.margin), float(self.time_to_trigger), float(self.smoothing)
+        chosen = np.empty_like(self._timers.attached)
+        trigger_a3(gain, serving, reachable, self._timers, self._offsets, *settings, chosen)
+        return chosen[:, : observations.shape[1]].astype(np.int64)
