@@ -45,4 +45,5 @@ class Actor(policies.Policy):
             values = (np.tanh(values) if index else values) @ layer[:-1] + layer[-1]
         if self.draw:
             values = values - np.log(self.rng.exponential(*values.shape[1:]))
-        return np.where(np.tile(self.action_mask(observations), self.layout.n_levels), values, -np.inf).argmax(-1)
+        mask = self.action_mask(observations)  # A user's holds at every power level.
+        return np.where(np.tile(mask, values.shape[-1] // mask.shape[-1]), values, -np.inf).argmax(-1)

@@ -14,7 +14,7 @@ from policies.torchrl import TorchRLPolicy
 
 
 def train(scenario: Scenario, seed: int, algorithm: type = MappoConfig, **changes: object) -> TorchRLPolicy:
-    settings, config = tuned.settings("benchmarl", scenario, **changes), ExperimentConfig.get_from_yaml()
+    settings, config = tuned.settings("benchmarl", **changes), ExperimentConfig.get_from_yaml()
     n_envs, frames = settings.pop("n_envs"), settings.pop("samples") // scenario.n_users
     vars(config).update(settings, max_n_frames=frames, exploration_anneal_frames=frames // 2, gamma=scenario.discount)
     config.loggers, config.save_folder = ["csv"], "runs"  # The default loggers include Weights & Biases.

@@ -10,7 +10,7 @@ from policies.rllib import RLlibPolicy
 
 
 def train(scenario: Scenario, seed: int, **changes: object) -> RLlibPolicy:
-    settings = tuned.settings("rllib", scenario, **changes)
+    settings = tuned.settings("rllib", **changes)
     rounds = max(1, settings.pop("samples") // scenario.n_users // settings["train_batch_size_per_learner"])
     config = (
         PPOConfig()

@@ -8,7 +8,7 @@ from jaspa_env.adapters.sb3 import SharedPolicyVecEnv
 
 
 def train(scenario: Scenario, seed: int, **changes: object) -> DQN:
-    config = tuned.settings("sb3-dqn", scenario, **changes)
+    config = tuned.settings("sb3-dqn", **changes)
     samples, rate = config.pop("samples"), config.pop("learning_rate")
     env = SharedPolicyVecEnv(config.pop("n_envs"), scenario, info_keys=())
     model = DQN("MlpPolicy", env, lambda left: rate * left, gamma=scenario.discount, seed=seed * 1000, **config)

@@ -1,4 +1,4 @@
-"""Stable-Baselines3: one PPO policy, shared by all users."""
+"""Stable-Baselines3: one PPO policy, shared by all agents."""
 
 import tuned
 from stable_baselines3 import PPO
@@ -9,11 +9,11 @@ from policies.sb3 import SB3Policy
 
 def train(loads: tuned.Loads, seed: int, **changes: object) -> SB3Policy:
     loads = tuned.loads(loads)
-    scenario = loads[len(loads) // 2]
-    config = tuned.settings("sb3-ppo", scenario, **changes)
-    samples, rate = map(config.pop, ("samples", "learning_rate"))
-    env = MixedVecEnv(loads, config.pop("n_envs") * scenario.n_users, info_keys=())
-    model = PPO("MlpPolicy", env, lambda left: rate * left, gamma=scenario.discount, seed=seed * 1000, **config)
+    config = tuned.settings("ppo", **changes)
+    samples, agents, rate = map(config.pop, ("samples", "agents", "learning_rate"))
+    env = MixedVecEnv(loads, agents, info_keys=())
+    config["batch_size"] = -(-config["batch_size"] * env.num_envs // agents)  # so that it divides a rollout
+    model = PPO("MlpPolicy", env, lambda left: rate * left, gamma=loads[0].discount, seed=seed * 1000, **config)
     return SB3Policy(env, model=model.learn(samples))
 
 

@@ -8,7 +8,7 @@ from jaspa_env.adapters.sb3 import SharedPolicyVecEnv
 
 
 def train(scenario: Scenario, seed: int, **changes: object) -> SAC:
-    config = tuned.settings("sb3-sac", scenario, **changes)
+    config = tuned.settings("sb3-sac", **changes)
     samples, rate = config.pop("samples"), config.pop("learning_rate")
     env = SharedPolicyVecEnv(config.pop("n_envs"), scenario, action="continuous", info_keys=())
     model = SAC("MlpPolicy", env, lambda left: rate * left, gamma=scenario.discount, seed=seed * 1000, **config)

@@ -44,7 +44,7 @@ class Critic(DeterministicMixin, Network):
 
 
 def train(scenario: Scenario, seed: int, **changes: object) -> SkrlPolicy:
-    config = tuned.settings("skrl", scenario, **changes)
+    config = tuned.settings("skrl", **changes)
     set_seed(seed * 1000)
     env = SkrlEnv(config.pop("n_envs"), scenario, dict_observation=True)
     steps = max(1, config.pop("samples") // env.num_envs)

@@ -16,7 +16,7 @@ from policies.tianshou import TianshouPolicy
 
 
 def train(scenario: Scenario, seed: int, **changes: object) -> TianshouPolicy:
-    config = tuned.settings("tianshou", scenario, **changes)
+    config = tuned.settings("tianshou", **changes)
     torch.manual_seed(seed)
     np.random.seed(seed)  # noqa: NPY002  (Tianshou explores with the global generator.)
     env = TianshouEnv(config.pop("n_envs"), scenario, seed=seed * 1000, info_keys=())

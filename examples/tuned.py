@@ -15,10 +15,8 @@ Loads = jaspa_env.Scenario | list[jaspa_env.Scenario]  # several give one policy
 Train = Callable[..., Any]  # from a scenario, a seed and changes to the settings, to a policy
 
 
-def settings(learner: str, scenario: jaspa_env.Scenario, **changes: Any) -> dict[str, Any]:
-    table = tomllib.loads(Path(__file__).with_name("settings.toml").read_text())[learner]
-    general = {key: value for key, value in table.items() if key not in jaspa_env.SCENARIOS}
-    return general | table.get(scenario.name, {}) | changes
+def settings(learner: str, **changes: Any) -> dict[str, Any]:
+    return tomllib.loads(Path(__file__).with_name("settings.toml").read_text())[learner] | changes
 
 
 def loads(scenario: Loads) -> list[jaspa_env.Scenario]:
@@ -27,7 +25,7 @@ def loads(scenario: Loads) -> list[jaspa_env.Scenario]:
 
 def main(**learners: Train) -> None:
     torch.set_num_threads(1)  # These networks are too small to gain from more.
-    name, *samples = sys.argv[1:] or ["office"]
+    name, *samples = sys.argv[1:] or ["office-scheduled"]
     scenario = jaspa_env.load_scenario(name, preset="learning")
     changes = {"samples": int(float(samples[0]))} if samples else {}
     trained = {label: train(scenario, 0, **changes) for label, train in learners.items()}
