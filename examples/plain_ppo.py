@@ -34,12 +34,14 @@ class Agent(policies.Policy):
     def __init__(self, env: object, seed: int | None = None, *, weights: str) -> None:
         super().__init__(env, seed)
         saved = torch.load(weights, weights_only=True)
-        if saved["settings"] != self.layout.settings:
+        if any(saved["settings"].get(key) != self.layout.settings[key] for key in ("top", "own_first")):
             raise jaspa_env.InputError(f"{weights} was trained with {saved['settings']}, not {self.layout.settings}.")
         # It reads the features that it was trained on. Checkpoints of the first release do not name theirs.
-        known = saved.get("features", set(self.layout.places) - set(ADDED_FEATURES))
+        known = saved.get("features") or [name for name in self.layout.places if name not in ADDED_FEATURES]
         self.without_features = [name for name in self.layout.places if name not in known]
         self.bind(env)
+        if known != [*self.layout.places]:
+            raise jaspa_env.InputError(f"{weights} was trained on the features {known}, and some are missing here.")
         self.actor = mlp(self.layout.size, self.layout.n_actions)
         self.actor.load_state_dict(saved["actor"])
 

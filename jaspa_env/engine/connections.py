@@ -66,11 +66,16 @@ class Connections:
         return any(run_shared(lambda queue, _: _follow_connections(queue, *given), world.threads))
 
     def charge(self, rewards: np.ndarray, present: np.ndarray, team: bool) -> None:
-        """Take failure_cost and ping_pong_cost off the rewards (E, N), as `finish_rewards` does with switch_cost."""
+        """Take the costs of failures, ping-pongs and weak links off the rewards (E, N).
+
+        A link's weakness falls from 1 at Qout to 0 at 10 dB above, where the feature `link_quality` is 0.5.
+        """
         scenario, (link_failure, handover_failure, ping_pong) = self._world.scenario, self._links.events
-        if scenario.failure_cost or scenario.ping_pong_cost:
+        if scenario.failure_cost or scenario.ping_pong_cost or scenario.weak_link_cost:
             cost = np.where(link_failure | handover_failure, scenario.failure_cost, 0.0)
             cost[ping_pong] += scenario.ping_pong_cost
+            weakness = np.maximum(1.0 - 2.0 * self._links.features[..., 0], 0.0)
+            cost += np.where(present, weakness * np.float64(scenario.weak_link_cost), 0.0)
             if team:
                 cost = np.where(present, cost.mean(1, keepdims=True), 0.0)
             rewards -= cost / scenario.typical_rate

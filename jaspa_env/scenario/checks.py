@@ -129,7 +129,7 @@ def check_training(scenario: Any) -> None:
         )
     if not isinstance(scenario.link_failure, LinkFailure | None):
         raise InputError('link_failure takes no model of your own. Pass "3gpp", or a table of its settings.')
-    for name in ("failure_cost", "ping_pong_cost"):
+    for name in ("failure_cost", "ping_pong_cost", "weak_link_cost"):
         if getattr(scenario, name) and scenario.link_failure is None:
             raise InputError(f'{name} needs link_failure="3gpp", which counts those events. Add that, or set it to 0.')
         if getattr(scenario, name) and scenario.agents == "aps":

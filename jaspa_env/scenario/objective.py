@@ -79,6 +79,11 @@ class Objective(str):
         """Whether a baseline that optimises the rates of one instant raises the sum of their logarithms."""
         return self.aim == "fair_rate"
 
+    @property
+    def of_mean_throughputs(self) -> bool:
+        """Whether it asks for fairness over a whole episode, so that users may take turns."""
+        return self.metric in ("geomean_throughput", "p5_throughput")
+
 
 def usual_objective(scenario: Any) -> str:
     """What the field measures in a scenario of this kind."""

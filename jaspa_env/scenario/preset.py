@@ -12,8 +12,8 @@ from jaspa_env.scenario.settings import checked
 
 PRESETS = ("learning",)
 VIEW_SETTINGS = ("view", "top", "own_first")
-PRESET_SETTINGS = (*VIEW_SETTINGS, "reward", "harm_weight", "max_cycles", "failure_cost", "ping_pong_cost")
-_OF_MEAN_THROUGHPUTS = ("geomean_throughput", "p5_throughput", "jain")
+_CONNECTION_COSTS = ("failure_cost", "ping_pong_cost", "weak_link_cost")
+PRESET_SETTINGS = (*VIEW_SETTINGS, "reward", "harm_weight", "max_cycles", *_CONNECTION_COSTS)
 
 
 def preset_settings(preset: Any, scenario: Any, kept: frozenset[str], longest: int) -> dict[str, Any]:
@@ -41,14 +41,15 @@ def _learning(scenario: Any) -> dict[str, Any]:
     if scenario.traffic is not None:
         chosen |= {"top": 3, "max_cycles": 64}
     if scenario.link_failure is not None:  # Users start on their strongest APs, and need time to leave them behind.
-        cost = 10.0 * scenario.typical_rate
-        chosen |= {"top": 3, "max_cycles": 512, "failure_cost": cost, "ping_pong_cost": cost}
+        event = 2.0 * scenario.typical_rate / (1 - scenario.discount)
+        chosen |= {"top": 3, "max_cycles": 512, "failure_cost": event, "ping_pong_cost": event}
+        chosen["weak_link_cost"] = 3.0 * scenario.typical_rate  # Failures alone are too rare to learn from.
     if objective.user_reward is None:
         return chosen
     link, reward = link_of(scenario), objective.user_reward
     if scenario.traffic is not None:
         weight = 3.0
-    elif objective in _OF_MEAN_THROUGHPUTS:
+    elif objective.of_mean_throughputs:
         # With less than 2, a crowd that sends at once drowns out its weakest user, and the geometric mean is then 0.
         reward, weight = "geomean-difference", 1.0 if link.scheduled else 2.0
     elif objective.proportional_fair:

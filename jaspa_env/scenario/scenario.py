@@ -290,9 +290,15 @@ class Scenario(Settings):
     @property
     def discount(self) -> float:
         """The discount that suits a learner. Without queues or interruptions an action pays in its own step alone."""
-        if self.link_failure is not None:  # A handover is paid for at once, and pays back over a second or more.
-            return 0.95
-        return 0.8 if self.traffic is not None or self.interruption is not None else 0.0
+        if self.link_failure is not None:  # It looks 200 ms ahead, which is about twice what a handover takes.
+            return max(1 - self.step_seconds / 0.2, 0.8)
+        if self.traffic is not None:
+            return 0.8
+        if self.interruption is None:
+            return 0.0
+        # Where mean throughputs count, silence costs little, and a longer view would only add the others' noise.
+        steps = getattr(self.interruption, "steps", None)
+        return 0.36 ** (1 / steps) if steps and self.objective.of_mean_throughputs else 0.8
 
     def parts(self) -> dict[str, Part]:
         """The parts in force by role, defaults included."""

@@ -200,6 +200,7 @@ class Settings:
     switch_cost: float = _game(0.0, _number(0, 1e30))  # bit/s
     failure_cost: float = _game(0.0, _number(0, 1e30))  # bit/s, with link_failure
     ping_pong_cost: float = _game(0.0, _number(0, 1e30))  # likewise
+    weak_link_cost: float = _game(0.0, _number(0, 1e30))  # likewise, for each step at or below Qout
     rate_scale: float | None = _game(None, _number(1e-15, 1e30))  # bit/s
     observation: str = _game("features", _one_of(OBSERVATIONS))
     extra_features: Mapping[str, Function] | None = _game(

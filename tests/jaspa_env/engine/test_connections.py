@@ -90,6 +90,19 @@ def test_failures_and_ping_pongs_are_charged(reward):
     assert costs == {0, 3, 5}
 
 
+def test_a_weak_link_is_charged_by_its_margin_over_qout():
+    scale = load_scenario("highway", **ROAD).typical_rate
+    free, charged = road(reward="rate"), road(reward="rate", weak_link_cost=2 * scale)
+    free.reset(0), charged.reset(0)
+    costs = []
+    while not free.done:
+        (seen, before, *_), after = free.step(free.actions), charged.step(charged.actions)[1]
+        margin_db = 20 * free.layout.read(seen, "link_quality")
+        assert before - after == pytest.approx(np.interp(margin_db, [0, 10], [2, 0]), abs=1e-6)
+        costs += [*(before - after).round(6).flat]
+    assert (min(costs), max(costs)) == (0, 2) and len(set(costs)) > 10
+
+
 def test_measurements_are_averaged_and_filtered_as_the_standard_says():
     batch = road(link_failure=None, measurement={"period_ms": 120, "error_db": 0, "filter_coefficient": 8})
     batch.reset(0)

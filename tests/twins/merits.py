@@ -1,0 +1,36 @@
+"""The ranked view's estimates, for every AP and level, from the flat view of a network whose gains stay."""
+
+import numpy as np
+
+
+def expected_throughput(batch):
+    """(E, N), over S."""
+    return batch.now.recent_throughput / batch.layout.rate_scale + 0.01 + 0.8**batch.now.t
+
+
+def estimates(batch):
+    """(E, N, L, W) each: the spill, an action's worth at the estimated price, and that at the broadcast price."""
+    flat, scenario, now = batch.flat_view(), batch.scenario, batch.now
+    layout, downlink = flat.layout, scenario.link == "downlink"
+    shape = (batch.n_envs, batch.n_users, layout.n_levels, batch.n_aps)
+    offered, fair_harm = (layout.read(flat.observations, k).reshape(shape) for k in ("action_offered", "fair_harm"))
+    sending = (batch.association[..., None] == np.arange(batch.n_aps)) & now.sending[..., None]
+    others = (sending.sum(1, keepdims=True) - sending)[:, :, None]
+    levels = 10 ** (np.array(layout.power_levels_db)[:, None] / 10)
+    scheduled = downlink or scenario.access == "scheduled"
+
+    if downlink:
+        spill = np.broadcast_to(10 * scenario.ap_budget / scenario.ap_budget.max() if layout.traffic else 0.0, shape)
+    else:
+        snr = (now.gains * scenario.budget[:, None] / scenario.noise_power).reshape(*shape[:2], 1, batch.n_aps, -1)
+        band = now.channel_frequency[0].reshape(batch.n_aps, -1)[:, 0]
+        counts = np.where(np.eye(batch.n_aps), 0 if scheduled else 1 / 3, band[:, None] == band)
+        spill = (others * np.log1p(snr.mean(-1) * levels / 100)) @ counts
+
+    if layout.traffic:
+        bits = (now.queue + now.arrived)[..., None, None] / (layout.rate_scale * scenario.step_seconds)
+        own = -3 * np.log1p(np.where(bits > 0, bits, 4) / (offered + 0.01))
+    else:
+        own = 5 * np.log(offered + 4 * expected_throughput(batch)[..., None, None])
+    price = 0.45 * spill + 0.8 * others * np.log1p(1 / others.clip(1)) if scheduled else 0.15 * spill
+    return spill, own - np.where(levels > 0, price, 0), own - fair_harm
