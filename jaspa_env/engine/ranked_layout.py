@@ -16,7 +16,6 @@ from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.kernels.step import merits
 from jaspa_env.kernels.step import ranked_features as ranked
 from jaspa_env.kernels.step.connections import CONNECTION_FEATURES
-from jaspa_env.links import link_of
 from jaspa_env.scenario.settings import PRICE_FEATURES
 
 BLOCKS = (
@@ -31,7 +30,7 @@ BLOCKS = (
     Block(merits.ESTIMATE_FEATURES, "action", merits.observe_estimates, lambda layout: layout.priced),
     Block(("merit",), "action", merits.observe_merits, lambda layout: layout.priced and not layout.measured),
     Block(("log_throughput",), "user", merits.observe_throughput, lambda layout: layout.priced and not layout.traffic),
-    Block(("ap_power",), "ap", ranked.observe_ap_powers, lambda layout: link_of(layout).aps_send),
+    Block(("ap_power",), "ap", ranked.observe_ap_powers, lambda layout: layout.priced),
     Block(ranked.LEAD_FEATURES, "ap", ranked.observe_leads, lambda layout: layout.link_failure),
     Block(CONNECTION_FEATURES, "user", None, lambda layout: layout.link_failure),
 )
@@ -44,7 +43,7 @@ _SOURCES = {
     **dict.fromkeys(("log_offered", "offered_change"), _OFFERS),
     **dict.fromkeys(("log_harm", "harm_change"), PRICE_FEATURES),
     **dict.fromkeys(("net_change", "fair_change"), (*_OFFERS, *PRICE_FEATURES)),
-    "log_spill": ("gain", "load"),
+    "log_spill": (*_OFFERS, "gain", "load"),
     "estimated_merit": (*_OFFERS, "gain", "load", "rate", "queue", "arrived"),
     "merit": (*_OFFERS, *PRICE_FEATURES, "rate", "queue", "arrived"),
     "log_throughput": ("rate",),

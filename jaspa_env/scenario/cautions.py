@@ -11,6 +11,7 @@ from jaspa_env.dynamics import Clarke, CorrelatedRayleigh, Hexagonal, Sites, Tra
 from jaspa_env.dynamics.by_tier import models_of
 from jaspa_env.dynamics.roles import is_built_in
 from jaspa_env.links import link_of
+from jaspa_env.scenario.preset import has_idle_estimates
 
 MAX_EFFICIENCY = 30.0  # bit/s/Hz, which takes an SINR of 90 dB
 
@@ -45,10 +46,10 @@ def _needs(scenario: Any) -> dict[str, tuple[bool, str]]:
         "top": (scenario.view == "ranked" or scenario.agents == "aps", 'view="ranked" and agents="aps"'),
         "own_first": (scenario.view == "ranked", 'view="ranked"'),
         "harm_weight": (
-            scenario.reward in ("fair-difference", "geomean-difference", "delay-difference")
-            or scenario.agents == "aps",
-            'the rewards "fair-difference", "geomean-difference" and "delay-difference"',
+            str(scenario.reward).endswith("-difference") or scenario.agents == "aps",
+            'the rewards "fair-difference", "geomean-difference", "delay-difference" and "drift-difference"',
         ),
+        "idle_cost": (has_idle_estimates(scenario, scenario.view), "traffic in the ranked view, where it has merits"),
         "ap_memory": (under("joint"), 'power="joint"'),
         "solver": (under("equilibrium", "exclusive") and not scenario.shared, "the equilibrium on separate bands"),
         "step_exponent": (under("averaged", "joint") or scenario.solver == "a-iwf", "averaged water-filling"),

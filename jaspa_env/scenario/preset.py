@@ -12,8 +12,8 @@ from jaspa_env.scenario.settings import checked
 
 PRESETS = ("learning",)
 VIEW_SETTINGS = ("view", "top", "own_first")
-_CONNECTION_COSTS = ("failure_cost", "ping_pong_cost", "weak_link_cost")
-PRESET_SETTINGS = (*VIEW_SETTINGS, "reward", "harm_weight", "max_cycles", *_CONNECTION_COSTS)
+COSTS = ("idle_cost", "failure_cost", "ping_pong_cost", "weak_link_cost")
+PRESET_SETTINGS = (*VIEW_SETTINGS, "reward", "harm_weight", "max_cycles", *COSTS)
 
 
 def preset_settings(preset: Any, scenario: Any, kept: frozenset[str], longest: int) -> dict[str, Any]:
@@ -30,9 +30,15 @@ def preset_settings(preset: Any, scenario: Any, kept: frozenset[str], longest: i
         chosen = learning_settings(scenario) if scenario.agents == "aps" else _learning(scenario)
     if "max_cycles" in chosen:
         chosen["max_cycles"] = min(chosen["max_cycles"], longest)
-    if "reward" in kept:  # The weight was found for the preset's own reward.
-        chosen.pop("harm_weight", None)
+    if "reward" in kept:  # These were found for the preset's own reward.
+        kept |= {"harm_weight", "idle_cost"}
     return {key: value for key, value in chosen.items() if key not in kept}
+
+
+def has_idle_estimates(scenario: Any, view: str) -> bool:
+    """Whether users can be idle, and then see `estimated_merit`, on which `idle_cost` rests."""
+    priced = scenario.shared or len(scenario.power_levels_db or ()) > 1 or link_of(scenario).scheduled
+    return priced and view == "ranked" and scenario.traffic is not None and scenario.agents == "users"
 
 
 def _learning(scenario: Any) -> dict[str, Any]:
@@ -48,7 +54,9 @@ def _learning(scenario: Any) -> dict[str, Any]:
         return chosen
     link, reward = link_of(scenario), objective.user_reward
     if scenario.traffic is not None:
-        weight = 3.0
+        reward, weight = "drift-difference", 5.0
+        if has_idle_estimates(scenario, "ranked"):  # Most handovers are best made before the bits come.
+            chosen["idle_cost"] = 0.3 * scenario.typical_rate
     elif objective.of_mean_throughputs:
         # With less than 2, a crowd that sends at once drowns out its weakest user, and the geometric mean is then 0.
         reward, weight = "geomean-difference", 1.0 if link.scheduled else 2.0

@@ -5,7 +5,8 @@ import numpy as np
 
 def expected_throughput(batch):
     """(E, N), over S."""
-    return batch.now.recent_throughput / batch.layout.rate_scale + 0.01 + 0.8**batch.now.t
+    now = batch.now
+    return (np.nan_to_num(now.mean_throughput) * now.t / batch.layout.rate_scale + 1) / (now.t + 1) + 0.01
 
 
 def estimates(batch):
@@ -25,12 +26,17 @@ def estimates(batch):
         snr = (now.gains * scenario.budget[:, None] / scenario.noise_power).reshape(*shape[:2], 1, batch.n_aps, -1)
         band = now.channel_frequency[0].reshape(batch.n_aps, -1)[:, 0]
         counts = np.where(np.eye(batch.n_aps), 0 if scheduled else 1 / 3, band[:, None] == band)
-        spill = (others * np.log1p(snr.mean(-1) * levels / 100)) @ counts
+        limit = 100.0
+        if scheduled and not layout.traffic:  # Each AP hears the users of the other cells at their mean powers.
+            power = batch.power.reshape(snr.shape).sum(3, keepdims=True) / scenario.budget[:, None, None, None]
+            heard = (snr * power * (sending @ counts)[:, :, None, :, None]).sum((1, 4), keepdims=True)[..., 0]
+            limit = 100**0.2 * (heard + snr.shape[-1]) ** 0.8
+        spill = (others * np.log1p(snr.mean(-1) * levels / limit)) @ counts
 
     if layout.traffic:
         bits = (now.queue + now.arrived)[..., None, None] / (layout.rate_scale * scenario.step_seconds)
         own = -3 * np.log1p(np.where(bits > 0, bits, 4) / (offered + 0.01))
     else:
-        own = 5 * np.log(offered + 4 * expected_throughput(batch)[..., None, None])
-    price = 0.45 * spill + 0.8 * others * np.log1p(1 / others.clip(1)) if scheduled else 0.15 * spill
+        own = 6 * np.log(offered + 5 * expected_throughput(batch)[..., None, None])
+    price = 0.45 * spill + 1.2 * others * np.log1p(1 / others.clip(1)) if scheduled else 0.15 * spill
     return spill, own - np.where(levels > 0, price, 0), own - fair_harm

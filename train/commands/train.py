@@ -17,6 +17,7 @@ from click.core import ParameterSource
 from jaspa_env import BatchEnv, InputError, Layout, Scenario
 from jaspa_env.errors import require
 from jaspa_env.scenario.constraint import limits_of
+from jaspa_env.scenario.preset import COSTS
 from jaspa_env.scenario.toml_file import read_settings, scenario_text
 from policies.evaluation.folder import Folder, runs_to_resume
 from policies.evaluation.limits import check_results
@@ -37,7 +38,7 @@ from train.learning.validation import validation_episodes
 # A further scenario takes these from the main one, since one policy learns one game.
 _SHARED = (
     "power", "reward", "switch_cost", "observation", "extra_features", "without_features", "metrics", "view", "top",
-    "own_first", "information", "action", "failure_cost", "ping_pong_cost", "controls", "neighbours",
+    "own_first", "information", "action", *COSTS, "controls", "neighbours",
     "offsets_db",
 )  # fmt: skip
 

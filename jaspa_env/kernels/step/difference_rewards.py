@@ -11,7 +11,7 @@ import math
 from jaspa_env.kernels.compiler.jit import inline, kernel
 from jaspa_env.kernels.compiler.simd import WIDTH, highest, load, minimum, store, store_rows
 from jaspa_env.kernels.constants import FAIR_FLOOR
-from jaspa_env.kernels.step.queues import QUEUE, WAITING
+from jaspa_env.kernels.step.queues import DELIVERED, QUEUE, WAITING
 from jaspa_env.kernels.step.state import Game
 from jaspa_env.kernels.step.throughput import OTHER_STEPS, expected_throughput
 from jaspa_env.kernels.vectors.elementary import asinh, log2
@@ -38,7 +38,7 @@ def can_be_harmed(e: int, game: Game, victim: int) -> bool:
 @inline
 def _other_steps(e: int, game: Game, i: int) -> float:
     """c T, with T as it was before this step."""
-    return OTHER_STEPS * expected_throughput(e, game, i, game.now.t - 1)
+    return OTHER_STEPS * expected_throughput(e, game, i)
 
 
 @inline
@@ -108,3 +108,19 @@ def delay_difference_reward(e: int, game: Game) -> None:
     for i in range(game.now.rewards.shape[1]):
         waiting = stats[WAITING, i] / step_bits + rules.harm_weight * relief[COST, i]
         game.now.rewards[e, i] = -0.5 * math.log1p(waiting / 4)
+
+
+@kernel
+def drift_difference_reward(e: int, game: Game) -> None:
+    """r_i = asinh((sqrt(1 + q_i / 2) (d_i - min(d_i + q_i, 8)) - w sum_j h_ij sqrt(1 + q_j / 2)) / 4), in steps of S.
+
+    d_i was delivered. A short queue thus costs what is left of it, and a long one pays for each bit that it sends.
+    Under "delay-difference" a bit counts less the longer its queue is, so users with long queues learn to give up.
+    """
+    relief, rules, stats = game.scratch.relief, game.rules, game.queues.stats[e]
+    step_bits = rules.rate_scale * game.queues.step_seconds
+    for i in range(game.now.rewards.shape[1]):
+        sent, waiting = stats[DELIVERED, i] / step_bits, stats[WAITING, i] / step_bits
+        own = math.sqrt(1 + waiting / 2) * (sent - min(sent + waiting, 8.0))
+        net = (own - rules.harm_weight * relief[COST, i]) / 4
+        game.now.rewards[e, i] = math.asinh(net) if net else 0.0  # Most users are idle, and the call is slow.

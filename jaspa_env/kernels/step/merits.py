@@ -15,6 +15,7 @@ from jaspa_env.kernels.compiler.simd import (
     Lanes,
     fma,
     load,
+    load_column,
     load_narrow,
     maximum,
     minimum,
@@ -30,14 +31,15 @@ from jaspa_env.kernels.step.ranked_features import LIMIT, OTHERS, ln_1p, next_co
 from jaspa_env.kernels.step.ranking import EMPTY
 from jaspa_env.kernels.step.state import FAIR_HARM, OFFERED, Game
 from jaspa_env.kernels.step.throughput import OTHER_STEPS, expected_throughput
-from jaspa_env.kernels.vectors.elementary import narrow_exp2
+from jaspa_env.kernels.vectors.elementary import log2_1p, narrow_exp2
 
 ESTIMATE_FEATURES = ("log_spill", "estimated_merit")
 HARMLESS_INR = 100.0  # Up to about this, one user's interference is lost in that of all the others.
 # The prices of a unit of spill and of crowding. They did best for users who simply take the highest merit.
-SCHEDULED_SPILL, CROWDING, NON_ORTHOGONAL_SPILL, OWN_CELL = 0.45, 0.8, 0.15, 1 / 3
+SCHEDULED_SPILL, CROWDING, NON_ORTHOGONAL_SPILL, OWN_CELL = 0.45, 1.2, 0.15, 1 / 3
 STRONGEST_AP = 10.0  # the spill of an AP with the largest budget
 IDLE = 4.0  # what a user without bits expects to have to send, in steps of S
+HEARD = WIDTH  # From this column of `RankingScratch.scores`, a link may put what each AP hears on its band.
 _NEVER = -1e30  # the worth of an action that is out of reach
 
 
@@ -47,8 +49,24 @@ def _band(e: int, game: Game, ap: int) -> int:
 
 
 @inline
+def _harmless_inr(e: int, game: Game, ap: int, i: int) -> Lanes:
+    """Where APs schedule full buffers it is 100^0.2 I^0.8, for the noise and interference I on the AP's whole band.
+
+    Elsewhere I changes too quickly to help.
+    """
+    if len(game.queues.stats) or not len(game.controls.time):
+        return narrow(HARMLESS_INR)
+    heard, reports = load_narrow(game.scratch.ranking.scores, ap, HEARD), game.now.reports
+    if len(reports.load):
+        heard = narrow(0.0)
+        for k in range(game.state.bands[e, ap], game.state.bands[e, ap + 1]):
+            heard = heard + narrow(load_column(reports.interference[e], i, game.now.channel.order[e, k]) + 1.0)
+    return narrow_exp2(log2_1p(minimum(maximum(heard - 1.0, 0.0), 1e37)) * 0.8) * HARMLESS_INR**0.2
+
+
+@inline
 def _sum_spill(e: int, game: Game, i: int) -> None:
-    """In `RankingScratch.logs`: the sum of m ln(1 + INR / 100) over the other APs of an action's band.
+    """In `RankingScratch.logs`: the sum of m ln(1 + INR / harmless INR) over the other APs of an action's band.
 
     m is an AP's number of other senders. Where users send at once, the action's own AP counts in part.
     """
@@ -70,7 +88,7 @@ def _sum_spill(e: int, game: Game, i: int) -> None:
             bands[slot, 0, lane] = EMPTY if ap == EMPTY else _band(e, game, ap)
     for ap in range(len(scratch.scores)):  # In a loop of their own, these overlap in the processor.
         snr = narrow_exp2(minimum(load_narrow(game.ranking.gain[e], ap, i) * BITS_SCALE, 120.0)) - 1.0
-        store(scratch.scores, ap, 0, maximum(snr, 0.0))
+        store(scratch.scores, ap, 0, maximum(snr, 0.0) / _harmless_inr(e, game, ap, i))
     for ap in range(len(scratch.scores)):
         senders = reports.load[e, ap] if len(reports.load) else float(game.state.load[e, ap])
         if senders <= 0.0:
@@ -82,7 +100,7 @@ def _sum_spill(e: int, game: Game, i: int) -> None:
             store(bands[slot], 1, 0, where_equal(load_narrow(listed, slot, i), ap, others * own_cell, on_band))
         for level in range(n_levels):
             if game.rules.levels[level] > 0.0:
-                each = ln_1p(load_narrow(scratch.scores, ap, 0) * (game.rules.levels[level] * (1 / HARMLESS_INR)))
+                each = ln_1p(load_narrow(scratch.scores, ap, 0) * game.rules.levels[level])
                 for slot in range(top):
                     before = load_narrow(spill[slot], level, 0)
                     store(spill[slot], level, 0, fma(each, load_narrow(bands[slot], 1, 0), before))
@@ -98,7 +116,7 @@ def _need(e: int, game: Game, i: int) -> Lanes:
             bits = game.queues.stats[e, QUEUE, user] + game.queues.stats[e, ARRIVED, user]
             row[0, lane] = min(bits / (game.rules.rate_scale * game.queues.step_seconds), 1e6) if bits > 0.0 else IDLE
         else:
-            row[0, lane] = OTHER_STEPS * expected_throughput(e, game, user, game.now.t) / game.rules.rate_scale
+            row[0, lane] = OTHER_STEPS * expected_throughput(e, game, user) / game.rules.rate_scale
     return load_narrow(row, 0, 0)
 
 
@@ -172,4 +190,4 @@ def observe_throughput(e: int, game: Game) -> None:
     """ln(T / S) / 2"""
     out, column = game.now.ranked[e], next_columns(game, 1)
     for i in range(len(out)):
-        out[i, column] = min(0.5 * math.log(expected_throughput(e, game, i, game.now.t) / game.rules.rate_scale), LIMIT)
+        out[i, column] = min(0.5 * math.log(expected_throughput(e, game, i) / game.rules.rate_scale), LIMIT)

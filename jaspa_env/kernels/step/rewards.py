@@ -15,6 +15,7 @@ from jaspa_env.kernels.step.difference_rewards import (
     THROUGHPUT_LOSS,
     delay_difference_reward,
     difference_reward,
+    drift_difference_reward,
     fair_difference_reward,
     geomean_difference_reward,
 )
@@ -85,4 +86,5 @@ REWARDS = {
     "delay": Reward(delay_reward, traffic=True),
     "team-delay": Reward(delay_reward, team=True, traffic=True),
     "delay-difference": Reward(delay_difference_reward, traffic=True, harm=HELD_UP),
+    "drift-difference": Reward(drift_difference_reward, traffic=True, harm=HELD_UP),
 }

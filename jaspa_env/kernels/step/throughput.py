@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 from jaspa_env.kernels.compiler.jit import inline, kernel
@@ -12,7 +11,7 @@ from jaspa_env.kernels.step.state import Game
 
 TOTAL, STEPS_PRESENT, RECENT = range(3)  # the rows of `State.throughput`
 RECENT_WEIGHT = 0.06  # of the newest step
-OTHER_STEPS = 4.0  # c: a step's utility is ln(its rate + c times the mean throughput)
+OTHER_STEPS = 5.0  # c: a step's utility is ln(its rate + c times the mean throughput)
 
 
 @inline
@@ -22,11 +21,10 @@ def moving_mean(mean: Any, newest: Any, weight: float, count: float) -> Any:
 
 
 @inline
-def expected_throughput(e: int, game: Game, i: int, t: int) -> float:
-    """T after step t, in bit/s. The first steps say little of the episode's mean, so it starts with S added."""
-    return game.state.throughput[e, RECENT, i] + game.rules.rate_scale * (
-        FAIR_FLOOR + math.pow(0.8, float(min(t, 100)))
-    )
+def expected_throughput(e: int, game: Game, i: int) -> float:
+    """T in bit/s: the user's mean so far, with one more step at S because the first steps say little, plus 0.01 S."""
+    rows, scale = game.state.throughput[e], game.rules.rate_scale
+    return (rows[TOTAL, i] + scale) / (rows[STEPS_PRESENT, i] + 1.0) + FAIR_FLOOR * scale
 
 
 @kernel

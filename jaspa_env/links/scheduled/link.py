@@ -17,6 +17,7 @@ from jaspa_env.links.downlink.schedule import Scheduling
 from jaspa_env.links.observe_offers import list_offers, observe_actions, observe_aps
 from jaspa_env.links.scheduled import arrays
 from jaspa_env.links.scheduled.harms import sum_harms
+from jaspa_env.links.scheduled.heard import list_interference
 from jaspa_env.links.scheduled.offers import measure_regret, report_truth, weigh_listed_offers, weigh_offers
 from jaspa_env.links.scheduled.prices import price_actions
 from jaspa_env.links.scheduled.search import Standing, search_actions, value_moves
@@ -124,11 +125,12 @@ class ScheduledUplink(ScheduledLink):
         )
 
     def view_stages(self, layout: Layout) -> ViewStages:
+        prices = () if layout.measured else (price_actions, list_offers)
         return ViewStages(
             aps=(weigh_offers, price_actions, observe_aps),
             actions=(observe_actions,),
             offers=(measure_regret,),
-            listed=(weigh_listed_offers,) if layout.measured else (price_actions, list_offers, weigh_listed_offers),
+            listed=(*prices, weigh_listed_offers, list_interference),
             prices=(price_actions,),
         )
 

@@ -116,6 +116,28 @@ def test_the_difference_rewards_equal_brute_force(name):
             assert_allclose(batch.episode.rewards[env], expected, rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.parametrize("name", ["separate", "office", "traffic", "paper-traffic"])
+def test_the_presets_rewards_equal_brute_force(name):
+    traffic = "traffic" in name
+    settings = {"reward": "drift-difference" if traffic else "geomean-difference", "harm_weight": 2}
+    total = 0
+    for step, (batch, _, info, *_) in enumerate(side_by_side(WORLDS[name], 9, **settings)):
+        scale, others = batch.layout.rate_scale, 1 - np.eye(batch.n_users)
+        if step == 0:
+            continue
+        rates, without = batch.rates[0] / scale, rates_without(batch, 0) / scale
+        if traffic:
+            queue, sent = (info[key][0] / scale / batch.scenario.step_seconds for key in ("queue", "delivered"))
+            weight = np.sqrt(1 + queue / 2)
+            held = np.minimum(without - rates, queue) * weight * others
+            expected = (weight * (sent - np.minimum(sent + queue, 8)) - 2 * held.sum(1)) / 4
+        else:
+            mean, total = (total + 1) / step + 0.01, total + rates
+            lost = np.log((without + 5 * mean) / (rates + 5 * mean)) * others
+            expected = 6 * (np.log((rates + 5 * mean) / (6 * mean)) - 2 * lost.sum(1))
+        assert_allclose(batch.rewards[0], np.arcsinh(expected), rtol=1e-5, atol=1e-6)
+
+
 def test_no_size_depends_on_the_users_or_the_aps():
     sizes = [BatchEnv(1, "office", preset="learning", n_users=n, n_aps=w) for n, w in ((30, 9), (7, 2), (60, 25))]
     assert len({(each.layout.size, each.n_actions) for each in sizes}) == 1
@@ -151,7 +173,7 @@ def test_the_preset_keeps_what_is_given_beside_it_and_the_objective():
         assert (scenario.view, scenario.reward, scenario.top, scenario.max_cycles) == ("ranked", "rate", 2, 32)
     office = jaspa_env.load_scenario("office", preset="learning")
     assert (office.reward, office.objective.aim, office.discount) == ("geomean-difference", "fair_rate", 0)
-    assert jaspa_env.load_scenario("office-traffic", preset="learning").reward == "delay-difference"
+    assert jaspa_env.load_scenario("office-traffic", preset="learning").reward == "drift-difference"
 
 
 def test_the_preset_weighs_harm_more_for_the_uplinks_mean_throughputs():
