@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaspa_env.dynamics.cells import check_metres
+from jaspa_env.dynamics.deployments import Hexagonal
 from jaspa_env.dynamics.link_failure import LinkFailure
 from jaspa_env.errors import InputError
 from jaspa_env.files import Survey
@@ -98,7 +99,13 @@ def check_link(scenario: Any) -> None:
         raise InputError(f'The network has {scenario.network.access} access. Pass access="{scenario.network.access}".')
     if scenario.solver == "a-iwf" and scenario.shared:
         raise InputError('On shared spectrum users water-fill in turn. For averaged steps, use power="averaged".')
-    link_of(scenario).check(scenario, scenario.shared)
+    link, layout = link_of(scenario), scenario.ap_placement
+    link.check(scenario, scenario.shared)
+    if link.scheduled and not link.aps_send and scenario.shared and isinstance(layout, Hexagonal) and layout.has_copies:
+        raise InputError(
+            "The scheduled uplink cannot wrap round a single site, which would hear no users of neighbouring sites. "
+            "Set rings=1 in ap_placement, or isolated=True for a site that stands alone."
+        )
     if scenario.supply_power is not None:
         scenario.supply_model(scenario.ap_budget)
 

@@ -55,6 +55,7 @@ class ScheduledScratch(NamedTuple):
     losses: np.ndarray  # (W, levels * 2 * 8): what each cell would lose, in bit/s/Hz and in the fair rate
     by_block: np.ndarray  # the same, summed over the cells of each block of frequencies
     # For `offers`, and eight users at an AP each:
+    which: np.ndarray  # (1,) int64: which offers the next `weigh_offers` works out
     times: np.ndarray  # (8,): their shares of the step
     floors: np.ndarray  # (8, B + 8): noise plus interference over the gain, on each channel
     band: np.ndarray  # (B, 96) float32: with the last two, what `sort_floors` works in
@@ -96,6 +97,7 @@ def make_scratch(episode: Episode) -> ScheduledScratch:
         rates=aligned((n, (SENDS + layout.n_levels) * WIDTH), np.float32),
         losses=aligned((layout.n_aps, layout.n_levels * PER_LEVEL)),
         by_block=aligned((episode.arrays.spectrum.shape[2] // WIDTH, layout.n_levels * PER_LEVEL)),
+        which=np.zeros(1, np.int64),
         times=aligned((WIDTH,)),
         floors=aligned((WIDTH, padded(b) + WIDTH), fill=1.0),
         band=aligned((b, CHANNEL_COLUMNS), np.float32),

@@ -18,7 +18,7 @@ from jaspa_env.links.observe_offers import list_offers, observe_actions, observe
 from jaspa_env.links.scheduled import arrays
 from jaspa_env.links.scheduled.harms import sum_harms
 from jaspa_env.links.scheduled.heard import list_interference
-from jaspa_env.links.scheduled.offers import measure_regret, report_truth, weigh_listed_offers, weigh_offers
+from jaspa_env.links.scheduled.offers import only_for_regret, only_listed, report_truth, weigh_offers
 from jaspa_env.links.scheduled.prices import price_actions
 from jaspa_env.links.scheduled.search import Standing, search_actions, value_moves
 from jaspa_env.links.scheduled.step import schedule_users, send_to_aps, take_turns
@@ -121,7 +121,7 @@ class ScheduledUplink(ScheduledLink):
             measure=(send_to_aps, follow_queues) if layout.traffic else (send_to_aps,),
             radiated=(measure_radiated,),
             harms=(sum_harms,),
-            report=(report_truth,),
+            report=(only_for_regret, weigh_offers, report_truth),
         )
 
     def view_stages(self, layout: Layout) -> ViewStages:
@@ -129,8 +129,8 @@ class ScheduledUplink(ScheduledLink):
         return ViewStages(
             aps=(weigh_offers, price_actions, observe_aps),
             actions=(observe_actions,),
-            offers=(measure_regret,),
-            listed=(*prices, weigh_listed_offers, list_interference),
+            offers=(only_for_regret, weigh_offers),
+            listed=(*prices, only_listed, weigh_offers, list_interference),
             prices=(price_actions,),
         )
 

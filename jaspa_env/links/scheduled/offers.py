@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 
 from jaspa_env.kernels.actions import join_action
-from jaspa_env.kernels.compiler.jit import boolean, inline, int64, kernel, natural, subroutine
+from jaspa_env.kernels.compiler.jit import inline, int64, kernel, natural
 from jaspa_env.kernels.compiler.simd import (
     WIDTH,
     Lanes,
@@ -84,7 +84,7 @@ def _levels_held(e: int, game: Game, ap: int, users: range) -> int:
     return held
 
 
-@subroutine
+@inline
 def _weigh(e: int, game: Game, told: bool, which: int) -> None:
     """The row OFFERED of `ScheduledScratch.offers`, or for the LISTED APs that of `RankingScratch.offers`."""
     work, ranked, n_users = game.work, game.scratch.ranking.offers, len(game.scratch.senders)
@@ -128,31 +128,31 @@ def _find_regret(e: int, game: Game) -> None:
 
 
 @kernel
+def only_listed(e: int, game: Game) -> None:
+    game.work.which[0] = LISTED
+
+
+@kernel
+def only_for_regret(e: int, game: Game) -> None:
+    game.work.which[0] = FOR_REGRET
+
+
+@kernel
 def weigh_offers(e: int, game: Game) -> None:
-    """Every AP's offers, as the users are told. The truth gives the regret too."""
-    told = len(game.now.reports.load) > 0
-    _weigh(e, game, told, int64(EVERY))
-    if not told:
+    """Every offer, as the users are told, unless one of those two stages came first. So it is compiled only once.
+
+    The truth gives the regret too.
+    """
+    which, game.work.which[0] = game.work.which[0], EVERY
+    told = which != FOR_REGRET and len(game.now.reports.load) > 0
+    _weigh(e, game, told, which)
+    if which != LISTED and not told:
         _find_regret(e, game)
 
 
 @kernel
-def weigh_listed_offers(e: int, game: Game) -> None:
-    """For the ranked view: only those of the AP in each slot."""
-    _weigh(e, game, len(game.now.reports.load) > 0, int64(LISTED))
-
-
-@kernel
-def measure_regret(e: int, game: Game) -> None:
-    _weigh(e, game, boolean(False), int64(FOR_REGRET))
-    _find_regret(e, game)
-
-
-@kernel
 def report_truth(e: int, game: Game) -> None:
-    """The regret, and the truth in the instant's reports: see `PricedReports`."""
-    _weigh(e, game, boolean(False), int64(FOR_REGRET))
-    _find_regret(e, game)
+    """The truth in the instant's reports: see `PricedReports`."""
     find_prices(e, game)
     out, order, offers, heard = game.now.reports, game.now.channel.order[e], game.work.offers, game.work.enough
     for ap in range(len(game.work.losses)):
