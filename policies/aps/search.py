@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from jaspa_env import ApNow, InputError
+from jaspa_env.kernels.aps.climb import TIE
 from jaspa_env.links import link_of
 from jaspa_env.scenario.ap_settings import MEASURES
 from policies.aps.base import ApHeuristic
-from policies.aps.sending import Links, weights_of
+from policies.aps.sending import Ascent, Links, Optima, weights_of
 from policies.options import NON_NEGATIVE, integer, number
 
-Value = Callable[[np.ndarray], np.ndarray]
-TIE = 1e-9  # A move must gain this share of the value.
 _OF_SUPPLY = {"supply_power": "energy", "energy_efficiency": "efficiency"}
 
 
-def climb(value: Value, starts: np.ndarray, allowed: np.ndarray) -> np.ndarray:
-    """(E, W): the best of the local optima that single moves reach from `starts` (E, S, W).
+def climb(value: Callable[[np.ndarray], np.ndarray], allowed: np.ndarray, starts: np.ndarray) -> Optima:
+    """The local optima that single moves reach from `starts` (E, S, W), and their values (E, S).
 
     `value` maps X sets of choices (E, X, W) to (E, X). An AP may take the choices where `allowed` (E, W, C) is true.
     """
@@ -36,7 +36,7 @@ def climb(value: Value, starts: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         plans[..., ap] = np.where(better, values.argmax(-1), plans[..., ap])
         best = np.where(better, values.max(-1), best)
         turn, settled = turn + 1, 1 if better.any() else settled + 1
-    return plans[np.arange(count), (best >= (best - TIE * np.abs(best)).max(1, keepdims=True)).argmax(1)]
+    return plans, best
 
 
 class ApSearch(ApHeuristic):
@@ -70,24 +70,22 @@ class ApSearch(ApHeuristic):
             return self.layout.make_action(**steering)
         return self.serve(observations, *self._send(now), **steering)
 
-    def _search(self, now: ApNow, value: Value, allowed: np.ndarray, best: np.ndarray, *more: np.ndarray) -> np.ndarray:
+    def _search(self, now: ApNow, ascend: Ascent, allowed: np.ndarray, *starts: np.ndarray) -> np.ndarray:
+        """(E, W): the best of the local optima, or the first of several."""
+        best, members = starts[0], np.arange(len(allowed))
         for _ in range(1 if now.t else self.first_rounds):
             drawn = (self.rng.choice(allowed) for _ in range(self.kicks))
-            best = climb(value, np.stack([best, *more, *drawn], 1), allowed)
+            plans, values = ascend(np.stack([best, *starts[1:], *drawn], 1))
+            best = plans[members, (values >= (values - TIE * np.abs(values)).max(1, keepdims=True)).argmax(1)]
         return best
 
     def _send(self, now: ApNow) -> tuple[np.ndarray, np.ndarray]:
         """Each AP's slot and power in dB."""
         links, power = Links(now, weights_of(now)), 10 ** (self.levels_db / 10)
-        shares_equally = "user" not in self.layout.controls and now.scenario.scheduler == "round-robin"
-
-        def value(levels: np.ndarray) -> np.ndarray:
-            worth = links.worth(power[levels])
-            return (worth.sum(-1) / np.maximum(links.count[:, None], 1) if shares_equally else worth.max(-1)).sum(-1)
-
+        picks = "user" in self.layout.controls or now.scenario.scheduler != "round-robin"
         allowed = np.ones((*self._levels.shape, len(power)), bool)
         ends = (np.full_like(self._levels, level) for level in (power.argmax(), power.argmin()))
-        self._levels = self._search(now, value, allowed, self._levels, *ends)
+        self._levels = self._search(now, links.ascent(power, picks), allowed, self._levels, *ends)
         return links.best_slots(power[self._levels]), self.levels_db[self._levels]
 
     def _steer(self, now: ApNow) -> dict[str, np.ndarray]:
@@ -104,5 +102,5 @@ class ApSearch(ApHeuristic):
         def value(plans: np.ndarray) -> np.ndarray:
             return model.value(sleep[plans], offset_db[plans], measure, self.price)
 
-        self._plan = self._search(now, value, allowed, *starts)
+        self._plan = self._search(now, partial(climb, value, allowed), allowed, *starts)
         return {"sleep": sleep[self._plan], "offset_db": offset_db[self._plan]}

@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from jaspa_env import ApNow
-from jaspa_env.engine.aps.radio import at
+from jaspa_env.engine.aps.radio import at, floats
+from jaspa_env.kernels.aps.climb import Cells, climb_powers
+from jaspa_env.kernels.vectors.arrays import padded
+
+Optima = tuple[np.ndarray, np.ndarray]  # plans (E, S, W), and their values (E, S)
+Ascent = Callable[[np.ndarray], Optima]
 
 
 def weights_of(now: ApNow) -> np.ndarray:
@@ -45,3 +52,26 @@ class Links:
     def best_slots(self, power: np.ndarray) -> np.ndarray:
         """(E, W): whom each AP should serve at the powers (E, W)."""
         return self.worth(power[:, None])[:, 0].argmax(-1)
+
+    def ascent(self, powers: np.ndarray, picks: bool) -> Ascent:
+        """From starts (E, S, W), which are places among the `powers`, to local optima.
+
+        An AP that `picks` serves its best user at each trial. Any other shares its time equally.
+        """
+        slots = self.signal.shape[-1]
+
+        def widened(values: np.ndarray) -> np.ndarray:
+            wide = np.zeros((*values.shape[:-1], padded(slots)))
+            wide[..., :slots] = values
+            return wide
+
+        weights = self.weights if picks else self.weights / np.maximum(self.count, 1)[..., None]
+        arrays = map(widened, (self.signal, self.inr.transpose(0, 3, 1, 2), weights, self._most))
+        cells = Cells._make((*arrays, floats(powers), picks, self._efficiency.curve))
+
+        def ascend(starts: np.ndarray) -> Optima:
+            plans, values = starts.copy(), np.empty(starts.shape[:2])
+            climb_powers(cells, plans, values, np.ones((*starts.shape, padded(slots))))
+            return plans, values
+
+        return ascend
