@@ -11,14 +11,15 @@ from jaspa_env.dynamics.link_failure import PING_PONG_SECONDS
 from jaspa_env.links import link_of
 from policies.options import DECIBELS, NON_NEGATIVE, Heuristic, number
 
-PRIOR_SECONDS = 10.0  # A user's mean throughput starts at the network's mean rate, which counts as so much time.
-
 
 class CentralHandover(Heuristic):
     """For a downlink with link failures: handovers that raise the sum of R / T, from the true mean gains.
 
-    R is a user's rate without fading, if every AP sends and shares its time evenly. T is its mean throughput. So the
-    sum is the slope of the geometric mean. In each step the user whose move gains most is moved, if that is more than
+    R is a user's rate without fading, if every AP sends and shares its time evenly. T is its expected mean
+    throughput at the episode's end, if it keeps R for `horizon` and then gets the users' mean. So the sum is the slope
+    of the geometric mean.
+
+    In each step the user whose move gains most is moved, if that is more than
     `margin`. It goes only to its strongest AP, or to one where its SINR is above `safe_sinr`, and does not return to
     the AP that it left within the last second. A user whose SINR is below `rescue_sinr` takes its strongest AP at once.
     """
@@ -27,6 +28,7 @@ class CentralHandover(Heuristic):
     reads = ()
     central = True
     margin = number(0.15, NON_NEGATIVE, (0, 0.5), "The gain in the sum for which a user is moved")
+    horizon = number(10.0, NON_NEGATIVE, (0, 60), "The seconds for which a user is expected to keep its present rate")
     safe_sinr = number(-3.0, DECIBELS, (-6, 2), "The mean SINR in dB that a user needs at an AP other than its best")
     rescue_sinr = number(-6.0, DECIBELS, (-8, -1), "The mean SINR in dB below which a user is moved to its best AP")
     return_sinr = number(-9.0, DECIBELS, (-13, -5), "The same, if that move would be a ping-pong")
@@ -64,9 +66,12 @@ class CentralHandover(Heuristic):
 
         snr = np.where(now.reachable, now.path_gain * self._power, 0)
         sinr, own = snr / (1 + snr @ self._disturbs), ap[..., None] == aps
-        usual = now.rates.mean(1, keepdims=True) + 1e-9
-        mean = (seconds * np.nan_to_num(now.mean_throughput) + PRIOR_SECONDS * usual) / (seconds + PRIOR_SECONDS)
-        gains = self._gains(self._width * batch.scenario.efficiency(sinr) / mean[..., None], own)
+        alone = self._width * batch.scenario.efficiency(sinr)
+        rate = np.where(own, alone / np.maximum(own.sum(1, keepdims=True), 1), 0).sum(-1)
+        left = (batch.max_cycles - now.t) * batch.scenario.step_seconds
+        near = min(left, self.horizon)
+        total = seconds * np.nan_to_num(now.mean_throughput) + near * rate + (left - near) * rate.mean(1, keepdims=True)
+        gains = self._gains(alone * (seconds + left) / (total[..., None] + 1e-9), own)
 
         best, free = sinr.argmax(-1), (ap == self._ap) & now.present & ~now.interrupted & now.reachable.any(-1)
         safe = now.reachable & ((sinr > 10 ** (self.safe_sinr / 10)) | (best[..., None] == aps))

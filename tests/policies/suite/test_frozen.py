@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 from jaspa_env import BatchEnv
 from jaspa_env.scenario.migrations import from_version_1
 from policies.central.plans import FOLDER, read_file
-from policies.evaluation.recorder import Recorder
+from policies.evaluation.recorder import ApRecorder, Recorder
 from policies.evaluation.rollout import Rollout, play
 from policies.evaluation.settings import differences, scenario_settings
 from policies.registry import resolve
@@ -31,34 +31,39 @@ def record_of(suite):
     return Path(__file__).with_name(f"{suite.name}.json")
 
 
-def definition(task):
-    return {"load": task.load, "values": task.values, "times": task.times, "baselines": task.baselines}
+def definition(task, load):
+    return {"load": task.load, "values": task.values, "times": task.times, "baselines": task.baselines_at(load)}
 
 
 def world(suite, task, scenario):
-    """What the last network's whole episode gives users who take the strongest AP, at random levels."""
+    """What the last network's whole episode gives users who take the strongest AP at random levels, or random APs."""
     batch, rng = BatchEnv(1, scenario, stream="evaluation"), np.random.RandomState(0)
     observations, info = batch.reset(suite.seed + suite.episodes - 1)
-    recorder, seen, earned = Recorder(batch, info, False), 0.0, 0.0
-    for step in range(1, batch.max_cycles + 1):
-        level = rng.randint(batch.layout.n_levels, size=batch.n_users)
-        if step % 10 == 1:
-            strongest = batch.layout.read(observations, "gain").argmax(-1)
-        observations, reward, *_, info = batch.step(level * batch.n_aps + strongest)
+    recorder, seen, earned = (ApRecorder if scenario.agents == "aps" else Recorder)(batch, info, False), 0.0, 0.0
+    for step in range(1, batch.n_decisions + 1):
+        if scenario.agents == "aps":
+            allowed = batch.layout.action_mask(observations)
+            actions = np.where(allowed, rng.rand(*allowed.shape), -1).argmax(-1)
+        else:
+            level = rng.randint(batch.layout.n_levels, size=batch.n_users)
+            if step % 10 == 1:
+                strongest = batch.layout.read(observations, "gain").argmax(-1)
+            actions = level * batch.n_aps + strongest
+        observations, reward, *_, info = batch.step(actions)
         recorder.see(step, reward, info)
         seen, earned = seen + observations.mean((0, 1), float), earned + reward.sum()
     metrics = Rollout.of(recorder.arrays() | {"decision_seconds": np.zeros(1)}).metrics()
-    objective = (
-        metrics[scenario.objective][0] or metrics["fair_rate"][0]
-    )  # One user without a rate leaves nothing to test.
+    # One user without a rate leaves nothing to test.
+    objective = metrics[scenario.objective][0] or metrics["fair_rate"][0]
     # Weights that differ by column show a change of order too.
     return [objective, earned, len(seen), seen.sum(), seen @ np.sqrt(np.arange(len(seen)))]
 
 
-def references(suite, task, scenario):
+def references(suite, task, load):
     """Short episodes, in which rounding has little time to change a choice."""
-    short = scenario.replace(max_cycles=20)
-    frozen = (resolve(spec).untuned() for spec in task.baselines.values())
+    scenario = task.loads[load]
+    short = scenario.replace(max_cycles=20 * scenario.decision_steps)
+    frozen = (resolve(spec).untuned() for spec in task.baselines_at(load).values())
     return [play(each, short, suite.seed, 2).metrics()[scenario.objective].mean() for each in frozen]
 
 
@@ -80,18 +85,18 @@ def test_the_tasks_and_their_networks_are_the_same(suite):
 @pytest.mark.parametrize(("suite", "task", "load"), LOADS, ids=[f"{each.name}-{load}" for each, _, load in LOADS])
 def test_a_task_has_not_changed(suite, task, load):
     scenario, recorded = task.loads[load], json.loads(record_of(suite).read_text())[load]
-    assert definition(task) == recorded["task"]
+    assert definition(task, load) == recorded["task"]
     assert stored_plans(suite, task, scenario) == recorded.get("plans")
     assert not differences(from_version_1(recorded["settings"]), scenario_settings(scenario))
     assert_allclose(world(suite, task, scenario), recorded["world"], rtol=1e-4)
-    assert_allclose(references(suite, task, scenario), recorded["references"], rtol=1e-4)
+    assert_allclose(references(suite, task, load), recorded["references"], rtol=1e-4)
 
 
 if __name__ == "__main__":
     chosen, found = SUITES[sys.argv[1]], {}
     for each in chosen.tasks.values():
         for name, built in each.loads.items():
-            found[name] = {"task": definition(each), "settings": scenario_settings(built)}
+            found[name] = {"task": definition(each, name), "settings": scenario_settings(built)}
             found[name] |= {"plans": stored_plans(chosen, each, built)}
-            found[name] |= {"world": world(chosen, each, built), "references": references(chosen, each, built)}
+            found[name] |= {"world": world(chosen, each, built), "references": references(chosen, each, name)}
     record_of(chosen).write_text(json.dumps(found, indent=1) + "\n")
