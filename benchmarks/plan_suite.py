@@ -24,6 +24,6 @@ if __name__ == "__main__":
             plans = read_file(path) if path.exists() else []
             for seed in range(suite.seed + len(plans), suite.seed + suite.episodes):
                 batch = BatchEnv(1, scenario, stream="evaluation")
-                policy = policies.make(re.sub(r":plans=\w+", "", task.baselines[CENTRAL]), batch, seed)
+                policy = policies.make(re.sub(r":plans=\w+", "", task.baselines_at(name)[CENTRAL]), batch, seed)
                 policy.act(batch.reset(seed)[0])
                 write_plans(path, plans := plans + policy.found)

@@ -39,10 +39,11 @@ def test_a_policy_plays_only_the_group_of_its_agents():
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     def shortened(*arguments, load=suite_tasks.load_scenario):
-        return load(*arguments, max_cycles=20)
+        return load(*arguments, max_cycles=80)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(suite_tasks, "load_scenario", shortened)
+        patch.setattr("policies.report.files.write_pictures", lambda *_: {})
         lineup = {"Ours": {"users": "strongest", "aps": "full-reuse"}, "APs only": "time-division"}
         policies.benchmark(lineup, tasks="highway,dense", episodes=2, out=(path := tmp_path_factory.mktemp("v3")))
     return path
@@ -55,7 +56,8 @@ def test_each_group_has_its_own_standings(folder):
         assert standings.iqm[agents].to_dict() == pytest.approx(scores[task].to_dict())
     assert re.match("For users: .* For APs: ", result.verdict) and list(result.analysis.scores("APs only")) == ["dense"]
     assert list(json.loads((folder / "marl-eval.json").read_text())) == ["jaspa-v3", "jaspa-v3-aps"]
-    assert (folder / "iqm-aps.pdf").is_file() and "120 km/h" in (folder / "table.md").read_text()
+    assert len(result.figure("iqm-aps").axes[0].get_yticklabels()) == 6
+    assert "120 km/h" in (folder / "table.md").read_text()
 
 
 def test_a_load_may_be_a_speed_with_options_of_its_own_for_the_reference(folder):
