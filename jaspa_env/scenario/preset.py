@@ -47,9 +47,10 @@ def _learning(scenario: Any) -> dict[str, Any]:
     if scenario.traffic is not None:
         chosen |= {"top": 3, "max_cycles": 64}
     if scenario.link_failure is not None:  # Users start on their strongest APs, and need time to leave them behind.
-        event = 2.0 * scenario.typical_rate / (1 - scenario.discount)
-        chosen |= {"top": 3, "max_cycles": 512, "failure_cost": event, "ping_pong_cost": event}
-        chosen["weak_link_cost"] = 3.0 * scenario.typical_rate  # Failures alone are too rare to learn from.
+        # Failures alone are too rare to learn from, so the weak link that comes before one costs in each step.
+        rate, horizon = scenario.typical_rate, 1 / (1 - scenario.discount)
+        chosen |= {"top": 3, "max_cycles": 512, "weak_link_cost": 4.5 * rate}
+        chosen |= {"failure_cost": 2.0 * horizon * rate, "ping_pong_cost": 1.4 * horizon * rate}
     if objective.user_reward is None:
         return chosen
     link, reward = link_of(scenario), objective.user_reward

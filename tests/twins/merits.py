@@ -39,4 +39,8 @@ def estimates(batch):
     else:
         own = 6 * np.log(offered + 5 * expected_throughput(batch)[..., None, None])
     price = 0.45 * spill + 1.2 * others * np.log1p(1 / others.clip(1)) if scheduled else 0.15 * spill
-    return spill, own - np.where(levels > 0, price, 0), own - fair_harm
+    estimate = own - np.where(levels > 0, price, 0)
+    if downlink and layout.traffic:
+        decibels = layout.read(flat.observations, "gain")[:, :, None] * 100 * np.log10(2)
+        estimate = np.where(bits > 0, estimate, decibels / 3 - 0.45 * spill)
+    return spill, estimate, own - fair_harm

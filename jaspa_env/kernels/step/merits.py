@@ -27,7 +27,7 @@ from jaspa_env.kernels.compiler.simd import (
 from jaspa_env.kernels.constants import BITS_SCALE, FAIR_FLOOR
 from jaspa_env.kernels.power.shared import FREQUENCY
 from jaspa_env.kernels.step.queues import ARRIVED, QUEUE
-from jaspa_env.kernels.step.ranked_features import LIMIT, OTHERS, ln_1p, next_columns, slot_reach
+from jaspa_env.kernels.step.ranked_features import LIMIT, MEAN_GAIN, OTHERS, ln_1p, next_columns, slot_reach
 from jaspa_env.kernels.step.ranking import EMPTY
 from jaspa_env.kernels.step.state import FAIR_HARM, OFFERED, Game
 from jaspa_env.kernels.step.throughput import OTHER_STEPS, expected_throughput
@@ -130,6 +130,17 @@ def _own_worth(game: Game, slot: int, level: int, i: int, need: Lanes) -> Lanes:
 
 
 @inline
+def _worth_while_idle(e: int, game: Game, slot: int, i: int, spill: Lanes, otherwise: Lanes) -> Lanes:
+    """In the downlink, the offers follow which APs happen to send, and say little of the time when the bits come.
+
+    So an idle user goes by its mean SNR, with a bonus of 13.5 dB for an AP that spills nothing: range expansion.
+    """
+    stats, decibels = game.queues.stats[e], load_narrow(game.scratch.ranking.slots[slot], MEAN_GAIN, i)
+    bits = narrow(where_equal(load(stats, QUEUE, i) + load(stats, ARRIVED, i), 0.0, 0.0, 1.0))
+    return where_equal(bits, 0.0, decibels * (1 / 3) - spill * SCHEDULED_SPILL, otherwise)
+
+
+@inline
 def _keep_worth(game: Game, slot: int, level: int, i: int, worth: Lanes) -> Lanes:
     worth = where_equal(slot_reach(game, slot, i)[0], 0.0, _NEVER, maximum(worth, _NEVER))
     store(game.scratch.ranking.logs[slot], level, 0, worth)
@@ -166,6 +177,8 @@ def observe_estimates(e: int, game: Game) -> None:
                 store_rows(out, i, column + (level * top + slot) * len(ESTIMATE_FEATURES), (shown,))
                 price = fma(spill, spill_price, crowding) if game.rules.levels[level] > 0.0 else narrow(0.0)
                 worth = _own_worth(game, slot, level, i, need) - price
+                if len(game.controls.ap_power) and len(game.queues.stats):
+                    worth = _worth_while_idle(e, game, slot, i, spill, worth)
                 best = maximum(_keep_worth(game, slot, level, i, worth), best)
         _write_merits(e, game, i, best, column + 1, len(ESTIMATE_FEATURES))
 
