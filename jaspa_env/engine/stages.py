@@ -99,7 +99,8 @@ def plan_step(scenario: Scenario, layout: Layout, rewarded: bool) -> Plan:
 
 def observation_stages(layout: Layout) -> Stages:
     """The ranked view first lists the APs, and works out the offers of those alone."""
-    link, stages = links.link_of(layout).view_stages(layout), []
+    link = links.link_of(layout).view_stages(layout)
+    stages: list[Any] = []
     if layout.offsets:
         link = link._replace(
             aps=(*link.aps, offset_ap_offers),
