@@ -42,7 +42,6 @@ nav:
       - results/learners.md
       - results/validation.md
       - results/paper.md
-      - results/aps.md
       - results/training.md
       - results/speed.md
   - Development:

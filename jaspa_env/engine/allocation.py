@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from jaspa_env.dynamics.clarke import PATHS, Clarke
 from jaspa_env.dynamics.link_failure import LinkFailure
 from jaspa_env.engine.layout import Layout
 from jaspa_env.engine.ranked_view import make_ranking_scratch
@@ -37,6 +38,8 @@ def check_size(scenario: Scenario, layout: Layout, n_envs: int, widest_band: int
         extra += scenario.n_aps + layout.size
     if scenario.measurement is not None:
         extra += 8 * scenario.n_channels + (8 + getattr(scenario.feedback, "delay", 0)) * scenario.n_aps
+    if isinstance(scenario.fading, Clarke):
+        extra += 3 * PATHS * scenario.n_channels
     if isinstance(scenario.link_failure, LinkFailure):
         extra += 16 + 2 * max(scenario.link_failure.windows(scenario.step_seconds))
     if scenario.feedback is not None:

@@ -44,7 +44,7 @@ class ApSearch(ApHeuristic):
 
     Powers are searched for this step's weighted sum rate, with every AP serving its best user at each trial. The
     search starts from the last powers, from the highest and from the lowest. Sleep and offsets are searched from the
-    last plan, in a model of mean rates whose loads follow the plan, and whose users take the strongest signal.
+    last plan, in the model of the cells that the APs' rewards use too.
     """
 
     name, central, top = "ap-search", True, 16
