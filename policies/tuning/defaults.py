@@ -86,7 +86,10 @@ def _references(scenario: Scenario) -> list[str]:
     return names
 
 
-def _pretrained(scenario: Scenario) -> list[str]:
+def pretrained(scenario: Scenario) -> list[str]:
+    """The shipped policies that were trained for this kind of scenario."""
+    if scenario.agents == "aps" or scenario.link_failure is not None:
+        return []
     if _is_papers_game(scenario):
         return ["learned", "learned-fair"] if scenario.objective.proportional_fair else ["learned"]
     link = link_of(scenario)
@@ -111,9 +114,7 @@ def default_policies(scenario: Scenario) -> list[str]:
     plain = ["strongest", "best-response"]
     if _is_papers_game(scenario):
         plain = [*_VARIANTS, "closest", *plain]
-    further = [*_heuristics(scenario), *_references(scenario)]
-    if scenario.link_failure is None:  # These take a move as immediate and safe.
-        further += _pretrained(scenario)
+    further = [*_heuristics(scenario), *_references(scenario), *pretrained(scenario)]
     return ["jaspa", "jaspa-tuned", *plain, *(name for name in further if _fits(name, scenario))]
 
 

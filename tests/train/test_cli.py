@@ -15,10 +15,18 @@ def test_list_names_everything(jaspa):
     status, out, _ = jaspa("list")
     assert status == 0
     assert {*jaspa_env.SCENARIOS, *policies.NAMES, "exclusive"} <= set(out.replace(",", " ").split())
-    lines = [line.split(maxsplit=1) for line in out.partition("\nPolicies\n")[2].splitlines()[1:]]
+    lines = [line.split(maxsplit=1) for line in out.partition("\nAll policies\n")[2].splitlines()[1:]]
     summaries = dict(lines[: len(policies.NAMES)])
     assert tuple(summaries) == policies.NAMES and len(set(summaries.values())) == len(summaries)
     assert "event A3" in summaries["hysteresis"] and summaries["max-weight"].startswith("Central.")
+
+
+def test_list_and_the_manual_lead_with_the_same_scenarios_and_policies(jaspa):
+    first = jaspa("list").out.partition("\nCompare your policy")[0].replace(",", "").strip().splitlines()[2:]
+    listed = [[name, *rest] for name, _, _, *rest in map(str.split, first)]
+    page = (Path(__file__).parents[2] / "docs/getting-started/choosing.md").read_text(encoding="utf-8")
+    rows = [re.findall(r"`(.*?)`", line) for line in page.partition("\n## ")[0].splitlines() if line.startswith("|")]
+    assert listed == rows[2:] and listed[0][:2] == ["paper-20x4", "boosted"]
 
 
 @pytest.mark.parametrize("name", policies.NAMES)

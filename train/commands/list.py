@@ -16,8 +16,11 @@ from jaspa_env.links import LINKS
 from jaspa_env.scenario.ap_settings import AP_REWARDS
 from policies.catalogue import PUBLISHED, SCRIPTED
 from policies.options import options_of
+from policies.specs import split_options
+from policies.suite.tasks import GROUPS, Suite
 from policies.trained.learned import SHIPPED, Learned
 from policies.trained.weights import load_policy
+from policies.tuning.defaults import pretrained
 from train.console import print_table, say
 
 
@@ -59,17 +62,28 @@ def _explain(name: str) -> None:
             say("Options that were tuned for the scenario replace these defaults, unless you add :tuned=false.")
 
 
+def _show_starts() -> None:
+    suite, rows = Suite.named(), []
+    for name, task in suite.tasks.items():
+        scenario, heuristic = load_scenario(name), split_options(task.baselines[task.heuristic])[0]
+        rows.append((name, GROUPS[scenario.agents], scenario.objective, heuristic, ", ".join(pretrained(scenario))))
+    header = ("scenario", "agents", "objective", "best heuristic", "pretrained")
+    print_table(f"Start here: the scenarios of suite {suite.name}", header, rows, len(header))
+    say("Compare your policy with the best heuristic, and with the paper's algorithm: jaspa and jaspa-tuned.")
+
+
 @click.command("list")
 @click.argument("name", required=False)
 def command(name: str | None) -> None:
     """Show the scenarios, policies, power rules and rewards; or explain the policy NAME and its options."""
     if name is not None:
         return _explain(check_choice("policy", name, policies.NAMES))
+    _show_starts()
     scenarios = {name: load_scenario(name) for name in SCENARIOS}
     rows = [(name, f"{s.n_users} x {s.n_aps} x {s.n_channels}", s.question) for name, s in scenarios.items()]
-    print_table("Scenarios (users x APs x channels)", ("name", "size", "question"), rows, 3)
+    print_table("All scenarios (users x APs x channels)", ("name", "size", "question"), rows, 3)
     say("Or the path of a scenario file, a survey or a gains file.")
-    print_table("Policies", ("name", "what it is"), [(name, _summary(name)) for name in policies.NAMES], 2)
+    print_table("All policies", ("name", "what it is"), [(name, _summary(name)) for name in policies.NAMES], 2)
     say("Or the path of a trained policy, or file.py:Name. A central policy sees the whole network.")
     say("`jaspa list NAME` explains a policy and its options. Set them as in jaspa:cost=3.")
     rules = "; ".join(f"in the {link.name}, {', '.join(link.power_rules)}" for link in LINKS.values())
