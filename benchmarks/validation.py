@@ -28,7 +28,7 @@ def slots() -> None:
     """Users' mean throughputs, and the same with each step's shares and powers played in four slots."""
     rows, rng = [], np.random.default_rng(0)
     for name in ("office-scheduled", "macro-scheduled"):
-        for spec in ("jaspa-tuned", "priced"):
+        for spec in ("jaspa-tuned", "marginal-utility"):
             batch = jaspa_env.BatchEnv(NETWORKS, name, stream="evaluation")
             policy, observations = policies.make(spec, batch, 0), batch.reset(0)[0]
             rates = np.zeros((2, NETWORKS, batch.n_users))
