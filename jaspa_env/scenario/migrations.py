@@ -67,6 +67,11 @@ def _layout(settings: dict[str, Any]) -> dict[str, Any]:
     return {}
 
 
+def has_first_layout(scenario: Any) -> bool:
+    """Whether it is one site without neighbours. Models that were trained there under traffic have three slots."""
+    return bool(getattr(scenario.ap_placement, "isolated", False))
+
+
 def _view(settings: dict[str, Any]) -> dict[str, Any]:
     """Models that were trained with this file must still fit it."""
     without = settings.get("without_features", [])

@@ -8,6 +8,7 @@ from typing import Any
 from jaspa_env.errors import InputError, check_choice
 from jaspa_env.links import link_of
 from jaspa_env.scenario.ap_settings import learning_settings
+from jaspa_env.scenario.migrations import has_first_layout
 from jaspa_env.scenario.settings import checked
 
 PRESETS = ("learning",)
@@ -46,6 +47,8 @@ def _learning(scenario: Any) -> dict[str, Any]:
     chosen = {"view": "ranked", "top": 4, "own_first": scenario.discount > 0, "max_cycles": 32}
     if scenario.traffic is not None:
         chosen |= {"top": 3, "max_cycles": 64}
+        if link_of(scenario).aps_send and scenario.small_cells.any() and not has_first_layout(scenario):
+            chosen["top"] = 6  # The best small cell is often weaker than several macro cells.
     if scenario.link_failure is not None:  # Users start on their strongest APs, and need time to leave them behind.
         # Failures alone are too rare to learn from, so the weak link that comes before one costs in each step.
         rate, horizon = scenario.typical_rate, 1 / (1 - scenario.discount)

@@ -47,6 +47,13 @@ def test_a_live_model_plays_in_a_comparison_as_its_file_does():
     assert result["live"]["mean_sum_rate"] == result["file"]["mean_sum_rate"] > 0
 
 
+def test_the_layout_that_hetnet_traffic_had_keeps_its_three_slots():
+    assert [policies.task_scenarios("hetnet-traffic", each, preset="learning")[0].top for each in ("v2", "v3")] == [
+        3,
+        6,
+    ]
+
+
 class Mine(policies.Policy):
     preset = "learning"
 

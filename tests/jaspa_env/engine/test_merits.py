@@ -55,7 +55,7 @@ def test_an_idle_user_pays_for_the_gap_between_its_action_and_the_best():
     rng, charges = np.random.default_rng(0), []
     charged.reset(0), free.reset(0)
     for _ in range(20):
-        actions = rng.integers(3, size=(2, 12))
+        actions = rng.integers(6, size=(2, 12))
         (_, before, *_, info), after = free.step(actions), charged.step(actions)[1]
         worth = estimates(free)[1][:, :, 0]
         best, own = (np.take_along_axis(worth, aps, -1).max(-1) for aps in (free.listed_aps, info["ap"][..., None]))
