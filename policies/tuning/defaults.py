@@ -110,7 +110,7 @@ def _for_aps(scenario: Scenario) -> list[str]:
 def default_policies(scenario: Scenario) -> list[str]:
     """JASPA as published and tuned, the plain baselines, and the heuristics, references and weights that suit."""
     if scenario.agents == "aps":
-        return ["jaspa", *_for_aps(scenario)]
+        return ["jaspa", "jaspa-tuned", *_for_aps(scenario)]
     plain = ["strongest", "best-response"]
     if _is_papers_game(scenario):
         plain = [*_VARIANTS, "closest", *plain]
@@ -121,5 +121,5 @@ def default_policies(scenario: Scenario) -> list[str]:
 def rivals_of_trained(scenario: Scenario) -> list[str]:
     """What a policy that was trained on the scenario should be set against."""
     if scenario.agents == "aps":
-        return ["jaspa", *_for_aps(scenario)]
+        return ["jaspa", "jaspa-tuned", *_for_aps(scenario)]
     return ["jaspa", "jaspa-tuned", *(name for name in _heuristics(scenario) if _fits(name, scenario))]

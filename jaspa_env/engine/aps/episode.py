@@ -40,7 +40,7 @@ class ApEpisode:
         self.energy_unit = np.where(saving < np.inf, saving, 1.0)[:, None]  # the least that an AP saves by sleep
         self.measure = MEASURES[scenario.objective.aim]  # by which the features value a rate
         self.choices = Choices(np.zeros(shape, int), np.zeros(shape), np.zeros(shape, bool), np.zeros(shape))
-        self.refused = np.zeros(shape, bool)
+        self.refused: np.ndarray = np.zeros(shape, bool)
         self.wake_in = np.zeros(shape, int)  # the steps that each AP still needs to wake
         self.mean_throughput = self.throughput()  # (E, N) bit/s
         self._sums: dict[str, np.ndarray] = {}
@@ -192,15 +192,16 @@ class ApEpisode:
         slots, victims = ((count, n_aps, 0 if looking_back else places) for places in (layout.top, layout.neighbours))
         out = prices.Prices(
             np.zeros((count, rows, padded(n_users) + 8)),
-            *np.zeros((2, count, n_aps, rows)),
+            np.zeros((count, n_aps, rows)),
+            np.zeros((count, n_aps, rows)),
             np.full(slots, -1),
             np.zeros((*slots, len(prices.SLOT_FEATURES)), np.float32),
             np.full(victims, -1),
             np.zeros((*victims, len(prices.VICTIM_FEATURES)), np.float32),
         )
         air, width = self._air, padded(n_aps)
-        shapes = (n_users, width), (prices.USER_ROWS, padded(n_users)), (rows, width), (n_aps, rows, width)
-        shapes += (n_aps, width), (2, width)
+        shapes = [(n_users, width), (prices.USER_ROWS, padded(n_users)), (rows, width), (n_aps, rows, width)]
+        shapes += [(n_aps, width), (2, width)]
         run(prices.price_sending, lambda _: (air, claims, prices.Work(*map(np.zeros, shapes)), out), users.threads)
         return out
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from jaspa_env.kernels.aps.air import Air, image_of, strongest, take_nearest
 from jaspa_env.kernels.compiler.calls import claim
-from jaspa_env.kernels.compiler.jit import inline, kernel, natural, subroutine
+from jaspa_env.kernels.compiler.jit import inline, int64, kernel, natural, subroutine
 from jaspa_env.kernels.compiler.simd import WIDTH, load, maximum, splat, store, total
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.kernels.vectors.efficiency import efficiency
@@ -107,7 +107,7 @@ def _settle(e: int, cells: Cells, factor: np.ndarray, work: Work) -> None:
         rows[BUSY, ap] = 1.0 if sends else 0.0
     coupled = cells.traffic and not cells.always_on
     for _ in range(ROUNDS if coupled else 1):
-        _rate_links(e, cells.air, work, np.int64(-1), n_users)
+        _rate_links(e, cells.air, work, int64(-1), n_users)
         for ap in range(n_aps):
             rows[LOAD, ap] = 0.0
         for i in range(n_users):

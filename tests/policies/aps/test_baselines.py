@@ -162,12 +162,12 @@ def test_an_episode_goes_the_same_way_in_any_batch(name, traffic):
 
 def test_the_default_lineups_follow_the_controls():
     def lineup(name, **settings):
-        return default_policies(jaspa_env.load_scenario(name, **settings))
+        names = default_policies(jaspa_env.load_scenario(name, **settings))
+        assert names[:3] == ["jaspa", "jaspa-tuned", "full-reuse"]
+        return [each for each in names[3:] if not each.startswith("learned")]
 
-    assert lineup("dense") == [
-        *("jaspa", "full-reuse", "time-division", "itlinq", "interference-pricing", "weighted-wmmse", "ap-search")
-    ]
-    assert lineup("hetnet-energy") == ["jaspa", "full-reuse", "load-threshold", "load-balancing", "ap-search"]
-    assert lineup("paper-8x4", agents="aps", controls="offset") == ["jaspa", "full-reuse", "load-balancing"]
+    assert lineup("dense") == ["time-division", "itlinq", "interference-pricing", "weighted-wmmse", "ap-search"]
+    assert lineup("hetnet-energy") == ["load-threshold", "load-balancing", "ap-search"]
+    assert lineup("paper-8x4", agents="aps", controls="offset") == ["load-balancing"]
     with pytest.raises(InputError, match='needs link="downlink"'):
         policies.compare(["ap-search"], "paper-8x4", 1, agents="aps", controls="offset")
