@@ -39,7 +39,6 @@ nav:
       - reference/api.md
   - Results:
       - results/leaderboard.md
-      - results/learners.md
       - results/validation.md
       - results/paper.md
       - results/training.md

@@ -34,8 +34,8 @@ from train.learning.seeds import parse_seeds
 
 HERE = Path(__file__).parent
 SAMPLES = {  # of `ppo` and `mappo`, in place of those of examples/settings.toml
-    "office-scheduled-traffic": 5_000_000,
-    "hetnet-traffic": 5_000_000,
+    "hetnet-energy": 1_500_000,
+    "highway": 2_000_000,
 }
 SHIPPED = {
     "learned-uplink": "--tasks paper-20x4,office*,macro --samples 10000000 --width 48 --episode-steps 64",

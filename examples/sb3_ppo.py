@@ -12,7 +12,7 @@ def train(loads: tuned.Loads, seed: int, **changes: object) -> SB3Policy:
     config = tuned.settings("ppo", **changes)
     samples, agents, rate = map(config.pop, ("samples", "agents", "learning_rate"))
     env = MixedVecEnv(loads, agents, info_keys=())
-    config["batch_size"] = -(-config["batch_size"] * env.num_envs // agents)  # so that it divides a rollout
+    config["batch_size"] = max(1, config["batch_size"] // agents) * env.num_envs  # so that it divides a rollout
     model = PPO("MlpPolicy", env, lambda left: rate * left, gamma=loads[0].discount, seed=seed * 1000, **config)
     return SB3Policy(env, model=model.learn(samples))
 

@@ -91,7 +91,7 @@ def test_a_stored_actor_acts_as_the_librarys_model(script, tmp_path, monkeypatch
     pytest.importorskip("torchrl")
     monkeypatch.syspath_prepend(ROOT / "examples")
     loads = policies.task_scenarios("office-nr", preset="learning")
-    model = script(learner).train(loads, 0, samples=5000, agents=180)
+    model = script(learner).train(loads, 0, samples=5000, agents=180, batch_size=360)
     ours = model.actor.modules() if hasattr(model, "actor") else None
     ours = ours or [*model.network.mlp_extractor.policy_net, model.network.action_net]
     script("actor").save_actor(tmp_path / "actor.npz", ours, False, {})
