@@ -14,7 +14,7 @@ from jaspa_env.scenario.settings import checked
 PRESETS = ("learning",)
 VIEW_SETTINGS = ("view", "top", "own_first")
 COSTS = ("idle_cost", "failure_cost", "ping_pong_cost", "weak_link_cost")
-PRESET_SETTINGS = (*VIEW_SETTINGS, "reward", "harm_weight", "max_cycles", *COSTS)
+PRESET_SETTINGS = (*VIEW_SETTINGS, "reward", "harm_weight", "max_cycles", "switch_cost", *COSTS)
 
 
 def preset_settings(preset: Any, scenario: Any, kept: frozenset[str], longest: int) -> dict[str, Any]:
@@ -32,7 +32,7 @@ def preset_settings(preset: Any, scenario: Any, kept: frozenset[str], longest: i
     if "max_cycles" in chosen:
         chosen["max_cycles"] = min(chosen["max_cycles"], longest)
     if "reward" in kept:  # These were found for the preset's own reward.
-        kept |= {"harm_weight", "idle_cost"}
+        kept |= {"harm_weight", "idle_cost", "switch_cost"}
     return {key: value for key, value in chosen.items() if key not in kept}
 
 
@@ -64,6 +64,8 @@ def _learning(scenario: Any) -> dict[str, Any]:
     elif objective.of_mean_throughputs:
         # With less than 2, a crowd that sends at once drowns out its weakest user, and the geometric mean is then 0.
         reward, weight = "geomean-difference", 1.0 if link.scheduled else 2.0
+        if scenario.interruption is not None and not scenario.switch_cost:  # A silent user would hand over for nothing.
+            chosen["switch_cost"] = 0.05 * scenario.typical_rate
     elif objective.proportional_fair:
         weight = 1.5  # The others would water-fill again, so at fixed powers their loss comes out too small.
     else:

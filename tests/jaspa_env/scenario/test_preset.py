@@ -38,3 +38,13 @@ def test_the_preset_does_not_train_for_an_objective_that_has_no_reward(tmp_path)
     save_scenario(scenario.replace(reward="fair"), tmp_path / "saved.toml")
     for allowed in (scenario.for_evaluation(), scenario.replace(reward="fair"), tmp_path / "saved.toml"):
         assert BatchEnv(1, allowed).scenario.objective == "energy_efficiency"
+
+
+def test_the_presets_costs_go_with_its_reward_and_yield_to_the_scenarios_own():
+    plain = load_scenario("office-scheduled")
+    scenario = plain.replace(preset="learning")
+    assert (scenario.switch_cost, scenario.discount) == pytest.approx((0.05 * plain.typical_rate, 0.6))
+    assert scenario.for_evaluation().switch_cost == scenario.replace(reward="fair").switch_cost == 0
+    assert plain.replace(switch_cost=7.0).replace(preset="learning").switch_cost == 7
+    traffic = load_scenario("office-scheduled-traffic", preset="learning")
+    assert traffic.idle_cost > 0 == traffic.replace(reward="delay").idle_cost == traffic.for_evaluation().idle_cost
