@@ -8,7 +8,7 @@ import numpy as np
 
 from jaspa_env.engine.aps.radio import pick
 from policies.aps.base import ApHeuristic
-from policies.options import DECIBELS, FRACTION, NON_NEGATIVE, Limits, number, smoothing_option
+from policies.options import DECIBELS, FRACTION, NON_NEGATIVE, Limits, integer, number, smoothing_option
 
 USUAL_LOAD = 0.2  # At this load of the other APs, `congestion` has no effect.
 
@@ -19,6 +19,7 @@ class LoadThreshold(ApHeuristic):
     relief = offload (their load with it / 0.2)^congestion - own_cost covered_load
 
     A sleeping AP measures that too. A small cell that is awake takes the offset with the most relief, up to `bias`.
+    The night has its own threshold. It is set by the count of decisions, so it suits episodes that cover a whole day.
     """
 
     name, controls = "load-threshold", ("sleep",)
@@ -28,6 +29,9 @@ class LoadThreshold(ApHeuristic):
     congestion = number(0.5, Limits(0, 10), (0, 1.5), "The exponent of the other APs' load")
     own_cost = number(0.6, NON_NEGATIVE, (0, 2), "The cost of its own load")
     bias = number(6.0, DECIBELS, (0, 15), "The highest offset of small cells, in dB")
+    night_threshold = number(0.2, NON_NEGATIVE, None, "The threshold at night")
+    night_start = integer(0, (0, None), None, "The decision at which the night starts")
+    night_length = integer(0, (0, None), None, "The decisions for which the night lasts")
 
     def start(self, observations: np.ndarray) -> None:
         self._t, self._relief = 0, np.zeros(self.layout.read(observations, "offload").shape)
@@ -45,6 +49,7 @@ class LoadThreshold(ApHeuristic):
         relief = offload * (others / USUAL_LOAD) ** self.congestion
         self._relief += max(self.smoothing, 1 / t) * (relief - self.own_cost * read("covered_load") ** 2 - self._relief)
         place = np.where(allowed, self._relief, -np.inf).argmax(-1)
-        limit = self.threshold * np.where(asleep, 1 + self.hysteresis, 1 - self.hysteresis)
+        threshold = self.night_threshold if 0 <= t - self.night_start < self.night_length else self.threshold
+        limit = threshold * np.where(asleep, 1 + self.hysteresis, 1 - self.hysteresis)
         low = np.maximum(pick(self._relief, place), 0.0) < limit
         return layout.make_action(sleep=low & (read("may_sleep") > 0), offset_db=offsets[place])

@@ -134,6 +134,17 @@ def test_sleep_saves_energy_and_follows_the_load():
         assert awake[0] - watts(name, 5e4) > awake[1] - watts(name, 8e5) + 30 >= 30
 
 
+def test_the_night_has_its_own_threshold():
+    name = "load-threshold:threshold=0:night_threshold=1000:night_start=2:night_length=3"
+    batch, policy, observations = started(name, "hetnet-energy")
+    asleep = []
+    for _ in range(7):
+        actions = policy.act(observations)
+        asleep.append(batch.layout.read_action(actions).sleep.sum())
+        observations = batch.step(actions)[0]
+    assert asleep == [0, 0, 12, 12, 12, 0, 0]
+
+
 def test_load_balancing_evens_out_the_users():
     scenario = jaspa_env.load_scenario("dense", controls="offset", max_cycles=30)
     spreads = []
