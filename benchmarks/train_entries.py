@@ -1,7 +1,7 @@
 """Trains the entries of the leaderboard: one policy for a task's three loads. It trains only what is missing.
 
     python benchmarks/train_entries.py --tasks "office*" --learners train,ppo,mappo --seeds 0-2
-    python benchmarks/train_entries.py --shipped learned-uplink
+    python benchmarks/train_entries.py --shipped learned-scheduled
 
 `train` is `jaspa train` with its defaults. `ppo` and `mappo` are the examples of Stable-Baselines3 and TorchRL.
 """
@@ -38,8 +38,12 @@ SAMPLES = {  # of `ppo` and `mappo`, in place of those of examples/settings.toml
     "highway": 2_000_000,
 }
 SHIPPED = {
-    "learned-uplink": "--tasks paper-20x4,office*,macro --samples 10000000 --width 48 --episode-steps 64",
-    "learned-downlink": "--tasks hetnet*,hall --samples 8000000",
+    "learned-scheduled": "--tasks office-scheduled,macro-scheduled",
+    "learned-scheduled-traffic": "--tasks office-scheduled-traffic",
+    "learned-hetnet-traffic": "--tasks hetnet-traffic",
+    "learned-highway": "--tasks highway",
+    "learned-dense": "--tasks dense",
+    "learned-energy": "--tasks hetnet-energy",
 }
 
 
@@ -54,7 +58,7 @@ def example(name: str) -> Any:
     return importlib.import_module(name)
 
 
-def train_recipe(path: Path, flags: str) -> None:
+def jaspa_train(path: Path, flags: str) -> None:
     """The weights get the CPU time of the whole command."""
     with tempfile.TemporaryDirectory() as folder:
         started = cpu_seconds()
@@ -101,8 +105,8 @@ if __name__ == "__main__":
         if (path := given.out / f"{task}.{learner}.s{seed}.npz").exists():
             continue
         if learner == "train":
-            train_recipe(path, f"--tasks {task} --seed {seed}")
+            jaspa_train(path, f"--tasks {task} --seed {seed}")
         else:
             train_entry(path, learner, task, seed, given.samples)
     if given.shipped:
-        train_recipe(HERE.parent / "policies" / "trained" / "shipped" / f"{given.shipped}.npz", SHIPPED[given.shipped])
+        jaspa_train(HERE.parent / "policies" / "trained" / "shipped" / f"{given.shipped}.npz", SHIPPED[given.shipped])

@@ -30,7 +30,7 @@ from policies.suite.tasks import Suite, task_scenarios
 from policies.tuning.defaults import rivals_of_trained
 from train.commands.options import build_scenario, command_line, keywords_set, scenario_options
 from train.console import progress_bar, say
-from train.learning.multipliers import cost_of
+from train.learning.multipliers import costs_of
 from train.learning.recipe import CHECKPOINT, CURVE, POLICY, Recipe, reward_name, with_preset
 from train.learning.seeds import LEARNING_FILES, Run, parse_seeds, seed_folders, train_run, write_learning_curves
 from train.learning.validation import validation_episodes
@@ -143,7 +143,7 @@ class Training:
         rule = Layout.of(main).power
         say(f"Training for {main.objective} on the {reward_name(main)} reward with {rule} power, in {folder.path}.")
         for limit in limits_of(main.constraint):
-            if cost_of(limit, main) is None:
+            if not costs_of(limit, main):
                 say(f"No cost in the reward serves the limit {limit}, so training only reports how far it is missed.")
         say("Figures are ratios to jaspa-tuned.")
         try:

@@ -12,10 +12,10 @@ from policies.needs import Needs
 from policies.trained.learned import Learned
 from policies.trained.weights import Trained
 from train.learning.player import Player
-from train.learning.ppo import MINIBATCH, Agent
+from train.learning.ppo import Agent
 from train.learning.values import listed_actions
 
-SAMPLES, PASSES, LEARNING_RATE = 60_000, 8, 1e-2
+SAMPLES, PASSES, MINIBATCH, LEARNING_RATE = 60_000, 8, 256, 1e-2
 
 
 def _lessons(teacher: Trained, player: Player, seed: int) -> list[torch.Tensor]:

@@ -1,4 +1,4 @@
-"""Lagrange multipliers: each limit of a scenario's constraint scales one cost in the reward until the limit is met."""
+"""Lagrange multipliers: each limit of a scenario's constraint scales a cost in the reward until the limit is met."""
 
 from __future__ import annotations
 
@@ -10,25 +10,23 @@ from jaspa_env.scenario.constraint import Limit, limits_of
 from policies.evaluation.metrics import Played
 from policies.evaluation.shortfall import limit_gaps
 
-STEP, LARGEST = 2.0, 4.0  # what a gap of 1 adds to a multiplier's logarithm, and the bound of that logarithm
-_COSTS = {
-    **dict.fromkeys(("failures", "link_failures", "handover_failures"), "failure_cost"),
-    **dict.fromkeys(("handovers", "handover_rate", "time_of_stay", "ping_pongs"), "switch_cost"),
-}
+STEP, LARGEST = 1.5, 2.5  # what a gap of 1 adds to a multiplier's logarithm, and the bound of that logarithm
 
 
-def cost_of(limit: Limit, scenario: Scenario) -> str | None:
-    """The setting of the reward that serves this limit, if any does."""
-    if scenario.agents == "aps" and "energy" in str(scenario.reward) and limit.value == service_rate(scenario):
-        return "harm_weight"
-    cost = "ping_pong_cost" if limit.metric == "ping_pongs" and scenario.link_failure else _COSTS.get(limit.metric)
-    return None if scenario.agents == "aps" and cost != "switch_cost" else cost
+def costs_of(limit: Limit, scenario: Scenario) -> tuple[str, ...]:
+    """The settings of the reward that serve this limit."""
+    if limit.metric in ("handovers", "handover_rate", "time_of_stay", "ping_pongs"):
+        counted = limit.metric == "ping_pongs" and scenario.link_failure and scenario.agents == "users"
+        return ("ping_pong_cost",) if counted else ("switch_cost",)
+    if scenario.agents == "users":
+        return ("failure_cost", "weak_link_cost") if limit.metric.endswith("failures") else ()
+    return ("harm_weight",) if "energy" in str(scenario.reward) and limit.value == service_rate(scenario) else ()
 
 
 class Multipliers:
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self._costs = scenario, [cost_of(limit, scenario) for limit in limits_of(scenario.constraint)]
-        self.logarithms = dict.fromkeys(filter(None, self._costs), 0.0)
+        self.scenario, self._costs = scenario, [costs_of(limit, scenario) for limit in limits_of(scenario.constraint)]
+        self.logarithms = {key: 0.0 for costs in self._costs for key in costs}
 
     def applied(self) -> Scenario:
         """A cost that the scenario does not have starts at a tenth of a typical rate."""
@@ -40,5 +38,5 @@ class Multipliers:
         """After an episode. A cost that serves several limits follows the one that is missed the most."""
         gaps = limit_gaps(self.scenario, played)
         for key, value in self.logarithms.items():
-            gap = max(gap for gap, cost in zip(gaps, self._costs, strict=True) if cost == key)
+            gap = max(gap for gap, costs in zip(gaps, self._costs, strict=True) if key in costs)
             self.logarithms[key] = min(max(value + STEP * gap, -LARGEST), LARGEST)

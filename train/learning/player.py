@@ -28,7 +28,7 @@ class Player:
         self.scenario, self.recipe = with_preset(scenario), recipe
         self.valued, self.multipliers = values_every_action(self.scenario), Multipliers(self.scenario)
         self.batch = BatchEnv(max(1, round(users / scenario.n_users)), self.scenario, threads=1, reads=_READS)
-        self._reward_scale = (0.0, 1.0)
+        self._reward_scale = 0.0, 1.0
 
     def reset(self, seed: int) -> None:
         if self.multipliers.logarithms:
@@ -37,6 +37,11 @@ class Player:
         info, self._step = self.batch.reset(seed)[1], 0
         if self.multipliers.logarithms:
             self._recorder = (Recorder if self.scenario.agents == "users" else ApRecorder)(self.batch, info, False)
+
+    def adjust_costs(self) -> None:
+        """After an episode."""
+        if self.multipliers.logarithms:
+            self.multipliers.update(self._recorder.arrays())
 
     def try_out(self) -> tuple[np.ndarray, np.ndarray]:
         """The observations (S, D) and masks (S, A) of some random play. It also finds a reward function's scale."""
@@ -75,8 +80,6 @@ class Player:
             self._step += 1
             if self.multipliers.logarithms:
                 self._recorder.see(self._step, batch.rewards, info, actions.numpy())
-        if self.multipliers.logarithms and batch.done:
-            self.multipliers.update(self._recorder.arrays())
 
         rows, mask, log_probs = map(torch.cat, zip(*seen, strict=True))
         if self.valued:

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from policies.scoring import ScoringNetwork
 
-EPOCHS, MINIBATCH, CLIP, GAE_LAMBDA = 2, 256, 0.2, 0.8
+CLIP, GAE_LAMBDA = 0.2, 0.9
 
 
 class Samples(NamedTuple):
@@ -31,6 +31,14 @@ class Agent(nn.Module):
         self.actor, count = actor, 2 * actor.columns.shape[1]
         self.critic = nn.Sequential(nn.Linear(count, 64), nn.ReLU(), nn.Linear(64, 64), nn.ReLU(), nn.Linear(64, 1))
 
+    @torch.no_grad()
+    def lean(self, weights: list[float]) -> None:
+        """Start from logits that are this weighted sum of the inputs, which one unit of each layer passes on."""
+        first, _, second, _, last = self.actor.layers
+        first.weight[0], first.bias[0] = torch.tensor(weights), 0
+        second.weight[0], second.weight[:, 0], second.bias[0] = 0, 0, 0
+        second.weight[0, 0] = last.weight[0, 0] = 1
+
     def log_probs(self, rows: Tensor, mask: Tensor) -> Tensor:
         return self.actor.score(rows, mask).log_softmax(-1)
 
@@ -48,16 +56,17 @@ def advantages(rewards: Tensor, values: Tensor, discount: float) -> Tensor:
     return found
 
 
-def update(agent: Agent, optimizer: torch.optim.Optimizer, samples: Samples, entropy: float, critic: bool) -> None:
-    count = len(samples.rows)
-    for _ in range(EPOCHS):
-        for drawn in torch.randperm(count).tensor_split(max(1, count // MINIBATCH)):
+def update(agent: Agent, optimizer: torch.optim.Optimizer, samples: Samples, entropy: float, valued: bool) -> None:
+    """Samples that are all `valued` need no critic. They are few and have little noise, so they get more steps."""
+    count, (epochs, minibatch) = len(samples.rows), (3, 256) if valued else (2, 512)
+    for _ in range(epochs):
+        for drawn in torch.randperm(count).tensor_split(max(1, count // minibatch)):
             rows, mask, old_log_probs, weights, returns = (each.index_select(0, drawn) for each in samples)
             log_probs = agent.log_probs(rows, mask)
             ratios = (log_probs - old_log_probs).clamp(max=20).exp()
             gain = torch.minimum(weights * ratios, weights * ratios.clamp(1 - CLIP, 1 + CLIP))
             loss = (entropy * log_probs.exp() * log_probs - gain).sum(-1).mean()
-            if critic:
+            if not valued:
                 loss += (agent.value(rows, mask, old_log_probs) - returns).square().mean()
             optimizer.zero_grad()
             loss.backward()

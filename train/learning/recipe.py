@@ -15,8 +15,8 @@ from jaspa_env.support.user_code import function_name
 POLICY, CHECKPOINT, CURVE, TENSORBOARD = "policy.npz", "checkpoint.npz", "curve.csv", "tensorboard"  # in a run's folder
 
 # A sample that tells the reward of one action is worth less than one that tells the values of all, and costs less.
-FROM_REWARDS: dict[str, Any] = {"samples": 6_000_000, "entropy": 0.03, "learning_rate": 3e-3, "users_per_round": 480}
-_FOR_APS: dict[str, Any] = {"samples": 10_000_000, "users_per_round": 1280}
+FROM_REWARDS: dict[str, Any] = {"samples": 5_000_000, "entropy": 0.02, "learning_rate": 3e-3, "users_per_round": 720}
+_FOR_APS: dict[str, Any] = {"samples": 20_000_000, "entropy": 0.1, "users_per_round": 800, "episode_steps": 400}
 
 
 def reward_name(scenario: Scenario) -> str:
@@ -48,26 +48,33 @@ def with_preset(scenario: Scenario) -> Scenario:
 class Recipe:
     """With the scenarios, this fixes a run. A sample is one user in one step, also where the agents are APs."""
 
-    samples: int = 1_200_000
+    samples: int = 2_000_000
     seed: int = 0
     width: int = 32  # of the hidden layers
-    users_per_round: int = 360  # A round plays one episode in enough networks to hold this many users.
-    episode_steps: int = 32
+    users_per_round: int = 250  # A round plays one episode in enough networks to hold this many users.
+    episode_steps: int = 100
     learning_rate: float = 1e-2  # It falls to zero over the run.
-    entropy: float = 0.5  # The bonus falls over the run.
+    entropy: float = 0.2  # The bonus falls over the run.
     discount: float = 0.0
     evaluations: int = 4
     validation_episodes: int | None = None
 
     @classmethod
     def of(cls, scenarios: Sequence[Scenario], **given: Any) -> Recipe:
-        """The defaults for these scenarios, unless a setting is given. A constraint is one on whole episodes."""
+        """The defaults for these scenarios, unless a setting is given.
+
+        A constraint's limits are on whole episodes. Fewer networks then play at once, so that there are more rounds.
+        """
         main, trained = scenarios[0], [*map(with_preset, scenarios)]
-        defaults: dict[str, Any] = {"episode_steps": (main if main.constraint else trained[0]).max_cycles}
+        defaults: dict[str, Any] = {"episode_steps": cls.episode_steps}
         if not all(map(values_every_action, trained)):
             defaults |= FROM_REWARDS | {"discount": trained[0].discount}
         if main.agents == "aps":
             defaults |= _FOR_APS
+        defaults["episode_steps"] = min(defaults["episode_steps"], *(each.max_cycles for each in scenarios))
+        if main.constraint:
+            defaults["users_per_round"] = defaults.get("users_per_round", cls.users_per_round) // 2
+            defaults["episode_steps"] = main.max_cycles
         return cls(**defaults | given)
 
     def __post_init__(self) -> None:

@@ -25,8 +25,9 @@ from train.learning.ppo import Agent, Samples, update
 from train.learning.recipe import CURVE, FROM_REWARDS, POLICY, TENSORBOARD, Recipe, reward_name
 from train.learning.validation import Validation
 
-ROLLOUT = 16  # the decisions between two updates
+WARM_UP = 0.2  # Until this share of the run, the policy is too poor for its figures to move a multiplier.
 LAST_ENTROPY = 0.2  # as a share of the first
+FIRST_WEIGHTS = {"estimated_merit": 2.0, "serving": 2.0}  # The first policy leans to these.
 CHECKPOINT_SECONDS = 5.0
 
 
@@ -43,6 +44,7 @@ class Trainer:
         torch.manual_seed(recipe.seed)
         rows = self.players[0].rows
         self.agent = Agent(ScoringNetwork(rows.columns.tolist(), rows.constants.tolist(), recipe.width))
+        self.agent.lean([FIRST_WEIGHTS.get(name, 0.0) for name in self.inputs.names])
         self.optimizer = torch.optim.Adam(self.agent.parameters(), fused=True)
         self.progress, self._teacher = load_checkpoint(folder, self.agent, self.optimizer)
         for player, logarithms in zip(self.players, self.progress.multipliers, strict=False):
@@ -81,12 +83,16 @@ class Trainer:
             player.reset(first)
             first += player.batch.n_envs
         decisions = min(player.batch.n_decisions for player in self.players)
-        for start in range(0, decisions, ROLLOUT):
+        rollout = 10 if self.valued else 20  # the decisions between two updates
+        for start in range(0, decisions, rollout):
             left = 1 - (done + start / decisions) / self.rounds
             self.optimizer.param_groups[0]["lr"] = recipe.learning_rate * left
             entropy = recipe.entropy * (LAST_ENTROPY + (1 - LAST_ENTROPY) * left)
-            parts = [player.play(self.agent, min(ROLLOUT, decisions - start)) for player in self.players]
-            update(self.agent, self.optimizer, self._join(parts), entropy, critic=not self.valued)
+            parts = [player.play(self.agent, min(rollout, decisions - start)) for player in self.players]
+            update(self.agent, self.optimizer, self._join(parts), entropy, self.valued)
+        if done >= WARM_UP * self.rounds:
+            for player in self.players:
+                player.adjust_costs()
 
     def _join(self, parts: list[Samples]) -> Samples:
         """Scenarios with fewer actions get masked ones. Beside rewards, values shrink as the entropy bonus does."""
@@ -111,7 +117,9 @@ class Trainer:
             "samples": self.progress.rounds * self.round_size,
             "versions": {"jaspa-env": __version__, "torch": str(torch.__version__)},
         }
-        inputs = replace(self.inputs, temperature=1.0 if self.valued else 0.0)
+        inputs = replace(self.inputs, temperature=0.0)
+        if self.valued and main.agents == "users":  # Draws let users take turns, or else escape a poor association.
+            inputs = self.inputs if main.objective.of_mean_throughputs else replace(inputs, temperature=2, half_life=30)
         games = tuple(game_of(player.batch.layout) for player in self.players)
         return Trained(self.agent.actor.weights(), native_rule(games[0]), record, inputs, games=games)
 

@@ -14,10 +14,10 @@ from policies.central.profiles import FLOOR
 
 # A value counts linearly up to about this, and by its logarithm beyond. Otherwise the obvious moves of the first steps
 # would drown the close calls that decide the objective.
-SMALL_VALUE = 0.05
-OTHER_STEPS = 3.0  # For geomean_throughput, a user's utility is log(rate + OTHER_STEPS * its recent mean rate).
-STAY_STEPS = 20.0  # A handover must make up for its interruption within this many steps.
-AP_SCALE = 20.0  # It makes the APs' rewards about as large as the users' values.
+SMALL_VALUE = 0.2
+OTHER_STEPS = 20.0  # For geomean_throughput, a user's utility is log(rate + OTHER_STEPS * its mean rate so far).
+STAY_STEPS = 10.0  # A handover must make up for its interruption within this many steps.
+AP_SCALE = 10.0  # It makes the APs' rewards about as large as the users' values.
 ROUGH = {"tolerance": 1e-3, "max_sweeps": 20}  # water-filling that is good enough to rank actions
 
 
@@ -49,8 +49,10 @@ def step_with_values(batch: BatchEnv, actions: np.ndarray, agents: np.ndarray) -
         return AP_SCALE * (values - values.mean(-1, keepdims=True)), info
 
     listed, held, home = listed_actions(batch)[:, agents], batch.actions[:, agents, None], batch.association[:, agents]
-    other_steps = OTHER_STEPS if scenario.objective == "geomean_throughput" else 0.0
-    banked = other_steps * batch.now.recent_throughput / scenario.bandwidth
+    other_steps = OTHER_STEPS if scenario.objective.of_mean_throughputs else 0.0
+    now = batch.now  # The first steps say little of a user's mean, so it starts with one step at a typical rate.
+    mean = (np.nan_to_num(now.mean_throughput) * now.t + scenario.typical_rate) / (now.t + 1)
+    banked = other_steps * mean / scenario.bandwidth
     info = batch.step(actions)[-1]
 
     utility = utility_of(batch, scenario.reward == "fair")._replace(**ROUGH)  # type: ignore[arg-type]
