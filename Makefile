@@ -11,7 +11,7 @@ demo: .venv/.core
 	$(BIN)/jaspa bench --scenario office --episodes 30 --no-bound --policies jaspa,jaspa-tuned,priced,leakage-aware,learned-uplink
 
 train: .venv/.train
-	$(BIN)/jaspa train
+	$(BIN)/jaspa train --scenario office-scheduled --samples 750000
 
 # The first line compiles the kernels once, so that the workers need not each do it.
 test: .venv/.test

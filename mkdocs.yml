@@ -41,7 +41,6 @@ nav:
       - results/leaderboard.md
       - results/validation.md
       - results/paper.md
-      - results/training.md
       - results/speed.md
   - Development:
       - contributing.md
