@@ -19,7 +19,7 @@ _PRIVATE_NAMES = {
     "core.compiler": "Compiler.define_pipelines CompileResult.entry_point",
     "core.event": "Listener install_listener register",
     "core.runtime": "rtsys.initialize",
-    "core.typing.templates": "AttributeTemplate",
+    "core.typing.templates": "AttributeTemplate infer_global",
     "np.arrayobj": "populate_array",
 }
 

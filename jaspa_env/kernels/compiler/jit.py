@@ -8,7 +8,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba import types
+from numba.core.typing.templates import infer_global
+from numba.extending import models, register_model
 
 from jaspa_env.errors import JaspaError
 from jaspa_env.kernels.compiler.cache import KernelCache
@@ -41,14 +43,38 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+class _Callee(types.Dispatcher):
+    """A function that is compiled once for each set of plain types.
+
+    With `register_jitable`, Numba compiles it again for each kind of caller and for each literal that is passed to it.
+    """
+
+    def get_call_type(self, context: Any, args: Any, kws: Any) -> Any:
+        plain = {name: types.unliteral(kind) for name, kind in kws.items()}
+        return super().get_call_type(context, tuple(map(types.unliteral, args)), plain)
+
+
+register_model(_Callee)(models.OpaqueModel)
+_CALLEES: list[Any] = []  # Numba's types hold only weak references to them.
+
+
+def _for_kernels(function: Function, inlined: bool) -> Function:
+    """Kernels call the compiled function. Python still calls the plain one."""
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        options: Any = {"forceinline": inlined, "no_cpython_wrapper": True, "pipeline_class": SubroutineCompiler}
+        _CALLEES.append(numba.njit(**options, **_OPTIONS)(function))
+        infer_global(function, _Callee(_CALLEES[-1]))
+    return function
+
+
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, register_jitable(pipeline_class=SubroutineCompiler, **_OPTIONS)(function))
+    return _for_kernels(function, False)
 
 
 def inline(function: Function) -> Function:
     """Compile a function into its callers, where a call would cost more than its work."""
-    return cast(Function, register_jitable(forceinline=True, pipeline_class=SubroutineCompiler, **_OPTIONS)(function))
+    return _for_kernels(function, True)
 
 
 @inline
