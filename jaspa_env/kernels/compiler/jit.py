@@ -19,9 +19,7 @@ from jaspa_env.kernels.compiler.pipeline import KernelCompiler, SubroutineCompil
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 intrinsic: Any = numba.extending.intrinsic
-# Numba compiles a function again for each literal that is passed to it. These casts give the plain type.
-int64: Any = np.int64
-boolean: Any = np.bool_
+int64: Any = np.int64  # a cast that type checkers take for a plain int
 
 # Without Numba's runtime a kernel cannot allocate, and pays for no reference counting. There is no fastmath: it would
 # let the vector body and the scalar tail of a loop round differently, and tie results to the batch size.

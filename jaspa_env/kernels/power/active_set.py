@@ -274,7 +274,7 @@ def exact(cell: Cell, n: int, b: int, tolerance: float, limit: int, warm: bool) 
         add_up(cell, n, b)
         for _ in range(sweeps):
             sweep(cell, n, b)
-        unique = n < 2 or (finish(cell, n, b, int64(ENDLESS)) == SOLVED and not _has_tie(cell, n, b))
+        unique = n < 2 or (finish(cell, n, b, ENDLESS) == SOLVED and not _has_tie(cell, n, b))
         gap = certificate(cell, n, b)
         if gap <= tolerance and (unique or not warm):
             return gap, sweeps

@@ -64,7 +64,7 @@ def _take_user(
 ) -> None:
     """Fill row j from a user's gains (K,) and its shares (K,)."""
     clear_row(cell, j, len(channels))
-    whole = in_whole_runs(channels, int64(WIDTH))
+    whole = in_whole_runs(channels, WIDTH)
     for k in range(0, whole, WIDTH):
         snr = load(gains, 0, channels[k]) * budget / load(noise, 0, channels[k])
         store(cell.snr, j, k, where_less(NEGLIGIBLE_SNR, snr, snr, 0.0))
@@ -76,7 +76,7 @@ def _take_user(
 
 @inline
 def _give_power(cell: Cell, j: int, channels: np.ndarray, budget: float, power: np.ndarray) -> None:
-    whole = in_whole_runs(channels, int64(WIDTH))
+    whole = in_whole_runs(channels, WIDTH)
     for k in range(0, whole, WIDTH):
         store(power, 0, channels[k], load(cell.share, j, k) * budget)
     for k in range(whole, len(channels)):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaspa_env.kernels.compiler.jit import boolean, inline, int64, kernel, subroutine
+from jaspa_env.kernels.compiler.jit import inline, int64, kernel, subroutine
 from jaspa_env.kernels.compiler.simd import WIDTH, first_lanes, fma, highest, load, maximum, splat, store, total
 from jaspa_env.kernels.constants import LN2
 from jaspa_env.kernels.power.active_set import ENDLESS, PAUSED, finish
@@ -65,7 +65,7 @@ def _ban(search: Search, cell: Cell, user: int, ap: int) -> None:
     progress = search.progress[0]
     search.trail[progress.banned] = user * search.allowed.shape[1] + ap
     progress.banned += 1
-    _set_allowed(search, cell, user, ap, boolean(False))
+    _set_allowed(search, cell, user, ap, False)
 
 
 @inline
@@ -146,7 +146,7 @@ def _examine(search: Search, cell: Cell, bound: float, cutoff: float) -> tuple[i
                 spent_in_all += spent
         if 0.0 < most < spent_in_all:
             leave, take, ap = price * most, price * (spent_in_all - most), search.main[i]
-            score = (leave * _expected_drop(search, i, ap, int64(0))) * (take * _expected_drop(search, i, ap, int64(1)))
+            score = (leave * _expected_drop(search, i, ap, 0)) * (take * _expected_drop(search, i, ap, 1))
             if score > best:
                 best, choice = score, (i, leave, take)
     return choice
@@ -167,7 +167,7 @@ def explore(search: Search, cell: Cell, tolerance: float, budget: int) -> None:
         while progress.banned > node.banned:
             progress.banned -= 1
             user, ap = divmod(search.trail[progress.banned], n_aps)
-            _set_allowed(search, cell, user, ap, boolean(True))
+            _set_allowed(search, cell, user, ap, True)
         if node.user >= 0:
             for ap in range(n_aps):
                 if search.allowed[node.user, ap] and (ap != node.ap) == node.take:

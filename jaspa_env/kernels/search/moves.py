@@ -13,7 +13,7 @@ import numpy as np
 
 from jaspa_env.kernels.actions import split_action
 from jaspa_env.kernels.compiler.calls import claim
-from jaspa_env.kernels.compiler.jit import boolean, inline, int64, kernel, subroutine
+from jaspa_env.kernels.compiler.jit import inline, int64, kernel, subroutine
 from jaspa_env.kernels.compiler.simd import WIDTH, first_lanes, highest, load, maximum, minimum, splat, store
 from jaspa_env.kernels.power.active_set import exact
 from jaspa_env.kernels.power.cell import Cell, band_rate, capacity, clear_row, make_cell, make_exclusive
@@ -176,7 +176,7 @@ def _solve_cell(game: PowerGame, cell: Cell, ap: int, exclusive: bool) -> None:
             for k in range(b):
                 cell.snr[n, k], cell.share[n, k] = game.snr[i, first + k] * game.budget[i], 0.0
             n += 1
-    exact(cell, n, b, 1e-9, int64(100_000), boolean(False))
+    exact(cell, n, b, 1e-9, 100_000, False)
     if exclusive:
         make_exclusive(cell, n, b)
     for i in range(len(game.ap) - 1, -1, -1):
@@ -207,7 +207,7 @@ def _change(
     if group < 0:
         return 0.0
     if np.isnan(trial.value[group]):
-        load_group(trial, share, group, int64(-1), target, budget)
+        load_group(trial, share, group, -1, target, budget)
         trial.value[group] = solve_group(trial, utility, group, utility.tolerance, utility.max_sweeps)[0]
     load_group(trial, share, group, user, target, budget)
     return solve_group(trial, utility, group, utility.tolerance, utility.max_sweeps)[0] - trial.value[group]
@@ -239,7 +239,7 @@ def value_actions(
                 group, out[e, u, c] = group_of(trial, target), 0.0
                 if target != trial.ap[i] or budget != trial.budget[i]:
                     if group != home and np.isnan(leaving):
-                        leaving = _change(trial, utility, profiles.share[e], home, i, int64(-1), budget)
+                        leaving = _change(trial, utility, profiles.share[e], home, i, -1, budget)
                     joining = _change(trial, utility, profiles.share[e], group, i, target, budget)
                     out[e, u, c] = joining if group == home else joining + leaving
 
@@ -247,7 +247,7 @@ def value_actions(
 @kernel
 def tabulate_cells(trial: Trial, profiles: Profiles, utility: Utility, out: np.ndarray) -> None:
     """out (W, 2^N): on separate bands, each AP's objective with each set of users, bit i for user i."""
-    load_network(trial, profiles, int64(0))
+    load_network(trial, profiles, 0)
     for ap in range(out.shape[0]):
         for users in range(out.shape[1]):
             for i in range(len(trial.ap)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaspa_env.kernels.compiler.jit import inline, int64
+from jaspa_env.kernels.compiler.jit import inline
 from jaspa_env.kernels.compiler.simd import WIDTH, Lanes, first_lanes, load, maximum, minimum, search_tree, total
 from jaspa_env.kernels.vectors.elementary import log2, log2_1p
 
@@ -58,7 +58,7 @@ def efficiency(curve: RateCurve, sinr: Lanes) -> Lanes:
     held = minimum(sinr, curve.max_sinr)
     if is_shannon(curve):
         return log2(held + 1.0)
-    value = _look_up(curve.trees, int64(_VALUES), held)
+    value = _look_up(curve.trees, _VALUES, held)
     return value * log2(held + 1.0) if curve.logarithmic else value
 
 
@@ -66,14 +66,14 @@ def efficiency(curve: RateCurve, sinr: Lanes) -> Lanes:
 def narrow_efficiency(curve: RateCurve, sinr: Lanes) -> Lanes:
     """In float32, for a curve other than Shannon's."""
     held = minimum(sinr, curve.max_sinr)
-    value = _look_up(curve.narrow_trees, int64(_VALUES), held)
+    value = _look_up(curve.narrow_trees, _VALUES, held)
     return value * log2_1p(held) if curve.logarithmic else value
 
 
 @inline
 def next_threshold(curve: RateCurve, sinr: Lanes) -> Lanes:
     """The lowest threshold above the SINR, or infinity."""
-    return _look_up(curve.trees, int64(_NEXT), sinr)
+    return _look_up(curve.trees, _NEXT, sinr)
 
 
 @inline

@@ -14,7 +14,7 @@ Its fair_harm is then that harm over the others' mean rate, plus the floor.
 
 from __future__ import annotations
 
-from jaspa_env.kernels.compiler.jit import boolean, inline, kernel, subroutine
+from jaspa_env.kernels.compiler.jit import inline, kernel, subroutine
 from jaspa_env.kernels.compiler.simd import (
     WIDTH,
     Lanes,
@@ -131,7 +131,7 @@ def weigh_offers(e: int, game: Game) -> None:
 @kernel
 def report_truth(e: int, game: Game) -> None:
     """The regret, and the truth in the instant's reports: see `PricedReports`."""
-    _weigh(e, game, boolean(False))
+    _weigh(e, game, False)
     out, order, offers = game.now.reports, game.now.channel.order[e], game.work.offers
     rivals = game.link.rivals[e]
     for i in range(len(game.scratch.sending)):

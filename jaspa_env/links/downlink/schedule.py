@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaspa_env.kernels.compiler.bits import only
-from jaspa_env.kernels.compiler.jit import inline, int64, natural, subroutine
+from jaspa_env.kernels.compiler.jit import inline, natural
 from jaspa_env.kernels.compiler.simd import WIDTH, Lanes, first_lanes, load, maximum, splat, store, total, where_less
 from jaspa_env.kernels.power.shared import AP_PIECES, BLOCK, BLOCK_PIECES, SHARERS, START
 from jaspa_env.kernels.vectors.efficiency import RateCurve, efficiency
@@ -102,7 +102,7 @@ def _add_senders(game: DownlinkGame, heard: Lanes, snr: np.ndarray, i: int, bloc
     return heard
 
 
-@subroutine
+@inline
 def hear(game: DownlinkGame, shared: bool, users: np.ndarray) -> None:
     """quality_ik = snr_ik / (1 + sum_c snr_ic power_c airtime_c)
 
@@ -116,7 +116,7 @@ def hear(game: DownlinkGame, shared: bool, users: np.ndarray) -> None:
             if shared:
                 heard = _add_senders(game, heard, game.snr, i, column // WIDTH, start)
                 if len(game.images):
-                    heard = _add_senders(game, heard, game.images, i, column // WIDTH, int64(-1))
+                    heard = _add_senders(game, heard, game.images, i, column // WIDTH, -1)
             store(game.heard, 0, start - first, heard)
         for k in range(0, b, WIDTH):
             store(game.quality, i, k, first_lanes(load(game.snr, i, first + k) / load(game.heard, 0, k), b - k))

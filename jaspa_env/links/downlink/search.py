@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaspa_env.kernels.compiler.jit import boolean, inline, int64, kernel, subroutine
+from jaspa_env.kernels.compiler.jit import inline, int64, kernel, subroutine
 from jaspa_env.kernels.search.moves import user_utility
 from jaspa_env.kernels.step.cells import sort_senders
 from jaspa_env.links.downlink.schedule import (
@@ -113,17 +113,17 @@ def _move(now: Standing, i: int, target: int, keep: bool) -> float:
 @kernel
 def value_moves(now: Standing, users: np.ndarray, targets: np.ndarray, out: np.ndarray) -> None:
     """out (U, C): what each of the users (U,) would add by moving, alone, to each of its targets (U, C)."""
-    _solve_all(now, boolean(True))
+    _solve_all(now, True)
     for u in range(len(users)):
         for c in range(targets.shape[1]):
             stays = targets[u, c] == now.game.ap[users[u]]
-            out[u, c] = 0.0 if stays else _move(now, users[u], targets[u, c], boolean(False))
+            out[u, c] = 0.0 if stays else _move(now, users[u], targets[u, c], False)
 
 
 @subroutine
 def _climb(now: Standing, choices: np.ndarray, may_wake: bool) -> float:
     """The users of the touched cells take their best moves in turn, until none gains. Returns the objective."""
-    whole, moved = _solve_all(now, boolean(True)), True
+    whole, moved = _solve_all(now, True), True
     least_gain = LEAST_GAIN + 10 * now.rules.tolerance if now.rules.water_fills else LEAST_GAIN
     while moved:
         moved = False
@@ -132,10 +132,10 @@ def _climb(now: Standing, choices: np.ndarray, may_wake: bool) -> float:
             best, chosen = least_gain, home
             for ap in choices[i]:
                 if ap >= 0 and ap != home and now.touched[home] and (may_wake or now.load[ap]):
-                    gain = _move(now, i, ap, boolean(False))
+                    gain = _move(now, i, ap, False)
                     best, chosen = (gain, ap) if gain > best else (best, chosen)
             if chosen != home:
-                whole, moved, now.touched[chosen] = whole + _move(now, i, chosen, boolean(True)), True, True
+                whole, moved, now.touched[chosen] = whole + _move(now, i, chosen, True), True, True
     return whole
 
 
@@ -173,7 +173,7 @@ def search_association(now: Standing, choices: np.ndarray, regroups: bool) -> fl
     n_aps = len(now.value)
     while True:
         now.touched[:] = True
-        before = best = _climb(now, choices, boolean(True))
+        before = best = _climb(now, choices, True)
         _copy(now.game.ap, now.kept)
         if not regroups:
             return best
@@ -181,11 +181,11 @@ def search_association(now: Standing, choices: np.ndarray, regroups: bool) -> fl
             for woken in range(-1, n_aps):
                 fits = (emptied < 0 or now.load[emptied] > 0) and (woken < 0 or now.load[woken] == 0)
                 if fits and emptied != woken and _regroup(now, choices, int64(emptied), int64(woken)):
-                    reached = _climb(now, choices, boolean(False))
+                    reached = _climb(now, choices, False)
                     if reached > best + 1e-4:
                         best = reached
                         _copy(now.game.ap, now.kept)
                     _copy(now.kept, now.game.ap)
-                    _solve_all(now, boolean(True))
+                    _solve_all(now, True)
         if best == before:
             return best

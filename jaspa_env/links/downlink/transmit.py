@@ -94,7 +94,7 @@ def _pour(tangents: np.ndarray, power: np.ndarray, budget: float) -> float:
     return change
 
 
-@subroutine
+@inline
 def water_fill_cell(game: DownlinkGame, ap: int, users: np.ndarray, budget: float = 1.0) -> float:
     """Newton's method for max sum_ik time_ik log2(1 + power_k quality_ik). Returns a bound on what that gained."""
     first, b = band_at(game, ap)

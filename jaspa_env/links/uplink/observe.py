@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from jaspa_env.kernels.compiler.jit import inline, int64, kernel
+from jaspa_env.kernels.compiler.jit import inline, kernel
 from jaspa_env.kernels.compiler.simd import (
     WIDTH,
     load,
@@ -85,7 +85,7 @@ def observe_channels(e: int, game: Game) -> None:
 @inline
 def _write_plane(report: np.ndarray, plane: int, less: float, channels: np.ndarray, out: np.ndarray, i: int) -> None:
     """One of INTERFERENCE, RESIDUE and WEIGHT, to out (N, K). Channels that lie side by side go four at a time."""
-    whole = in_whole_runs(channels, int64(4))
+    whole = in_whole_runs(channels, 4)
     for k in range(0, whole, 4):
         a, b = load(report, 3 * k + plane, 0) - less, load(report, 3 * k + 3 + plane, 0) - less
         c, d = load(report, 3 * k + 6 + plane, 0) - less, load(report, 3 * k + 9 + plane, 0) - less
@@ -98,10 +98,10 @@ def _write_plane(report: np.ndarray, plane: int, less: float, channels: np.ndarr
 def _write_reports(e: int, game: Game, ap: int, i: int) -> None:
     out, report, (first, b) = game.now.reports, game.work.report, band_of(e, game, ap)
     out.load[e, ap], channels = game.state.load[e, ap], game.now.channel.order[e, first : first + b]
-    _write_plane(report, int64(INTERFERENCE), 1.0, channels, out.interference[e], i)
-    _write_plane(report, int64(RESIDUE), 0.0, channels, out.residue[e], i)
+    _write_plane(report, INTERFERENCE, 1.0, channels, out.interference[e], i)
+    _write_plane(report, RESIDUE, 0.0, channels, out.residue[e], i)
     if len(out.weight):
-        _write_plane(report, int64(WEIGHT), 0.0, channels, out.weight[e], i)
+        _write_plane(report, WEIGHT, 0.0, channels, out.weight[e], i)
 
 
 @kernel

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaspa_env.kernels.compiler.jit import boolean, inline, kernel, subroutine
+from jaspa_env.kernels.compiler.jit import inline, kernel, subroutine
 from jaspa_env.kernels.compiler.simd import WIDTH, store
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.kernels.power.cell import Cell, add_up, best_reply, blend, water_fill
@@ -95,13 +95,13 @@ def _reply_to_last_step(e: int, game: Game, averaging: bool) -> None:
 @kernel
 def averaged(e: int, game: Game) -> None:
     """Table III, steps 5 to 7: share += (stay + 1)^-step_exponent * (water-filling - share), for every user."""
-    _reply_to_last_step(e, game, boolean(True))
+    _reply_to_last_step(e, game, True)
 
 
 @kernel
 def sequential(e: int, game: Game) -> None:
     """Table II, step 3: the user whose turn it is water-fills."""
-    _reply_to_last_step(e, game, boolean(False))
+    _reply_to_last_step(e, game, False)
 
 
 @inline

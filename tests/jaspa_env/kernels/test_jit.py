@@ -7,9 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
+from numba.core import event
 
 import jaspa_env
+from jaspa_env.kernels.compiler.jit import inline, subroutine
 
 PROBE = """
 from jaspa_env.kernels.callee import answer
@@ -148,3 +151,18 @@ def test_the_cache_follows_a_callee_in_a_links_folder(install):
     for answer in (1, 2):
         callee.write_text(CALLEE.format(answer))
         assert run(install, REPORT) == f"{answer} 1"
+
+
+def test_an_inner_function_is_compiled_once_for_all_callers_and_literals():
+    @subroutine
+    def twice(number):
+        return 2 * number
+
+    @inline
+    def four_times(number):
+        return twice(twice(number))
+
+    with event.install_recorder("numba:compile") as recorder:
+        assert numba.njit(lambda number: twice(1) + twice(2) + four_times(number))(3) == 18
+    compiled = [each.data["dispatcher"].py_func for _, each in recorder.buffer if each.is_start]
+    assert compiled.count(twice) == 1 and twice(4) == 8
