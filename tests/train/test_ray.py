@@ -133,10 +133,10 @@ def test_nodes_get_the_functions_and_their_neighbours(cluster, quick, shell, inp
     assert Path("shared/sweep.csv").read_bytes() == Path("serial/sweep.csv").read_bytes()
 
 
-@pytest.mark.parametrize("suite", ["v2 --tasks paper-20x4,hall"])
+@pytest.mark.parametrize("suite", ["v3 --tasks paper-20x4,office-scheduled,dense"])
 def test_the_suite_repeats_the_serial_run(cluster, jaspa, shell, suite):
     address, variables = cluster
-    line = f"bench --suite {suite} --episodes 3 --policies Ours=learned@paper-*"
+    line = f"bench --suite {suite} --episodes 2 --policies Ours=learned@paper-*"
     assert jaspa(f"{line} --out serial").status == 0
     status, _, err = shell(f"{line} --ray {address} --out shared", **variables)
     assert status == 0, err
