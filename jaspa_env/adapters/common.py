@@ -26,7 +26,7 @@ def open_batch(
     """A ready batch as it is, or a new one that leaves resetting to the adapter, whose `info` has these keys."""
     if not isinstance(n_envs, BatchEnv):
         reads = EVERYTHING if "regret" in info_keys else EVERYTHING - {"regret"}
-        settings = {"autoreset": False, "reads": reads} | settings
+        settings = {"autoreset": False, "reads": reads, **settings}
         return BatchEnv(n_envs, DEFAULT_SCENARIO if scenario is None else scenario, **settings)
     if scenario is not None or settings:
         name = next(iter(settings), "scenario")

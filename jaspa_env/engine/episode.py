@@ -208,14 +208,13 @@ class Episode:
                 if not gap <= self.solver.tolerance:
                     warn_unsolved(gap, self.solver)
         if plan.observing:
-            now, stages = (
-                now._replace(channel=world.reported, new_channel=max(world.reported_news, least)),
-                plan.measuring,
-            )
-            if self.scenario.feedback is not None:
-                self._run_now(stages, now, self._seen_games)
-                reports, stages = self._delivered_reports(reports), ()
-            self._run_now(stages + plan.observing, now._replace(reports=reports), self._seen_games)
+            now = now._replace(channel=world.reported, new_channel=max(world.reported_news, least))
+            if self.scenario.feedback is None:
+                self._run_now(plan.measuring + plan.observing, now, self._seen_games)
+            else:
+                self._run_now(plan.measuring, now, self._seen_games)
+                reports = self._delivered_reports(reports)
+                self._run_now(plan.observing, now._replace(reports=reports), self._seen_games)
         self._knows_regret = not plan.regret
         if len(self._step) > 1:
             self._find_regret()

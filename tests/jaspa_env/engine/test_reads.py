@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from jaspa_env import BatchEnv, InputError
+from jaspa_env.kernels.step.rewards import REWARDS
 
 LATE = {"type": "feedback", "delay": 1}
 CASES = [
@@ -50,6 +51,15 @@ def test_values_do_not_depend_on_what_is_read(name, settings):
                 assert_array_equal(reward, all_reward)
             batch.state()
             assert_array_equal(batch.now.regret, all_info["regret"])  # It is worked out on demand.
+
+
+@pytest.mark.parametrize("reward", REWARDS)
+def test_no_reward_needs_the_observations(reward):
+    name = "hetnet-traffic" if REWARDS[reward].traffic else "hetnet"
+    whole, least = (BatchEnv(2, name, n_users=12, reward=reward, reads=reads) for reads in (None, ["reward"]))
+    actions = np.random.default_rng(0).integers(whole.n_actions, size=(6, 2, 12))
+    for expected, found in zip(play(whole, actions), play(least, actions), strict=True):
+        assert_array_equal(found[1], expected[1])
 
 
 def test_measured_offers_do_not_depend_on_the_batch():
