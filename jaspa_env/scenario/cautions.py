@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaspa_env.dynamics import Clarke, CorrelatedRayleigh, Hexagonal, Sites, TraceTraffic
+from jaspa_env.dynamics import Clarke, CorrelatedRayleigh, Sites, TraceTraffic
 from jaspa_env.dynamics.by_tier import models_of
 from jaspa_env.dynamics.roles import is_built_in
 from jaspa_env.links import link_of
@@ -73,12 +73,6 @@ def unused_settings(scenario: Any, given: frozenset[str]) -> Iterator[str]:
     sectors = len(cells.first_of_site) < len(cells.site) and not isinstance(scenario.ap_placement, Sites)
     if given & {"ap_placement", "antenna"} and sectors and scenario.antenna is None:
         yield 'Without an antenna the sectors of a site are all alike. Add antenna="sector", or set sectors=1.'
-    lone = isinstance(scenario.ap_placement, Hexagonal) and scenario.ap_placement.has_copies and scenario.shared
-    if lone and not link_of(scenario).aps_send and given & {"ap_placement", "link", "reuse"}:
-        yield (
-            "In an uplink, a single site hears no users of neighbouring sites, so its SINRs are too high. "
-            "Set rings=1 in ap_placement, or isolated=True for a site that stands alone."
-        )
 
 
 def _mean_loads(scenario: Any) -> np.ndarray:

@@ -101,9 +101,9 @@ def check_link(scenario: Any) -> None:
         raise InputError('On shared spectrum users water-fill in turn. For averaged steps, use power="averaged".')
     link, layout = link_of(scenario), scenario.ap_placement
     link.check(scenario, scenario.shared)
-    if link.scheduled and not link.aps_send and scenario.shared and isinstance(layout, Hexagonal) and layout.has_copies:
+    if not link.aps_send and scenario.shared and isinstance(layout, Hexagonal) and layout.has_copies:
         raise InputError(
-            "The scheduled uplink cannot wrap round a single site, which would hear no users of neighbouring sites. "
+            "An uplink cannot wrap round a single site, which would hear no users of neighbouring sites. "
             "Set rings=1 in ap_placement, or isolated=True for a site that stands alone."
         )
     if scenario.supply_power is not None:

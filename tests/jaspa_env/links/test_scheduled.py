@@ -261,12 +261,6 @@ def test_a_setting_with_no_meaning_is_refused(settings, cause):
         load_scenario("office-scheduled", **settings)
 
 
-def test_a_single_site_must_be_said_to_stand_alone():
-    with pytest.raises(InputError, match="rings=1 in ap_placement, or isolated=True"):
-        load_scenario("macro-scheduled", ap_placement={"type": "hexagonal", "rings": 0})
-    assert load_scenario("macro-scheduled", ap_placement={"type": "hexagonal", "rings": 0, "isolated": True}).n_aps == 3
-
-
 def test_a_copy_on_another_link_drops_what_only_this_one_has():
     scenario = load_scenario("paper-8x4", access="scheduled", scheduler="proportional-fair", power="flat")
     assert scenario.replace(access="non-orthogonal").scheduler == "round-robin"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from jaspa_env import BatchEnv, ScenarioWarning, load_scenario, optimum, save_scenario
+from jaspa_env import BatchEnv, InputError, load_scenario, optimum, save_scenario
 from jaspa_env.support.streams import Streams
 from jaspa_env.world.world import World
 from tests.twins import downlink as twin
@@ -95,6 +95,8 @@ def test_a_file_of_version_1_keeps_its_isolated_site(tmp_path):
         assert (batch.network().image_gains is None) == (version == 1)
 
 
-def test_an_uplink_says_that_it_has_no_neighbours():
-    with pytest.warns(ScenarioWarning, match="rings=1"):
-        load_scenario("macro", ap_placement={"type": "hexagonal", "rings": 0})
+@pytest.mark.parametrize("name", ["macro", "macro-scheduled"])
+def test_an_uplink_refuses_a_single_site_unless_it_is_isolated(name):
+    with pytest.raises(InputError, match="rings=1 in ap_placement, or isolated=True"):
+        load_scenario(name, ap_placement={"type": "hexagonal", "rings": 0})
+    assert load_scenario(name, ap_placement={"type": "hexagonal", "rings": 0, "isolated": True}).n_aps == 3
