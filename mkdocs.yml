@@ -5,6 +5,7 @@ markdown_extensions: [tables, fenced_code]
 theme:
   name: readthedocs
   highlightjs: false # It would be fetched from another host.
+extra_css: [tables.css]
 nav:
   - Home: index.md
   - Getting started:

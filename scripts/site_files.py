@@ -19,9 +19,10 @@ def docstrings(markdown: str) -> str:
 
 
 def on_files(files: Any, config: Any) -> Any:
-    readme = re.sub(r'(\]\(|src=")docs/', r"\1", (ROOT / "README.md").read_text(encoding="utf-8"))
-    files.append(File.generated(config, "index.md", content=readme))
-    for path in (ROOT / "CHANGELOG.md", ROOT / "LICENSE", ROOT / "CITATION.cff", *(ROOT / "examples").glob("*.*")):
+    for page, source in {"index.md": "README.md", "CHANGELOG.md": "CHANGELOG.md"}.items():
+        text = re.sub(r'(\]\(|src=")docs/', r"\1", (ROOT / source).read_text(encoding="utf-8"))
+        files.append(File.generated(config, page, content=text))
+    for path in (ROOT / "LICENSE", ROOT / "CITATION.cff", *(ROOT / "examples").glob("*.*")):
         files.append(File.generated(config, path.relative_to(ROOT).as_posix(), abs_src_path=str(path)))
     return files
 
