@@ -96,19 +96,17 @@ def sites() -> None:
 @click.argument("file")
 @click.option("--ap-columns", help="For a file without a header.")
 @click.option("--policy", default="learned-office", show_default=True)
-@click.option("--episodes", default=200, show_default=True)
-def survey(file: str, ap_columns: str | None, policy: str, episodes: int) -> None:
+def survey(file: str, ap_columns: str | None, policy: str) -> None:
     """A policy against tuned heuristics, on the places of the survey that no training or tuning sees."""
-    rows, rivals = [], ["priced", "jaspa-tuned"]
-    for users in (20, 60):
-        scenario = jaspa_env.load_scenario(
-            file, file_options={"ap_columns": ap_columns}, n_users=users, reuse=3, channels_per_ap=8,
-            power_levels_db=(0, -10, -20, -30, -40),
-        )  # fmt: skip
-        result = policies.compare([policy, *rivals], scenario, episodes, bound=False)
-        ours, *others = (result.metrics(name)["geomean_throughput"] for name in (policy, *rivals))
-        rows.append((users, *(show(paired_ratio(ours, theirs)) for theirs in others)))
-    table(f"{file}: geometric mean", ("Users", *(f"Ratio to `{name}`" for name in rivals)), rows)
+    scenario = jaspa_env.load_scenario(
+        file, file_options={"ap_columns": ap_columns}, n_users=60, reuse=3, channels_per_ap=8,
+        power_levels_db=(0, -10, -20, -30, -40),
+    )  # fmt: skip
+    names = [policy, "priced", "jaspa-tuned"]
+    result = policies.compare(names, scenario, 50, bound=False)
+    ours, *others = (result.metrics(name)["geomean_throughput"] for name in names)
+    ratios = [show(paired_ratio(ours, theirs)) for theirs in others]
+    table(f"{file}: geometric mean", [f"Ratio to `{name}`" for name in names[1:]], [ratios])
 
 
 if __name__ == "__main__":
