@@ -41,7 +41,7 @@ jobs:
           python -m venv .venv
           "$BIN/python" -m pip install ".[train]"
           "$BIN/jaspa" bench --scenario office-scheduled --episodes 30
-          "$BIN/jaspa" train
+          "$BIN/jaspa" train --scenario office-scheduled --samples 750000
       - name: The README's Python, at its full length
         run: |
           awk '/^```/ { inside = /^```python/; next } inside' README.md > readme_example.py
