@@ -53,7 +53,7 @@ def _learning(scenario: Any) -> dict[str, Any]:
         # Failures alone are too rare to learn from, so the weak link that comes before one costs in each step.
         rate, horizon = scenario.typical_rate, 1 / (1 - scenario.discount)
         chosen |= {"top": 3, "max_cycles": 512, "weak_link_cost": 4.5 * rate}
-        chosen |= {"failure_cost": 2.0 * horizon * rate, "ping_pong_cost": 1.4 * horizon * rate}
+        chosen |= {"failure_cost": 2.0 * horizon * rate, "ping_pong_cost": 3.0 * horizon * rate}
     if objective.user_reward is None:
         return chosen
     link, reward = link_of(scenario), objective.user_reward
@@ -61,6 +61,10 @@ def _learning(scenario: Any) -> dict[str, Any]:
         reward, weight = "drift-difference", 5.0
         if has_idle_estimates(scenario, "ranked"):  # Most handovers are best made before the bits come.
             chosen["idle_cost"] = 0.3 * scenario.typical_rate
+        if link.scheduled and not link.aps_send:  # Overload takes long to build up, and handovers then feed it.
+            chosen["max_cycles"] = 256
+            if scenario.interruption is not None and not scenario.switch_cost:
+                chosen["switch_cost"] = 0.3 * scenario.typical_rate
     elif objective.of_mean_throughputs:
         # With less than 2, a crowd that sends at once drowns out its weakest user, and the geometric mean is then 0.
         reward, weight = "geomean-difference", 1.0 if link.scheduled else 2.0
