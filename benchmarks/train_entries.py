@@ -71,7 +71,7 @@ def jaspa_train(path: Path, flags: str) -> None:
 
 
 def train_entry(path: Path, learner: str, task: str, seed: int, samples: int | None = None) -> None:
-    """Validation networks decide whether the entry draws its actions."""
+    """Twenty validation networks of each load decide whether the entry draws its actions."""
     loads = policies.task_scenarios(task, preset="learning")
     samples = samples or SAMPLES.get(task) or example("tuned").settings("ppo")["samples"]
     train = example("sb3_ppo" if learner == "ppo" else "torchrl_ippo_mappo").train
@@ -84,7 +84,7 @@ def train_entry(path: Path, learner: str, task: str, seed: int, samples: int | N
         policy = train(loads, seed, central=True, samples=samples)
         layers = [*policy.actor.modules()]
     record = {"samples": samples, "cpu_seconds": time.process_time() - started}
-    (chosen,), note = choose_draw([resolve(policy)], policies.task_scenarios(task), Suite.named().episodes)
+    (chosen,), note = choose_draw([resolve(policy)], policies.task_scenarios(task), episodes=200)
     path.parent.mkdir(parents=True, exist_ok=True)
     save_actor(path, layers, bool(chosen.draw), record)
     print(f"{path.name}: {samples:,} samples in {record['cpu_seconds']:.0f} CPU-seconds. It {note}", flush=True)
