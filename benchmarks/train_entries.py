@@ -38,11 +38,11 @@ SAMPLES = {  # of `ppo` and `mappo`, in place of those of examples/settings.toml
     "highway": 2_000_000,
 }
 SHIPPED = {
-    "learned-scheduled": "--tasks office-scheduled,macro-scheduled",
-    "learned-scheduled-traffic": "--tasks office-scheduled-traffic",
-    "learned-hetnet-traffic": "--tasks hetnet-traffic",
+    "learned-scheduled": "--tasks office-scheduled,macro-scheduled --samples 1500000",
+    "learned-scheduled-traffic": "--tasks office-scheduled-traffic --samples 2500000",
+    "learned-hetnet-traffic": "--tasks hetnet-traffic --samples 1000000",
     "learned-highway": "--tasks highway",
-    "learned-dense": "--tasks dense",
+    "learned-dense": "--tasks dense --samples 20000000",
     "learned-energy": "--tasks hetnet-energy",
 }
 

@@ -88,17 +88,22 @@ def _references(scenario: Scenario) -> list[str]:
 
 def pretrained(scenario: Scenario) -> list[str]:
     """The shipped policies that were trained for this kind of scenario."""
-    if scenario.agents == "aps" or scenario.link_failure is not None:
-        return []
+    if scenario.agents == "aps":
+        by_objective = {"geomean_throughput": ["learned-dense"], "supply_power": ["learned-energy"]}
+        return by_objective.get(scenario.objective, [])
+    if scenario.link_failure is not None:
+        return ["learned-highway"] if link_of(scenario).aps_send and scenario.traffic is None else []
     if _is_papers_game(scenario):
         return ["learned", "learned-fair"] if scenario.objective.proportional_fair else ["learned"]
     link = link_of(scenario)
     if link.scheduled and not link.aps_send:
-        return []
+        return ["learned-scheduled" if scenario.traffic is None else "learned-scheduled-traffic"]
     if scenario.power_levels_db is not None and scenario.efficiency.shannon:  # These were trained on Shannon's rates.
         return ["learned-office" if scenario.traffic is None else "learned-traffic"]
     if link.aps_send and scenario.power != "flat":  # They were trained with APs that spread their power evenly.
         return []
+    if link.aps_send and scenario.traffic is not None and scenario.small_cells.any():
+        return ["learned-hetnet-traffic"]
     return [f"learned-{link.name}"]
 
 
@@ -110,7 +115,8 @@ def _for_aps(scenario: Scenario) -> list[str]:
 def default_policies(scenario: Scenario) -> list[str]:
     """JASPA as published and tuned, the plain baselines, and the heuristics, references and weights that suit."""
     if scenario.agents == "aps":
-        return ["jaspa", "jaspa-tuned", *_for_aps(scenario)]
+        fitting = (name for name in pretrained(scenario) if _fits(name, scenario))
+        return ["jaspa", "jaspa-tuned", *_for_aps(scenario), *fitting]
     plain = ["strongest", "best-response"]
     if _is_papers_game(scenario):
         plain = [*_VARIANTS, "closest", *plain]

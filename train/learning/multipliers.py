@@ -10,7 +10,9 @@ from jaspa_env.scenario.constraint import Limit, limits_of
 from policies.evaluation.metrics import Played
 from policies.evaluation.shortfall import limit_gaps
 
-STEP, LARGEST = 1.5, 2.5  # what a gap of 1 adds to a multiplier's logarithm, and the bound of that logarithm
+# What a gap of 1 adds to a multiplier's logarithm, or takes off it. A policy that misses a limit is of no use, so the
+# rise is the quicker. The floor keeps an easy load from teaching a shared policy what breaks the limit at another.
+RISE, FALL, LOWEST, LARGEST = 4.0, 1.0, -1.0, 2.5
 
 
 def costs_of(limit: Limit, scenario: Scenario) -> tuple[str, ...]:
@@ -39,4 +41,4 @@ class Multipliers:
         gaps = limit_gaps(self.scenario, played)
         for key, value in self.logarithms.items():
             gap = max(gap for gap, costs in zip(gaps, self._costs, strict=True) if key in costs)
-            self.logarithms[key] = min(max(value + STEP * gap, -LARGEST), LARGEST)
+            self.logarithms[key] = min(max(value + (RISE if gap > 0 else FALL) * gap, LOWEST), LARGEST)

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from jaspa_env import BatchEnv, Scenario
+from policies.central.look_ahead import LookAhead
 from policies.evaluation.recorder import ApRecorder, Recorder
 from policies.trained.inputs import Inputs, Rows
 from train.learning.multipliers import Multipliers
@@ -17,7 +18,7 @@ from train.learning.ppo import Agent, Samples, advantages
 from train.learning.recipe import Recipe, values_every_action, with_preset
 from train.learning.values import step_with_values
 
-STRIDE = 3  # Values cost more than steps, so one user in this many is valued in each step.
+STRIDE = 3  # With full buffers values cost more than steps, so one user in this many is valued in each step.
 _READS = ("observations", "reward")
 
 
@@ -34,7 +35,10 @@ class Player:
         if self.multipliers.logarithms:
             self.batch = BatchEnv(self.batch.n_envs, self.multipliers.applied(), threads=1, reads=_READS)
         self.batch.max_cycles = self.recipe.episode_steps
-        info, self._step = self.batch.reset(seed)[1], 0
+        info, self._step, self._queues = self.batch.reset(seed)[1], 0, None
+        if self.valued and self.scenario.agents == "users" and self.scenario.traffic is not None:
+            self._queues = LookAhead(self.batch.flat_view())
+            self._queues.start(self.batch.observations)
         if self.multipliers.logarithms:
             self._recorder = (Recorder if self.scenario.agents == "users" else ApRecorder)(self.batch, info, False)
 
@@ -61,21 +65,22 @@ class Player:
 
     @torch.no_grad()
     def play(self, agent: Agent, steps: int) -> Samples:
-        batch, seen, outcomes = self.batch, [], []
+        batch, seen = self.batch, []
+        outcomes: list[tuple[Tensor, ...]] = []
         for _ in range(steps):
             rows, mask = self.observe()
             log_probs = agent.log_probs(rows, mask)
             actions = (log_probs - torch.empty_like(log_probs).exponential_().log()).argmax(-1)
             if self.valued:
-                stride = min(STRIDE, batch.n_agents) if self.scenario.agents == "users" else 1
+                stride = min(STRIDE, batch.n_agents) if self.scenario.agents == "users" and not self._queues else 1
                 agents = slice(self._step % stride, None, stride)
-                values, info = step_with_values(batch, actions.numpy(), np.arange(batch.n_agents)[agents])
+                worth, info = step_with_values(batch, actions.numpy(), np.arange(batch.n_agents)[agents], self._queues)
                 rows, mask, log_probs = rows[:, agents], mask[:, agents], log_probs[:, agents]
-                outcomes.append((torch.from_numpy(values).float().flatten(0, 1),))
+                outcomes.append((torch.from_numpy(worth).float().flatten(0, 1),))
             else:
-                _, rewards, *_, info = batch.step(actions.numpy())
-                rewards = (rewards - self._reward_scale[0]) / self._reward_scale[1]
-                outcomes.append((actions.flatten(), torch.from_numpy(rewards).float().flatten()))
+                _, paid, *_, info = batch.step(actions.numpy())
+                paid = (paid - self._reward_scale[0]) / self._reward_scale[1]
+                outcomes.append((actions.flatten(), torch.from_numpy(paid).float().flatten()))
             seen.append((rows.flatten(0, 1), mask.flatten(0, 1), log_probs.flatten(0, 1)))
             self._step += 1
             if self.multipliers.logarithms:
@@ -88,8 +93,9 @@ class Player:
             return Samples(rows, mask, log_probs, weights, torch.zeros(len(rows)))
 
         actions, rewards = map(torch.stack, zip(*outcomes, strict=True))
-        last = [each.flatten(0, 1) for each in self.observe()]
-        values = torch.cat([agent.value(rows, mask, log_probs), agent.value(*last, agent.log_probs(*last))])
+        last_rows, last_mask = (each.flatten(0, 1) for each in self.observe())
+        last = agent.value(last_rows, last_mask, agent.log_probs(last_rows, last_mask))
+        values = torch.cat([agent.value(rows, mask, log_probs), last])
         found = advantages(rewards, values.view(steps + 1, -1), self.recipe.discount).flatten()
         scaled = (found - found.mean()) / (found.std(correction=0) + 1e-8)
         weights = torch.zeros_like(log_probs).scatter_(1, actions.view(-1, 1), scaled[:, None])

@@ -34,7 +34,7 @@ class Agent(nn.Module):
     @torch.no_grad()
     def lean(self, weights: list[float]) -> None:
         """Start from logits that are this weighted sum of the inputs, which one unit of each layer passes on."""
-        first, _, second, _, last = self.actor.layers
+        first, second, last = (layer for layer in self.actor.layers if isinstance(layer, nn.Linear))
         first.weight[0], first.bias[0] = torch.tensor(weights), 0
         second.weight[0], second.weight[:, 0], second.bias[0] = 0, 0, 0
         second.weight[0, 0] = last.weight[0, 0] = 1

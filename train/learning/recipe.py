@@ -8,6 +8,7 @@ from typing import Any
 
 from jaspa_env import Scenario
 from jaspa_env.errors import check_integer, check_number
+from jaspa_env.links import link_of
 from jaspa_env.scenario.preset import PRESET_SETTINGS
 from jaspa_env.scenario.settings import DEFAULTS
 from jaspa_env.support.user_code import function_name
@@ -16,7 +17,7 @@ POLICY, CHECKPOINT, CURVE, TENSORBOARD = "policy.npz", "checkpoint.npz", "curve.
 
 # A sample that tells the reward of one action is worth less than one that tells the values of all, and costs less.
 FROM_REWARDS: dict[str, Any] = {"samples": 5_000_000, "entropy": 0.02, "learning_rate": 3e-3, "users_per_round": 720}
-_FOR_APS: dict[str, Any] = {"samples": 20_000_000, "entropy": 0.1, "users_per_round": 800, "episode_steps": 400}
+_FOR_APS: dict[str, Any] = {"samples": 10_000_000, "entropy": 0.1, "users_per_round": 800, "episode_steps": 400}
 
 
 def reward_name(scenario: Scenario) -> str:
@@ -27,7 +28,8 @@ def values_every_action(scenario: Scenario) -> bool:
     """Whether the simulator can tell what each action of an agent would have added to this scenario's reward."""
     if scenario.agents == "aps":
         return str(scenario.reward).endswith("difference")
-    return scenario.team_reward and scenario.traffic is None and scenario.link_failure is None
+    has_model = scenario.traffic is None or (link_of(scenario).aps_send and scenario.reward == "team-delay")
+    return scenario.team_reward and has_model and scenario.link_failure is None
 
 
 def with_preset(scenario: Scenario) -> Scenario:
@@ -69,6 +71,7 @@ class Recipe:
         defaults: dict[str, Any] = {"episode_steps": cls.episode_steps}
         if not all(map(values_every_action, trained)):
             defaults |= FROM_REWARDS | {"discount": trained[0].discount}
+            defaults["episode_steps"] = max(cls.episode_steps, trained[0].max_cycles)  # Queues take time to build up.
         if main.agents == "aps":
             defaults |= _FOR_APS
         defaults["episode_steps"] = min(defaults["episode_steps"], *(each.max_cycles for each in scenarios))

@@ -118,8 +118,10 @@ class Trainer:
             "versions": {"jaspa-env": __version__, "torch": str(torch.__version__)},
         }
         inputs = replace(self.inputs, temperature=0.0)
-        if self.valued and main.agents == "users":  # Draws let users take turns, or else escape a poor association.
-            inputs = self.inputs if main.objective.of_mean_throughputs else replace(inputs, temperature=2, half_life=30)
+        # Draws let users take turns, or else escape a poor association.
+        if self.valued and main.agents == "users" and main.traffic is None:
+            as_in_training = main.objective.of_mean_throughputs or main.constraint
+            inputs = self.inputs if as_in_training else replace(inputs, temperature=2, half_life=30)
         games = tuple(game_of(player.batch.layout) for player in self.players)
         return Trained(self.agent.actor.weights(), native_rule(games[0]), record, inputs, games=games)
 

@@ -10,6 +10,7 @@ from jaspa_env.engine.credit import utility_of, values_of
 from jaspa_env.engine.ranked_view import flat_actions
 from jaspa_env.kernels.vectors.efficiency import RateCurve, make_curve
 from jaspa_env.model.rate_models import RateModel
+from policies.central.look_ahead import LookAhead
 from policies.central.profiles import FLOOR
 
 # A value counts linearly up to about this, and by its logarithm beyond. Otherwise the obvious moves of the first steps
@@ -17,6 +18,7 @@ from policies.central.profiles import FLOOR
 SMALL_VALUE = 0.2
 OTHER_STEPS = 20.0  # For geomean_throughput, a user's utility is log(rate + OTHER_STEPS * its mean rate so far).
 STAY_STEPS = 10.0  # A handover must make up for its interruption within this many steps.
+SMALL_SAVING = 0.5  # as SMALL_VALUE, in steps of a file's waiting
 AP_SCALE = 10.0  # It makes the APs' rewards about as large as the users' values.
 ROUGH = {"tolerance": 1e-3, "max_sweeps": 20}  # water-filling that is good enough to rank actions
 
@@ -40,13 +42,22 @@ def listed_actions(batch: BatchEnv) -> np.ndarray:
     )
 
 
-def step_with_values(batch: BatchEnv, actions: np.ndarray, agents: np.ndarray) -> tuple[np.ndarray, Info]:
-    """Play a step. Returns the values (E, U, A) of the actions that the agents (U,) had, and the step's info."""
+def step_with_values(
+    batch: BatchEnv, actions: np.ndarray, agents: np.ndarray, queues: LookAhead | None = None
+) -> tuple[np.ndarray, Info]:
+    """Play a step. Returns the values (E, U, A) of the actions that the agents (U,) had, and the step's info.
+
+    Under traffic they are the waiting that each AP would save, by the model of `queues`.
+    """
     scenario = batch.scenario
     if scenario.agents == "aps":
         info = batch.step(actions)[-1]
         values = batch.turn.action_rewards()[:, agents]  # type: ignore[union-attr]
         return AP_SCALE * (values - values.mean(-1, keepdims=True)), info
+
+    if queues is not None:
+        saved = queues.savings(listed_actions(batch))[:, agents]
+        return np.arcsinh(saved / SMALL_SAVING), batch.step(actions)[-1]
 
     listed, held, home = listed_actions(batch)[:, agents], batch.actions[:, agents, None], batch.association[:, agents]
     other_steps = OTHER_STEPS if scenario.objective.of_mean_throughputs else 0.0

@@ -137,7 +137,10 @@ def test_jaspa_tuned_takes_the_level_of_open_loop_power_control():
         ("office-nr-traffic", "backlog", "learned-uplink", "look-ahead"),
         ("hetnet", "load-pricing", "learned-downlink", "time-sharing"),
         ("hall", "time-slots", "learned-downlink", "wmmse-fair"),
-        ("hetnet-traffic", "backlog", "learned-downlink", "max-weight"),
+        ("hetnet-traffic", "backlog", "learned-hetnet-traffic", "max-weight"),
+        ("macro-scheduled", "marginal-utility", "learned-scheduled", "learned-uplink"),
+        ("highway", "marginal-utility", "learned-highway", "learned-downlink"),
+        ("dense", "interference-pricing", "learned-dense", "learned-energy"),
     ],
 )
 def test_a_default_lineup_suits_its_scenario(scenario, strongest, pretrained, misfit):

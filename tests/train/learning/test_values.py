@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import policies
 from jaspa_env import BatchEnv, move_credit
 from jaspa_env.kernels.constants import FAIR_FLOOR
+from policies.central.look_ahead import LookAhead
 from policies.central.profiles import FLOOR
 from train.learning import values
 from train.learning.values import SMALL_VALUE, listed_actions, step_with_values
@@ -39,7 +40,20 @@ def test_an_action_is_valued_beside_the_users_mean_rates_and_a_handover_costs_it
 
     trial.reset(0, {"network": batch.network(0)})
     actions = np.where(np.arange(8) == 3, listed[:, None], batch.association)
-    banked = values.OTHER_STEPS * np.mean(rates, 0) + FLOOR * FAIR_FLOOR * scenario.typical_rate
+    banked = values.OTHER_STEPS * np.mean([np.full(8, scenario.typical_rate), *rates], 0)
+    banked += FLOOR * FAIR_FLOOR * scenario.typical_rate
     utility = (1 + values.OTHER_STEPS) * np.log(trial.step(actions)[-1]["rate"] + banked).sum(1)
     expected = utility - utility[held] - np.where(np.arange(4) == held, 0, silence / values.STAY_STEPS)
     assert_allclose(found, np.arcsinh(expected / SMALL_VALUE), atol=1e-4)
+
+
+def test_under_downlink_traffic_staying_is_worth_nothing_and_the_weakest_listed_ap_less():
+    batch = BatchEnv(2, "hetnet-traffic", preset="learning")
+    strongest = batch.layout.read(batch.reset(0)[0], "mean_gain").argmax(-1)
+    batch.step(strongest)
+    for _ in range(10):
+        batch.step(batch.actions)
+    queues, held = LookAhead(batch.flat_view()), batch.actions
+    queues.start(batch.observations)
+    found = step_with_values(batch, held, np.arange(batch.n_users), queues)[0]
+    assert not np.take_along_axis(found, held[..., None], -1).any() and (found[..., -1] < 0).mean() > 0.9
