@@ -34,6 +34,7 @@ def batch_of(env: Any) -> BatchEnv | None:
 def declared_view(player: Any) -> dict[str, Any]:
     """The keywords of its view that a policy's class sets. Users also keep other things under these names."""
     choices = {"view": VIEWS, "action": ACTIONS, "information": ("measured",), "agents": AGENTS}
+    found: dict[str, Any]
     found = {key: value for key in choices if isinstance(value := getattr(player, key, None), str)}
     found = {key: value for key, value in found.items() if value in choices[key]}
     ranking: tuple[str, ...] = ("top", "own_first") if found.get("view") == "ranked" else ()
