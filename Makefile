@@ -7,8 +7,7 @@ SOURCES := pyproject.toml requirements/pinned.txt
 .PHONY: demo train test lint docs test-integrations speed
 
 demo: .venv/.core
-	$(BIN)/jaspa bench
-	$(BIN)/jaspa bench --scenario office --episodes 30 --no-bound --policies jaspa,jaspa-tuned,priced,leakage-aware,learned-uplink
+	$(BIN)/jaspa bench --scenario office-scheduled --episodes 30 --no-bound --policies jaspa,jaspa-tuned,marginal-utility,learned-scheduled
 
 train: .venv/.train
 	$(BIN)/jaspa train --scenario office-scheduled --samples 750000

@@ -40,7 +40,7 @@ jobs:
         run: |
           python -m venv .venv
           "$BIN/python" -m pip install ".[train]"
-          "$BIN/jaspa" bench --scenario office-scheduled --episodes 30
+          "$BIN/jaspa" bench --scenario office-scheduled --episodes 30 --no-bound --policies jaspa,jaspa-tuned,marginal-utility,learned-scheduled
           "$BIN/jaspa" train --scenario office-scheduled --samples 750000
       - name: The README's Python, at its full length
         run: |
