@@ -29,6 +29,8 @@ class Multipliers:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self._costs = scenario, [costs_of(limit, scenario) for limit in limits_of(scenario.constraint)]
         self.logarithms = {key: 0.0 for costs in self._costs for key in costs}
+        if "ping_pong_cost" in self.logarithms:  # At the full cost, the first policy learns never to hand over.
+            self.logarithms["ping_pong_cost"] = -0.75
 
     def applied(self) -> Scenario:
         """A cost that the scenario does not have starts at a tenth of a typical rate."""
