@@ -39,7 +39,7 @@ SAMPLES = {  # of `ppo` and `mappo`, in place of those of examples/settings.toml
 }
 SHIPPED = {
     "learned-scheduled": "--tasks office-scheduled,macro-scheduled --samples 1500000",
-    "learned-scheduled-traffic": "--tasks office-scheduled-traffic --samples 2500000",
+    "learned-scheduled-traffic": "--tasks office-scheduled-traffic",
     "learned-hetnet-traffic": "--tasks hetnet-traffic --samples 1000000",
     "learned-highway": "--tasks highway",
     "learned-dense": "--tasks dense --samples 20000000",

@@ -122,6 +122,8 @@ class Trainer:
         if self.valued and main.agents == "users" and main.traffic is None:
             as_in_training = main.objective.of_mean_throughputs or main.constraint
             inputs = self.inputs if as_in_training else replace(inputs, temperature=2, half_life=30)
+        elif not self.valued and main.traffic is not None:  # Under overload, users that do not draw move in herds.
+            inputs = self.inputs
         games = tuple(game_of(player.batch.layout) for player in self.players)
         return Trained(self.agent.actor.weights(), native_rule(games[0]), record, inputs, games=games)
 
