@@ -79,8 +79,10 @@ class RateModel:
     @property
     def most_of_shannon(self) -> float:
         """The largest ratio of its rate to Shannon's, at any SINR."""
-        _, logarithmic, thresholds, values = self.curve
-        return 1.0 if self.shannon else float((values / (1 if logarithmic else np.log2(1 + thresholds))).max())
+        if self.shannon:
+            return 1.0
+        thresholds, values = self.steps
+        return float((values / (1 if self.curve.logarithmic else np.log2(1 + thresholds))).max())
 
     @property
     def setting(self) -> Any:

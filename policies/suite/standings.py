@@ -91,6 +91,8 @@ class Standings(Analysis):
 
     def _group_of(self, *labels: str) -> GroupScores:
         """The first in which these policies play every task."""
+        for label in labels:
+            check_choice("policy", label, list(dict.fromkeys(row["policy"] for row in self.task_rows)))
         for group in self.groups.values():
             if set(labels) <= set(group.complete):
                 return group

@@ -52,9 +52,9 @@ def test_a_live_model_is_left_as_it_was_and_takes_the_most_likely_action_outside
 def test_the_choice_is_made_once_on_a_few_validation_networks(monkeypatch):
     calls, play = [], drawing.play
 
-    def watched(run, scenario, seed, count, *, stream):
+    def watched(run, scenario, seed, count, *, stream, **keywords):
         calls.append((run.draw, count, stream))
-        return play(run, scenario, seed, count, stream=stream)
+        return play(run, scenario, seed, count, stream=stream, **keywords)
 
     monkeypatch.setattr(drawing, "play", watched)
     policies.compare({"it": crowding()}, "paper-20x4", 60, max_cycles=2, bound=False)  # two batches

@@ -22,7 +22,11 @@ DOCS = {
     for path in sorted(Path(__file__).parent.glob("*/documented.toml"))
 }
 # What CHANGELOG.md tells users to change.
-UPGRADE_STEPS = {'["paper-20x4", "outage"]': '["paper-20x4"]', 'result["outage"]': 'result["paper-20x4-20"]'}
+UPGRADE_STEPS = {
+    '["paper-20x4", "outage"]': '["paper-20x4"]',
+    'result["outage"]': 'result["paper-20x4-20"]',
+    '"best script"': '"best heuristic"',
+}
 # Those that share the tests' environment. BenchMARL and RLlib train for too long, and run in tests/integrations.
 LIBRARIES = {"stable_baselines3", "sb3_contrib", "supersuit", "torch", "tensordict", "torchrl"}
 OTHER_LIBRARIES = {"benchmarl", "ray"}

@@ -107,6 +107,8 @@ def test_every_entry_can_be_made_and_the_papers_algorithms_have_none():
                 if policy.needs.agents == "aps":
                     aps = named if named.agents == "aps" else named.replace(agents="aps", controls="offset")
                     played = policy.seen(aps)
+                elif named.agents == "aps":
+                    played = named.passive
                 assert policy.make(BatchEnv(1, played)).name == name
 
 

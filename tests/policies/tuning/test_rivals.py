@@ -88,10 +88,10 @@ def test_who_is_tuned(searches, lineup, scenario, tune, expected):
 def test_the_budget_follows_the_runs_size_up_to_a_limit(monkeypatch, episodes):
     steps = []
 
-    def counted(policy, scenario, seed, count, stream):
+    def counted(policy, scenario, seed, count, stream, **keywords):
         assert stream == "validation"
         steps.append(count * scenario.max_cycles * scenario.n_users)
-        return play(policy, scenario, seed, count, stream=stream)
+        return play(policy, scenario, seed, count, stream=stream, **keywords)
 
     monkeypatch.setattr(search, "play", counted)
     monkeypatch.setattr(rivals, "play", counted)
