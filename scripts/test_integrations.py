@@ -23,8 +23,15 @@ CORE_TESTS = ("tests/jaspa_env", "tests/policies", "tests/train")
 EVERYWHERE = ("vector", "extras", "task_name", "own_scenarios", "epymarl", "aps")
 TESTS = {
     "train": (
-        "sb3_vec_env", "sb3_policy", "sb3_inputs", "sb3_mixed", "sb3_files", "drawing", "trained_game", "scoring",
-    ),  # fmt: skip
+        "sb3_vec_env",
+        "sb3_policy",
+        "sb3_inputs",
+        "sb3_mixed",
+        "sb3_files",
+        "drawing",
+        "trained_game",
+        "scoring",
+    ),
     "sb3-contrib": ("sb3_contrib",),
     "supersuit": ("supersuit",),
     "torchrl": ("torchrl",),
