@@ -31,9 +31,6 @@ COMMANDS = {
     "render": "Draw an episode as a GIF, or one frame as PNG or PDF.",
     "list": "Show the scenarios, policies, power rules and rewards, or explain a policy.",
 }
-_NEEDLESS = ("--imitate", "--imitation-samples", "--gae-lambda", "--patience", "--other-steps", "--threads")
-_RETIRED: dict[tuple[str | None, str], str] = {("train", flag): "Leave it out." for flag in _NEEDLESS}
-_RETIRED["train", "--shortlist"] = "Use --preset learning --set top=N."
 
 
 class LazyGroup(click.Group):
@@ -64,9 +61,6 @@ def _explain(error: BaseException) -> tuple[str, int]:
     """The line and the exit status of a user's error."""
     if isinstance(error, KeyboardInterrupt | click.Abort):
         return f"Interrupted. {error}", 130
-    if isinstance(error, click.NoSuchOption) and error.ctx and (error.ctx.info_name, error.option_name) in _RETIRED:
-        advice = _RETIRED[error.ctx.info_name, error.option_name]
-        return f"Error: jaspa {error.ctx.info_name} no longer has {error.option_name}. {advice}", error.exit_code
     if isinstance(error, click.NoSuchOption) and (key := error.option_name.lstrip("-").replace("-", "_")) in SETTINGS:
         return f"Error: No such option {error.option_name}. A scenario takes it as --set {key}=VALUE.", error.exit_code
     if isinstance(error, click.ClickException):

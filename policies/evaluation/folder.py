@@ -219,7 +219,7 @@ class Folder:
                 elif resume and earlier.state != FAILED:
                     raise InputError(
                         f"Cannot resume {path}: it was started with other settings ({', '.join(changed(earlier))}). "
-                        "Repeat the command in its run.json, or use --overwrite or another --out."
+                        f"Use --overwrite or another --out, or repeat its command: {earlier.command}"
                     )
             if record is new:
                 shutil.rmtree(path / _NEXT, ignore_errors=True)

@@ -65,6 +65,8 @@ def upgrade_record(record: Plain, tables: Tables) -> Plain:
             kept |= {key: scenario[key] for key in ("antenna", "ap_placement", "traffic") if key in scenario}
     if kind == "train":
         settings = training_settings(settings)
+        if _flag(record["command"], "--tasks") is not None:
+            record["command"] += " --suite v2"
         for kept, scenario in zip(implied, settings.get("scenarios", ()), strict=True):
             kept.pop("without_features", None)
             if isinstance(scenario.get("reward"), str):  # It was a default too, which now follows the objective.

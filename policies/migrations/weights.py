@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +20,8 @@ _RETIRED = (
     "best_by", "epochs", "minibatch", "shortlist", "gae_lambda", "patience", "imitate", "imitation_samples",
     "other_steps", "extended_inputs",
 )  # fmt: skip
+TUNED_YARDSTICK = "vs_jaspa_tuned"  # a column of curve.csv, which is 1 in the rows whose ratios are to jaspa-tuned
+EARLIER_POLICY = "policy-earlier.npz"  # A resumed run keeps the policy of its earlier network under this name.
 
 
 def policy_header(header: dict[str, Any]) -> dict[str, Any]:
@@ -81,6 +84,12 @@ def space_settings(space: Any) -> dict[str, Any] | None:
     if hasattr(space, "jaspa_features") and not hasattr(space, "jaspa_settings"):
         return {"observation": space.jaspa_features[0], "view": "flat", "action": "discrete"}
     return getattr(space, "jaspa_settings", None)
+
+
+def yardsticks(curve: Mapping[str, np.ndarray]) -> np.ndarray:
+    """What each row of a curve.csv is a ratio to. Earlier releases tuned JASPA at full power, which is weaker."""
+    tuned = curve.get(TUNED_YARDSTICK, np.zeros_like(curve["samples"])) == 1
+    return np.where(tuned, "jaspa-tuned", "earlier JASPA")
 
 
 def training_settings(settings: dict[str, Any]) -> dict[str, Any]:

@@ -89,22 +89,21 @@ class Standings(Analysis):
         opening = "For {}: " if len(self.groups) > 1 else ""
         self.verdict = " ".join(opening.format(GROUPS[key]) + _verdict(each) for key, each in self.groups.items())
 
-    def _group_of(self, *labels: str) -> GroupScores:
-        """The first in which these policies play every task."""
+    def _groups_of(self, *labels: str) -> list[GroupScores]:
+        """Those in which these policies play every task."""
         for label in labels:
             check_choice("policy", label, list(dict.fromkeys(row["policy"] for row in self.task_rows)))
-        for group in self.groups.values():
-            if set(labels) <= set(group.complete):
-                return group
+        if groups := [group for group in self.groups.values() if set(labels) <= set(group.complete)]:
+            return groups
         raise InputError(f"No standings have {' and '.join(labels)}. A policy must play every task of a group.")
 
     def scores(self, label: str) -> dict[str, np.ndarray]:
-        """By task, the scores (runs,) of a policy that plays every task of a group."""
-        return self._group_of(label).scores(label)
+        """By task, the scores (runs,) of a policy in the groups of which it plays every task."""
+        return {task: runs for group in self._groups_of(label) for task, runs in group.scores(label).items()}
 
     def improvement(self, label: str, other: str) -> Interval:
-        """The probability that a run of `label` beats one of `other`, on a task of their group drawn at random."""
-        return self._group_of(label, other).improvement(label, other)
+        """The probability that a run of `label` beats one of `other`, on a random task of their first group."""
+        return self._groups_of(label, other)[0].improvement(label, other)
 
     def _about(self) -> str:
         counts = [row["episodes"] for row in self.task_rows]

@@ -26,12 +26,12 @@ from policies.running.functions import Functions
 from policies.running.local import MAX_JOBS
 from policies.running.runner import Runner
 from policies.running.task import Task
-from policies.suite.tasks import Suite, task_scenarios
+from policies.suite.tasks import SUITES, Suite, task_scenarios
 from policies.tuning.defaults import rivals_of_trained
 from train.commands.options import build_scenario, command_line, keywords_set, scenario_options
 from train.console import progress_bar, say
 from train.learning.multipliers import costs_of
-from train.learning.recipe import CHECKPOINT, CURVE, POLICY, Recipe, reward_name, with_preset
+from train.learning.recipe import CHECKPOINT, CURVE, POLICY, Recipe, reward_name, values_every_action, with_preset
 from train.learning.seeds import LEARNING_FILES, Run, parse_seeds, seed_folders, train_run, write_learning_curves
 from train.learning.validation import validation_episodes
 
@@ -72,13 +72,12 @@ def _further_scenario(text: str, main: Scenario) -> Scenario:
     return scenario.replace(**shared)
 
 
-def _loads_of(tasks: str, given: Scenario, context: click.Context) -> list[Scenario]:
+def _loads_of(tasks: str, suite: Suite, given: Scenario, context: click.Context) -> list[Scenario]:
     """Each with its team reward, and with the features and metrics of `given`. Those with traffic come first."""
     others = ("scenario", "ap_columns", "file_option")
     if keywords_set() or any(context.get_parameter_source(key) is not ParameterSource.DEFAULT for key in others):
         raise InputError("--tasks sets the scenarios. Leave out --scenario and its settings, or add one with --also.")
     functions: dict[str, Any] = {"extra_features": given.extra_features, "metrics": given.metrics}
-    suite = Suite.named(None, tasks.split(","))
     loads = [
         each for task in suite.matching(tasks.split(",")) for each in task_scenarios(task, suite.name, **functions)
     ]
@@ -105,11 +104,11 @@ def _as_it_began(
     return scenarios, {}
 
 
-def _comparison(saved: Scenario, folder: Path, policy: str, tasks: str | None) -> str:
+def _comparison(saved: Scenario, folder: Path, policy: str, suite: str | None, tasks: str | None) -> str:
     """The command that evaluates the policy. A suite's tasks are frozen, and take no function of the user's."""
     functions = Functions.of(saved).flags() or []
     if tasks is not None and not saved.extra_features:
-        flags = ["--suite", Suite.named(None, tasks.split(",")).name, "--tasks", tasks, "--policies", policy]
+        flags = ["--suite", Suite.named(suite, tasks.split(",")).name, "--tasks", tasks, "--policies", policy]
     else:
         lineup = ",".join([*rivals_of_trained(saved), policy])
         flags = ["--scenario", str(folder / "scenario.toml"), "--policies", lineup, *functions]
@@ -189,10 +188,11 @@ class Training:
 @click.option("--jobs", type=click.IntRange(1, MAX_JOBS), default=1, metavar="N", help="The seeds to train at once.")
 @click.option("--also", multiple=True, metavar="SCENARIO[:KEY=VALUE]", help="Train on this one too. Repeatable.")
 @click.option("--tasks", metavar="A,B", help="Train one policy on all the loads of these tasks of a suite.")
+@click.option("--suite", type=click.Choice(SUITES), help="That of --tasks. By default, the newest that has them.")
 @click.option("--width", default=Recipe.width, help="The size of the hidden layers.")
 @click.option("--learning-rate", default=Recipe.learning_rate)
 @click.option("--entropy", default=Recipe.entropy, help="The first weight of the entropy bonus.")
-@click.option("--discount", default=Recipe.discount, help="The weight of each later step.")
+@click.option("--discount", default=Recipe.discount, help="The weight of later rewards, if it learns from rewards.")
 @click.option("--users-per-round", default=Recipe.users_per_round, help="The users of the networks that play at once.")
 @click.option("--episode-steps", default=Recipe.episode_steps, help="The length of a training episode.")
 @click.option("--evaluations", default=Recipe.evaluations, help="How often to validate against JASPA.")
@@ -205,6 +205,7 @@ def command(
     scenario: Scenario,
     also: tuple[str, ...],
     tasks: str | None,
+    suite: str | None,
     seeds: str | None,
     jobs: int,
     **rest: Any,
@@ -217,6 +218,8 @@ def command(
     given = {key: rest[key] for key in rest if context.get_parameter_source(key) is not ParameterSource.DEFAULT}
     if seeds is not None and "seed" in given:
         raise InputError("--seed and --seeds both choose the seeds. Leave one out.")
+    if suite is not None and tasks is None:
+        raise InputError("--suite says which suite --tasks are from. Name the tasks too.")
     if scenario.observation != "features":
         raise InputError("jaspa train learns from observation=features. For raw ones, see docs/how-to/integrations.md.")
     if scenario.action != "discrete":
@@ -224,7 +227,7 @@ def command(
 
     stated = _stated_keywords(context.params["scenario"])
     if tasks is not None:
-        loads = _loads_of(tasks, scenario, context)
+        loads = _loads_of(tasks, Suite.named(suite, tasks.split(",")), scenario, context)
     elif "reward" in stated:
         loads = [scenario.for_evaluation()]
     else:
@@ -234,6 +237,8 @@ def command(
     if where["resume"]:
         scenarios, earlier = _as_it_began(where["out"], scenarios, stated, given)
         given = earlier | given
+    elif given.get("discount") and all(values_every_action(with_preset(each)) for each in scenarios):
+        raise InputError("--discount has no effect here, since the simulator values every action. Leave it out.")
     saved = scenarios[0].replace(power=loads[0].power)  # Unless the user named a rule, baselines keep their own.
     recipe = Recipe.of(scenarios, **given)
     several = [] if seeds is None else [replace(recipe, seed=seed).seed for seed in parse_seeds(seeds)]
@@ -245,4 +250,4 @@ def command(
         require(module, "train")
     training = Training(saved, scenarios, recipe)
     folder, policy = training.several(several, jobs, **where) if several else training.one(**where)
-    say(_comparison(saved, folder, policy, tasks))
+    say(_comparison(saved, folder, policy, suite, tasks))

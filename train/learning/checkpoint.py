@@ -9,7 +9,8 @@ import torch
 from jaspa_env import InputError
 from jaspa_env.files.atomic import write_atomically
 from policies.evaluation.folder import Folder
-from policies.migrations.weights import checkpoint_policy
+from policies.evaluation.record import FINISHED
+from policies.migrations.weights import EARLIER_POLICY, checkpoint_policy
 from policies.trained.weights import Trained, check_weights, load_policy, pack, unpack
 from train.learning.ppo import Agent
 from train.learning.recipe import CHECKPOINT, POLICY
@@ -47,6 +48,8 @@ def load_checkpoint(folder: Folder, agent: Agent, optimizer: torch.optim.Optimiz
         if other := checkpoint_policy(header, arrays, begun, kept):
             weights, inputs = other
             check_weights(weights, inputs.shapes(weights), path)
+            if inputs is kept and folder.record.state != FINISHED:  # The new network may never do as well.
+                write_atomically(folder.work / EARLIER_POLICY, policy.read_bytes())
             return progress, Trained(weights, "equilibrium", {}, inputs, str(path))
         for name, parameter in agent.named_parameters():
             parameter.data.copy_(torch.tensor(arrays[name]))

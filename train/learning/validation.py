@@ -11,6 +11,7 @@ from jaspa_env import BatchEnv, Scenario
 from policies.evaluation.metrics import fifth_percentile, objective_of
 from policies.evaluation.rollout import play
 from policies.evaluation.shortfall import shortfall
+from policies.migrations.weights import TUNED_YARDSTICK
 from policies.needs import Needs
 from policies.trained.learned import Learned
 from policies.trained.weights import Trained
@@ -79,4 +80,4 @@ class Validation:
         gains = [(it.objective - jaspa.objective) / jaspa.size for it, jaspa in zip(ours, self.jaspa, strict=True)]
         if any(scenario.constraint for scenario, _ in self.cases):
             row["shortfall"] = max(each.shortfall for each in ours)
-        return row | {"score": 1 + float(np.nan_to_num(gains).mean())}
+        return row | {"score": 1 + float(np.nan_to_num(gains).mean()), TUNED_YARDSTICK: 1}

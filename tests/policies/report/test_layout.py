@@ -95,6 +95,17 @@ def test_latex_sets_the_best_value_in_bold_and_only_a_wide_table_across_the_page
     assert r"\begin{table*}" in as_latex(table._replace(header=["Policy", "x" * 70]), "t")
 
 
+def test_a_curve_of_an_earlier_release_is_not_drawn_as_a_ratio_to_jaspa_tuned(tmp_path):
+    header = "samples,fair_vs_jaspa,vs_jaspa_tuned\n"
+    texts = {"old": "samples,fair_vs_jaspa\n10,1.9\n", "resumed": f"{header}10,2,nan\n20,1.1,1\n"}
+    for name, text in (texts | {"new": f"{header}10,1.05,1\n"}).items():
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "curve.csv").write_text(text)
+    figure = policies.learning_curves([str(tmp_path / name) for name in (*texts, "new")])
+    drawn = {axes.get_ylabel().split()[-1]: [[*line.get_ydata()] for line in axes.lines[1:]] for axes in figure.axes}
+    assert drawn == {"JASPA": [[1.9], [2], []], "jaspa-tuned": [[], [1.1], [1.05]]}
+
+
 def test_learning_curves_have_students_band_over_the_seeds(tmp_path):
     for seed, value in enumerate((1.0, 1.1, 1.2)):
         (tmp_path / f"s{seed}").mkdir()

@@ -57,6 +57,7 @@ def test_each_group_has_its_own_standings(folder):
     assert re.match("For users: .* For APs: ", result.verdict) and list(result.analysis.scores("APs only")) == ["dense"]
     assert list(json.loads((folder / "marl-eval.json").read_text())) == ["jaspa-v3", "jaspa-v3-aps"]
     assert len(result.figure("iqm-aps").axes[0].get_yticklabels()) == 6
+    assert list(result.analysis.scores("Ours")) == ["highway", "dense"]
     assert "120 km/h" in (folder / "table.md").read_text()
 
 

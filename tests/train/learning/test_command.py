@@ -83,9 +83,25 @@ def test_validation_scores_the_objective_and_not_a_reward_function():
     assert np.isfinite(own["reward_vs_jaspa"])
 
 
-@pytest.mark.parametrize("flag", ["--shortlist 4", "--imitate backlog", "--threads 2"])
-def test_a_retired_flag_says_what_to_do(jaspa, flag):
-    assert f"no longer has {flag.split()[0]}. " in jaspa(f"train {flag}").error
+def test_a_discount_is_used_or_refused(planned, jaspa):
+    assert "--discount has no effect" in jaspa("train --discount 0.9").error
+    assert planned("--discount 0.9 --reward rate").recipe.discount == 0.9
+
+
+def test_tasks_come_from_the_suite_that_is_named(planned, jaspa):
+    assert planned("--tasks hetnet-traffic").saved.information == "measured"
+    assert planned("--tasks hetnet-traffic --suite v2").saved.information == "priced"
+    assert "Name the tasks" in jaspa("train --suite v2").error
+
+
+def test_a_released_run_on_a_task_that_has_changed_says_how_to_resume_it(jaspa):
+    shutil.copytree(RELEASED / "aed8051/folders/tasks", "tasks")
+    line, policy = json.loads(Path("tasks/run.json").read_text())["command"], Path("tasks/policy.npz").read_bytes()
+    assert jaspa(f"{line.removeprefix('jaspa ')} --resume").error.strip().endswith(f"{line} --suite v2")
+    assert jaspa(f"{line.removeprefix('jaspa ')} --suite v2 --resume").status == 0
+    assert Path("tasks/policy-earlier.npz").read_bytes() == policy != Path("tasks/policy.npz").read_bytes()
+    curve = np.genfromtxt("tasks/curve.csv", delimiter=",", names=True)
+    np.testing.assert_equal(curve["vs_jaspa_tuned"], [np.nan, 1])
 
 
 @pytest.mark.parametrize("with_policy_file", [True, False])
