@@ -22,7 +22,7 @@ from policies.evaluation.settings import differences, scenario_settings
 from policies.registry import resolve
 from policies.suite.tasks import CENTRAL, Suite
 
-SIZES = {"v2": (30, 1000)}
+SIZES = {"v2": (30, 1000), "v3": (30, 1000)}
 SUITES = {name: Suite.named(name) for name in SIZES}
 LOADS = [(suite, task, load) for suite in SUITES.values() for task in suite.tasks.values() for load in task.loads]
 
@@ -50,7 +50,7 @@ def world(suite, task, scenario):
                 strongest = batch.layout.read(observations, "gain").argmax(-1)
             actions = level * batch.n_aps + strongest
         observations, reward, *_, info = batch.step(actions)
-        recorder.see(step, reward, info)
+        recorder.see(step, reward, info, actions)
         seen, earned = seen + observations.mean((0, 1), float), earned + reward.sum()
     metrics = Rollout.of(recorder.arrays() | {"decision_seconds": np.zeros(1)}).metrics()
     # One user without a rate leaves nothing to test.
@@ -64,7 +64,9 @@ def references(suite, task, load):
     scenario = task.loads[load]
     short = scenario.replace(max_cycles=20 * scenario.decision_steps)
     frozen = (resolve(spec).untuned() for spec in task.baselines_at(load).values())
-    return [play(each, short, suite.seed, 2).metrics()[scenario.objective].mean() for each in frozen]
+    rollouts = (play(each, short, suite.seed, 2) for each in frozen)
+    # An episode this short may leave a user without a rate, or a network without a file.
+    return [np.nan_to_num(each.metrics()[scenario.objective].mean()) or each.sum_rate.mean() for each in rollouts]
 
 
 def stored_plans(suite, task, scenario):
