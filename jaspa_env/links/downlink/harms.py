@@ -38,6 +38,8 @@ def _relieve(e: int, game: Game, victim: int) -> None:
         for ap in range(len(scratch.changed)):
             if game.state.load[e, ap] == 1:
                 relief[RELIEF, scratch.senders[scratch.starts[ap]]] = link.asleep[e, 0, ap, victim]
+    if not _wants_more(e, game, victim):
+        return
     times = used_times(e, game)[0]
     (senders, _, b), waiting = cell_of(e, game, scratch.sending[victim]), 0
     for user in senders:

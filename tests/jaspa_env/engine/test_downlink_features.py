@@ -125,21 +125,26 @@ def relief_under_traffic(net, ap, spent, waiting):
 
 @any_idle
 @exact_schedulers
-def test_the_difference_reward_of_the_delay(scheduler, idle):
+@pytest.mark.parametrize("reward", ["delay-difference", "difference"])
+def test_difference_rewards_under_traffic(scheduler, idle, reward):
     costs = 0.0
     for seed in range(6):
         net = twin.downlink_network(seed, scheduler=scheduler, idle=idle, power="flat")
         net = twin.changed(net, channel_bandwidth=1.0)
         settings = {"traffic": Poisson(rate=1.0, packet_bits=1.0), "step_seconds": 1.0, "rate_scale": 1.0}
-        batch = BatchEnv(1, net, reward="delay-difference", **settings)
+        batch = BatchEnv(1, net, reward=reward, **settings)
         info = batch.reset(seed)[1]
         for _ in range(4):
             _, rewards, *_, info = batch.step(info["ap"])
         queue = info["queue"][0]
         ap = np.where(queue + info["delivered"][0] > 0, twin.served_by(net, info["ap"][0]), -1)
-        held_up = np.minimum(relief_under_traffic(net, ap, batch.power[0], queue > 0), queue)
-        cost = batch.episode.rules.harm_weight * held_up @ np.sqrt(1 + queue / 2)
-        assert_allclose(rewards[0], -np.log1p((queue + cost) / 4) / 2, rtol=MEAN_POWERS_SETTLE, atol=1e-8)
+        relief = relief_under_traffic(net, ap, batch.power[0], queue > 0)
+        if reward == "difference":  # A user whose queue has emptied inherits no time.
+            cost = relief.sum(1)
+            assert_allclose(info["rate"][0] - rewards[0], cost, rtol=MEAN_POWERS_SETTLE, atol=1e-8)
+        else:
+            cost = batch.episode.rules.harm_weight * np.minimum(relief, queue) @ np.sqrt(1 + queue / 2)
+            assert_allclose(rewards[0], -np.log1p((queue + cost) / 4) / 2, rtol=MEAN_POWERS_SETTLE, atol=1e-8)
         costs += cost.sum()
     assert costs > 1
 
