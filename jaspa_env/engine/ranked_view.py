@@ -43,7 +43,7 @@ def make_ranking_scratch(layout: Layout) -> RankingScratch:
     top, rows, lanes = _sizes(layout)
     return RankingScratch(
         held=aligned((2, lanes), np.float32),
-        scores=aligned((layout.n_aps, 2 * WIDTH), np.float32),
+        scores=aligned((layout.n_aps, WIDTH + lanes), np.float32),
         old_means=aligned((top, rows, WIDTH), np.float32),
         slots=aligned((top, SLOT_ROWS, lanes), np.float32),
         offers=aligned((top, layout.n_levels, len(ACTION_FEATURES), lanes), np.float32),

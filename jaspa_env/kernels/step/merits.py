@@ -15,7 +15,6 @@ from jaspa_env.kernels.compiler.simd import (
     Lanes,
     fma,
     load,
-    load_column,
     load_narrow,
     maximum,
     minimum,
@@ -39,7 +38,7 @@ HARMLESS_INR = 100.0  # Up to about this, one user's interference is lost in tha
 SCHEDULED_SPILL, CROWDING, NON_ORTHOGONAL_SPILL, OWN_CELL = 0.45, 1.2, 0.15, 1 / 3
 STRONGEST_AP = 10.0  # the spill of an AP with the largest budget
 IDLE = 4.0  # what a user without bits expects to have to send, in steps of S
-HEARD = WIDTH  # From this column of `RankingScratch.scores`, a link may put what each AP hears on its band.
+HEARD = WIDTH  # From this column of `RankingScratch.scores`, a link may put what each user is told that an AP hears.
 _NEVER = -1e30  # the worth of an action that is out of reach
 
 
@@ -49,18 +48,14 @@ def _band(e: int, game: Game, ap: int) -> int:
 
 
 @inline
-def _harmless_inr(e: int, game: Game, ap: int, i: int) -> Lanes:
+def _harmless_inr(game: Game, ap: int, i: int) -> Lanes:
     """Where APs schedule full buffers it is 100^0.2 I^0.8, for the noise and interference I on the AP's whole band.
 
     Elsewhere I changes too quickly to help.
     """
     if len(game.queues.stats) or not len(game.controls.time):
         return narrow(HARMLESS_INR)
-    heard, reports = load_narrow(game.scratch.ranking.scores, ap, HEARD), game.now.reports
-    if len(reports.load):
-        heard = narrow(0.0)
-        for k in range(game.state.bands[e, ap], game.state.bands[e, ap + 1]):
-            heard = heard + narrow(load_column(reports.interference[e], i, game.now.channel.order[e, k]) + 1.0)
+    heard = load_narrow(game.scratch.ranking.scores, ap, HEARD + i)
     return narrow_exp2(log2_1p(minimum(maximum(heard - 1.0, 0.0), 1e37)) * 0.8) * HARMLESS_INR**0.2
 
 
@@ -88,7 +83,7 @@ def _sum_spill(e: int, game: Game, i: int) -> None:
             bands[slot, 0, lane] = EMPTY if ap == EMPTY else _band(e, game, ap)
     for ap in range(len(scratch.scores)):  # In a loop of their own, these overlap in the processor.
         snr = narrow_exp2(minimum(load_narrow(game.ranking.gain[e], ap, i) * BITS_SCALE, 120.0)) - 1.0
-        store(scratch.scores, ap, 0, maximum(snr, 0.0) / _harmless_inr(e, game, ap, i))
+        store(scratch.scores, ap, 0, maximum(snr, 0.0) / _harmless_inr(game, ap, i))
     for ap in range(len(scratch.scores)):
         senders = reports.load[e, ap] if len(reports.load) else float(game.state.load[e, ap])
         if senders <= 0.0:
