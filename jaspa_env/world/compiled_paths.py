@@ -50,8 +50,8 @@ def _in_units(values: Any, columns: np.ndarray) -> Any:
 
 
 @functools.cache
-def _addresses(stages: tuple[Any, ...], paths: Any) -> np.ndarray:
-    return np.array([address_of(stage, paths) for stage in stages], np.int64)
+def _addresses(stages: tuple[str, ...], paths: Any) -> np.ndarray:
+    return np.array([address_of(getattr(kernels, name), paths) for name in stages], np.int64)
 
 
 class CompiledPaths(Paths):
@@ -63,7 +63,7 @@ class CompiledPaths(Paths):
     def __init__(self, models: RunningModels, rng: Streams) -> None:
         super().__init__(models, rng)
         scene, scenario, self._threads = models.scene, models.scenario, models.scene.threads
-        shape, self._stages = (scene.n_envs, scenario.n_users, scenario.n_aps), [kernels.measure_paths]
+        shape = scene.n_envs, scenario.n_users, scenario.n_aps
         self.gain, self.observed = np.empty(shape), np.empty(shape)
         self._arrays: dict[str, Any] = {
             "wrap": scenario.region.wrap,
@@ -79,10 +79,9 @@ class CompiledPaths(Paths):
             "gain": self.gain,
             "images": self.images,
         }
-        self._prepare_losses()
-        self._prepare_shadowing()
-        self._prepare_antennas()
-        self._stages.append(kernels.write_gains)
+        stages = [*self._prepare_losses(), *self._prepare_shadowing(), *self._prepare_antennas()]
+        # By name, since a kernel that is pickled is compiled again in each process that loads it.
+        self._stages = tuple(stage.__name__ for stage in (kernels.measure_paths, *stages, kernels.write_gains))
         self._packed: list[Packed] = []
 
     def __getstate__(self) -> dict[str, Any]:
@@ -120,7 +119,7 @@ class CompiledPaths(Paths):
         first = np.unique(path, return_index=True)[1]
         self._arrays |= {"path": path, "first_ap": first, "site": cells.site[first], "model": model[first]}
 
-    def _prepare_losses(self) -> None:
+    def _prepare_losses(self) -> list[Any]:
         scene, copies = self.models.scene, len(self.shifts)
         tiers = tiers_of(self.models.parts["path_loss"], scene, self._stream("path_loss"))
         self._group_aps(tiers)
@@ -137,12 +136,10 @@ class CompiledPaths(Paths):
             if kinds[paths[0]] == kernels.DRAWN:
                 drawn = _in_units(tier.scene.draw_by_site(tier.rng.uniform), columns)
                 draws[:, paths] = np.moveaxis(drawn.reshape(copies, self._n_units, -1, WIDTH), 0, 2)
-        if kernels.DRAWN in kinds:
-            self._stages.append(kernels.find_sight)
-        self._stages.append(kernels.lose_on_paths)
         self._arrays |= {"kind": kinds, "terms": terms, "sight_draws": draws.reshape(self._n_units, -1, WIDTH)}
+        return [kernels.find_sight, kernels.lose_on_paths] if kernels.DRAWN in kinds else [kernels.lose_on_paths]
 
-    def _prepare_shadowing(self) -> None:
+    def _prepare_shadowing(self) -> list[Any]:
         shadowing, n_envs = self.models.parts.get("shadowing"), len(self.gain)
         keys, units, correlation = np.zeros((len(self.shifts) + 1, n_envs), np.uint64), 0, 0.0
         self._n_sites = int(self.models.scenario.cells.site.max()) + 1
@@ -150,11 +147,11 @@ class CompiledPaths(Paths):
             self._own_rng, units, correlation = self._stream("shadowing"), self._n_units, float(shadowing.correlation)
             self._common_rng = self.user_rng if self.has_copies else self._own_rng
             keys[:-1], keys[-1] = self._own_rng.keys.reshape(-1, n_envs), self._common_rng.keys
-            self._stages.append(kernels.shadow_paths)
         normal = aligned((units, len(self._arrays["kind"]) * len(self.shifts), WIDTH))
         self._arrays |= {"correlation": correlation, "keys": keys, "clock": np.zeros(3, np.int64), "normal": normal}
+        return [kernels.shadow_paths] if units else []
 
-    def _prepare_antennas(self) -> None:
+    def _prepare_antennas(self) -> list[Any]:
         scene, cells, n_aps = self.models.scene, self.models.scenario.cells, self.gain.shape[2]
         terms, aimed = np.zeros((n_aps, kernels.ANTENNA_TERMS)), np.zeros(n_aps, bool)
         cuts, edges = list[float](), np.zeros((n_aps, 3), np.int64)
@@ -170,17 +167,19 @@ class CompiledPaths(Paths):
             horizontal, vertical = model.cuts() if isinstance(model, Pattern) else ([0.0], [0.0])
             edges[aps] = len(cuts) + np.cumsum([0, len(horizontal), len(vertical)])
             cuts += horizontal + vertical
+        stages: list[Any] = []
         if aimed.any():
-            self._stages.append(kernels.find_angles)
+            stages.append(kernels.find_angles)
             if terms[:, kernels.MOUNT + 1 : kernels.STACK].any():
-                self._stages.append(kernels.tilt_antennas)
-            self._stages.append(kernels.form_beams)
+                stages.append(kernels.tilt_antennas)
+            stages.append(kernels.form_beams)
         if Column in kinds:
-            self._stages.append(kernels.add_array_factors)
+            stages.append(kernels.add_array_factors)
         if Pattern in kinds:
-            self._stages.append(kernels.subtract_cuts)
+            stages.append(kernels.subtract_cuts)
         self._arrays |= {"aimed": np.flatnonzero(aimed), "antenna_terms": np.repeat(terms[..., None], WIDTH, -1)}
         self._arrays |= {"cuts": np.array(cuts, float), "cut_edges": edges}
+        return stages
 
     @property
     def _n_units(self) -> int:
@@ -213,7 +212,7 @@ class CompiledPaths(Paths):
         if not self._packed:
             self._packed = [self._pack() for _ in range(self._threads)]
         packed, count = self._packed, self._n_units
-        stages = _addresses(tuple(self._stages), packed[0].type)
+        stages = _addresses(self._stages, packed[0].type)
         run_shared(lambda queue, thread: kernels.run_units(queue, stages, packed[thread].words, count), len(packed))
         if scene.t:
             scene.travelled = arrays["travelled"][..., 0]

@@ -74,6 +74,7 @@ def test_with_a_site_list_s_heights_and_tilts(antenna, tmp_path, monkeypatch):
 def test_a_copy_goes_on_by_itself(clone):
     world = World(load_scenario("hetnet-traffic", n_users=9), Streams.from_seed(0, 2), threads=1)
     world.step(np.zeros_like(world.present))
+    assert b"numba" not in pickle.dumps(world)  # Each process would compile a pickled kernel again.
     twin = clone(world)
     for ours, its in zip(list(instants(world)), list(instants(twin)), strict=True):
         for pair in zip(ours, its, strict=True):
