@@ -25,7 +25,6 @@ from jaspa_env.scenario.settings import PRICE_FEATURES
 from jaspa_env.support.arrays import check_shape, index_array, real_array
 from jaspa_env.support.user_code import function_name
 
-LAYOUT_VERSION = 1
 MAX_EXTRA = 1e30  # the bound of a user's own features, either way
 _MAX_BITS = 128.0  # above log2 of any SNR or interference that the limits allow
 _NEEDED = ("serving", "reachable")  # Policies work out the action mask from these.
@@ -239,10 +238,6 @@ class Layout:
     @cached_property
     def ap_features(self) -> tuple[str, ...]:
         return self._features("ap")
-
-    @cached_property
-    def channel_features(self) -> tuple[str, ...]:
-        return self._features("channel")
 
     @cached_property
     def action_features(self) -> tuple[str, ...]:

@@ -14,6 +14,11 @@ def _where(name: str, bad: np.ndarray) -> tuple[str, tuple[int, ...]]:
     return (f"{name}[{', '.join(map(str, index))}]" if index else name), index
 
 
+def floats(values: Any) -> np.ndarray:
+    """For a kernel that is called without a check of its arrays' types."""
+    return np.ascontiguousarray(values, np.float64)
+
+
 def number_array(name: str, value: Any) -> np.ndarray:
     """Return `value` as an array of real numbers. An array is not copied."""
     try:

@@ -9,7 +9,6 @@ from jaspa_env.dynamics.deployments import Hexagonal
 from jaspa_env.dynamics.part import Indoors, Scene
 from jaspa_env.dynamics.path_loss import height_above_users
 from jaspa_env.dynamics.regions import Hexagons, Region, as_points
-from jaspa_env.links import link_of
 from jaspa_env.support.streams import Streams
 from jaspa_env.world.running_models import RunningModels
 
@@ -27,7 +26,7 @@ class Paths:
     def __init__(self, models: RunningModels, rng: Streams) -> None:
         self.models, scenario, layout = models, models.scenario, models.scenario.ap_placement
         self.region, self.shifts = scenario.region, np.zeros((1, 2))  # the ground with its copies, and the way to each
-        if isinstance(layout, Hexagonal) and layout.has_copies and scenario.shared and link_of(scenario).aps_send:
+        if isinstance(layout, Hexagonal) and layout.has_copies and scenario.shared:
             self.region = ring = Hexagons(1, layout.site_distance, wraps=True)
             self.shifts, rng = ring.sites - ring.sites[0], rng.child("copies")
             keys = np.concatenate([rng.child(index).keys for index in range(len(self.shifts))])

@@ -17,17 +17,13 @@ from jaspa_env.kernels.world.signals import fill_signals
 from jaspa_env.links import link_of
 from jaspa_env.model.network import Network
 from jaspa_env.scenario.scenario import Scenario
+from jaspa_env.support.arrays import floats
 from jaspa_env.support.streams import Streams
 from jaspa_env.support.threads import run_shared
 from jaspa_env.world.gain_sources import Frames, GainSource, Geometry, GivenNetworks, SurveyRows
 from jaspa_env.world.running_models import RunningModels
 
 _MOST_DRAWS = 300
-
-
-def _floats(array: np.ndarray) -> np.ndarray:
-    """The kernels are called without a check of their arrays' types."""
-    return np.ascontiguousarray(array, np.float64)
 
 
 def _with_users_at_each_ap(scenario: Scenario, streams: Streams, threads: int) -> Streams:
@@ -128,7 +124,7 @@ class World:
         source, models = self.source, self.models
         signal = models.scene.signal = np.empty(source.heard.shape)
         heard = source.heard & self.present[..., None] if "presence" in models.values else source.heard
-        given = _floats(source.fading), _floats(source.path_gain), np.ascontiguousarray(heard)
+        given = floats(source.fading), floats(source.path_gain), np.ascontiguousarray(heard)
         run_shared(lambda queue, _: fill_signals(queue, *given, source.bands, source.order, signal), self.threads)
         new, before = models.run("measurement"), self._reports[0] if self._reports else None
         self._reports.append(models.values["measurement"])
@@ -140,7 +136,7 @@ class World:
 
     def _as_sent(self, gains: np.ndarray) -> np.ndarray:
         """Where the APs send, the budget is theirs, so it goes with the path."""
-        return _floats(gains * self._power_on_paths if self.link.aps_send else gains)
+        return floats(gains * self._power_on_paths if self.link.aps_send else gains)
 
     def _assemble(self, new_power: bool, new_gains: bool, new_reports: bool) -> None:
         """Set `channel`, `measured` as users measure it, and `reported` as their reports, which may be late, show it.
@@ -157,8 +153,8 @@ class World:
             self._power_on_paths = self.ap_power[:, None].repeat(self.scenario.n_users, 1)  # Broadcasting is slower.
         self.news = self.reported_news = NEW_SNR if new_power or new_gains else NEW_REACH
         if self.news == NEW_SNR:
-            self._gains = _floats(source.fading), self._as_sent(source.path_gain)
-        rest = _floats(source.distance), reachable, source.noise, self._budget, source.order
+            self._gains = floats(source.fading), self._as_sent(source.path_gain)
+        rest = floats(source.distance), reachable, source.noise, self._budget, source.order
         self.channel = self.measured = self.reported = Channel(*self._gains, *rest)
         if self._reports:
             self.reported_news = NEW_SNR if new_power or new_reports else NEW_REACH

@@ -7,9 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from jaspa_env import ApNow
-from jaspa_env.engine.aps.radio import at, floats
+from jaspa_env.engine.aps.radio import at
 from jaspa_env.kernels.aps.climb import Cells, climb_powers
 from jaspa_env.kernels.vectors.arrays import padded
+from jaspa_env.support.arrays import floats
 
 Optima = tuple[np.ndarray, np.ndarray]  # plans (E, S, W), and their values (E, S)
 Ascent = Callable[[np.ndarray], Optima]

@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from jaspa_env.engine.aps.episode import ApEpisode
-from jaspa_env.engine.aps.radio import floats, run
+from jaspa_env.engine.aps.radio import run
 from jaspa_env.kernels.aps import loads
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.kernels.vectors.arrays import padded
 from jaspa_env.scenario.ap_settings import SERVICE_PRICE, service_rate
+from jaspa_env.support.arrays import floats
 
 STAY_DECISIONS = 2  # The energy that waking wastes is spread over so many decisions.
 
@@ -53,7 +54,7 @@ class CellModel:
         """(OUTCOMES, E, X) for X plans (E, X, W)."""
         plans = floats(np.where(asleep, 0.0, 10 ** (offset_db / 10)))
         out = np.zeros((*plans.shape[:2], loads.OUTCOMES))
-        run(loads.value_plans, lambda _: (self._cells, self._work(), plans, out), self._aps.users.threads)
+        run(loads.value_plans, lambda: (self._cells, self._work(), plans, out), self._aps.users.threads)
         return np.moveaxis(out, -1, 0)
 
     def value(self, asleep: np.ndarray, offset_db: np.ndarray, measure: str, harm_weight: float) -> np.ndarray:
@@ -78,5 +79,5 @@ class CellModel:
         sums = np.zeros((*on.shape, len(offsets), len(loads.COVERAGE_FEATURES)))
         plan, activity = floats(aps.users.controls.offset * on), floats(aps.usual_activity * on)
         out = loads.Coverage(plan, activity, offsets, sums, np.zeros(shape, np.int64), np.zeros(shape))
-        run(loads.measure_coverage, lambda _: (self._cells, self._work(), out), aps.users.threads)
+        run(loads.measure_coverage, lambda: (self._cells, self._work(), out), aps.users.threads)
         return out

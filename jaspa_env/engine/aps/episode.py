@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from jaspa_env.engine.aps.layout import NONE, ApLayout, Choices
-from jaspa_env.engine.aps.radio import Radio, floats, pick, run, sum_by
+from jaspa_env.engine.aps.radio import Radio, pick, run, sum_by
 from jaspa_env.engine.episode import Episode
 from jaspa_env.engine.own_functions import fresh_functions
 from jaspa_env.kernels.aps import prices
@@ -16,6 +16,7 @@ from jaspa_env.kernels.step.state import NOBODY, SCHEDULED
 from jaspa_env.kernels.vectors.arrays import padded
 from jaspa_env.scenario.ap_settings import MEASURES, PERMISSIONS
 from jaspa_env.scenario.scenario import Scenario
+from jaspa_env.support.arrays import floats
 
 # A user's mean throughput is that of the episode, in which the start counts as PRIOR_STEPS, until the newest step has
 # the weight AVERAGING. The objective is of such long means. With a short one, the APs' choices never settle.
@@ -202,7 +203,7 @@ class ApEpisode:
         air, width = self._air, padded(n_aps)
         shapes = [(n_users, width), (prices.USER_ROWS, padded(n_users)), (rows, width), (n_aps, rows, width)]
         shapes += [(n_aps, width), (2, width)]
-        run(prices.price_sending, lambda _: (air, claims, prices.Work(*map(np.zeros, shapes)), out), users.threads)
+        run(prices.price_sending, lambda: (air, claims, prices.Work(*map(np.zeros, shapes)), out), users.threads)
         return out
 
     def worth_of_actions(self, found: prices.Prices, listed: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from jaspa_env.engine.episode import Episode
 from jaspa_env.kernels.aps.air import Air
 from jaspa_env.kernels.compiler.jit import UncheckedCall
 from jaspa_env.kernels.vectors.arrays import padded
+from jaspa_env.support.arrays import floats
 from jaspa_env.support.threads import run_shared
 
 _unchecked = functools.cache(UncheckedCall)
@@ -33,14 +34,9 @@ def pick(values: np.ndarray, index: np.ndarray) -> np.ndarray:
     return values[np.arange(len(values))[:, None], np.arange(values.shape[1]), index]
 
 
-def floats(values: Any) -> np.ndarray:
-    """As `run` needs them."""
-    return np.ascontiguousarray(values, np.float64)
-
-
-def run(kernel: Callable[..., None], arguments: Callable[[int], tuple[Any, ...]], threads: int) -> None:
+def run(kernel: Callable[..., None], arguments: Callable[[], tuple[Any, ...]], threads: int) -> None:
     """Share the networks among threads, each with its own arguments. Their types must be the same at every call."""
-    run_shared(lambda queue, thread: _unchecked(kernel)(queue, *arguments(thread)), threads)
+    run_shared(lambda queue, _: _unchecked(kernel)(queue, *arguments()), threads)
 
 
 class Radio:
