@@ -33,7 +33,7 @@ from policies.scripted.readings import Demand, Filter, gain_db, levels_db
 IDLE_PERIOD = 3  # A user with nothing to send is planned for once in this many steps, which saves half of the time.
 
 
-def _trial_of(network: Network) -> Trial:
+def trial_of(network: Network) -> Trial:
     game = make_power_game(network, np.zeros(network.n_users, np.int64))
     group = find_bands(np.repeat(np.arange(network.n_aps), np.diff(game.bands)), game.plan[FREQUENCY, :-1])
     return make_trial(profile_of(network, game.ap))._replace(group=group, value=np.zeros(group.max() + 1))
@@ -84,7 +84,7 @@ class MaxWeight(Heuristic):
     def start(self, observations: np.ndarray) -> None:
         layout, batch = self.layout.built_in, self.played_batch()
         self._demand, self._snr, self._idle_value = Demand(layout), Filter(0.2), Filter(self.idle_smoothing)
-        self._trials = [_trial_of(network) for network in self.networks]
+        self._trials = [trial_of(network) for network in self.networks]
         self._silence = getattr(batch.scenario.parts().get("interruption"), "steps", 0)
         self._rules = Weighing(
             levels=profiles_of(batch).levels,

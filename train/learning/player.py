@@ -16,9 +16,9 @@ from policies.trained.inputs import Inputs, Rows
 from train.learning.multipliers import Multipliers
 from train.learning.ppo import Agent, Samples, advantages
 from train.learning.recipe import Recipe, values_every_action, with_preset
-from train.learning.values import step_with_values
+from train.learning.values import model_of_queues, step_with_values
 
-STRIDE = 3  # With full buffers values cost more than steps, so one user in this many is valued in each step.
+STRIDE = 3  # Values cost more than steps, so where each user's are found apart, one user in this many is valued.
 _READS = ("observations", "reward")
 
 
@@ -35,10 +35,8 @@ class Player:
         if self.multipliers.logarithms:
             self.batch = BatchEnv(self.batch.n_envs, self.multipliers.applied(), threads=1, reads=_READS)
         self.batch.max_cycles = self.recipe.episode_steps
-        info, self._step, self._queues = self.batch.reset(seed)[1], 0, None
-        if self.valued and self.scenario.agents == "users" and self.scenario.traffic is not None:
-            self._queues = LookAhead(self.batch.flat_view())
-            self._queues.start(self.batch.observations)
+        info, self._step = self.batch.reset(seed)[1], 0
+        self._queues = model_of_queues(self.batch) if self.valued else None
         if self.multipliers.logarithms:
             self._recorder = (Recorder if self.scenario.agents == "users" else ApRecorder)(self.batch, info, False)
 
@@ -72,7 +70,8 @@ class Player:
             log_probs = agent.log_probs(rows, mask)
             actions = (log_probs - torch.empty_like(log_probs).exponential_().log()).argmax(-1)
             if self.valued:
-                stride = min(STRIDE, batch.n_agents) if self.scenario.agents == "users" and not self._queues else 1
+                all_at_once = self.scenario.agents == "aps" or isinstance(self._queues, LookAhead)
+                stride = 1 if all_at_once else min(STRIDE, batch.n_agents)
                 agents = slice(self._step % stride, None, stride)
                 worth, info = step_with_values(batch, actions.numpy(), np.arange(batch.n_agents)[agents], self._queues)
                 rows, mask, log_probs = rows[:, agents], mask[:, agents], log_probs[:, agents]

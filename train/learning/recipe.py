@@ -28,7 +28,7 @@ def values_every_action(scenario: Scenario) -> bool:
     """Whether the simulator can tell what each action of an agent would have added to this scenario's reward."""
     if scenario.agents == "aps":
         return str(scenario.reward).endswith("difference")
-    has_model = scenario.traffic is None or (link_of(scenario).aps_send and scenario.reward == "team-delay")
+    has_model = scenario.traffic is None or scenario.reward == "team-delay"
     return scenario.team_reward and has_model and scenario.link_failure is None
 
 
@@ -75,9 +75,9 @@ class Recipe:
         if main.agents == "aps":
             defaults |= _FOR_APS
         defaults["episode_steps"] = min(defaults["episode_steps"], *(each.max_cycles for each in scenarios))
-        if main.constraint:
+        if limited := [each.max_cycles for each in scenarios if each.constraint]:
             defaults["users_per_round"] = defaults.get("users_per_round", cls.users_per_round) // 2
-            defaults["episode_steps"] = main.max_cycles
+            defaults["episode_steps"] = max(limited)
         return cls(**defaults | given)
 
     def __post_init__(self) -> None:

@@ -9,9 +9,11 @@ from jaspa_env.engine.batch import Info
 from jaspa_env.engine.credit import utility_of, values_of
 from jaspa_env.engine.ranked_view import flat_actions
 from jaspa_env.kernels.vectors.efficiency import RateCurve, make_curve
+from jaspa_env.links import link_of
 from jaspa_env.model.rate_models import RateModel
 from policies.central.look_ahead import LookAhead
 from policies.central.profiles import FLOOR
+from train.learning.uplink_queues import UplinkQueues
 
 # A value counts linearly up to about this, and by its logarithm beyond. Otherwise the obvious moves of the first steps
 # would drown the close calls that decide the objective.
@@ -19,7 +21,7 @@ SMALL_VALUE = 0.2
 OTHER_STEPS = 20.0  # For geomean_throughput, a user's utility is log(rate + OTHER_STEPS * its mean rate so far).
 STAY_STEPS = 10.0  # A handover must make up for its interruption within this many steps.
 SMALL_SAVING = 0.5  # as SMALL_VALUE, in steps of a file's waiting
-AP_SCALE = 10.0  # It makes the APs' rewards about as large as the users' values.
+AP_SCALE, BURST_SCALE = 10.0, 12.0  # They make the APs' rewards, and the uplink's bursts, as large as the other values.
 ROUGH = {"tolerance": 1e-3, "max_sweeps": 20}  # water-filling that is good enough to rank actions
 
 
@@ -42,12 +44,23 @@ def listed_actions(batch: BatchEnv) -> np.ndarray:
     )
 
 
+def model_of_queues(batch: BatchEnv) -> LookAhead | UplinkQueues | None:
+    """For an episode that has just begun, if its agents are users with traffic."""
+    if batch.scenario.agents == "aps" or batch.scenario.traffic is None:
+        return None
+    if not link_of(batch.scenario).aps_send:
+        return UplinkQueues(batch)
+    model = LookAhead(batch.flat_view())
+    model.start(batch.observations)
+    return model
+
+
 def step_with_values(
-    batch: BatchEnv, actions: np.ndarray, agents: np.ndarray, queues: LookAhead | None = None
+    batch: BatchEnv, actions: np.ndarray, agents: np.ndarray, queues: LookAhead | UplinkQueues | None = None
 ) -> tuple[np.ndarray, Info]:
     """Play a step. Returns the values (E, U, A) of the actions that the agents (U,) had, and the step's info.
 
-    Under traffic they are the waiting that each AP would save, by the model of `queues`.
+    Under traffic they come from `queues`, the episode's `model_of_queues`.
     """
     scenario = batch.scenario
     if scenario.agents == "aps":
@@ -55,11 +68,17 @@ def step_with_values(
         values = batch.turn.action_rewards()[:, agents]  # type: ignore[union-attr]
         return AP_SCALE * (values - values.mean(-1, keepdims=True)), info
 
-    if queues is not None:
-        saved = queues.savings(listed_actions(batch))[:, agents]
-        return np.arcsinh(saved / SMALL_SAVING), batch.step(actions)[-1]
-
     listed, held, home = listed_actions(batch)[:, agents], batch.actions[:, agents, None], batch.association[:, agents]
+    aps = batch.layout.flat.split_action(listed)[1]
+    moves = aps != home[..., None]
+    charged = np.where(moves, scenario.switch_cost / scenario.typical_rate, 0)
+    if isinstance(queues, LookAhead):
+        saved = queues.savings(listed_actions(batch))[:, agents]
+        return np.arcsinh((saved - charged) / SMALL_SAVING), batch.step(actions)[-1]
+    if queues is not None:
+        info = batch.step(actions)[-1]
+        return BURST_SCALE * np.arcsinh(queues.values(agents, aps[..., : batch.listed_aps.shape[-1]], home) - charged), info
+
     other_steps = OTHER_STEPS if scenario.objective.of_mean_throughputs else 0.0
     now = batch.now  # The first steps say little of a user's mean, so it starts with one step at a typical rate.
     mean = (np.nan_to_num(now.mean_throughput) * now.t + scenario.typical_rate) / (now.t + 1)
@@ -70,8 +89,6 @@ def step_with_values(
     if other_steps:  # One user without any rate makes that objective 0.
         utility = utility._replace(fair_floor=FLOOR * utility.fair_floor, curve=_with_slope(scenario.efficiency))
     values = (1 + other_steps) * values_of(batch, utility, np.broadcast_to(agents, home.shape), listed, banked)
-    values -= np.take_along_axis(values, held, -1)
-    silence = getattr(scenario.parts().get("interruption"), "steps", 0)
-    moves = batch.layout.flat.split_action(listed)[1] != home[..., None]
-    values[moves] -= silence / STAY_STEPS + scenario.switch_cost / scenario.typical_rate
+    values -= np.take_along_axis(values, held, -1) + charged
+    values[moves] -= getattr(scenario.parts().get("interruption"), "steps", 0) / STAY_STEPS
     return np.arcsinh(values / SMALL_VALUE), info

@@ -7,7 +7,7 @@ import pytest
 
 import policies
 from jaspa_env import BatchEnv
-from policies.central.max_weight import _trial_of
+from policies.central.max_weight import trial_of
 
 STEADY = {"type": "on-off", "rate": 12.0, "mean_on": 1e12, "mean_off": 1}  # Every step brings the same bits.
 SMALL = {"n_users": 4, "n_aps": 3, "n_channels": 12, "traffic": STEADY, "stream": "validation"}
@@ -58,4 +58,4 @@ def test_max_weight_has_less_delay_than_backlog_and_than_greedy():
 def test_aps_that_share_frequencies_through_others_are_one_group():
     batch = BatchEnv(1, n_users=2, n_aps=4, n_channels=8, channel_frequency=[0, 1, 7, 8, 2, 3, 1, 2])
     batch.reset(seed=0)
-    assert _trial_of(batch.network()).group.tolist() == [0, 1, 0, 0]
+    assert trial_of(batch.network()).group.tolist() == [0, 1, 0, 0]
