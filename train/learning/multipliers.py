@@ -13,6 +13,7 @@ from policies.evaluation.shortfall import limit_gaps
 # What a gap of 1 adds to a multiplier's logarithm, or takes off it. A policy that misses a limit is of no use, so the
 # rise is the quicker. The floor keeps an easy load from teaching a shared policy what breaks the limit at another.
 RISE, FALL, LOWEST, LARGEST = 4.0, 1.0, -1.0, 2.5
+FIRST = {"ping_pong_cost": -0.75}
 
 
 def costs_of(limit: Limit, scenario: Scenario) -> tuple[str, ...]:
@@ -28,9 +29,7 @@ def costs_of(limit: Limit, scenario: Scenario) -> tuple[str, ...]:
 class Multipliers:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self._costs = scenario, [costs_of(limit, scenario) for limit in limits_of(scenario.constraint)]
-        self.logarithms = {key: 0.0 for costs in self._costs for key in costs}
-        if "ping_pong_cost" in self.logarithms:  # At the full cost, the first policy learns never to hand over.
-            self.logarithms["ping_pong_cost"] = -0.75
+        self.logarithms = {key: FIRST.get(key, 0.0) for costs in self._costs for key in costs}
 
     def applied(self) -> Scenario:
         """A cost that the scenario does not have starts at a tenth of a typical rate."""
@@ -43,4 +42,4 @@ class Multipliers:
         gaps = limit_gaps(self.scenario, played)
         for key, value in self.logarithms.items():
             gap = max(gap for gap, costs in zip(gaps, self._costs, strict=True) if key in costs)
-            self.logarithms[key] = min(max(value + (RISE if gap > 0 else FALL) * gap, LOWEST), LARGEST)
+            self.logarithms[key] = min(max(value + (RISE if gap > 0 else FALL) * gap, FIRST.get(key, 0.0) + LOWEST), LARGEST)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from jaspa_env import Scenario
+from jaspa_env import Layout, Scenario
 from jaspa_env.errors import check_integer, check_number
 from jaspa_env.links import link_of
 from jaspa_env.scenario.preset import PRESET_SETTINGS
@@ -16,8 +16,11 @@ from jaspa_env.support.user_code import function_name
 POLICY, CHECKPOINT, CURVE, TENSORBOARD = "policy.npz", "checkpoint.npz", "curve.csv", "tensorboard"  # in a run's folder
 
 # A sample that tells the reward of one action is worth less than one that tells the values of all, and costs less.
-FROM_REWARDS: dict[str, Any] = {"samples": 5_000_000, "entropy": 0.02, "learning_rate": 3e-3, "users_per_round": 720}
-_FOR_APS: dict[str, Any] = {"samples": 10_000_000, "entropy": 0.1, "users_per_round": 800, "episode_steps": 400}
+FROM_REWARDS: dict[str, Any] = {"samples": 10_000_000, "entropy": 0.02, "learning_rate": 3e-3, "users_per_round": 720}
+_FOR_APS: dict[str, Any] = {"samples": 20_000_000, "entropy": 0.1, "users_per_round": 800, "episode_steps": 400}
+# Where only each step's rates count, users soon settle, and later steps teach little.
+_FOR_RATES: dict[str, Any] = {"users_per_round": 640, "episode_steps": 20}
+SECONDS = 70  # By default, a run has no more samples than `_sample_seconds` allows in this time.
 
 
 def reward_name(scenario: Scenario) -> str:
@@ -43,14 +46,28 @@ def with_preset(scenario: Scenario) -> Scenario:
     replaced = scenario.team_reward and not values_every_action(scenario)
     if not replaced or "reward" not in scenario.replace(preset="learning").from_preset:
         kept["reward"] = scenario.reward
+    if values_every_action(scenario) and scenario.agents == "users" and scenario.traffic is None:
+        if link_of(scenario).aps_sleep(scenario):  # A user may rest at a far AP, so that its own falls silent.
+            kept.setdefault("top", 12)
     return scenario.replace(preset="learning", **kept)
+
+
+def _sample_seconds(scenario: Scenario) -> float:
+    """Roughly the CPU time of a sample, fitted to measurements. It reads no clock, so that the seed fixes a run.
+
+    The network scores each action. To value one, the simulator solves again for the users on its band.
+    """
+    layout = Layout.of(scenario)
+    on_band = scenario.n_users / scenario.reuse if scenario.reuse else 3 * scenario.n_users / scenario.n_aps
+    solved = on_band * scenario.n_channels / scenario.n_aps
+    return (3 + layout.n_actions * (0.55 + 0.005 * solved)) * (0.4e-6 if scenario.agents == "aps" else 1e-6)
 
 
 @dataclass(frozen=True)
 class Recipe:
     """With the scenarios, this fixes a run. A sample is one user in one step, also where the agents are APs."""
 
-    samples: int = 2_000_000
+    samples: int = 5_000_000
     seed: int = 0
     width: int = 32  # of the hidden layers
     users_per_round: int = 250  # A round plays one episode in enough networks to hold this many users.
@@ -68,12 +85,18 @@ class Recipe:
         A constraint's limits are on whole episodes. Fewer networks then play at once, so that there are more rounds.
         """
         main, trained = scenarios[0], [*map(with_preset, scenarios)]
-        defaults: dict[str, Any] = {"episode_steps": cls.episode_steps}
+        defaults: dict[str, Any] = {"samples": cls.samples, "episode_steps": cls.episode_steps}
         if not all(map(values_every_action, trained)):
             defaults |= FROM_REWARDS | {"discount": trained[0].discount}
             defaults["episode_steps"] = max(cls.episode_steps, trained[0].max_cycles)  # Queues take time to build up.
+        elif any(each.traffic is not None for each in scenarios):
+            defaults["episode_steps"] *= 1 if link_of(main).aps_send else 2
+        elif not any(each.objective.of_mean_throughputs for each in scenarios):
+            defaults |= _FOR_RATES
         if main.agents == "aps":
             defaults |= _FOR_APS
+        affordable = SECONDS * len(trained) / sum(map(_sample_seconds, trained))
+        defaults["samples"] = min(defaults["samples"], max(int(round(affordable, -5)), 100_000))
         defaults["episode_steps"] = min(defaults["episode_steps"], *(each.max_cycles for each in scenarios))
         if limited := [each.max_cycles for each in scenarios if each.constraint]:
             defaults["users_per_round"] = defaults.get("users_per_round", cls.users_per_round) // 2

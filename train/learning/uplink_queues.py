@@ -16,11 +16,12 @@ from policies.central.weighing import Schedule, Weighing, weigh_actions
 EXPONENT = 0.5  # A user's weight is its bits to this power, and at least 1.
 SOFTNESS = 0.2  # the width of the corner where a rate meets the need
 HORIZON = 4.0  # the steps for which a handover pays off
-MARGIN, IDLE_MARGIN = 2.0, 0.7  # what it must gain, for a user with bits and without
+MARGIN, IDLE_MARGIN = 1.3, 0.65  # what it must gain, for a user with bits and without
+QUEUE_MARGIN = 0.15  # more for each queued burst. Under overload, users would otherwise keep moving in herds.
 IDLE_LEVELS = 0.1  # The level of a user without bits matters only if some arrive.
 # The weight of a user's own bits, and its bonus for each dB of path gain and of power. Where APs schedule, a weak link
 # also takes its cell's time in later steps, which one step does not show.
-NON_ORTHOGONAL, SCHEDULED = (1.0, 0.02, 0.0), (0.72, 0.04, 0.025)
+NON_ORTHOGONAL, SCHEDULED = (1.0, 0.02, 0.0), (0.73, 0.04, 0.022)
 
 
 def _decibels(values: np.ndarray) -> np.ndarray:
@@ -34,6 +35,7 @@ class UplinkQueues:
         self.batch, scenario = batch, batch.scenario
         self._trials = [trial_of(batch.network(member)) for member in range(batch.n_envs)]
         self._arrived = np.zeros(2)  # the bits so far, and the times that any arrived for a user
+        self._burst = scenario.typical_rate * scenario.step_seconds  # until the first
         self._rules = Weighing(
             levels=profiles_of(batch).levels,
             unit=0.0,
@@ -54,12 +56,11 @@ class UplinkQueues:
         """
         batch, now, profiles = self.batch, self.batch.now, profiles_of(self.batch)
         self._arrived += now.arrived.sum(), (now.arrived > 0).sum()
-        seconds = batch.scenario.step_seconds
-        burst = self._arrived[0] / self._arrived[1] if self._arrived[1] else batch.layout.rate_scale * seconds
+        burst = self._burst = self._arrived[0] / self._arrived[1] if self._arrived[1] else self._burst
         had, ap, level = (now.queue + now.delivered) / burst, now.association.copy(), now.level.copy()
         sending = (had > 0) & np.take_along_axis(profiles.usable, ap[..., None], -1)[..., 0]
         weight, need = np.maximum(had, 1) ** EXPONENT, np.where(had > 0, had, 1)
-        rules = self._rules._replace(unit=batch.layout.channel_bandwidth * seconds / burst)
+        rules = self._rules._replace(unit=batch.layout.channel_bandwidth * batch.scenario.step_seconds / burst)
         added = np.empty((*aps.shape[:2], len(rules.levels), aps.shape[2]))
         for e, trial in enumerate(self._trials):
             plan = Schedule(level[e], sending[e], weight[e], need[e], np.zeros((0, 0, 0)), profiles.share[e])
@@ -73,9 +74,10 @@ class UplinkQueues:
         own, gain_bonus, power_bonus = SCHEDULED if rules.scheduled else NON_ORTHOGONAL
         added = self.added_bits(users, aps, own) + power_bonus * np.maximum(_decibels(rules.levels), -60)[:, None]
         best, away = added.max(2), aps != home[..., None]
-        busy, stays = (now.queue + now.delivered > 0)[:, users, None], away.argmin(-1)[..., None]
+        had = (now.queue + now.delivered)[:, users, None] / self._burst
+        busy, stays = had > 0, away.argmin(-1)[..., None]
         worth = best + gain_bonus * _decibels(np.take_along_axis(now.path_gain[:, users], aps, -1))
         lost = rules.silence * np.maximum(np.take_along_axis(best, stays, -1), 0)
-        moves = HORIZON * (worth - np.take_along_axis(worth, stays, -1)) - np.where(busy, MARGIN + lost, IDLE_MARGIN)
+        moves = HORIZON * (worth - np.take_along_axis(worth, stays, -1)) - np.where(busy, MARGIN + QUEUE_MARGIN * had + lost, IDLE_MARGIN)
         levels = np.where(busy, 1, IDLE_LEVELS)[..., None] * (added - best[:, :, None])
         return (np.where(away, moves, 0)[:, :, None] + levels).reshape(*home.shape, -1)
