@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from jaspa_env import Scenario
 from jaspa_env.scenario.ap_settings import service_rate
@@ -10,10 +11,23 @@ from jaspa_env.scenario.constraint import Limit, limits_of
 from policies.evaluation.metrics import Played
 from policies.evaluation.shortfall import limit_gaps
 
-# What a gap of 1 adds to a multiplier's logarithm, or takes off it. A policy that misses a limit is of no use, so the
-# rise is the quicker. The floor keeps an easy load from teaching a shared policy what breaks the limit at another.
-RISE, FALL, LOWEST, LARGEST = 4.0, 1.0, -1.0, 2.5
-FIRST = {"ping_pong_cost": -0.75}
+
+class Rule(NamedTuple):
+    """How the logarithm of a multiplier moves."""
+
+    first: float = 0.0
+    lowest: float = -1.0  # It keeps an easy load from teaching a shared policy what breaks the limit at another.
+    rise: float = 4.0  # for a gap of 1. A policy that misses a limit is of no use, so this is more than FALL.
+
+
+FALL, LARGEST = 1.0, 2.5
+RULES = {
+    # At the preset's full costs, the first policy learns to hand over too seldom, or never.
+    "ping_pong_cost": Rule(-1.1, -1.5),
+    "failure_cost": Rule(-1.5, -2.0),
+    "weak_link_cost": Rule(-1.5, -2.0),
+    "harm_weight": Rule(0.0, -1.5, 1.5),  # A few networks' percentile is noisy, and a quick rise would waste energy.
+}
 
 
 def costs_of(limit: Limit, scenario: Scenario) -> tuple[str, ...]:
@@ -29,7 +43,7 @@ def costs_of(limit: Limit, scenario: Scenario) -> tuple[str, ...]:
 class Multipliers:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self._costs = scenario, [costs_of(limit, scenario) for limit in limits_of(scenario.constraint)]
-        self.logarithms = {key: FIRST.get(key, 0.0) for costs in self._costs for key in costs}
+        self.logarithms = {key: RULES.get(key, Rule()).first for costs in self._costs for key in costs}
 
     def applied(self) -> Scenario:
         """A cost that the scenario does not have starts at a tenth of a typical rate."""
@@ -42,4 +56,5 @@ class Multipliers:
         gaps = limit_gaps(self.scenario, played)
         for key, value in self.logarithms.items():
             gap = max(gap for gap, costs in zip(gaps, self._costs, strict=True) if key in costs)
-            self.logarithms[key] = min(max(value + (RISE if gap > 0 else FALL) * gap, FIRST.get(key, 0.0) + LOWEST), LARGEST)
+            rule = RULES.get(key, Rule())
+            self.logarithms[key] = min(max(value + (rule.rise if gap > 0 else FALL) * gap, rule.lowest), LARGEST)

@@ -94,7 +94,7 @@ class Recipe:
         elif not any(each.objective.of_mean_throughputs for each in scenarios):
             defaults |= _FOR_RATES
         if main.agents == "aps":
-            defaults |= _FOR_APS
+            defaults |= _FOR_APS | ({} if main.traffic is None else {"entropy": 0.03})
         affordable = SECONDS * len(trained) / sum(map(_sample_seconds, trained))
         defaults["samples"] = min(defaults["samples"], max(int(round(affordable, -5)), 100_000))
         defaults["episode_steps"] = min(defaults["episode_steps"], *(each.max_cycles for each in scenarios))
