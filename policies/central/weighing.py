@@ -214,22 +214,17 @@ def search(
 
 @kernel
 def weigh_actions(
-    trial: Trial, plan: Schedule, rules: Weighing, users: np.ndarray, aps: np.ndarray, own: float, added: np.ndarray
+    trial: Trial, plan: Schedule, rules: Weighing, users: np.ndarray, aps: np.ndarray, added: np.ndarray
 ) -> None:
-    """added (U, L, C): what each of `users` alone would add to the weighted bits, at each level and its `aps` (U, C).
-
-    Its own bits count `own` times.
-    """
+    """added (U, L, C): what each of `users` would add to the weighted bits, at each level and its `aps` (U, C)."""
     for group in range(len(trial.value)):
         _update_group(trial, plan, rules, group)
     for u in range(len(users)):
         i = users[u]
-        home, weight = trial.group[trial.ap[i]], plan.weight[i]
+        home = trial.group[trial.ap[i]]
         without = _try(trial, plan, rules, home, i, int64(NOWHERE), int64(0)) if plan.sending[i] else trial.value[home]
-        plan.weight[i] = own * weight
         for c in range(aps.shape[1]):
             group = trial.group[aps[u, c]]
             for level in range(len(rules.levels)):
                 value = _try(trial, plan, rules, group, i, aps[u, c], level)
                 added[u, level, c] = value - (without if group == home else trial.value[group])
-        plan.weight[i] = weight

@@ -16,9 +16,11 @@ from policies.trained.inputs import Inputs, Rows
 from train.learning.multipliers import Multipliers
 from train.learning.ppo import Agent, Samples, advantages
 from train.learning.recipe import Recipe, values_every_action, with_preset
+from train.learning.uplink_queues import UplinkQueues
 from train.learning.values import model_of_queues, step_with_values
 
 STRIDE = 3  # Values cost more than steps, so where each user's are found apart, one user in this many is valued.
+STORM_STEPS = 60  # Under uplink traffic some networks start with random actions, so that the policy meets overload.
 _READS = ("observations", "reward")
 
 
@@ -69,6 +71,8 @@ class Player:
             rows, mask = self.observe()
             log_probs = agent.log_probs(rows, mask)
             actions = (log_probs - torch.empty_like(log_probs).exponential_().log()).argmax(-1)
+            if isinstance(self._queues, UplinkQueues) and self._step < STORM_STEPS and not self.multipliers.logarithms:
+                actions[1::3] = (torch.rand_like(log_probs) * mask).argmax(-1)[1::3]
             if self.valued:
                 all_at_once = self.scenario.agents == "aps" or isinstance(self._queues, LookAhead)
                 stride = 1 if all_at_once else min(STRIDE, batch.n_agents)

@@ -27,10 +27,17 @@ def reward_name(scenario: Scenario) -> str:
     return scenario.reward if isinstance(scenario.reward, str) else function_name(scenario.reward)
 
 
+def _queues_in_scheduled_uplink(scenario: Scenario) -> bool:
+    link = link_of(scenario)
+    return scenario.agents == "users" and scenario.traffic is not None and link.scheduled and not link.aps_send
+
+
 def values_every_action(scenario: Scenario) -> bool:
     """Whether the simulator can tell what each action of an agent would have added to this scenario's reward."""
     if scenario.agents == "aps":
         return str(scenario.reward).endswith("difference")
+    if _queues_in_scheduled_uplink(scenario):  # There, the values of `max-weight` taught worse than the reward.
+        return False
     has_model = scenario.traffic is None or scenario.reward == "team-delay"
     return scenario.team_reward and has_model and scenario.link_failure is None
 
@@ -46,6 +53,9 @@ def with_preset(scenario: Scenario) -> Scenario:
     replaced = scenario.team_reward and not values_every_action(scenario)
     if not replaced or "reward" not in scenario.replace(preset="learning").from_preset:
         kept["reward"] = scenario.reward
+    elif _queues_in_scheduled_uplink(scenario) and scenario.interruption is not None:
+        # With the preset's own figures, the scoring network meets overload with a storm of handovers.
+        kept = {"harm_weight": 1.7, "switch_cost": 0.3 * scenario.typical_rate} | kept
     if values_every_action(scenario) and scenario.agents == "users" and scenario.traffic is None:
         if link_of(scenario).aps_sleep(scenario):  # A user may rest at a far AP, so that its own falls silent.
             kept.setdefault("top", 12)
@@ -82,7 +92,7 @@ class Recipe:
     def of(cls, scenarios: Sequence[Scenario], **given: Any) -> Recipe:
         """The defaults for these scenarios, unless a setting is given.
 
-        A constraint's limits are on whole episodes. Fewer networks then play at once, so that there are more rounds.
+        A constraint's limits are on whole episodes. With long episodes fewer networks play, so there are more rounds.
         """
         main, trained = scenarios[0], [*map(with_preset, scenarios)]
         defaults: dict[str, Any] = {"samples": cls.samples, "episode_steps": cls.episode_steps}
@@ -98,6 +108,8 @@ class Recipe:
         affordable = SECONDS * len(trained) / sum(map(_sample_seconds, trained))
         defaults["samples"] = min(defaults["samples"], max(int(round(affordable, -5)), 100_000))
         defaults["episode_steps"] = min(defaults["episode_steps"], *(each.max_cycles for each in scenarios))
+        if _queues_in_scheduled_uplink(main):
+            defaults["users_per_round"] //= 2
         if limited := [each.max_cycles for each in scenarios if each.constraint]:
             defaults["users_per_round"] = defaults.get("users_per_round", cls.users_per_round) // 2
             defaults["episode_steps"] = max(limited)

@@ -14,7 +14,6 @@ from torch.nn.functional import pad
 from torch.utils.tensorboard import SummaryWriter
 
 from jaspa_env import Scenario, __version__
-from jaspa_env.links import link_of
 from policies.evaluation.folder import Folder
 from policies.scoring import MASKED, ScoringNetwork
 from policies.trained.game import game_of, native_rule
@@ -125,8 +124,6 @@ class Trainer:
             inputs = self.inputs if as_in_training else replace(inputs, temperature=2, half_life=30)
         elif not self.valued and main.traffic is not None:  # Under overload, users that do not draw move in herds.
             inputs = self.inputs
-        elif main.traffic is not None and link_of(main).scheduled and not link_of(main).aps_send:
-            inputs = replace(inputs, temperature=0.5)
         games = tuple(game_of(player.batch.layout) for player in self.players)
         return Trained(self.agent.actor.weights(), native_rule(games[0]), record, inputs, games=games)
 

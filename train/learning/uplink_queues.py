@@ -1,4 +1,4 @@
-"""The values of actions under traffic in the uplink, by the model of `max-weight`.
+"""The values of actions under traffic in the non-orthogonal uplink, by the model of `max-weight`.
 
 They are in bursts. A burst is the mean of what arrives for a user in a step in which anything does.
 """
@@ -9,23 +9,17 @@ import numpy as np
 
 from jaspa_env import BatchEnv
 from jaspa_env.engine.credit import profiles_of
-from jaspa_env.links import link_of
 from policies.central.max_weight import trial_of
 from policies.central.weighing import Schedule, Weighing, weigh_actions
 
 EXPONENT = 0.5  # A user's weight is its bits to this power, and at least 1.
 SOFTNESS = 0.2  # the width of the corner where a rate meets the need
 HORIZON = 4.0  # the steps for which a handover pays off
-MARGIN, IDLE_MARGIN = 1.3, 0.65  # what it must gain, for a user with bits and without
+MARGIN, IDLE_MARGIN = 1.0, 0.6  # what it must gain, for a user with bits and without
 QUEUE_MARGIN = 0.15  # more for each queued burst. Under overload, users would otherwise keep moving in herds.
+GAIN_BONUS = 0.02  # for each dB of path gain, which outlasts the present interference
+FULL_SILENCE = 3.3  # With fewer steps of interruption, the margins and that bonus shrink.
 IDLE_LEVELS = 0.1  # The level of a user without bits matters only if some arrive.
-# The weight of a user's own bits, and its bonus for each dB of path gain and of power. Where APs schedule, a weak link
-# also takes its cell's time in later steps, which one step does not show.
-NON_ORTHOGONAL, SCHEDULED = (1.0, 0.02, 0.0), (0.73, 0.04, 0.022)
-
-
-def _decibels(values: np.ndarray) -> np.ndarray:
-    return 10 * np.log10(np.maximum(values, 1e-30))
 
 
 class UplinkQueues:
@@ -46,10 +40,10 @@ class UplinkQueues:
             margin=MARGIN,
             interrupts=False,
             passes=1,
-            scheduled=link_of(scenario).scheduled,
+            scheduled=False,
         )
 
-    def added_bits(self, users: np.ndarray, aps: np.ndarray, own: float) -> np.ndarray:
+    def added_bits(self, users: np.ndarray, aps: np.ndarray) -> np.ndarray:
         """(E, U, L, C): the weighted bits that each action would have added to the last step, over the user's weight.
 
         A user that had nothing to send is weighed with one burst. Call it once a step.
@@ -65,19 +59,18 @@ class UplinkQueues:
         for e, trial in enumerate(self._trials):
             plan = Schedule(level[e], sending[e], weight[e], need[e], np.zeros((0, 0, 0)), profiles.share[e])
             trial = trial._replace(game=trial.game._replace(snr=profiles.snr[e]), ap=ap[e])
-            weigh_actions(trial, plan, rules, users, np.ascontiguousarray(aps[e]), own, added[e])
-        return added / (own * weight[:, users, None, None])
+            weigh_actions(trial, plan, rules, users, np.ascontiguousarray(aps[e]), added[e])
+        return added / weight[:, users, None, None]
 
     def values(self, users: np.ndarray, aps: np.ndarray, home: np.ndarray) -> np.ndarray:
         """After a step: (E, U, L * C) for the APs (E, U, C) that the users (U,) had listed, while at `home` (E, U)."""
-        now, rules = self.batch.now, self._rules
-        own, gain_bonus, power_bonus = SCHEDULED if rules.scheduled else NON_ORTHOGONAL
-        added = self.added_bits(users, aps, own) + power_bonus * np.maximum(_decibels(rules.levels), -60)[:, None]
+        added, now, silence = self.added_bits(users, aps), self.batch.now, self._rules.silence
+        had, caution = (now.queue + now.delivered)[:, users, None] / self._burst, min((silence + 0.3) / FULL_SILENCE, 1)
         best, away = added.max(2), aps != home[..., None]
-        had = (now.queue + now.delivered)[:, users, None] / self._burst
-        busy, stays = had > 0, away.argmin(-1)[..., None]
-        worth = best + gain_bonus * _decibels(np.take_along_axis(now.path_gain[:, users], aps, -1))
-        lost = rules.silence * np.maximum(np.take_along_axis(best, stays, -1), 0)
-        moves = HORIZON * (worth - np.take_along_axis(worth, stays, -1)) - np.where(busy, MARGIN + QUEUE_MARGIN * had + lost, IDLE_MARGIN)
-        levels = np.where(busy, 1, IDLE_LEVELS)[..., None] * (added - best[:, :, None])
-        return (np.where(away, moves, 0)[:, :, None] + levels).reshape(*home.shape, -1)
+        gains = np.maximum(np.take_along_axis(now.path_gain[:, users], aps, -1), 1e-30)
+        worth, stays = best + caution * GAIN_BONUS * 10 * np.log10(gains), away.argmin(-1)[..., None]
+        lost = silence * np.maximum(np.take_along_axis(best, stays, -1), 0)
+        margins = np.where(had > 0, caution * (MARGIN + QUEUE_MARGIN * had) + lost, caution * IDLE_MARGIN)
+        moves = np.where(away, HORIZON * (worth - np.take_along_axis(worth, stays, -1)) - margins, 0)
+        levels = np.where(had > 0, 1, IDLE_LEVELS)[..., None] * (added - best[:, :, None])
+        return (moves[:, :, None] + levels).reshape(*home.shape, -1)

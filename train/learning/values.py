@@ -77,7 +77,9 @@ def step_with_values(
         return np.arcsinh((saved - charged) / SMALL_SAVING), batch.step(actions)[-1]
     if queues is not None:
         info = batch.step(actions)[-1]
-        return BURST_SCALE * np.arcsinh(queues.values(agents, aps[..., : batch.listed_aps.shape[-1]], home) - charged), info
+        return BURST_SCALE * np.arcsinh(
+            queues.values(agents, aps[..., : batch.listed_aps.shape[-1]], home) - charged
+        ), info
 
     other_steps = OTHER_STEPS if scenario.objective.of_mean_throughputs else 0.0
     now = batch.now  # The first steps say little of a user's mean, so it starts with one step at a typical rate.
