@@ -11,12 +11,12 @@ from torch import Tensor
 
 from jaspa_env import BatchEnv, Scenario
 from policies.central.look_ahead import LookAhead
+from policies.central.uplink_queues import UplinkQueues
 from policies.evaluation.recorder import ApRecorder, Recorder
 from policies.trained.inputs import Inputs, Rows
 from train.learning.multipliers import Multipliers
 from train.learning.ppo import Agent, Samples, advantages
 from train.learning.recipe import Recipe, values_every_action, with_preset
-from train.learning.uplink_queues import UplinkQueues
 from train.learning.values import model_of_queues, step_with_values
 
 STRIDE = 3  # Values cost more than steps, so where each user's are found apart, one user in this many is valued.

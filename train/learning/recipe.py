@@ -56,9 +56,9 @@ def with_preset(scenario: Scenario) -> Scenario:
     elif _queues_in_scheduled_uplink(scenario) and scenario.interruption is not None:
         # With the preset's own figures, the scoring network meets overload with a storm of handovers.
         kept = {"harm_weight": 1.7, "switch_cost": 0.3 * scenario.typical_rate} | kept
-    if values_every_action(scenario) and scenario.agents == "users" and scenario.traffic is None:
-        if link_of(scenario).aps_sleep(scenario):  # A user may rest at a far AP, so that its own falls silent.
-            kept.setdefault("top", 12)
+    full_buffers = scenario.agents == "users" and scenario.traffic is None
+    if full_buffers and values_every_action(scenario) and link_of(scenario).aps_sleep(scenario):
+        kept.setdefault("top", 12)  # A user may rest at a far AP, so that its own falls silent.
     return scenario.replace(preset="learning", **kept)
 
 
@@ -100,7 +100,7 @@ class Recipe:
             defaults |= FROM_REWARDS | {"discount": trained[0].discount}
             defaults["episode_steps"] = max(cls.episode_steps, trained[0].max_cycles)  # Queues take time to build up.
         elif any(each.traffic is not None for each in scenarios):
-            defaults["episode_steps"] *= 1 if link_of(main).aps_send else 2
+            defaults["episode_steps"] = 100 if link_of(main).aps_send else 200
         elif not any(each.objective.of_mean_throughputs for each in scenarios):
             defaults |= _FOR_RATES
         if main.agents == "aps":

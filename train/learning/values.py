@@ -13,7 +13,7 @@ from jaspa_env.links import link_of
 from jaspa_env.model.rate_models import RateModel
 from policies.central.look_ahead import LookAhead
 from policies.central.profiles import FLOOR
-from train.learning.uplink_queues import UplinkQueues
+from policies.central.uplink_queues import UplinkQueues
 
 # A value counts linearly up to about this, and by its logarithm beyond. Otherwise the obvious moves of the first steps
 # would drown the close calls that decide the objective.

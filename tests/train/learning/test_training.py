@@ -18,6 +18,7 @@ pytest.importorskip("tensorboard", reason="needs the train extra")
 import torch
 
 from train.learning import ppo
+from train.learning.recipe import Recipe
 from train.learning.trainer import Trainer
 
 DATA = Path(__file__).parents[4] / "shared" / "data"
@@ -60,6 +61,17 @@ def test_a_short_run_beats_a_plain_rule(tmp_path, scenario, flags, rival):
     assert run([*line.split(), str(tmp_path)]) == 0
     result = policies.compare({"ours": tmp_path, rival: rival}, scenario, 4, bound=False, tune=False)
     assert result["ours"]["geomean_throughput"] > 1.03 * result[rival]["geomean_throughput"]
+
+
+def test_a_larger_scenario_gets_fewer_samples_unless_they_are_given():
+    sizes = [jaspa_env.load_scenario("office-nr").replace(n_users=users) for users in (30, 120, 480)]
+    small, large, huge = (Recipe.of([each]).samples for each in sizes)
+    assert small > large > huge >= 100_000 and Recipe.of(sizes[-1:], samples=10**7).samples == 10**7
+
+
+def test_a_constraint_of_any_scenario_gets_whole_episodes():
+    scenarios = [*map(jaspa_env.load_scenario, ("hetnet-traffic", "highway"))]
+    assert Recipe.of(scenarios).episode_steps == scenarios[1].max_cycles
 
 
 def test_a_multiplier_brings_the_policy_within_a_limit(tmp_path):

@@ -1,5 +1,7 @@
 """The value of every listed action, against other routes to the same number."""
 
+import copy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,10 +9,11 @@ from numpy.testing import assert_allclose
 import policies
 from jaspa_env import BatchEnv, move_credit
 from jaspa_env.kernels.constants import FAIR_FLOOR
+from policies.central import uplink_queues
 from policies.central.look_ahead import LookAhead
 from policies.central.profiles import FLOOR
 from train.learning import values
-from train.learning.values import SMALL_VALUE, listed_actions, step_with_values
+from train.learning.values import SMALL_VALUE, listed_actions, model_of_queues, step_with_values
 
 
 @pytest.mark.parametrize(("reward", "objective"), [("fair", "fair_rate"), ("sum-rate", "mean_sum_rate")])
@@ -57,3 +60,27 @@ def test_under_downlink_traffic_staying_is_worth_nothing_and_the_weakest_listed_
     queues.start(batch.observations)
     found = step_with_values(batch, held, np.arange(batch.n_users), queues)[0]
     assert not np.take_along_axis(found, held[..., None], -1).any() and (found[..., -1] < 0).mean() > 0.9
+
+
+def test_under_uplink_traffic_an_action_adds_the_bits_that_a_copy_of_the_batch_delivers(monkeypatch):
+    monkeypatch.setattr(uplink_queues, "SOFTNESS", 0.0)
+    steady = {"type": "on-off", "rate": 1e3, "mean_on": 1e12, "mean_off": 1, "buffer_bits": 1e9}  # Weights are equal.
+    batch = BatchEnv(2, n_users=5, n_aps=3, n_channels=12, power_levels_db=(0, -10), traffic=steady)
+    batch.reset(0)
+    queues, held, before = model_of_queues(batch), batch.actions, copy.deepcopy(batch)
+    batch.step(held)
+    found = queues.added_bits(np.array([2]), np.tile(np.arange(3), (2, 1, 1))).reshape(2, 6)
+    steps = [copy.deepcopy(before).step(np.where(np.arange(5) == 2, action, held)) for action in range(6)]
+    delivered = np.transpose([step[-1]["delivered"].sum(1) for step in steps]) / batch.now.arrived.mean()
+    assert_allclose(found - found[:, :1], delivered - delivered[:, :1], atol=0.02 * np.ptp(delivered, axis=1).min())
+
+
+@pytest.mark.parametrize("name", ["office-nr-traffic", "hetnet-traffic"])
+def test_under_traffic_a_switch_cost_lowers_the_value_of_moves_alone(name):
+    found = []
+    for cost in (0, 1e7):
+        batch = BatchEnv(1, name, view="ranked", switch_cost=cost)
+        batch.reset(0)
+        moves = batch.layout.flat.split_action(listed_actions(batch))[1] != batch.association[..., None]
+        found.append(step_with_values(batch, batch.actions, np.arange(batch.n_users), model_of_queues(batch))[0])
+    assert ((found[1] < found[0]) == moves).all()
