@@ -62,6 +62,7 @@ def test_under_downlink_traffic_staying_is_worth_nothing_and_the_weakest_listed_
     assert not np.take_along_axis(found, held[..., None], -1).any() and (found[..., -1] < 0).mean() > 0.9
 
 
+@pytest.mark.filterwarnings("ignore:The users. traffic")
 def test_under_uplink_traffic_an_action_adds_the_bits_that_a_copy_of_the_batch_delivers(monkeypatch):
     monkeypatch.setattr(uplink_queues, "SOFTNESS", 0.0)
     steady = {"type": "on-off", "rate": 1e3, "mean_on": 1e12, "mean_off": 1, "buffer_bits": 1e9}  # Weights are equal.
