@@ -19,7 +19,8 @@ from jaspa_env.kernels.vectors.elementary import asinh, log2
 # The rows of `Scratch.relief`: the bit/s/Hz that one victim would gain if each other user, alone, fell silent; and
 # each user's cost to all victims so far.
 RELIEF, COST = range(2)
-NO_HARM, RATE_LOSS, FAIR_LOSS, HELD_UP, THROUGHPUT_LOSS = range(5)  # the values of `Rules.harm`
+# The values of `Rules.harm`. KEPT_AWAKE is HELD_UP, but the users of a sending AP share the harm that it does.
+NO_HARM, RATE_LOSS, FAIR_LOSS, HELD_UP, THROUGHPUT_LOSS, KEPT_AWAKE = range(6)
 
 
 @inline
@@ -29,10 +30,15 @@ def clear_row(game: Game, row: int) -> None:
 
 
 @inline
+def _counts_queues(game: Game) -> bool:
+    return game.rules.harm in (HELD_UP, KEPT_AWAKE)
+
+
+@inline
 def can_be_harmed(e: int, game: Game, victim: int) -> bool:
     if game.scratch.sending[victim] < 0:
         return False
-    return game.rules.harm != HELD_UP or game.queues.stats[e, QUEUE, victim] > 0.0
+    return not _counts_queues(game) or game.queues.stats[e, QUEUE, victim] > 0.0
 
 
 @inline
@@ -49,7 +55,7 @@ def add_cost(e: int, game: Game, victim: int) -> None:
     if rules.harm == RATE_LOSS:
         for i in range(0, n_users, WIDTH):
             store(relief, COST, i, load(relief, COST, i) + load(relief, RELIEF, i))
-    elif rules.harm != HELD_UP:
+    elif not _counts_queues(game):
         floor = FAIR_FLOOR * rules.rate_scale if rules.harm == FAIR_LOSS else _other_steps(e, game, victim)
         per_bit = rules.bandwidth / (game.state.rates[e, victim] + floor)
         for i in range(0, n_users, WIDTH):

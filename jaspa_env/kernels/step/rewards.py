@@ -10,6 +10,7 @@ from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.kernels.step.difference_rewards import (
     FAIR_LOSS,
     HELD_UP,
+    KEPT_AWAKE,
     NO_HARM,
     RATE_LOSS,
     THROUGHPUT_LOSS,
@@ -86,5 +87,5 @@ REWARDS = {
     "delay": Reward(delay_reward, traffic=True),
     "team-delay": Reward(delay_reward, team=True, traffic=True),
     "delay-difference": Reward(delay_difference_reward, traffic=True, harm=HELD_UP),
-    "drift-difference": Reward(drift_difference_reward, traffic=True, harm=HELD_UP),
+    "drift-difference": Reward(drift_difference_reward, traffic=True, harm=KEPT_AWAKE),
 }

@@ -7,7 +7,7 @@ import numpy as np
 from jaspa_env.kernels.compiler.jit import inline, kernel
 from jaspa_env.kernels.compiler.simd import WIDTH, load, total
 from jaspa_env.kernels.step.cells import cell_of
-from jaspa_env.kernels.step.difference_rewards import COST, RELIEF, add_cost, can_be_harmed, clear_row
+from jaspa_env.kernels.step.difference_rewards import COST, KEPT_AWAKE, RELIEF, add_cost, can_be_harmed, clear_row
 from jaspa_env.kernels.step.queues import QUEUE
 from jaspa_env.kernels.step.state import Game
 from jaspa_env.links.downlink.schedule import MAX_RATE
@@ -32,12 +32,17 @@ def _next_best(e: int, game: Game, senders: np.ndarray, silent: int, k: int) -> 
 def _relieve(e: int, game: Game, victim: int) -> None:
     """A silent user's time goes evenly to the others of its cell that have bits left, or under max-rate to the best
     of them. If it was alone, its AP may fall asleep.
+
+    A user that joins a sending AP keeps it awake for longer, which no single step shows. So under KEPT_AWAKE each of
+    an AP's users answers for an equal part of what its sleep would bring.
     """
     relief, link, scratch = game.scratch.relief, game.link, game.scratch
     if not link.scheduling.always_on:
         for ap in range(len(scratch.changed)):
-            if game.state.load[e, ap] == 1:
-                relief[RELIEF, scratch.senders[scratch.starts[ap]]] = link.asleep[e, 0, ap, victim]
+            count = int(game.state.load[e, ap])
+            if count == 1 or game.rules.harm == KEPT_AWAKE:
+                for user in scratch.senders[scratch.starts[ap] : scratch.starts[ap] + count]:
+                    relief[RELIEF, user] = link.asleep[e, 0, ap, victim] / count
     if not _wants_more(e, game, victim):
         return
     times = used_times(e, game)[0]

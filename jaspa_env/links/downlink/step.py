@@ -21,6 +21,7 @@ from jaspa_env.kernels.compiler.simd import (
 from jaspa_env.kernels.constants import FAIR_FLOOR
 from jaspa_env.kernels.power.shared import FREQUENCY
 from jaspa_env.kernels.step.cells import band_of, cell_of
+from jaspa_env.kernels.step.difference_rewards import KEPT_AWAKE
 from jaspa_env.kernels.step.state import Game
 from jaspa_env.kernels.vectors.efficiency import efficiency
 from jaspa_env.kernels.vectors.elementary import log2
@@ -218,7 +219,7 @@ def price_sleep(e: int, game: Game) -> None:
     for i in range(0, len(game.scratch.sending), WIDTH):
         list_own_links(e, game, i)
         for ap in range(len(game.scratch.changed)):
-            if game.state.load[e, ap] <= 1:
+            if game.state.load[e, ap] <= 1 or game.rules.harm == KEPT_AWAKE:
                 change, sign = change_by_switching(e, game, ap, i), 1.0 if game.state.load[e, ap] else -1.0
                 ratio = maximum(change / (load(game.link.rate[e], 0, i) + floor) + 1.0, 1e-300)
                 store(out[0], ap, i, maximum(change * sign, 0.0))

@@ -107,8 +107,11 @@ def test_difference_rewards(scheduler, idle, reward, value):
         assert_allclose(stepped[1][0], own - (value(without_each(net, ap)) - own).sum(1), atol=1e-8)
 
 
-def relief_under_traffic(net, ap, spent, waiting):
-    """(N, N): what each waiting user gains by the time that user i used, or by the silence of i's AP."""
+def relief_under_traffic(net, ap, spent, waiting, shared):
+    """(N, N): what each waiting user gains by the time that user i used, or by the silence of i's AP.
+
+    If that is `shared`, each of the AP's users answers for an equal part of it, as if they all fell silent.
+    """
     power = twin.flat_power(net, twin.awake(net, ap))
     used, rows = spent / np.maximum(power, 1e-300), []
     mean = power if net.idle == "on" else spent.sum(0)
@@ -116,16 +119,17 @@ def relief_under_traffic(net, ap, spent, waiting):
     for user in range(net.n_users):
         rest = twin.moved(ap, user, -1)
         shares = twin.time_shares(net, np.where(waiting, rest, -1), mean)
-        quieter = twin.efficiency(
-            net.rate_model, twin.quality(net, mean * twin.awake(net, rest)[net.channel_ap]) * power
-        )
-        rows.append((used[user] * shares * bits + used * (quieter - bits)).sum(1) * (rest >= 0))
+        silent = ap == ap[user] if shared else np.arange(net.n_users) == user
+        awake = twin.awake(net, np.where(silent, -1, ap))
+        quieter = twin.efficiency(net.rate_model, twin.quality(net, mean * awake[net.channel_ap]) * power)
+        by_silence = (used * (quieter - bits)).sum(1) * ~silent / silent.sum()
+        rows.append(((used[user] * shares * bits).sum(1) + by_silence) * (rest >= 0))
     return np.array(rows)
 
 
 @any_idle
 @exact_schedulers
-@pytest.mark.parametrize("reward", ["delay-difference", "difference"])
+@pytest.mark.parametrize("reward", ["delay-difference", "drift-difference", "difference"])
 def test_difference_rewards_under_traffic(scheduler, idle, reward):
     costs = 0.0
     for seed in range(6):
@@ -138,13 +142,16 @@ def test_difference_rewards_under_traffic(scheduler, idle, reward):
             _, rewards, *_, info = batch.step(info["ap"])
         queue = info["queue"][0]
         ap = np.where(queue + info["delivered"][0] > 0, twin.served_by(net, info["ap"][0]), -1)
-        relief = relief_under_traffic(net, ap, batch.power[0], queue > 0)
+        relief = relief_under_traffic(net, ap, batch.power[0], queue > 0, reward == "drift-difference")
         if reward == "difference":  # A user whose queue has emptied inherits no time.
             cost = relief.sum(1)
             assert_allclose(info["rate"][0] - rewards[0], cost, rtol=MEAN_POWERS_SETTLE, atol=1e-8)
         else:
             cost = batch.episode.rules.harm_weight * np.minimum(relief, queue) @ np.sqrt(1 + queue / 2)
-            assert_allclose(rewards[0], -np.log1p((queue + cost) / 4) / 2, rtol=MEAN_POWERS_SETTLE, atol=1e-8)
+            expected, sent = -np.log1p((queue + cost) / 4) / 2, info["delivered"][0]
+            if reward == "drift-difference":
+                expected = np.arcsinh((np.sqrt(1 + queue / 2) * (sent - np.minimum(sent + queue, 8)) - cost) / 4)
+            assert_allclose(rewards[0], expected, rtol=MEAN_POWERS_SETTLE, atol=1e-8)
         costs += cost.sum()
     assert costs > 1
 

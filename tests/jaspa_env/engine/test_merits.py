@@ -49,20 +49,26 @@ def test_the_lead_and_its_time_are_those_of_event_a3():
     assert longest > 3
 
 
-def test_an_idle_user_pays_for_the_gap_between_its_action_and_the_best():
-    world = WORLDS["downlink"]
+@pytest.mark.parametrize("name", ["traffic", "downlink"])
+def test_an_idle_user_pays_for_the_gap_between_its_action_and_the_best(name):
+    world = WORLDS[name] | {"n_users": 12}
     charged, free = BatchEnv(2, preset="learning", **world), BatchEnv(2, preset="learning", idle_cost=0, **world)
     rng, charges = np.random.default_rng(0), []
     charged.reset(0), free.reset(0)
     for _ in range(20):
         actions = rng.integers(6, size=(2, 12))
         (_, before, *_, info), after = free.step(actions), charged.step(actions)[1]
-        worth = estimates(free)[1][:, :, 0]
-        best, own = (np.take_along_axis(worth, aps, -1).max(-1) for aps in (free.listed_aps, info["ap"][..., None]))
-        idle = info["queue"] + info["delivered"] == 0
-        assert_allclose(before - after, np.where(idle, 0.3 * np.minimum(best - own, 4), 0), atol=1e-3)
+        spill, worth, _ = estimates(free)
+        if name == "downlink":  # The true SNR, so that a small cell without any signal is worth little.
+            flat = free.flat_view()
+            snr = 1024.0 ** flat.layout.read(flat.observations, "gain")[:, :, None] - 1
+            worth = 10 * np.log10(snr.clip(1e-4)) / 3 - 0.45 * spill
+        best = np.take_along_axis(worth.max(2), free.listed_aps, -1).max(-1)
+        own = worth[*np.indices((2, 12)), free.level, info["ap"]]
+        price = charged.scenario.idle_cost / charged.scenario.typical_rate
+        assert_allclose(before - after, np.where(free.now.backlogged, 0, price * np.minimum(best - own, 4)), atol=2e-3)
         charges += [*(before - after).flat]
-    assert min(charges) == 0 and max(charges) > 1
+    assert min(charges) == 0 and max(charges) > 3.5 * price > 0
 
 
 class HighestMerit(policies.Policy):
