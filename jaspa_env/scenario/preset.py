@@ -59,17 +59,19 @@ def _learning(scenario: Any) -> dict[str, Any]:
     link, reward = link_of(scenario), objective.user_reward
     if scenario.traffic is not None:
         reward, weight, idle_cost = "drift-difference", 5.0, 0.3
-        if link.scheduled and not link.aps_send:
-            # The time that a user takes from its cell counts as harm. With a higher weight, the silence of a handover
-            # pays better than sending, and long queues hand over without end. Such overload takes long to build up.
+        # The time that a user takes from its cell counts as harm. With a higher weight, the silence of a handover
+        # pays better than sending, and long queues hand over without end. Such overload takes long to build up.
+        if link.aps_send:
+            weight, chosen["max_cycles"] = 3.5, 128
+        elif link.scheduled:
             weight, idle_cost, chosen["max_cycles"] = 2.3, 0.15, 512
             if scenario.interruption is not None and not scenario.switch_cost:
                 chosen["switch_cost"] = 0.15 * scenario.typical_rate
         if has_idle_estimates(scenario, "ranked"):  # Most handovers are best made before the bits come.
             chosen["idle_cost"] = idle_cost * scenario.typical_rate
     elif objective.of_mean_throughputs:
-        # With less than 2, a crowd that sends at once drowns out its weakest user, and the geometric mean is then 0.
-        reward, weight = "geomean-difference", 1.0 if link.scheduled else 2.0
+        # With 2 or less, a crowd that sends at once can drown out its weakest user, and the geometric mean is then 0.
+        reward, weight = "geomean-difference", 1.0 if link.scheduled else 2.5
         if scenario.interruption is not None and not scenario.switch_cost:  # A silent user would hand over for nothing.
             chosen["switch_cost"] = 0.05 * scenario.typical_rate
     elif objective.proportional_fair:

@@ -177,7 +177,7 @@ def test_the_preset_keeps_what_is_given_beside_it_and_the_objective():
 
 
 def test_the_preset_weighs_harm_more_for_the_uplinks_mean_throughputs():
-    for name, weight in (("office-nr", 2), ("hall", 1)):
+    for name, weight in (("office-nr", 2.5), ("hall", 1)):
         scenario = jaspa_env.load_scenario(name, preset="learning")
         assert (scenario.replace(objective="fair_rate").harm_weight, scenario.harm_weight) == (1.5, weight)
 

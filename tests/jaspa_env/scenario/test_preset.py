@@ -17,7 +17,7 @@ def test_keywords_override_the_preset_even_at_their_defaults(make):
 
 def test_a_copy_gets_the_preset_of_its_own_kind():
     scenario = load_scenario("office", preset="learning")
-    assert training(scenario) == ("ranked", 4, "geomean-difference", 2, 32)
+    assert training(scenario) == ("ranked", 4, "geomean-difference", 2.5, 32)
     assert training(scenario.replace(traffic="poisson")) == ("ranked", 3, "drift-difference", 5, 64)
     assert training(scenario.replace(preset=None)) == ("flat", 4, "fair", 1, 100)
 
@@ -26,7 +26,7 @@ def test_a_saved_preset_trains_on_short_episodes_and_is_evaluated_on_whole_ones(
     scenario = load_scenario("hetnet-traffic", preset="learning", top=5)
     save_scenario(scenario, tmp_path / "saved.toml")
     for each in (scenario, load_scenario(tmp_path / "saved.toml")):
-        assert (each.preset, *training(each)) == ("learning", "ranked", 5, "drift-difference", 5, 64)
+        assert (each.preset, *training(each)) == ("learning", "ranked", 5, "drift-difference", 3.5, 128)
         assert training(each.for_evaluation()) == ("ranked", 5, "team-delay", 1, 500)
         assert each.replace(max_cycles=9).max_cycles == each.replace(max_cycles=9).for_evaluation().max_cycles == 9
 
