@@ -11,8 +11,6 @@ from jaspa_env.engine.layout import Layout
 from jaspa_env.engine.now import Now, call
 from jaspa_env.engine.ranked_view import by_slot
 from jaspa_env.errors import InputError
-from jaspa_env.kernels.step.merits import SCHEDULED_SPILL
-from jaspa_env.links import link_of
 from jaspa_env.scenario.preset import has_idle_estimates
 from jaspa_env.scenario.scenario import Scenario
 from jaspa_env.support.arrays import check_shape
@@ -30,26 +28,11 @@ def _charges_idle(scenario: Scenario) -> bool:
     return scenario.idle_cost > 0 and has_idle_estimates(scenario, scenario.view)
 
 
-def _range_expansion_gaps(seen: Layout, observations: np.ndarray) -> np.ndarray:
-    """(E, N, T): how far each slot is behind the best, by the mean SNR / 3 dB less the price of the AP's spill.
-
-    `estimated_merit` takes 1 + SNR for the SNR, and so prefers a small cell without any signal to a weak macro cell.
-    """
-    snr = np.maximum(100 ** (seen.read(observations, "mean_gain") + 2) - 1, 1e-4)
-    worth = np.log10(snr) * (10 / 3) - SCHEDULED_SPILL * np.expm1(seen.read(observations, "log_spill") + 1)
-    return np.where(seen.read(observations, "reachable") > 0, worth, -np.inf).max(-1, keepdims=True) - worth
-
-
 def _idle_charge(episode: Episode, observations: np.ndarray) -> np.ndarray:
     """(E, N): `idle_cost` times the gap behind the held action's `estimated_merit`, up to 4. It is 1 out of reach."""
     scenario, users, seen = episode.scenario, episode.users, episode.seen
-    held = seen.read(observations, "held")
-    merit = np.einsum("ena,ena->en", seen.read(observations, "estimated_merit"), held)
-    if link_of(scenario).aps_send:
-        gap = np.einsum("ena,ena->en", _range_expansion_gaps(seen, observations).clip(0, 4), held)
-    else:
-        gap = (2 / merit.clip(2 / 17) - 1) / 4
-    gap = np.where(merit > 0, gap, 1.0)
+    merit = np.einsum("ena,ena->en", seen.read(observations, "estimated_merit"), seen.read(observations, "held"))
+    gap = np.where(merit > 0, (2 / merit.clip(2 / 17) - 1) / 4, 1.0)
     charge = np.where(users.idle & users.present, gap, 0.0) * np.float64(scenario.idle_cost / scenario.typical_rate)
     return np.where(users.present, charge.mean(1, keepdims=True), 0.0) if scenario.team_reward else charge
 

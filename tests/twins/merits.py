@@ -42,5 +42,6 @@ def estimates(batch):
     estimate = own - np.where(levels > 0, price, 0)
     if downlink and layout.traffic:
         decibels = layout.read(flat.observations, "gain")[:, :, None] * 100 * np.log10(2)
-        estimate = np.where(bits > 0, estimate, decibels / 3 - 0.45 * spill)
+        snr = 10 ** (decibels / 10) - 1  # The flat view's gain is of 1 + SNR.
+        estimate = np.where(bits > 0, estimate, 10 * np.log10(snr + 1e-4) / 3 - 0.45 * spill)
     return spill, estimate, own - fair_harm

@@ -60,7 +60,7 @@ def _for_kernels(function: Function, inlined: bool) -> Function:
     """Kernels call the compiled function. Python still calls the plain one."""
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         options: Any = {"forceinline": inlined, "no_cpython_wrapper": True, "pipeline_class": SubroutineCompiler}
-        _CALLEES.append(numba.njit(**options, **_OPTIONS)(function))
+        _CALLEES.append(numba.njit(**options, **_OPTIONS)(function))  # type: ignore[call-overload]
         infer_global(function, _Callee(_CALLEES[-1]))
     return function
 

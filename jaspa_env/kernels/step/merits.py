@@ -132,7 +132,10 @@ def _worth_while_idle(e: int, game: Game, slot: int, i: int, spill: Lanes, other
     """
     stats, decibels = game.queues.stats[e], load_narrow(game.scratch.ranking.slots[slot], MEAN_GAIN, i)
     bits = narrow(where_equal(load(stats, QUEUE, i) + load(stats, ARRIVED, i), 0.0, 0.0, 1.0))
-    return where_equal(bits, 0.0, decibels * (1 / 3) - spill * SCHEDULED_SPILL, otherwise)
+    # The mean gain is of 1 + SNR. With that, a small cell without any signal would beat a weak macro cell.
+    snr = maximum(narrow_exp2(decibels * (math.log2(10.0) / 10)) - 1.0, 0.0)
+    over_floor = log2_1p(snr * 1e4) * (10 * math.log10(2.0))  # dB over an SNR of -40 dB
+    return where_equal(bits, 0.0, over_floor * (1 / 3) - spill * SCHEDULED_SPILL, otherwise)
 
 
 @inline

@@ -59,10 +59,6 @@ def test_an_idle_user_pays_for_the_gap_between_its_action_and_the_best(name):
         actions = rng.integers(6, size=(2, 12))
         (_, before, *_, info), after = free.step(actions), charged.step(actions)[1]
         spill, worth, _ = estimates(free)
-        if name == "downlink":  # The true SNR, so that a small cell without any signal is worth little.
-            flat = free.flat_view()
-            snr = 1024.0 ** flat.layout.read(flat.observations, "gain")[:, :, None] - 1
-            worth = 10 * np.log10(snr.clip(1e-4)) / 3 - 0.45 * spill
         best = np.take_along_axis(worth.max(2), free.listed_aps, -1).max(-1)
         own = worth[*np.indices((2, 12)), free.level, info["ap"]]
         price = charged.scenario.idle_cost / charged.scenario.typical_rate
