@@ -58,7 +58,7 @@ def test_an_idle_user_pays_for_the_gap_between_its_action_and_the_best(name):
     for _ in range(20):
         actions = rng.integers(6, size=(2, 12))
         (_, before, *_, info), after = free.step(actions), charged.step(actions)[1]
-        spill, worth, _ = estimates(free)
+        worth = estimates(free)[1]
         best = np.take_along_axis(worth.max(2), free.listed_aps, -1).max(-1)
         own = worth[*np.indices((2, 12)), free.level, info["ap"]]
         price = charged.scenario.idle_cost / charged.scenario.typical_rate
