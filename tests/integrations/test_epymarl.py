@@ -34,7 +34,7 @@ def test_the_last_info_has_the_figures_of_a_comparison():
 def test_an_id_chooses_the_scenario_and_the_preset():
     plain, preset = (as_epymarl_makes_it(f"MultiAgent-hetnet-traffic{end}").unwrapped for end in ("", "-learning"))
     assert (plain.scenario.name, plain.max_cycles, plain.layout.view) == ("hetnet-traffic", 500, "flat")
-    assert (preset.scenario.base, preset.max_cycles, preset.layout.view) == ("hetnet-traffic", 64, "ranked")
+    assert (preset.scenario.base, preset.max_cycles, preset.layout.view) == ("hetnet-traffic", 128, "ranked")
 
 
 def test_the_default_time_limit_may_not_cut_an_episode():

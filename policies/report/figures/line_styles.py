@@ -58,6 +58,12 @@ BUILT_IN = {
     "learned-traffic": ("#c43d3d", SOLID, "d"),
     "learned-uplink": ("#d55e00", SOLID, "^"),
     "learned-downlink": ("#a04000", SOLID, "v"),
+    "learned-scheduled": ("#d55e00", SOLID, "h"),
+    "learned-scheduled-traffic": ("#c43d3d", SOLID, "<"),
+    "learned-hetnet-traffic": ("#c43d3d", SOLID, ">"),
+    "learned-highway": ("#e8743b", SOLID, "8"),
+    "learned-dense": ("#d55e00", DASHED, "*"),
+    "learned-energy": ("#a04000", DASHED, "H"),
     "best heuristic": ("#b03a8c", DASH_DOT, "s"),  # These three are labels in a suite.
     "best script": ("#b03a8c", DASH_DOT, "o"),
     "central reference": ("#000000", DOTTED, "|"),

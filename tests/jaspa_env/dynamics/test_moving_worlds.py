@@ -155,7 +155,26 @@ def test_a_copy_of_a_moving_world_goes_on_identically(clone):
     assert np.array_equal(ahead, [twin.step(action)[0] for action in actions])
 
 
-@pytest.mark.parametrize("name", USER_POLICIES)
+# These read the preset's view, which depends on the link, the levels and the traffic.
+OWN_SCENARIOS = {
+    "learned-scheduled": "macro-scheduled",
+    "learned-scheduled-traffic": "office-scheduled-traffic",
+    "learned-hetnet-traffic": "hetnet-traffic",
+    "learned-highway": "highway",
+    "learned-dense": "dense",
+    "learned-energy": "hetnet-energy",
+}
+
+
+@pytest.mark.parametrize(("name", "scenario"), OWN_SCENARIOS.items())
+def test_a_policy_of_the_preset_plays_its_scenario_at_another_size_and_not_the_papers_game(name, scenario):
+    brief = {"episodes": 1, "max_cycles": 40, "bound": False, "tune": False}
+    assert policies.compare([name], scenario, n_users=33, **brief).rollouts[name].sum_rate.sum() > 0
+    with pytest.raises(jaspa_env.InputError):
+        policies.compare([name], "paper-8x4", **brief)
+
+
+@pytest.mark.parametrize("name", [name for name in USER_POLICIES if name not in OWN_SCENARIOS])
 @pytest.mark.parametrize("scenario", USER_SCENARIOS)
 def test_every_baseline_runs_on_every_named_scenario(scenario, name):
     size = {"n_users": 60} if scenario.startswith("3gpp") else {}
