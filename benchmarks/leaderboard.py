@@ -43,7 +43,8 @@ KEYS = ("policies", "method", "information", "cpu_minutes")
 HOW_TO_READ = """\
 - A **score** compares a policy with the central reference, which has 1. Higher is always better. The reference is \
 marked \\*, since it sees the whole network and does not compete.
-- Parentheses hold 95% intervals over the networks and the training seeds.
+- Parentheses hold 95% intervals over the networks and the training seeds. \
+An entry with one seed has an interval for those weights alone, and another seed may rank differently.
 - A score is **bold** only if its lead over every other policy is significant, and it surely meets any constraint. \
 A policy that breaks a task's constraint scores 0 on that task.
 - `jaspa` is the algorithm as published, and `jaspa-tuned` has tuned options. Where APs are the agents, both stand for \
