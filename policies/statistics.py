@@ -4,6 +4,7 @@ Networks differ far more than policies do, so two policies are compared on the s
 a policy that gives a percentile bootstrap. With several training seeds, each of which plays every network, a bootstrap
 over so few seeds would be too narrow. There the variance between seeds is added to that between networks, and the
 interval is Student's, with Satterthwaite's degrees of freedom, cut off where the figure's range ends.
+That of a ratio is Fieller's: it holds every r for which the interval of `a - r * b` holds 0.
 """
 
 from __future__ import annotations
@@ -101,15 +102,15 @@ def paired_ratio(values: ArrayLike, reference: ArrayLike, **options: Any) -> Int
     return bootstrap(lambda ours, theirs: ours.mean() / theirs.mean(), values, reference, **options)
 
 
-class _SeedSpread(NamedTuple):
+class SeedSpread(NamedTuple):
     """What the training seeds add to the variance of a mean: `between` less `noise`."""
 
     between: Any  # the variance of the seeds' own means, over their number
-    noise: Any  # the part of it that comes from playing few networks, which the networks' variance already counts
+    noise: Any  # the part of it that the resamples already count, such as that from playing few networks
     seeds: int
 
     @classmethod
-    def of(cls, values: np.ndarray) -> list[_SeedSpread]:
+    def of(cls, values: np.ndarray) -> list[SeedSpread]:
         """From the two-way analysis of variance of (S, E, ...). One seed adds nothing."""
         seeds, episodes = values.shape[:2]
         if seeds < 2 or episodes < 2:
@@ -118,11 +119,11 @@ class _SeedSpread(NamedTuple):
         noise = (residuals**2).sum((0, 1)) / ((seeds - 1) * (episodes - 1) * seeds * episodes)
         return [cls(values.mean(1).var(0, ddof=1) / seeds, noise, seeds)]
 
-    def times(self, factor: float) -> _SeedSpread:
-        return _SeedSpread(self.between * factor**2, self.noise * factor**2, self.seeds)
+    def times(self, factor: float) -> SeedSpread:
+        return SeedSpread(self.between * factor**2, self.noise * factor**2, self.seeds)
 
 
-def _half_width(network_variance: Any, episodes: int, spreads: Sequence[_SeedSpread], confidence: float) -> Any:
+def _half_width(network_variance: Any, episodes: int, spreads: Sequence[SeedSpread], confidence: float) -> Any:
     from scipy.special import stdtrit  # SciPy is slow to import, and most runs have one seed.
 
     variance = network_variance + sum(np.maximum(each.between - each.noise, 0) for each in spreads)
@@ -150,7 +151,7 @@ class Estimate:
     value: float
     resampled: np.ndarray
     episodes: int
-    spreads: Sequence[_SeedSpread] = ()
+    spreads: Sequence[SeedSpread] = ()
     limits: Limits = UNLIMITED
 
     @classmethod
@@ -165,7 +166,7 @@ class Estimate:
         with np.errstate(divide="ignore", invalid="ignore"):
             value = above.sum() / below.sum()
             resampled = _resample(lambda drawn: above[drawn].sum(1) / below[drawn].sum(1), episodes, resamples, seed)
-            spreads = _SeedSpread.of((values - value) * weights / below.mean())
+            spreads = SeedSpread.of((values - value) * weights / below.mean())
         return cls(float(value), resampled, episodes, spreads)
 
     @classmethod
@@ -182,29 +183,55 @@ class Estimate:
         spreads = []
         if seeds > 1:
             own = [statistic(rows[:, None])(once) for rows in sample]
-            spreads.append(_SeedSpread(np.var(own, ddof=1) / seeds, 0.0, seeds))
+            spreads.append(SeedSpread(np.var(own, ddof=1) / seeds, 0.0, seeds))
         return cls(float(pooled(once)[0]), resampled, episodes, spreads)
 
     def within(self, limits: Limits) -> Estimate:
         """The same, with an interval that stays inside the figure's range."""
         return replace(self, limits=limits)
 
-    def _paired(self, other: Estimate, combine: Callable[[Any, Any], Any], slopes: Any, limits: Limits) -> Estimate:
+    def _check_paired(self, other: Estimate) -> None:
         if other.episodes != self.episodes:
             raise InputError(f"Both must hold the same episodes; they hold {self.episodes} and {other.episodes}.")
-        pairs = zip((self, other), slopes, strict=True)
-        spreads = [] if other is self else [each.times(slope) for side, slope in pairs for each in side.spreads]
-        value = float(combine(self.value, other.value))
-        return Estimate(value, combine(self.resampled, other.resampled), self.episodes, spreads, limits)
 
-    def __sub__(self, other: Estimate) -> Estimate:
+    def _less(self, other: Estimate, ours: float = 1.0, theirs: float = 1.0) -> Estimate:
+        """`ours` times this figure, less `theirs` times the other."""
+        spreads = [*(each.times(ours) for each in self.spreads), *(each.times(theirs) for each in other.spreads)]
+        value, resampled = ours * self.value - theirs * other.value, ours * self.resampled - theirs * other.resampled
+        return Estimate(value, resampled, self.episodes, [] if other is self else spreads)
+
+    def difference(self, other: Estimate, confidence: float = 0.95) -> Interval:
+        self._check_paired(other)
         limits = self.limits[0] - other.limits[1], self.limits[1] - other.limits[0]
-        return self._paired(other, np.subtract, (1, 1), limits)
+        return self._less(other).within(limits).interval(confidence)
 
-    def __truediv__(self, other: Estimate) -> Estimate:
-        limits = NOT_NEGATIVE if min(self.limits[0], other.limits[0]) >= 0 else UNLIMITED
+    def ratio(self, other: Estimate, confidence: float = 0.95) -> Interval:
+        """It holds 1 if the difference's holds 0. An end is infinite if the other figure may be 0."""
+        self._check_paired(other)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return self._paired(other, np.divide, np.divide([other.value, self.value], other.value**2), limits)
+            value, resampled = float(np.divide(self.value, other.value)), self.resampled / other.resampled
+        plain = Estimate(value, resampled, self.episodes).interval(confidence)
+        if other is self or np.isnan(plain.low) or not (self.spreads or other.spreads):
+            return plain
+        from scipy.optimize import brentq
+
+        scale = abs(value) or 1.0  # The search is over the angle of r / scale, whose range is finite.
+
+        def excess(angle: float) -> float:
+            gap = self._less(other, math.cos(angle), scale * math.sin(angle))
+            return abs(gap.value) - gap._half_width(confidence)
+
+        def end(limit: float) -> float:
+            inner, outer = math.atan(value / scale), math.atan(limit / scale)
+            if excess(inner) >= 0:  # Nothing varies.
+                return value
+            return limit if excess(outer) <= 0 else scale * math.tan(brentq(excess, inner, outer))
+
+        return Interval(value, *map(end, NOT_NEGATIVE if min(self.limits[0], other.limits[0]) >= 0 else UNLIMITED))
+
+    def _half_width(self, confidence: float) -> float:
+        variance = self.resampled.var() * self.episodes / (self.episodes - 1)
+        return float(_half_width(variance, self.episodes, self.spreads, confidence))
 
     def interval(self, confidence: float = 0.95) -> Interval:
         value, tail = self.value if np.isfinite(self.value) else np.nan, _tail(confidence)
@@ -212,8 +239,7 @@ class Estimate:
             return Interval(value, np.nan, np.nan)
         if not self.spreads:
             return Interval(value, *np.quantile(self.resampled, [tail, 1 - tail]).tolist())
-        variance = self.resampled.var() * self.episodes / (self.episodes - 1)
-        half = float(_half_width(variance, self.episodes, self.spreads, confidence))
+        half = self._half_width(confidence)
         return Interval(value, *np.clip([value - half, value + half], *self.limits).tolist())
 
 
@@ -224,19 +250,19 @@ def pooled_mean(values: ArrayLike, *, confidence: float = 0.95, **options: Any) 
 
 def pooled_difference(values: ArrayLike, reference: ArrayLike, *, confidence: float = 0.95, **options: Any) -> Interval:
     """The difference of two such means on the same episodes. The two policies' seeds count as unrelated."""
-    return (Estimate.of_mean(values, **options) - Estimate.of_mean(reference, **options)).interval(confidence)
+    return Estimate.of_mean(values, **options).difference(Estimate.of_mean(reference, **options), confidence)
 
 
 def pooled_ratio(values: ArrayLike, reference: ArrayLike, *, confidence: float = 0.95, **options: Any) -> Interval:
     """The ratio of two such means on the same episodes."""
-    return (Estimate.of_mean(values, **options) / Estimate.of_mean(reference, **options)).interval(confidence)
+    return Estimate.of_mean(values, **options).ratio(Estimate.of_mean(reference, **options), confidence)
 
 
 def band(curves: np.ndarray, reference: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
     """The mean (X,) of curves (S, E, X), less that of `reference`, and the half-width of a 95% interval at each x."""
-    by_episode, spreads = curves.mean(0), _SeedSpread.of(curves)
+    by_episode, spreads = curves.mean(0), SeedSpread.of(curves)
     if reference is not None:
-        by_episode, spreads = by_episode - reference.mean(0), spreads + _SeedSpread.of(reference)
+        by_episode, spreads = by_episode - reference.mean(0), spreads + SeedSpread.of(reference)
     episodes = len(by_episode)
     if episodes == 1:
         return by_episode[0], np.zeros(by_episode.shape[1])

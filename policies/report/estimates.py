@@ -18,7 +18,7 @@ from policies.report.units import Units
 from policies.statistics import Estimate
 
 FEW_EPISODES = 30  # Below this, a percentile bootstrap is clearly too narrow.
-FEW_SEEDS = 5  # Below this, so is an interval over training seeds.
+FEW_SEEDS = 5  # Below this, an interval over training seeds is very wide, or else too narrow.
 CONVERGED = 0.95  # A reference has converged when this share of its episodes ends at equilibrium.
 EQUILIBRIUM_TABLES = ("convergence", "stop")
 # The figures of a comparison in their order, each with the metric without which it has no meaning.
@@ -49,9 +49,7 @@ def sampling_warnings(outline: Outline) -> list[str]:
     if outline.episodes < FEW_EPISODES:
         warnings.append(f"With fewer than {FEW_EPISODES} episodes the intervals are too narrow.")
     if few := [entry.label for entry in outline.entries if 1 < len(entry.runs) < FEW_SEEDS]:
-        warnings.append(
-            f"With fewer than {FEW_SEEDS} training seeds the intervals of {listing(few)} may be too narrow."
-        )
+        warnings.append(f"With fewer than {FEW_SEEDS} training seeds the intervals of {listing(few)} are unreliable.")
     return warnings
 
 
@@ -102,8 +100,8 @@ class Estimates:
         row["reference"] = self.reference
         for metric in self.compared:
             if metric.key != "mean_reward" or metric in self.lead:  # A reward has no natural zero, and so no ratio.
-                row |= columns_of(f"{metric.stem}_ratio", (ours[metric.key] / theirs[metric.key]).interval())
-            row |= columns_of(f"{metric.stem}_difference", (ours[metric.key] - theirs[metric.key]).interval())
+                row |= columns_of(f"{metric.stem}_ratio", ours[metric.key].ratio(theirs[metric.key]))
+            row |= columns_of(f"{metric.stem}_difference", ours[metric.key].difference(theirs[metric.key]))
         for key, estimate in ours.items():
             row |= columns_of(key, estimate.interval())
         if self.limited:

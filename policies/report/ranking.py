@@ -45,14 +45,14 @@ class Ranking:
         return self.zeros.get(label, 0) >= MOSTLY
 
     def difference(self, label: str, other: str) -> Interval:
-        return (self._estimates[label] - self._estimates[other]).interval()
+        return self._estimates[label].difference(self._estimates[other])
 
     def ratio(self, label: str, other: str) -> Interval | None:
         """None where it would mislead: on zeros, for a negative figure, and for a reward, which has no natural zero."""
         pair = label, other
         if self.metric.key == "mean_reward" or any(self.on_zeros(each) or self.values[each] <= 0 for each in pair):
             return None
-        return (self._estimates[label] / self._estimates[other]).interval()
+        return self._estimates[label].ratio(self._estimates[other])
 
     def differ(self, label: str, other: str) -> bool:
         """Whether the interval of their paired difference excludes 0."""

@@ -8,12 +8,12 @@ Any leading axes are resamples.
 from __future__ import annotations
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from policies.statistics import RESAMPLES
+from policies.statistics import RESAMPLES, SeedSpread
 
 ByTask = Sequence[np.ndarray]
 
@@ -45,6 +45,20 @@ def improvement(scores: ByTask, others: ByTask) -> np.ndarray:
     """The probability that a run beats one of the other policy's, on a task drawn at random. A tie counts half."""
     pairs = zip(scores, others, strict=True)
     return np.mean([(1 + np.sign(a[..., :, None] - b[..., None, :]).mean((-2, -1))) / 2 for a, b in pairs], 0)
+
+
+def seed_spreads(statistic: Callable[[ByTask], np.ndarray], scores: ByTask) -> list[SeedSpread]:
+    """What each task's runs add to the variance of `statistic`, by the jackknife.
+
+    The bootstrap counts only a part of that, and takes it as known. With three runs, it would name false winners.
+    """
+    spreads = []
+    for task, runs in enumerate(scores):
+        if (seeds := len(runs)) > 1:
+            without = ([*scores[:task], np.delete(runs, run), *scores[task + 1 :]] for run in range(seeds))
+            variance = (seeds - 1) * np.var([statistic(each) for each in without])
+            spreads.append(SeedSpread(variance, variance * (seeds - 1) / seeds, seeds))
+    return spreads
 
 
 class Resampled(NamedTuple):

@@ -11,6 +11,7 @@ from policies.report.formats import wrapped
 from policies.report.rows import interval_of
 from policies.suite.group_scores import GroupScores
 from policies.suite.scores import TaskScores
+from policies.suite.tables import best_first
 
 
 def profiles(standings: GroupScores) -> ColumnFigure:
@@ -33,13 +34,14 @@ def iqm(standings: GroupScores) -> ColumnFigure:
     figure = ColumnFigure((WIDTH, 0.6 + 0.16 * len(standings.rows)))
     axes = figure.add_subplot(xlabel="Interquartile mean score")
     axes.axvline(1, color="black", linewidth=0.6)
-    dot_plot(axes, row_styles(standings.rows), [interval_of(row, "iqm") for row in standings.rows])
+    rows = best_first(standings.rows, "iqm")
+    dot_plot(axes, row_styles(rows), [interval_of(row, "iqm") for row in rows])
     return figure
 
 
 def improvement(standings: GroupScores) -> ColumnFigure:
     """The probability that a run beats the best heuristic, on a task drawn at random, with 95% intervals."""
-    rows = [row for row in standings.rows if row["policy"] != standings.heuristic]
+    rows = [row for row in best_first(standings.rows, "iqm") if row["policy"] != standings.heuristic]
     figure = ColumnFigure((WIDTH, 0.6 + 0.16 * len(rows)))
     axes = figure.add_subplot(xlabel="Probability of beating the best heuristic", xlim=(-0.04, 1.04))
     axes.axvline(0.5, color="black", linewidth=0.6)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from operator import itemgetter
 
@@ -13,7 +14,7 @@ from policies.evaluation.metrics import HIGHER, Metric
 from policies.report.compliance import MET, worst
 from policies.report.ranking import Ranking
 from policies.report.rows import Row, columns_of
-from policies.statistics import Estimate, Interval
+from policies.statistics import NOT_NEGATIVE, Estimate, Interval
 from policies.suite import aggregate
 from policies.suite.scores import TaskScores
 from policies.suite.tasks import CENTRAL
@@ -49,7 +50,8 @@ class GroupScores:
         return Estimate(float(statistic(*scores)), statistic(*draws), self.episodes)
 
     def _iqm(self, label: str) -> Estimate:
-        return self._estimate(aggregate.interquartile_mean, label)
+        spreads = aggregate.seed_spreads(aggregate.interquartile_mean, self._resampled[label].scores)
+        return replace(self._estimate(aggregate.interquartile_mean, label), spreads=spreads, limits=NOT_NEGATIVE)
 
     def _row(self, label: str) -> Row:
         own = [row for row in self.task_rows if row["policy"] == label]

@@ -68,7 +68,7 @@ class TaskScores:
 
     def ratio(self, label: str, other: str) -> Interval:
         """Of the objective, with an equal weight for each load."""
-        return (self._shares[label] / self._shares[other]).interval()
+        return self._shares[label].ratio(self._shares[other])
 
     def lead(self, label: str, other: str) -> Interval:
         """The same, turned so that above 1 is better."""
@@ -98,7 +98,7 @@ class TaskScores:
             value, low, high = -value, -high, -low
         interval = "" if math.isnan(low) else f" ({low:z.1f} to {high:z.1f}%)"
         side, best = "below" if self.inverse else "above", self.best["policy"]
-        return f"Gap to the reference: its {self.objective.noun} is {value:z.1f}%{interval} {side} that of {best}."
+        return f"The reference's {self.objective.noun} is {value:z.1f}%{interval} {side} that of {best}."
 
     def _row(self, first: Row) -> Row:
         label = first["policy"]

@@ -12,20 +12,20 @@ import numpy as np
 
 from jaspa_env.errors import InputError, check_choice
 from jaspa_env.files.escaping import counted, listing
-from policies.evaluation.outline import BUILT_IN, OWN
 from policies.evaluation.results import Results
 from policies.report.analysis import Analysis, source_facts
+from policies.report.columns import notes
 from policies.report.estimates import sampling_warnings
 from policies.report.files import Picture, Section, table_files
 from policies.report.formats import as_csv
-from policies.report.verdict import on_constraint, verdict
+from policies.report.verdict import on_constraint
 from policies.statistics import Interval
 from policies.suite.group_scores import GroupScores
 from policies.suite.locality import NOT_CHECKED, NOT_LOCAL
 from policies.suite.marl_eval import as_marl_eval
 from policies.suite.scores import DEFINITION, TaskScores
-from policies.suite.tables import group_table, outcome, scores_table, task_table
-from policies.suite.tasks import GROUPS, JASPA, Suite
+from policies.suite.tables import group_table, margin, outcome, scores_table, task_table, who_wins
+from policies.suite.tasks import GROUPS, Suite
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,10 +33,8 @@ if TYPE_CHECKING:
 _FIGURES = {"profiles": ("pdf", "png"), "iqm": ("pdf",), "improvement": ("pdf",)}
 _ENDINGS = {"users": "", "aps": "-aps"}  # of the names of a group's tables and figures
 _METHOD = (
-    "Intervals over the suite come from a stratified bootstrap, which resamples each task's networks, alike for all "
-    "policies, and each policy's training seeds. With few of either they are too narrow. A task's own intervals take "
-    "Student's t over the seeds, and are wider. Ratios are of the objective's means, paired on the networks. A score "
-    "is bold only if it beats that of every rival significantly."
+    "Intervals cover the choice of networks, which are the same for all policies, and the training seeds. With one "
+    "seed they hold for those weights alone. A score is bold only if its lead over every rival is significant."
 )
 _LOCALITY = {
     NOT_LOCAL: "{} is not local on {}, and is marked central: a user's action changes with other users' observations.",
@@ -49,12 +47,20 @@ def _figure_files(name: str, agents: str) -> tuple[str, ...]:
 
 
 def _verdict(group: GroupScores) -> str:
-    baselines = next(iter(group.tasks.values())).task.baselines
-    origins = {label: BUILT_IN if label in baselines else OWN for label in group.complete}
-    found = verdict(group.ranking, origins, JASPA, "{:.3f}".format)
-    if group.ranking.broken or group.ranking.unsure:
-        return f"{on_constraint(group.ranking, 'the constraints')} {found}".strip()
-    return found
+    """Who wins, and how the user's best policy does against the best heuristic."""
+    ranking, baselines = group.ranking, next(iter(group.tasks.values())).task.baselines
+    text = f"For {GROUPS[group.agents]}, {who_wins(ranking)}."
+    own = [label for label in ranking.everyone if label not in baselines]
+    if not own:
+        return text
+    subject = next((label for label in ranking.order if label in own), own[0])
+    if subject in ranking.broken:
+        return f"{text} {subject} breaks a constraint."
+    if not (lead := margin(ranking, subject, group.heuristic)):
+        return text
+    if subject not in ranking.order:
+        return f"{text} {subject} is central and does not compete. It scores {lead}."
+    return f"{text} {'It' if subject == ranking.winner else subject} scores {lead}."
 
 
 def suite_files(tasks: Collection[str]) -> list[str]:
@@ -86,8 +92,7 @@ class Standings(Analysis):
         self.title, self.about, self.table = f"Policies on suite {self.suite}", self._about(), scores_table(self.groups)
         self.notices = list(dict.fromkeys(each for summary in self.summaries for each in summary.outline.notices))
         self.warnings = list(dict.fromkeys([*caveats, *self._warnings()]))
-        opening = "For {}: " if len(self.groups) > 1 else ""
-        self.verdict = " ".join(opening.format(GROUPS[key]) + _verdict(each) for key, each in self.groups.items())
+        self.verdict = " ".join(map(_verdict, self.groups.values()))
 
     def _groups_of(self, *labels: str) -> list[GroupScores]:
         """Those in which these policies play every task."""
@@ -120,9 +125,8 @@ class Standings(Analysis):
             for label in dict.fromkeys(row["policy"] for row in rows):
                 warnings.append(reason.format(label, listing([row["task"] for row in rows if row["policy"] == label])))
         for agents, group in self.groups.items():
-            if group.partial:
-                whose = GROUPS[agents]
-                warnings.append(f"The standings leave out {listing(group.partial)}, for missing a task for {whose}.")
+            for label in group.partial:
+                warnings.append(f"The standings leave out {label}, which misses a task for {GROUPS[agents]}.")
         if unscored := list(dict.fromkeys(row["task"] for row in self.task_rows if math.isnan(row["score"]))):
             warnings.append(f"Scores are missing on {listing(unscored)}: an objective has no value on some network.")
         return warnings
@@ -149,13 +153,16 @@ class Standings(Analysis):
                 Picture(partial(draw, name, group), FIGURES[name].__doc__ or name, _figure_files(name, agents))
                 for name in _FIGURES
             ]
-            text, method = [outcome(group.ranking), *method], []
+            ranking = group.ranking
+            limits = on_constraint(ranking, "a constraint") if ranking.broken or ranking.unsure else ""
+            text, method = [notes(outcome(ranking, group.heuristic), limits), *method], []
             sections.append(Section(f"suite{_ENDINGS[agents]}", group_table(group), text, pictures))
         for name, task in self.tasks.items():
             middle = task.summaries[len(task.summaries) // 2]
             about = f"{middle.outline.question} {middle.outline.description}; {middle.size}."
             picture = Picture(partial(self.figure, name), by_load.__doc__ or name, (f"load-{name}.pdf",))
-            sections.append(Section(name, task_table(task), [f"{outcome(task.ranking)} {task.gap}", about], [picture]))
+            text = notes(outcome(task.ranking, task.task.heuristic), task.gap)
+            sections.append(Section(name, task_table(task), [text, about], [picture]))
         return sections
 
     def data(self) -> dict[str, str]:

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from jaspa_env.scenario.constraint import limits_of
-from policies.evaluation.metrics import METRICS, Metric
+from policies.evaluation.metrics import LOWER, METRICS, Metric
 from policies.report.columns import INTERVALS, Column, interval_column, notes, table_of
 from policies.report.estimates import Estimates
 from policies.report.formats import TextTable
@@ -25,19 +25,45 @@ def best_first(rows: Sequence[Row], key: str) -> list[Row]:
     return sorted(rows, key=lambda row: -row[key] if math.isfinite(row[key]) else math.inf)
 
 
-def outcome(ranking: Ranking) -> str:
-    """Who wins and by how much, or why none does."""
-    if not ranking.leaders:
-        return "There is no winner."
-    best, rival = ranking.leaders[0], ranking.rival(ranking.leaders[0])
+def margin(ranking: Ranking, label: str, other: str) -> str:
+    """Such as "4% (3 to 4.6%) above best heuristic". It is empty where a ratio would mislead."""
+    lead = ranking.ratio(other, label) if ranking.metric.better == LOWER else ranking.ratio(label, other)
+    if lead is None:
+        return ""
+    value, low, high = (100 * (each - 1) for each in lead)
+    side = "below" if value < 0 else "above"
+    if value < 0:
+        value, low, high = -value, -high, -low
+
+    def show(percent: float) -> str:
+        return f"{float(f'{percent:.2g}'):zg}"
+
+    interval = "" if math.isnan(low) else f" ({show(low)} to {show(high)}%)"
+    return f"{show(value)}%{interval} {side} {other}"
+
+
+def who_wins(ranking: Ranking) -> str:
+    """A clause."""
+    if ranking.winner is not None:
+        return f"the winner is {ranking.winner}"
     if len(ranking.leaders) > 1:
-        return f"There is no winner: {joined(ranking.leaders)} do not differ significantly."
-    if ranking.winner is None:
-        return f"There is no winner: it is unsure whether {best} meets the constraint."
-    if rival is None or not (lead := ranking.ratio(*sorted((best, rival), key=lambda each: -ranking.values[each]))):
-        return f"The winner is {best}."
-    value, low, high = (f"{float(f'{100 * (each - 1):.2g}'):g}" for each in lead)
-    return f"The winner is {best}, whose score is {value}% ({low} to {high}%) above that of {rival}."
+        best, *close = ranking.leaders
+        return f"there is no clear winner, since the lead of {best} over {joined(close)} is not significant"
+    if ranking.leaders and ranking.leaders[0] in ranking.unsure:
+        return f"there is no clear winner, since {ranking.leaders[0]} may break the constraint"
+    return "there is no winner"
+
+
+def outcome(ranking: Ranking, heuristic: str = "") -> str:
+    """Who wins, and the best policy's lead over the first that it surely beats, and over the `heuristic`."""
+    text = capital(f"{who_wins(ranking)}.")
+    if not ranking.leaders:
+        return text
+    best, beaten = ranking.order[0], [each for each in ranking.order if each not in ranking.leaders]
+    rivals = [each for each in beaten if each in (beaten[0], heuristic)]
+    if margins := [found for each in rivals if (found := margin(ranking, best, each))]:
+        text += f" {'It' if ranking.winner else best} scores {' and '.join(margins)}."
+    return text
 
 
 def standings_table(
@@ -121,7 +147,10 @@ def score_column(task: TaskScores) -> Column:
 
 def task_table(task: TaskScores) -> TextTable:
     ratio = interval_column(f"Ratio to {task.task.heuristic}", task.task.ratio_column)
-    columns = [score_column(task), ratio, handover_column(task), *_load_columns(task)]
+    handovers = [handover_column(task)] if task.task.scenario.agents == "users" else []
+    columns = [score_column(task), ratio, *handovers, *_load_columns(task)]
     shown = " / ".join(map(task.summaries[0].units.titled, _shown(task)))
-    note = notes(f"At each load: {shown}.", INTERVALS, f"JASPA is tuned, as {task.task.baselines[JASPA]}.")
+    direction = f"The ratio is of the {task.objective.noun}, so a lower one is better." if task.inverse else ""
+    tuned = f"JASPA is tuned, as {task.task.baselines[JASPA]}."
+    note = notes(f"At each load: {shown}.", direction, INTERVALS, tuned)
     return table_of(task.name, best_first(task.rows, "score"), columns, note, [name_column(task)])

@@ -40,7 +40,7 @@ def test_the_page_has_the_measured_figures_and_the_recorded_cost(script, tmp_pat
     rate = policies.compare(["learned"], episodes=3, seed=1000, bound=False)["learned"]["mean_sum_rate"]
     row = page.partition("### paper-20x4")[2].partition("| Ours |")[2].splitlines()[0]
     assert f"| {rate:.1f} |" in row and row.endswith("| 2.5 min, 1 seed |")
-    assert "cannot be compared" in page and "Gap to the reference" in page
+    assert "cannot be compared" in page and "The reference's" in page
     assert "- Ours: A search." in page and "Untrained" not in page
     script("leaderboard").main(words)
     assert "Resuming: 15 of 15" in capsys.readouterr().out and Path("docs/results/leaderboard.md").read_text() == page

@@ -101,6 +101,18 @@ def test_when_only_seeds_differ_the_pooled_interval_is_students():
     assert (mean[0] - half[0], mean[0] + half[0]) == pytest.approx(pooled_mean(ours)[1:])
 
 
+def test_a_ratio_to_several_seeds_inverts_their_interval_and_agrees_with_the_difference():
+    seeds, constant = np.repeat([[4.0], [6.0], [5.5]], 6, 1), np.full(6, 3.0)
+    low, high = stats.ttest_1samp(seeds[:, 0], 0).confidence_interval()
+    assert pooled_ratio(constant, seeds)[1:] == pytest.approx((3 / high, 3 / low))
+    assert pooled_ratio(constant, seeds[:2]).high == np.inf  # Two seeds do not rule out a mean of 0.
+    rng = np.random.default_rng(0)
+    for _ in range(60):
+        ours, theirs = experiment(rng, 3, 1)
+        difference, ratio = pooled_difference(theirs, ours, resamples=200), pooled_ratio(theirs, ours, resamples=200)
+        assert (difference.high < 0) == (ratio.high < 1)
+
+
 def test_one_seed_gives_the_bootstrap():
     ours, theirs = experiment(np.random.default_rng(0), 1, 1)
     assert pooled_ratio(ours, theirs) == pytest.approx(paired_ratio(ours[0], theirs))

@@ -87,8 +87,8 @@ def close_range(
     value, in the unit of the axis.
     """
     sign = better or 1
-    known = [sign * (np.asarray(span, float) - level) for span in spans if np.isfinite(span).any()]
-    ends = sorted(((np.nanmin(span), np.nanmax(span)) for span in known), reverse=True)
+    known = [sign * (np.extract(np.isfinite(span), span) - level) for span in spans]
+    ends = sorted(((span.min(), span.max()) for span in known if span.size), reverse=True)
     low, high = 0.0, max([0.0, *(most for _, most in ends)])
     for least, _ in ends:
         if better and high > low and -least > _NEAR * abs(size) and low - least > _FAR * (high - low):

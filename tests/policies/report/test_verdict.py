@@ -8,7 +8,7 @@ import pytest
 import jaspa_env
 import policies
 from policies.statistics import paired_difference, paired_ratio
-from policies.suite.tasks import JASPA, Suite
+from policies.suite.tasks import Suite
 
 SMALL = {"scenario": "paper-8x4", "episodes": 30, "max_cycles": 10, "bound": False, "tune": False}
 BOLD = {"report.html": "<strong>", "table.md": "**", "table.tex": r"\textbf"}
@@ -80,11 +80,10 @@ def test_only_a_winner_is_bold_in_any_format(run, other, bold, tmp_path):
     assert ("A has the highest" in result.verdict) == bold and "\x1b" not in str(result)
 
 
-def test_a_suites_tie_is_not_bold_and_its_verdict_has_both_ratios(tmp_path):
+def test_a_suites_tie_is_not_bold_and_its_verdict_names_no_winner(tmp_path):
     twin = Suite.named("v3").tasks["paper-20x4"].baselines["best heuristic"]
     result = policies.benchmark({"Ours": twin}, "v3", tasks=["paper-20x4"], episodes=2, out=tmp_path)
-    assert "Ours and best heuristic tie" in result.verdict
-    assert result.verdict.index("1.000 times that of its strongest rival, best heuristic") < result.verdict.index(JASPA)
+    assert "no clear winner" in result.verdict and "Ours scores 0% (0 to 0%) above best heuristic" in result.verdict
     assert not any(mark in (tmp_path / name).read_text() for name, mark in BOLD.items())
 
 

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_equal
 from scipy import stats
 
+from policies.statistics import Estimate
 from policies.suite import aggregate
 
 
@@ -36,3 +37,16 @@ def test_a_policys_draws_do_not_depend_on_the_others_and_a_unit_that_is_no_gain_
     assert_equal(aggregate.resample({"y": gains[1], "x": gains[0]}, np.ones((2, 10)))["x"], alone)
     scores = aggregate.resample({"x": gains[0]}, [np.ones(10), -np.ones(10)])["x"].scores
     assert np.isnan(aggregate.interquartile_mean(scores)) and np.isnan(aggregate.improvement(scores, scores))
+
+
+def test_the_interval_over_three_seeds_covers_the_true_score_where_the_bootstrap_does_not():
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(400):
+        gains = [np.repeat(rng.normal(0.9, 0.03, (3, 1)), 30, 1) for _ in range(2)]
+        scores, draws = aggregate.resample({"x": gains}, [np.ones(30)] * 2, 200)["x"]
+        plain = float(aggregate.interquartile_mean(scores)), aggregate.interquartile_mean(draws), 30
+        spreads = aggregate.seed_spreads(aggregate.interquartile_mean, scores)
+        intervals = Estimate(*plain).interval(), Estimate(*plain, spreads).interval()
+        covered.append([low <= 0.9 <= high for _, low, high in intervals])
+    bootstrap, widened = np.mean(covered, 0)
+    assert bootstrap < 0.9 and 0.93 < widened < 0.99
