@@ -114,7 +114,7 @@ def group_section(group: GroupScores) -> str:
     column = interval_column(capital(IQM.title), "iqm")._replace(winner=group.ranking.winner)
     about = "The interquartile mean is the mean of the middle half of a policy's scores, over all tasks and seeds."
     broken = f"A broken constraint rules out {', '.join(group.ranking.broken)}." if group.ranking.broken else ""
-    return section(table_of("", best_first(group.rows, "iqm"), [column]), about, broken, outcome(group.ranking))
+    return section(table_of("", best_first(group.rows, "iqm"), [column]), about, broken, outcome(group.ranking, group.heuristic))
 
 
 def task_section(task: TaskScores, entries: Entries) -> str:
@@ -133,7 +133,7 @@ def task_section(task: TaskScores, entries: Entries) -> str:
         columns.append(handover_column(task))
     columns.append(training_column(task, entries))
     table = table_of("", best_first(task.rows, "score"), columns, names=[name_column(task)])
-    return section(table, outcome(task.ranking), task.gap)
+    return section(table, outcome(task.ranking, task.task.heuristic), task.gap)
 
 
 def entry_line(label: str, entry: dict[str, Any]) -> str:
