@@ -2,8 +2,9 @@
 
     python benchmarks/tune_suite.py TASK [POLICY ...]
 
-By default it goes on from the options of the task's tuned JASPA and best heuristic. It prints each result, and its
-objective at each load on further validation networks. Name other heuristics to set them against these.
+By default it goes on from the options of the task's tuned JASPA and best heuristic. It prints the start and the
+result, each with its objective at each load on further validation networks. Name other heuristics to set them against
+these.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ if __name__ == "__main__":
     parser.add_argument("policies", nargs="*")
     parser.add_argument("--generations", type=int, default=15, help="of 12 candidates")
     parser.add_argument("--spread", type=float, default=0.1, help="the first step, as a share of each range")
+    parser.add_argument("--episodes", type=int, default=40, help="the networks of the printed figures")
     given = parser.parse_args()
     loads, task = policies.task_scenarios(given.task), Suite.named(None, [given.task]).tasks[given.task]
     short = loads
@@ -33,5 +35,8 @@ if __name__ == "__main__":
     for name in given.policies or [task.baselines[JASPA], task.baselines[task.heuristic]]:
         start = resolve(name).untuned().name
         tuned = policies.tune(start, short, generations=given.generations, episodes=episodes, spread=given.spread)
-        rollouts = (play(tuned, each, 10**6, 40, stream="validation", metrics=[key]) for each in loads)
-        print(tuned, *(f"{each.metrics()[key].mean():.4g}" for each in rollouts), flush=True)
+        for label, text in (("Start", start), ("Tuned", tuned)):
+            rollouts = (play(text, each, 10**6, given.episodes, stream="validation", metrics=[key]) for each in loads)
+            print(f"{label}: {text}", *(f"{each.metrics()[key].mean():.4g}" for each in rollouts), flush=True)
+        if not tuned.meets_constraint:
+            print("No options that were tried meet the task's constraint.")

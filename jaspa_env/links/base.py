@@ -185,7 +185,7 @@ class ScheduledLink(Link):
             "rate_model": scenario.efficiency,
             "scheduler": "own" if callable(scenario.scheduler) else scenario.scheduler,
             "power": scenario.power or "equilibrium",
-            **{name: getattr(scenario, name) for name in ("idle", "link", "access")},
+            **{name: getattr(scenario, name) for name in ("idle", "link", "access", "max_sweeps")},
         }
 
     def power_for(self, native: Any, common: Any) -> Any:

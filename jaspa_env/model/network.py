@@ -18,7 +18,7 @@ from jaspa_env.support.limits import MAX_APS, MAX_CHANNELS, MAX_USERS, check_snr
 
 _LINK_DEFAULTS: dict[str, Any] = {
     "link": "uplink", "rate_model": "shannon", "scheduler": "round-robin", "power": "equilibrium", "idle": "silent",
-    "access": "non-orthogonal",
+    "access": "non-orthogonal", "max_sweeps": None,
 }  # fmt: skip
 LINK_KEYS = tuple(_LINK_DEFAULTS)
 NETWORK_KEYS = (
@@ -57,7 +57,7 @@ class Network:
         ap_power: what an AP sends, in the unit of the noise: one number, or (W,). The uplink does not use it.
         image_gains: (N, K) in a downlink on shared spectrum, the summed gains from the copies of each channel's AP at
             other sites. They send what it sends, and only interfere.
-        link, rate_model, scheduler, power, idle, access: as in a scenario.
+        link, rate_model, scheduler, power, idle, access, max_sweeps: as in a scenario.
     """
 
     def __init__(
@@ -80,11 +80,13 @@ class Network:
         power: str = "equilibrium",
         idle: str = "silent",
         access: str = "non-orthogonal",
+        max_sweeps: int | None = None,
     ) -> None:
         self.link, self.idle = check_choice("link", link, DIRECTIONS), check_choice("idle", idle, IDLE)
         self.access = check_choice("access", access, ACCESSES)
         self.scheduler = scheduler if scheduler == "own" else check_choice("scheduler", scheduler, SCHEDULERS)
         self.power = check_choice("power rule", power, POWER_RULES)
+        self.max_sweeps = None if max_sweeps is None else check_integer("max_sweeps", max_sweeps, 1, 10**9)
         self.efficiency = rate_model_of(rate_model, link)
         self.rate_model = self.efficiency.setting
         gains = number_array("gains", gains)

@@ -132,8 +132,8 @@ def solve_power(
     On shared spectrum, "exact" and "s-iwf" both let the users water-fill in turn until none would gain over
     `tolerance` bit/s/Hz. That may cycle, so unless `max_iterations` is set it stops after 10,000 sweeps.
 
-    Where the APs schedule, they do so as in the first step of an episode. `power` then holds the mean power of each
-    user's link.
+    Where the APs schedule, they do so as in the first step of an episode, with the network's `max_sweeps` unless
+    `max_iterations` is set. `power` then holds the mean power of each user's link.
 
     `method="wmmse"` is central: from whole budgets spread evenly, it raises the sum of the rates times `weights` (N,)
     until an iteration gains at most `tolerance`. With `weights="fair"` it raises the objective of the "fair" reward,
@@ -156,7 +156,7 @@ def solve_power(
             raise InputError(
                 f"In the {link.name} the network's scheduler and power rule decide. Leave the options out."
             )
-        return _solve_scheduled(link, network, association, check_number("tolerance", tolerance, positive=True))
+        return _solve_scheduled(link, network, association, make_solver(method, tolerance, max_iterations, 0, False))
     if isinstance(method, str) and method == "wmmse":
         if check_flag("exclusive", exclusive):
             raise InputError("exclusive applies to the equilibrium, not to WMMSE. Leave one out.")
@@ -176,14 +176,19 @@ def solve_power(
     return _solve_separate(network, association, solver, power, start is not None)
 
 
-def _solve_scheduled(link: ScheduledLink, network: Network, association: np.ndarray, tolerance: float) -> PowerSolution:
+def _solve_scheduled(link: ScheduledLink, network: Network, association: np.ndarray, solver: Solver) -> PowerSolution:
     if network.scheduler == "own":
         raise InputError("This network's scheduler is a function of `now`, so only its environment can give its rates.")
     ap, power = _sending(network, association), np.zeros(network.gains.shape)
-    on_bands, bits, gap, sweeps = link.solve(network, ap, tolerance, link.sweeps or MAX_SHARED_SWEEPS)
+    tolerance, fixed = solver.tolerance, network.max_sweeps or link.sweeps  # To stop there is part of the model.
+    if solver.max_iterations != MAX_ITERATIONS:
+        limit, fixed = solver.max_iterations, None
+    else:
+        limit = fixed or MAX_SHARED_SWEEPS
+    on_bands, bits, gap, sweeps = link.solve(network, ap, tolerance, limit)
     users, places, channels = _own_channels(network, ap)
     power[users, channels] = on_bands[users, places]
-    if link.sweeps is None and not gap <= tolerance:
+    if fixed is None and not gap <= tolerance:
         warnings.warn(_NOT_CONVERGED.format("an AP"), ConvergenceWarning, stacklevel=3)
     return PowerSolution(power, bits * network.channel_bandwidth, math.nan, gap, gap <= tolerance, sweeps)
 

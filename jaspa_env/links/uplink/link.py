@@ -49,7 +49,7 @@ class Uplink(Link):
         return f'{name} has no meaning in the uplink. Leave it out, or pass link="downlink".'
 
     def check_network(self, network: Network) -> None:
-        for name in ("scheduler", "power", "idle"):
+        for name in ("scheduler", "power", "idle", "max_sweeps"):
             if name in network.link_settings:
                 raise InputError(f'{name} has no meaning in an uplink network. Leave it out, or pass link="downlink".')
 

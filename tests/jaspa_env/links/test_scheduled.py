@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import policies
-from jaspa_env import BatchEnv, InputError, Network, action_values, load_scenario, solve_power
+from jaspa_env import BatchEnv, ConvergenceWarning, InputError, Network, action_values, load_scenario, solve_power
 from jaspa_env.dynamics import Feedback, Part
 from policies.trained.game import check_game, game_of
 from tests.twins import scheduled as twin
@@ -58,6 +58,19 @@ def test_by_default_each_cell_water_fills_three_times_even_where_that_would_neve
         assert_allclose(batch.now.rates[e], expected, rtol=1e-7, atol=1)
         if scheduler == "round-robin":
             assert_allclose(solve_power(net, ap).rates, expected, rtol=1e-7, atol=1)
+
+
+@pytest.mark.parametrize("sweeps", [1, 7])
+def test_solve_power_takes_the_sweeps_of_the_scenario_or_its_own(sweeps):
+    settings = {"reuse": 1, "interruption": None}
+    batch, usual = (BatchEnv(1, "office-scheduled", max_sweeps=each, **settings) for each in (sweeps, None))
+    batch.reset(0), usual.reset(0)
+    batch.step(ap := np.random.default_rng(0).integers(batch.n_aps, size=(1, 30)))
+    assert_allclose(solve_power(batch.network(), ap[0]).rates, batch.now.rates[0], rtol=1e-7, atol=1)
+    assert load_scenario(batch.network()).max_sweeps == sweeps
+    with pytest.warns(ConvergenceWarning):
+        solved = solve_power(usual.network(), ap[0], max_iterations=sweeps)
+    assert_allclose(solved.rates, batch.now.rates[0], rtol=1e-7, atol=1)
 
 
 @pytest.mark.parametrize("name", ["office-scheduled", "macro-scheduled"])
