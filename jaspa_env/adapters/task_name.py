@@ -15,24 +15,13 @@ import numpy as np
 
 from jaspa_env.dynamics import Part
 from jaspa_env.dynamics.roles import is_built_in, stated_fields
-from jaspa_env.model.network import Network
+from jaspa_env.model.network import LINK_KEYS, NETWORK_KEYS, Network
 from jaspa_env.scenario.names import MODIFIED, SCENARIOS
 from jaspa_env.scenario.scenario import Scenario
 from jaspa_env.scenario.toml_file import load_scenario
 
 # These change no episode. `digest` stands for a file, wherever it lies.
-_NOT_IN_DIGEST = (
-    "name",
-    "question",
-    "objective",
-    "constraint",
-    "metrics",
-    "inherited_objective",
-    "changes",
-    "before_preset",
-    "file",
-    "data",
-)
+_NOT_IN_DIGEST = ("name", "question", "objective", "constraint", "metrics", "file", "data")
 
 
 def task_name(scenario: Scenario) -> str:
@@ -93,7 +82,7 @@ def _contents(value: Any, seen: dict[int, Any]) -> Any:
     if isinstance(value, Part) and is_built_in(value):
         state = {name: getattr(value, name) for name in stated_fields(value)}
     elif isinstance(value, Network):
-        state = {name: item for name, item in vars(value).items() if name != "ap_power" or (item != 1).any()}
+        state = {name: getattr(value, name) for name in NETWORK_KEYS if name not in LINK_KEYS} | value.link_settings
     elif dataclasses.is_dataclass(value):
         state = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     else:

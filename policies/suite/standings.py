@@ -8,8 +8,6 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from jaspa_env.errors import InputError, check_choice
 from jaspa_env.files.escaping import counted, listing
 from policies.evaluation.results import Results
@@ -94,21 +92,14 @@ class Standings(Analysis):
         self.warnings = list(dict.fromkeys([*caveats, *self._warnings()]))
         self.verdict = " ".join(map(_verdict, self.groups.values()))
 
-    def _groups_of(self, *labels: str) -> list[GroupScores]:
-        """Those in which these policies play every task."""
-        for label in labels:
-            check_choice("policy", label, list(dict.fromkeys(row["policy"] for row in self.task_rows)))
-        if groups := [group for group in self.groups.values() if set(labels) <= set(group.complete)]:
-            return groups
-        raise InputError(f"No standings have {' and '.join(labels)}. A policy must play every task of a group.")
-
-    def scores(self, label: str) -> dict[str, np.ndarray]:
-        """By task, the scores (runs,) of a policy in the groups of which it plays every task."""
-        return {task: runs for group in self._groups_of(label) for task, runs in group.scores(label).items()}
-
     def improvement(self, label: str, other: str) -> Interval:
         """The probability that a run of `label` beats one of `other`, on a random task of their first group."""
-        return self._groups_of(label, other)[0].improvement(label, other)
+        for each in (label, other):
+            check_choice("policy", each, dict.fromkeys(row["policy"] for row in self.task_rows))
+        for group in self.groups.values():
+            if label in group.complete and other in group.complete:
+                return group.improvement(label, other)
+        raise InputError(f"No standings have {label} and {other}. A policy must play every task of a group.")
 
     def _about(self) -> str:
         counts = [row["episodes"] for row in self.task_rows]

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from jaspa_env import SCENARIOS, Network, load_scenario
+from jaspa_env import SCENARIOS, Network, load_scenario, solve_power
 from jaspa_env.adapters.task_name import task_name
 
 
@@ -25,6 +25,13 @@ def test_any_difference_gives_another_name(tmp_path):
     assert len(set(names)) == len(names)
     assert name(tmp_path / "c" / "survey.csv") == names[-1]
     assert task_name(load_scenario("paper-8x4").replace(reward="fair")) == names[1]
+
+
+def test_solving_a_given_network_does_not_rename_its_task():
+    network = Network([[1.0, 2.0]], [0, 1])
+    before = name(network)
+    solve_power(network, [0])  # It caches the order of the bands.
+    assert name(network) == before
 
 
 def weighted(weight):

@@ -114,9 +114,9 @@ def test_a_suite_scores_a_broken_constraint_as_0():
     }
     task = dataclasses.replace(Suite.named("v3").tasks["paper-20x4"], values=[8])
     standings = Standings(Suite("test", 1, 0, {"task": task}), {"task": {"8": compared("handovers <= 50", lineup)}})
-    assert standings.scores("Ours")["task"] == pytest.approx(0, abs=1e-9)
+    assert standings.groups["users"].scores("Ours")["task"] == pytest.approx(0, abs=1e-9)
     assert standings.groups["users"].ranking.winner == "best heuristic"
-    assert standings.verdict.startswith("Ours breaks")
+    assert standings.verdict == "For users, the winner is best heuristic. Ours breaks a constraint."
     assert len(standings.figure("task").axes[0].lines) == 4
 
 

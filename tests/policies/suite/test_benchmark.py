@@ -75,7 +75,7 @@ def test_the_json_has_the_shape_that_marl_eval_asks_for(folder):
         for runs in by_name.values():
             assert list(runs) == ["run_1", "run_2"] and list(runs["run_1"]) == ["step_1", "absolute_metrics"]
     means = [np.mean(run["absolute_metrics"]["score"]) for run in tasks["paper-20x4"]["Ours"].values()]
-    assert_allclose(means, policies.load(folder).analysis.scores("Ours")["paper-20x4"])
+    assert_allclose(means, policies.load(folder).analysis.groups["users"].scores("Ours")["paper-20x4"])
 
 
 def test_a_saved_copy_resumes_with_a_new_entry_and_plays_it_alone(folder, no_figures):

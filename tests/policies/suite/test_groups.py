@@ -54,10 +54,11 @@ def test_each_group_has_its_own_standings(folder):
     scores = pandas.read_csv(folder / "tasks.csv").set_index(["task", "policy"]).score
     for agents, task in (("users", "highway"), ("aps", "dense")):
         assert standings.iqm[agents].to_dict() == pytest.approx(scores[task].to_dict())
-    assert re.match("For users, .* For APs, ", result.verdict) and list(result.analysis.scores("APs only")) == ["dense"]
+    assert re.match("For users, .* For APs, ", result.verdict)
     assert list(json.loads((folder / "marl-eval.json").read_text())) == ["jaspa-v3", "jaspa-v3-aps"]
     assert len(result.figure("iqm-aps").axes[0].get_yticklabels()) == 6
-    assert list(result.analysis.scores("Ours")) == ["highway", "dense"]
+    assert [key for key, group in result.analysis.groups.items() if "APs only" in group.complete] == ["aps"]
+    assert result.analysis.improvement("APs only", CENTRAL).value == 0
     assert "120 km/h" in (folder / "table.md").read_text()
 
 

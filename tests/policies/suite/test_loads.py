@@ -24,14 +24,14 @@ def folder(tmp_path_factory):
 def test_a_score_follows_from_the_episodes(folder):
     episodes, tasks = (pandas.read_csv(folder / f"{name}.csv") for name in ("episodes", "tasks"))
     runs = json.loads((folder / "marl-eval.json").read_text())["jaspa-v2"]
-    analysis = policies.load(folder).analysis
+    group = policies.load(folder).analysis.groups["users"]
     for task, objective in TASKS.items():
         means = episodes[episodes.task == task].groupby(["policy", "users"])[objective].mean()
         for label in ("Ours", "jaspa-tuned", CENTRAL):
             share = (means[label] / means[CENTRAL]).mean() ** (-1 if objective == "delay_ms" else 1)
             assert_allclose(tasks[(tasks.task == task) & (tasks.policy == label)].score, share, rtol=1e-5)
-            assert_allclose(analysis.scores(label)[task].mean(), share, rtol=0.01)
-            assert_allclose(np.mean(runs[task][label]["run_1"]["step_1"]["score"]), analysis.scores(label)[task][0])
+            assert_allclose(group.scores(label)[task].mean(), share, rtol=0.01)
+            assert_allclose(np.mean(runs[task][label]["run_1"]["step_1"]["score"]), group.scores(label)[task][0])
     assert len(pandas.read_csv(folder / "loads.csv")) == 2 * 3 * 4
 
 
