@@ -29,7 +29,7 @@ from jaspa_env.scenario.names import SCENARIOS
 from jaspa_env.scenario.scenario import Scenario
 from jaspa_env.scenario.toml_file import load_scenario, save_scenario
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "SCENARIOS",
     "ApLayout",

@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 # What other environments call our keywords
-_OTHER_NAMES = dict.fromkeys(("steps", "max_steps", "max_episode_steps", "horizon"), "max_cycles")
+_OTHER_NAMES = dict.fromkeys(("steps", "max_steps", "max_episode_steps", "horizon"), "max_cycles") | {"load": "traffic"}
 
 
 class JaspaError(Exception):

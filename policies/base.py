@@ -53,7 +53,10 @@ def agents_of(settings: Mapping[str, Any]) -> str | None:
 def check_agents(name: str, agents: str | None, present: str) -> None:
     """Refuse a policy for `agents` where the other kind is `present`."""
     if agents == "aps" and present != "aps":
-        raise InputError(f'{name} is a policy for APs, and here the agents are users. Pass agents="aps" and controls.')
+        raise InputError(
+            f"{name} is a policy for APs, and here the agents are users. Choose a scenario for APs, such as dense or "
+            'hetnet-energy, or pass agents="aps" and controls.'
+        )
     if agents == "users" and present != "users":
         raise InputError(
             f'{name} is a policy for users, and here the agents are APs. Pass it as users=, or set agents="users". '

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from jaspa_env import Layout, Scenario
-from jaspa_env.links import link_of
+from jaspa_env import InputError, Layout, Scenario
+from jaspa_env.links import POWER_RULES, link_of
 from policies.base import agents_of, check_agents
 
 FLAT = {"view": "flat", "action": "discrete"}
@@ -45,7 +45,10 @@ class Needs:
         check_agents("It", self.agents, scenario.agents)
         changes: dict[str, Any] = {}
         if scenario.agents == "users":
-            changes["power"] = link_of(scenario).power_for(self.power, scenario.power)
+            link = link_of(scenario)
+            rule = changes["power"] = link.power_for(self.power, scenario.power)
+            if isinstance(rule, str) and rule in POWER_RULES and rule not in link.power_rules:
+                raise InputError(f"It is for another link, since the {link.name} does not have its power rule, {rule}.")
         if self.preset is not None and scenario.agents == "users":
             changes |= Layout.of(scenario.replace(preset=self.preset, observation="features")).settings
         changes |= self.settings

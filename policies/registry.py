@@ -179,7 +179,7 @@ class ResolvedPolicy:
         try:
             return self.needs.applied_to(scenario)
         except InputError as error:
-            raise InputError(f"{self.label} has no meaning in this scenario: {error}") from None
+            raise InputError(f"{self.label} cannot play the scenario {scenario.name}. {error}") from None
 
     def make(self, env: Any, seed: int | None = None, /, **options: Any) -> Policy:
         batch = batch_of(env)
@@ -243,6 +243,12 @@ def _resolve_text(name: str) -> ResolvedPolicy:
         return ResolvedPolicy(name, label, _needs_of(kind), class_name, file=file)
     if text.endswith(".py"):
         raise InputError(f"Name the class in the file as well: {text}:MyPolicy")
+    if not os.path.exists(path) and os.path.isfile(f"{text}.zip"):  # Stable-Baselines3 adds the suffix as it saves.
+        raise InputError(f"There is no file {text}. Did you mean {text}.zip?")
+    if not os.path.exists(path / "policy.npz") and (seeds := sorted(path.glob("s[0-9]*/policy.npz"))):
+        raise InputError(
+            f'{text} holds training seeds. Name them all, as "{path / "s*"}", or one, as {seeds[0].parent}.'
+        )
     if not path.suffix and len(path.parts) <= 1 and not (text and os.path.exists(path)):
         raise unknown("policy", text, NAMES)
     path = path / "policy.npz" if os.path.isdir(path) else path

@@ -1,6 +1,7 @@
 """The wheel, and installs outside the checkout. All need a package index; the installs are slow."""
 
 import csv
+import json
 import os
 import subprocess
 import sys
@@ -52,7 +53,9 @@ def test_the_wheel_carries_weights_scenarios_and_type_markers(wheel):
 
 def test_the_version_is_the_same_everywhere():
     assert tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dynamic"] == ["version"]
-    assert jaspa_env.__version__ != "0.1.0"  # Two releases have that one.
+    records = (ROOT / "tests/released").glob("*/folders/*/run.json")
+    released = {json.loads(each.read_text(encoding="utf-8"))["settings"]["jaspa-env version"] for each in records}
+    assert jaspa_env.__version__ not in released and "0.2.0" in released  # A report's version must tell them apart.
     assert f"\nversion: {jaspa_env.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 

@@ -29,7 +29,7 @@ COMMANDS = {
     "tune": "Tune a heuristic's options for a scenario.",
     "reproduce": "Redraw Figs. 2 to 7 of the paper.",
     "render": "Draw an episode as a GIF, or one frame as PNG or PDF.",
-    "list": "Show the scenarios, policies, power rules and rewards, or explain a policy.",
+    "list": "Show the scenarios and policies, or explain one of them.",
 }
 
 
@@ -63,6 +63,9 @@ def _explain(error: BaseException) -> tuple[str, int]:
         return f"Interrupted. {error}", 130
     if isinstance(error, click.NoSuchOption) and (key := error.option_name.lstrip("-").replace("-", "_")) in SETTINGS:
         return f"Error: No such option {error.option_name}. A scenario takes it as --set {key}=VALUE.", error.exit_code
+    if isinstance(error, click.UsageError) and "unexpected extra argument" in error.message:
+        hint = 'A list has commas and no spaces, and a pattern needs quotes, as in --policies "jaspa,runs/s*".'
+        return f"Error: {error.message}. {hint}", error.exit_code
     if isinstance(error, click.ClickException):
         return f"Error: {error.format_message()}", error.exit_code
     if isinstance(error, OSError) and error.strerror:

@@ -428,7 +428,8 @@ class Scenario(Settings):
     def describe(self) -> str:
         """A line on the sizes, and then how a file was read."""
         sizes = ", ".join(map(counted, (self.n_users, self.n_aps, self.n_channels), ("user", "AP", "channel")))
-        line = f"{self.name}: {sizes} of {self.bandwidth:,.10g} Hz"
+        width = f"{self.bandwidth / 1e6:.10g} MHz" if self.bandwidth >= 1e6 else f"{self.bandwidth:,.10g} Hz"
+        line = f"{self.name}: {sizes} of {width}"
         if self.shared:
             n_bands = self.reuse if (bands := bands_of(self)) is None else len(np.unique(bands))
             line += f", on {counted(n_bands, 'shared band')}" if n_bands else ", on shared frequencies"

@@ -46,6 +46,11 @@ _FILE_ROLES = [role for role, kinds in ROLES.items() if any(issubclass(kind, Fil
 ScenarioLike = str | os.PathLike[str] | Scenario | Network
 
 
+def file_of(name: str) -> Path:
+    """That of a named scenario."""
+    return Path(__file__).parent / "named" / f"{name}.toml"
+
+
 def load_scenario(scenario: ScenarioLike = DEFAULT_SCENARIO, **overrides: Any) -> Scenario:
     """Return a named scenario, or that of a TOML file, survey, gains file or `Network`, with keywords overriding it."""
     for key in overrides:
@@ -58,7 +63,7 @@ def load_scenario(scenario: ScenarioLike = DEFAULT_SCENARIO, **overrides: Any) -
         raise InputError("scenario is a list, and an environment has one. Make an environment for each.")
     if not isinstance(scenario, str | os.PathLike):
         raise InputError(f"scenario must be a name, a path, a Scenario or a Network, not {shown(scenario)}.")
-    path = Path(__file__).parent / "named" / f"{scenario}.toml" if scenario in SCENARIOS else Path(scenario)
+    path = file_of(str(scenario)) if scenario in SCENARIOS else Path(scenario)
     if not path.suffix and len(path.parts) <= 1 and not os.path.isfile(path):
         raise unknown("scenario", str(scenario), SCENARIOS)
     if path.suffix.lower() != ".toml":

@@ -10,9 +10,10 @@ from dataclasses import dataclass, field, fields
 from importlib import metadata
 from typing import Any, TypeVar
 
-from jaspa_env import Scenario, __version__
-from jaspa_env.errors import unknown
+from jaspa_env import Scenario, __version__, load_scenario
+from jaspa_env.errors import shown, unknown
 from jaspa_env.scenario.constraint import Limit, limits_of
+from jaspa_env.scenario.settings import WORLD_SETTINGS
 from policies.evaluation.metrics import (
     METRICS,
     SUM_RATES,
@@ -23,6 +24,7 @@ from policies.evaluation.metrics import (
     own_metrics,
 )
 from policies.evaluation.rollout import batch_size
+from policies.evaluation.settings import scenario_settings
 
 Value = TypeVar("Value")
 OWN, PRETRAINED, BUILT_IN = "own", "pretrained", "built-in"
@@ -34,6 +36,28 @@ def versions() -> str:
     libraries = (f"{name} {metadata.version(name)}" for name in _LIBRARIES)
     python = f"Python {platform.python_version()} on {platform.system()} {platform.machine()}"
     return ", ".join([f"jaspa-env {__version__}", *libraries, python])
+
+
+def _flat_settings(scenario: Scenario) -> dict[str, Any]:
+    """Those of its networks, by the keys that --set takes. The sizes are left out."""
+    found = {}
+    for key, value in scenario_settings(scenario).items():
+        if isinstance(value, dict) and key in WORLD_SETTINGS:
+            found |= {f"{key}.{setting}": each for setting, each in value.items()}
+        elif key in WORLD_SETTINGS - {"n_users", "n_aps", "n_channels"}:
+            found[key] = value
+    return found
+
+
+def _changes(scenario: Scenario) -> list[str]:
+    """A line on how a modified scenario differs from the named one."""
+    if scenario.base in (None, scenario.name):
+        return []
+    named, own = _flat_settings(load_scenario(scenario.base)), _flat_settings(scenario)
+    changed = [f"{key}={shown(value)}" for key, value in own.items() if value != named.get(key)]
+    kept = {key.partition(".")[0] for key in own}
+    changed += [f"no {key}" for key in dict.fromkeys(key.partition(".")[0] for key in named) if key not in kept]
+    return [f"Changed from {scenario.base}: {', '.join(changed)}."] if changed else []
 
 
 def _classes(scenario: Scenario) -> list[str]:
@@ -114,7 +138,7 @@ class Outline:
             batch_size(scenario.n_users, scenario.n_channels),
             scenario.name,
             scenario.question,
-            "\n".join([scenario.describe(), *_classes(scenario), *_features(scenario)]),
+            "\n".join([scenario.describe(), *_changes(scenario), *_classes(scenario), *_features(scenario)]),
             list(lead_metrics(scenario)),
             left_out,
             bool(scenario.shared),

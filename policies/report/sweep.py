@@ -33,7 +33,7 @@ from policies.report.rows import Row, footnote, marked
 from policies.report.sweep_estimates import SweepEstimates
 from policies.report.tables import costs_beside
 from policies.report.trade_offs import AGAINST, TradeOffs, trade_off_names
-from policies.report.units import capital, keyword_title
+from policies.report.units import Swept, capital
 from policies.report.verdict import best_of, candidates, ends
 
 if TYPE_CHECKING:
@@ -47,8 +47,9 @@ def sweep_files(outline: Outline) -> list[str]:
     return ["sweep.csv", "sweep.png", *table_files(["ratio", *keys]), *(f"{name}.pdf" for name in figures)]
 
 
-def _swept(key: str) -> Column:
-    return Column(keyword_title(key), lambda row: str(row[key]))
+def _swept(key: str, points: Sequence[Row]) -> Column:
+    swept = Swept(key, [point[key] for point in points])
+    return Column(swept.title, lambda row: swept.text(row[key]))
 
 
 class SweepSummary(SweepEstimates, Analysis):
@@ -65,6 +66,7 @@ class SweepSummary(SweepEstimates, Analysis):
                 f"The reference, {self.reference}, has not converged at {listing(self.unconverged)}: fewer than "
                 f"{CONVERGED:.0%} of its episodes end at equilibrium. Margins over it hold for these steps only.",
             )
+        self._key_columns = [_swept(key, points) for key in self.keys]
         self._rules = "" if "power" in self.keys else power_rules(self.entries)
         self.table, self.verdict = self._tidy_table(), notes(self._constraint(), self._wins(), self._margins())
         self._trade_offs = TradeOffs(self.metrics, self.by_point, self.units, self.limits)
@@ -143,11 +145,11 @@ class SweepSummary(SweepEstimates, Analysis):
         columns = [value_column(metric, self.units) for metric in metrics]
         columns.insert(1, self._margin())
         note = notes(INTERVALS, lower_is_better(self.lead), self._rules)
-        return table_of(capital(self.objective.title), self.rows, columns, note, [*map(_swept, self.keys), POLICY])
+        return table_of(capital(self.objective.title), self.rows, columns, note, [*self._key_columns, POLICY])
 
     def _wide_table(self, title: str, metric: Metric, column: Column, note: str = "") -> TextTable:
         """A row for each point, and a column for each policy."""
-        names, rows, bold = [*map(_swept, self.keys)], [], set[tuple[int, int]]()
+        names, rows, bold = self._key_columns, [], set[tuple[int, int]]()
         for index, (each, winners) in enumerate(zip(self.by_point, self.winners, strict=True)):
             marks = ("" if row.get("compliance", MET) == MET else f" ({row['compliance']})" for row in each)
             cells = (column.cell(row) + mark for row, mark in zip(each, marks, strict=True))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,19 +12,43 @@ from policies.evaluation.metrics import EFFICIENCY, ENERGY, MILLISECONDS, PER_US
 _RATES = ((1e6, 1e6, "Mbit/s"), (1e4, 1e3, "kbit/s"))  # the least sum rate that is shown in it, its size, its name
 _ENERGIES = ((1.0, ENERGY), (1e-3, "mJ/bit"), (1e-6, "\u00b5J/bit"), (1e-9, "nJ/bit"), (1e-12, "pJ/bit"))
 _KEYWORDS = {"n_users": "Users", "n_aps": "APs", "n_channels": "Channels", "max_cycles": "Steps", "power": "Power rule"}
-_UNITS = {"db": "dB", "dbm": "dBm", "dbi": "dBi", "hz": "Hz", "seconds": "s", "bits": "bits"}
+_SUFFIXES = {"db": "dB", "dbm": "dBm", "dbi": "dBi", "hz": "Hz", "bits": "bit", "seconds": "s", "ms": "ms"}
+_SUFFIXES |= {"kmh": "km/h"}
+_UNITS = {  # by a pattern of keywords whose names do not end in their unit
+    r"traffic(\..+)?\.rate": RATE,
+    r"traffic(\..+)?\.deadline|feedback\.delay": STEPS,
+    r"mobility\.(min|max|mean)_speed": "m/s",
+    r"area|ap_placement\.site_distance": "m",
+    "channel_bandwidth": "Hz",
+}
+_PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"))
 
 
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def keyword_title(key: str) -> str:
-    """A scenario's keyword in words, for a header or an axis: "max_power_dbm" is "Max power (dBm)"."""
-    *words, last = key.replace(".", "_").split("_")
-    ending = f"({_UNITS[last]})" if words and last in _UNITS else last
-    words = [word.upper() if word in ("ap", "snr", "sinr") else word for word in (*words, ending)]
-    return _KEYWORDS.get(key) or capital(" ".join(words))
+class Swept:
+    """A swept keyword as a header or an axis shows it: "traffic.rate" is "Traffic rate per user (Mbit/s)"."""
+
+    def __init__(self, key: str, values: Sequence[Any]) -> None:
+        words = key.replace(".", "_").split("_")
+        unit = next((unit for pattern, unit in _UNITS.items() if re.fullmatch(pattern, key)), "")
+        if len(words) > 1 and words[-1] in _SUFFIXES:
+            unit = _SUFFIXES[words.pop()]
+        if unit == RATE:
+            words.append("per user")
+        self._scale, prefix = 1.0, ""
+        if unit in (RATE, "Hz", "bit") and all(isinstance(value, int | float) for value in values):
+            self._scale, prefix = next((each for each in _PREFIXES if max(values) >= each[0]), (1.0, ""))
+        title = capital(" ".join(word.upper() if word in ("ap", "snr", "sinr") else word for word in words))
+        self.title = _KEYWORDS.get(key) or (f"{title} ({prefix}{unit})" if unit else title)
+
+    def scaled(self, value: Any) -> Any:
+        return value / self._scale if self._scale > 1 else value
+
+    def text(self, value: Any) -> str:
+        return f"{self.scaled(value):.12g}" if self._scale > 1 else str(value)
 
 
 def number(value: float, form: str) -> str:

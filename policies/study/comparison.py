@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from jaspa_env.scenario.names import DEFAULT_SCENARIO
+from jaspa_env.scenario.objective import COLUMNS
 from jaspa_env.scenario.toml_file import ScenarioLike
 from policies.evaluation.folder import Folder, PathLike, storing
 from policies.evaluation.results import Results
@@ -18,6 +19,11 @@ from policies.study.contents import COMPARISON, Contents
 from policies.study.plan import Plan, Request, Tuning, as_begun
 from policies.study.result import Study
 from policies.study.store import Scenarios, read_parts, repeat_command
+
+
+class _Row(dict[str, Any]):
+    def __missing__(self, key: str) -> Any:
+        raise KeyError(f"This comparison has no {key!r}. Its metrics are {', '.join(k for k in self if k in COLUMNS)}.")
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,7 +66,7 @@ class Comparison(Results, Study):
 
     def __getitem__(self, policy: str) -> dict[str, Any]:
         """Means over the episodes. But percentiles pool them, and a ratio is that of two means."""
-        return dict(self.analysis.row(self.outline.entry(policy).label))
+        return _Row(self.analysis.row(self.outline.entry(policy).label))
 
     def to_frame(self, rows: str | None = "summary") -> Any:
         if rows != "traces":

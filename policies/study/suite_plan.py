@@ -21,7 +21,10 @@ def _group(task: SuiteTask, own: Mapping[str, Any], resolver: Resolver, request:
         lineup = Lineup({**own, **task.baselines}, resolver)
         cases = [Case.of(lineup, each, request, load, {"task": task.name}) for load, each in task.loads.items()]
     except InputError as error:
-        error.args = (f"On the task {task.name}: {error}",)
+        error.args = (
+            f"On the task {task.name}: {error} To train for this task, use jaspa train --tasks {task.name} or "
+            "policies.task_scenarios. To play only others, use --tasks or POLICY@TASKS.",
+        )
         raise
     for index, text in enumerate(task.reference_by_load):
         reference = cases[index].item.outline.entry(CENTRAL).runs[0]

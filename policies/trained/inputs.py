@@ -119,10 +119,10 @@ class Inputs:
                 continue
             if _feature(each) in layout.places:
                 raise InputError(f"{name} was trained with another number of values of the feature {_feature(each)!r}.")
-            raise InputError(
-                f"{name} needs the feature {_feature(each)!r}. This scenario lacks the traffic or the setting that "
-                "brings it, or without_features or information leaves it out."
-            )
+            reason = "Use a scenario like the one that it was trained on."
+            if layout.measured and self.settings.get("information") != "measured":
+                reason = 'It was trained with interference prices, and information="measured" leaves those out.'
+            raise InputError(f"{name} needs the feature {_feature(each)!r}, which this scenario lacks. {reason}")
         return Scorer(self, weights, layout)
 
 

@@ -7,6 +7,7 @@ import pytest
 
 import jaspa_env
 import policies
+from policies.evaluation.settings import differences, scenario_settings
 
 SMALL = "bench --policies closest --episodes 2 --steps 2 --no-bound"
 
@@ -34,6 +35,20 @@ def test_list_explains_every_option_of_a_policy(jaspa, name):
     text = jaspa(f"list {name}").out
     assert text.startswith(f"{name}: ") and f"power rule: {policies.native_power(name)}" in text
     assert name != "best-response" or re.search(r"\ncost +0 +The bit/s.*\ninertia +0 +The probability", text)
+
+
+@pytest.mark.parametrize("name", jaspa_env.SCENARIOS)
+def test_list_shows_a_scenario_as_a_file_to_start_from(jaspa, name):
+    Path("mine.toml").write_text(jaspa(f"list {name}").out, encoding="utf-8")
+    assert not differences(*(scenario_settings(jaspa_env.load_scenario(each)) for each in (name, "mine.toml")))
+
+
+def test_a_path_that_is_nearly_a_policy_gets_the_right_one(jaspa):
+    Path("runs/s0").mkdir(parents=True)
+    Path("runs/s0/policy.npz").touch()
+    Path("ppo.zip").touch()
+    assert f'Name them all, as "{Path("runs/s*")}"' in jaspa("bench --policies runs").error
+    assert "Did you mean ppo.zip?" in jaspa("bench --policies ppo").error
 
 
 def test_version_and_help(jaspa):
@@ -88,6 +103,12 @@ def test_help_loads_no_heavy_library_and_no_file_of_the_user(shell):
         ("train --seeds 0,1,0", "--seeds takes"),
         ("train --seeds 0-999999999", "--seeds takes"),
         ("train --seeds 0-4 --seed 1", "Leave one out"),
+        ("list hetnet_traffic", "Did you mean 'hetnet-traffic'?"),
+        ("bench --set load=2e6", "Did you mean 'traffic'?"),
+        ("bench --policies jaspa closest", "commas and no spaces"),
+        ("bench --policies itlinq", "Choose a scenario for APs"),
+        ("bench --policies learned-highway", "cannot play the scenario paper-20x4. It is for another link"),
+        ("bench --suite v3 --tasks highway --policies learned-scheduled", "--tasks or POLICY@TASKS"),
         ("report missing", "holds no results"),
         ("bench --jobs 0", "--jobs"),
         ("bench --jobs 2 --ray auto", "Leave one out"),

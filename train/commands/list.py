@@ -14,6 +14,7 @@ from jaspa_env.files.escaping import listing
 from jaspa_env.kernels.step.rewards import REWARDS
 from jaspa_env.links import LINKS
 from jaspa_env.scenario.ap_settings import AP_REWARDS
+from jaspa_env.scenario.toml_file import file_of
 from policies.catalogue import PUBLISHED, SCRIPTED
 from policies.options import options_of
 from policies.specs import split_options
@@ -62,6 +63,13 @@ def _explain(name: str) -> None:
             say("Options that were tuned for the scenario replace these defaults, unless you add :tuned=false.")
 
 
+def _show_settings(name: str) -> None:
+    """The scenario's file. The other lines are comments, so that the output is a file to start from."""
+    say(f"# {load_scenario(name).describe()}")
+    say("# Change a setting with --set KEY=VALUE, or with --set MODEL.KEY=VALUE if it is a model's.\n")
+    say(file_of(name).read_text(encoding="utf-8").rstrip())
+
+
 def _show_starts() -> None:
     suite, rows = Suite.named(), []
     for name, task in suite.tasks.items():
@@ -75,14 +83,16 @@ def _show_starts() -> None:
 @click.command("list")
 @click.argument("name", required=False)
 def command(name: str | None) -> None:
-    """Show the scenarios, policies, power rules and rewards; or explain the policy NAME and its options."""
+    """Show the scenarios, policies, power rules and rewards. With a NAME, explain that scenario or policy."""
+    if name in SCENARIOS:
+        return _show_settings(name)
     if name is not None:
-        return _explain(check_choice("policy", name, policies.NAMES))
+        return _explain(check_choice("scenario or policy", name, (*SCENARIOS, *policies.NAMES)))
     _show_starts()
     scenarios = {name: load_scenario(name) for name in SCENARIOS}
     rows = [(name, f"{s.n_users} x {s.n_aps} x {s.n_channels}", s.question) for name, s in scenarios.items()]
     print_table("All scenarios (users x APs x channels)", ("name", "size", "question"), rows, 3)
-    say("Or the path of a scenario file, a survey or a gains file.")
+    say("Or the path of a scenario file, a survey or a gains file. `jaspa list NAME` shows a scenario's settings.")
     print_table("All policies", ("name", "what it is"), [(name, _summary(name)) for name in policies.NAMES], 2)
     say("Or the path of a trained policy, or file.py:Name. A central policy sees the whole network.")
     say("`jaspa list NAME` explains a policy and its options. Set them as in jaspa:cost=3.")

@@ -17,7 +17,6 @@ from jaspa_env import InputError, Scenario, load_scenario
 from jaspa_env.dynamics import ROLES
 from jaspa_env.dynamics.own import LoadedPart
 from jaspa_env.errors import check_choice
-from jaspa_env.kernels.step.rewards import REWARDS
 from jaspa_env.links import POWER_RULES, SCHEDULERS
 from jaspa_env.scenario.names import DEFAULT_SCENARIO
 from jaspa_env.scenario.settings import OBSERVATIONS, SETTINGS
@@ -36,10 +35,14 @@ _KEYWORDS = {  # flag: the keyword of Scenario, its type and its help
     "--power": ("power", str, f"One power rule for all: {', '.join(POWER_RULES)}; or file.py:name."),
     "--access": ("access", str, "In the uplink: non-orthogonal, as in the paper, or scheduled."),
     "--scheduler": ("scheduler", str, f"Where APs schedule: {', '.join(SCHEDULERS)}; or file.py:name."),
-    "--objective": ("objective", str, "The column that leads a report, or file.py:name; after - if lower is better."),
+    "--objective": (
+        "objective",
+        str,
+        "The metric to rank by, or file.py:name (-file.py:name if lower is better).",
+    ),
     "--constraint": ("constraint", str, 'What a policy must meet to win, such as "ping_pongs <= 5"; or none.'),
     "--preset": ("preset", str, "learning: the ranked view, a difference reward and short episodes, to train in."),
-    "--reward": ("reward", str, f"One of {', '.join(REWARDS)}; or a function, as file.py:name."),
+    "--reward": ("reward", str, "A name from `jaspa list`, or a function, as file.py:name."),
     "--observation": ("observation", str, f"One of {', '.join(OBSERVATIONS)}."),
     "--users": ("n_users", int, "The number of users."),
     "--aps": ("n_aps", int, "The number of APs."),

@@ -144,7 +144,8 @@ class Training:
         for limit in limits_of(main.constraint):
             if not costs_of(limit, main):
                 say(f"No cost in the reward serves the limit {limit}, so training only reports how far it is missed.")
-        say("Figures are ratios to jaspa-tuned.")
+        better = "higher" if main.objective.higher_is_better else "lower"
+        say(f"Values are ratios to jaspa-tuned on validation networks. A {better} {main.objective.metric} is better.")
         try:
             yield
         except KeyboardInterrupt:
@@ -195,7 +196,7 @@ class Training:
 @click.option("--discount", default=Recipe.discount, help="The weight of later rewards, if it learns from rewards.")
 @click.option("--users-per-round", default=Recipe.users_per_round, help="The users of the networks that play at once.")
 @click.option("--episode-steps", default=Recipe.episode_steps, help="The length of a training episode.")
-@click.option("--evaluations", default=Recipe.evaluations, help="How often to validate against JASPA.")
+@click.option("--evaluations", default=Recipe.evaluations, help="The number of validations in a run.")
 @click.option("--validation-episodes", type=int, help="By default, enough to hold 50,000 samples.")
 @scenario_options
 @click.option("--out", metavar="DIR", help="The folder for the run. By default, a new one under results/.")

@@ -52,8 +52,9 @@ def draw(curves: Mapping[str, Sequence[Curve]]) -> Figure:
     legend = {
         label if len(runs) == 1 else f"{label} ({len(runs)} seeds)": by_label[label] for label, runs in curves.items()
     }
+    level = " or ".join(dict.fromkeys(yardstick for _, yardstick in shown))
     with in_column_style():
-        figure = with_legend(0.5 + 1.3 * len(shown), legend | {"JASPA": _JASPA})
+        figure = with_legend(0.5 + 1.3 * len(shown), legend | {level: _JASPA})
         panels = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
         for axes, (column, yardstick) in zip(panels, shown, strict=True):
             axes.axhline(_PANELS[column][1], **_JASPA)

@@ -18,7 +18,7 @@ from policies.report.figures.trade_off import shade_beyond
 from policies.report.formats import wrapped
 from policies.report.rows import Row, interval_of
 from policies.report.sweep_estimates import SweepEstimates
-from policies.report.units import keyword_title
+from policies.report.units import Swept
 
 MOST_PANELS = 6
 
@@ -29,7 +29,7 @@ def _places(values: Sequence[Any]) -> np.ndarray:
     return np.array(values if numeric else range(len(values)), float)
 
 
-def _x_axis(axes: Any, key: str, values: Sequence[Any]) -> None:
+def _x_axis(axes: Any, values: Sequence[Any]) -> None:
     x = _places(values)
     gaps = np.diff(np.sort(x))
     spread_out = len(x) > 2 and x.min() > 0 and gaps.max() > 7 * gaps.min() and x.max() > 10 * x.min()
@@ -44,12 +44,19 @@ def _x_axis(axes: Any, key: str, values: Sequence[Any]) -> None:
         axes.set_xticks(x[shown], [labels[index] for index in shown])
     else:
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=bool((x == x.round()).all())))
-    axes.set_xlabel(keyword_title(key))
+
+
+def _swept(sweep: SweepEstimates) -> Swept:
+    return Swept(sweep.keys[0], [point[sweep.keys[0]] for point in sweep.points])
+
+
+def _x_values(sweep: SweepEstimates, points: Sequence[list[Row]]) -> list[Any]:
+    return [*map(_swept(sweep).scaled, (rows[0][sweep.keys[0]] for rows in points))]
 
 
 def _curves(axes: Any, sweep: SweepEstimates, points: Sequence[list[Row]], column: str, scale: float) -> dict[str, Any]:
     """Returns each policy's values and the ends of their intervals, (3, points)."""
-    values = [rows[0][sweep.keys[0]] for rows in points]
+    values = _x_values(sweep, points)
     x, styles, found = _places(values), row_styles(points[0]), {}
     order = np.argsort(x)
     for index, (name, style) in enumerate(styles.items()):
@@ -109,6 +116,7 @@ def draw(sweep: SweepEstimates, metric: Metric) -> Figure:
             lower = "\n(lower is better)" if metric.better == LOWER else ""
             panels[1].set_ylabel(f"Ratio to {short(sweep.reference, 14)}{lower}")
             name_those_outside(panels[1], {name: each[0] for name, each in ratios.items()})
-        _x_axis(panels[-1], sweep.keys[0], [rows[0][sweep.keys[0]] for rows in shown[0][1]])
+        _x_axis(panels[-1], _x_values(sweep, shown[0][1]))
+        panels[-1].set_xlabel(_swept(sweep).title)
         figure.align_ylabels()
     return figure

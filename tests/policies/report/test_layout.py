@@ -104,6 +104,7 @@ def test_a_curve_of_an_earlier_release_is_not_drawn_as_a_ratio_to_jaspa_tuned(tm
     figure = policies.learning_curves([str(tmp_path / name) for name in (*texts, "new")])
     drawn = {axes.get_ylabel().split()[-1]: [[*line.get_ydata()] for line in axes.lines[1:]] for axes in figure.axes}
     assert drawn == {"JASPA": [[1.9], [2], []], "jaspa-tuned": [[], [1.1], [1.05]]}
+    assert policies.learning_curves([str(tmp_path / "new")]).legends[0].texts[-1].get_text() == "jaspa-tuned"
 
 
 def test_learning_curves_have_students_band_over_the_seeds(tmp_path):

@@ -145,6 +145,23 @@ def test_a_sweep_is_a_comparison_at_each_point():
     assert {row["reference"] for row in policies.load("out").against("closest").rows} == {"closest"}
 
 
+def test_a_swept_load_has_its_unit_on_the_axis_and_in_the_table():
+    swept = policies.sweep(["closest"], {"traffic.rate": [0.5e6, 2e6]}, "paper-traffic", channel_bandwidth=1e7, **TINY)
+    axes = swept.figure().axes[0]
+    assert axes.get_xlabel() == "Traffic rate per user (Mbit/s)" == swept.analysis.table.header[0]
+    assert [*axes.lines[0].get_xdata()] == [0.5, 2] == [float(row[0]) for row in swept.analysis.table.rows]
+    assert [tick.get_text() for tick in axes.get_xticklabels()] == ["0.5", "2"]
+    assert [row["traffic.rate"] for row in swept.rows] == [0.5e6, 2e6]
+
+
+def test_a_report_says_what_was_changed_and_which_metrics_it_has():
+    result = policies.compare(["closest"], "mobile", fading="rayleigh", mobility=None, area=20, **TINY)
+    changes = result.outline.description.partition("Changed from mobile: ")[2].rstrip(".").split(", ")
+    assert sorted(changes) == ["area=20.0", "fading.type='rayleigh'", "no mobility"]
+    with pytest.raises(KeyError, match=r"no 'throughput'.*mean_sum_rate"):
+        result["closest"]["throughput"]
+
+
 def test_an_interrupted_sweep_resumes():
     def stop(done, total):
         if done == 3:
