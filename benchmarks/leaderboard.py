@@ -114,7 +114,9 @@ def group_section(group: GroupScores) -> str:
     column = interval_column(capital(IQM.title), "iqm")._replace(winner=group.ranking.winner)
     about = "The interquartile mean is the mean of the middle half of a policy's scores, over all tasks and seeds."
     broken = f"A broken constraint rules out {', '.join(group.ranking.broken)}." if group.ranking.broken else ""
-    return section(table_of("", best_first(group.rows, "iqm"), [column]), about, broken, outcome(group.ranking, group.heuristic))
+    return section(
+        table_of("", best_first(group.rows, "iqm"), [column]), about, broken, outcome(group.ranking, group.heuristic)
+    )
 
 
 def task_section(task: TaskScores, entries: Entries) -> str:

@@ -126,7 +126,8 @@ def make_part(role: str, value: Any) -> Part | None:
         value = describe_part(value) | ({"models": value.models} if isinstance(value, ByTier) else {})
     if not isinstance(value, str | Mapping):
         raise InputError(
-            f"{role} must be an instance of jaspa_env.dynamics.Part or one of {', '.join(ROLES[role])}; not {value!r}."
+            f"{role} must be an instance of jaspa_env.dynamics.Part or one of {', '.join(ROLES[role])}; not {value!r}. "
+            f"For one setting of the model, pass a dict, or --set {role}.SETTING=VALUE."
         )
     if isinstance(value, str) and ".py:" in value:
         raise InputError(

@@ -105,7 +105,7 @@ class SweepSummary(SweepEstimates, Analysis):
         clauses = [f"{aside}{best} has the {best_of(metric)}{' within it' if self.limited else ''} at {where(won)}"]
         clauses += [f"{label} at {points}" for label, points in others]
         if ties:
-            clauses.append(f"with a tie at {ties}")
+            clauses.append(f"and the best policies tie at {ties}")
         return notes(f"{', '.join(clauses)}.", zeros)
 
     def _margins(self) -> str:
@@ -125,16 +125,18 @@ class SweepSummary(SweepEstimates, Analysis):
         others = {rivals[0] if len(ranked) == 2 else name: rivals}
         if self.reference != subject and set(rivals) != {self.reference}:
             others[self.reference] = [self.reference] * len(rivals)
-        clauses = []
+        sentences: list[str] = []
         for name, labels in others.items():
             pairs = zip(self.outcomes, labels, strict=True)
             ratios = [ratio for outcome, other in pairs if (ratio := outcome.ratios.get((subject, other)))]
-            if len(ratios) == len(labels):
-                span = " to ".join(
-                    dict.fromkeys(f"{each.value:.3f}{ends(each)}" for each in (min(ratios), max(ratios)))
-                )
-                clauses.append(f"{span} times that of {name}")
-        return f"The {self.objective.noun} of {subject} is {', and '.join(clauses)}." if clauses else ""
+            if len(ratios) < len(labels):
+                continue
+            # A table has the intervals of the second ratio, which is to the reference.
+            low, high = (f"{each.value:.3f}{'' if sentences else ends(each)}" for each in (min(ratios), max(ratios)))
+            span = low if low == high else f"between {low} and {high}"
+            whose = "It" if sentences else f"The {self.objective.noun} of {subject}"
+            sentences.append(f"{whose} is {span} times that of {name}.")
+        return notes(*sentences)
 
     def _margin(self) -> Column:
         return margin_column(self.objective, self.units, self.reference, self.objective in self.by_ratio)

@@ -105,6 +105,7 @@ def test_help_loads_no_heavy_library_and_no_file_of_the_user(shell):
         ("train --seeds 0-4 --seed 1", "Leave one out"),
         ("list hetnet_traffic", "Did you mean 'hetnet-traffic'?"),
         ("bench --set load=2e6", "Did you mean 'traffic'?"),
+        ("bench --set traffic=2e6", "--set traffic.SETTING=VALUE"),
         ("bench --policies jaspa closest", "commas and no spaces"),
         ("bench --policies itlinq", "Choose a scenario for APs"),
         ("bench --policies learned-highway", "cannot play the scenario paper-20x4. It is for another link"),

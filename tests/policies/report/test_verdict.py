@@ -89,10 +89,11 @@ def test_a_suites_tie_is_not_bold_and_its_verdict_names_no_winner(tmp_path):
 
 def test_a_sweeps_verdict_has_the_least_and_the_largest_ratio_to_the_rival_and_then_to_jaspa():
     swept = policies.sweep(["jaspa", own("random"), "best-response:inertia=0.5"], {"n_users": [8, 10]}, **SMALL)
-    rival, jaspa = swept.verdict.partition("of Mine is ")[2].split(", and ")
+    rival, jaspa = swept.verdict.partition("of Mine is ")[2].split(". It is ")
+    assert rival.count("95% interval") == 2
     means = swept.to_frame().pivot(index="n_users", columns="policy", values="final_sum_rate")
     for text, other in ((rival, "best-response:inertia=0.5"), (jaspa, "jaspa")):
-        stated = [float(each) for each in re.findall(r"([\d.]+) \(95%", text)]
+        stated = [float(each) for each in re.findall(r"(?:between|and) ([\d.]+)", text)]
         assert other in text and stated == pytest.approx(sorted(means["Mine"] / means[other]), abs=5e-4)
 
 
