@@ -82,8 +82,12 @@ def step_with_values(
         ), info
 
     other_steps = OTHER_STEPS if scenario.objective.of_mean_throughputs else 0.0
-    now = batch.now  # The first steps say little of a user's mean, so it starts with one step at a typical rate.
-    mean = (np.nan_to_num(now.mean_throughput) * now.t + scenario.typical_rate) / (now.t + 1)
+    now = batch.now
+    mean = np.nan_to_num(now.mean_throughput)
+    # The first steps say little of a user's mean, so it starts with one step at a typical rate. Where users send at
+    # once, that would hide a user that has never been heard, and it would learn to stop trying.
+    if link_of(scenario).scheduled:
+        mean = (mean * now.t + scenario.typical_rate) / (now.t + 1)
     banked = other_steps * mean / scenario.bandwidth
     info = batch.step(actions)[-1]
 
