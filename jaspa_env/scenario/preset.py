@@ -28,7 +28,7 @@ def preset_settings(preset: Any, scenario: Any, kept: frozenset[str], longest: i
         chosen = checked(preset)
     else:
         check_choice("preset", preset, PRESETS)
-        chosen = learning_settings(scenario) if scenario.agents == "aps" else _learning(scenario)
+        chosen = learning_settings(scenario) if scenario.agents == "aps" else _learning(scenario, kept)
     if "max_cycles" in chosen:
         chosen["max_cycles"] = min(chosen["max_cycles"], longest)
     if "reward" in kept:  # These were found for the preset's own reward.
@@ -42,13 +42,15 @@ def has_idle_estimates(scenario: Any, view: str) -> bool:
     return priced and view == "ranked" and scenario.traffic is not None and scenario.agents == "users"
 
 
-def _learning(scenario: Any) -> dict[str, Any]:
+def _learning(scenario: Any, kept: frozenset[str]) -> dict[str, Any]:
     objective = scenario.objective
     chosen = {"view": "ranked", "top": 4, "own_first": scenario.discount > 0, "max_cycles": 32}
     if scenario.traffic is not None:
         chosen |= {"top": 3, "max_cycles": 64}
         if link_of(scenario).aps_send and scenario.small_cells.any() and not has_first_layout(scenario):
             chosen["top"] = 6  # The best small cell is often weaker than several macro cells.
+    elif "reward" in kept and scenario.team_reward and link_of(scenario).aps_sleep(scenario):
+        chosen["top"] = 12  # Only a team's reward pays a user to rest at a far AP, so that its own falls silent.
     if scenario.link_failure is not None:  # Users start on their strongest APs, and need time to leave them behind.
         # Failures alone are too rare to learn from, so the weak link that comes before one costs in each step.
         rate, horizon = scenario.typical_rate, 1 / (1 - scenario.discount)

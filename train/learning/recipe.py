@@ -56,9 +56,6 @@ def with_preset(scenario: Scenario) -> Scenario:
     elif _queues_in_scheduled_uplink(scenario) and scenario.interruption is not None:
         # With the preset's own figures, the scoring network meets overload with a storm of handovers.
         kept = {"harm_weight": 1.7, "switch_cost": 0.3 * scenario.typical_rate} | kept
-    full_buffers = scenario.agents == "users" and scenario.traffic is None
-    if full_buffers and values_every_action(scenario) and link_of(scenario).aps_sleep(scenario):
-        kept.setdefault("top", 12)  # A user may rest at a far AP, so that its own falls silent.
     return scenario.replace(preset="learning", **kept)
 
 

@@ -13,6 +13,7 @@ from policies.central import uplink_queues
 from policies.central.look_ahead import LookAhead
 from policies.central.profiles import FLOOR
 from train.learning import values
+from train.learning.recipe import with_preset
 from train.learning.values import SMALL_VALUE, listed_actions, model_of_queues, step_with_values
 
 
@@ -48,6 +49,22 @@ def test_an_action_is_valued_beside_the_users_mean_rates_and_a_handover_costs_it
     utility = (1 + values.OTHER_STEPS) * np.log(trial.step(actions)[-1]["rate"] + banked).sum(1)
     expected = utility - utility[held] - np.where(np.arange(4) == held, 0, silence / values.STAY_STEPS)
     assert_allclose(found, np.arcsinh(expected / SMALL_VALUE), atol=1e-4)
+
+
+def test_to_be_heard_at_last_is_worth_far_more_than_its_few_bits():
+    batch = BatchEnv(1, policies.task_scenarios("macro", "v2")[0], view="ranked")
+    weakest = batch.layout.read(batch.reset(0)[0], "mean_gain")[0].max(-1).argmin()
+    quiet = batch.layout.join_action(np.full((1, batch.n_users), batch.layout.n_levels - 1), 0)
+    for _ in range(3):
+        batch.step(quiet)
+    assert batch.now.mean_throughput[0, weakest] == 0
+    found = SMALL_VALUE * np.sinh(step_with_values(batch, quiet, np.array([weakest]))[0])
+    assert found.max() > (1 + values.OTHER_STEPS) * np.log(100)
+
+
+def test_only_a_team_reward_lists_the_far_aps_at_which_a_user_can_rest():
+    hall = policies.task_scenarios("hall", "v2")[0]
+    assert [each.top for each in (with_preset(hall), hall.replace(preset="learning"))] == [12, 4]
 
 
 def test_under_downlink_traffic_staying_is_worth_nothing_and_the_weakest_listed_ap_less():
