@@ -80,7 +80,7 @@ def through_pettingzoo(scenario: Any, **settings: Any) -> Work:
     return work, env.max_cycles
 
 
-def hall_with_handovers(n_envs: int, steps: int) -> Work:
+def hall_with_handovers(n_envs: int, steps: int, threads: int) -> Work:
     """`hall` with 30 walking users and radio-link failures, under A3. Its decisions are timed too."""
     import policies
 
@@ -88,7 +88,7 @@ def hall_with_handovers(n_envs: int, steps: int) -> Work:
     settings: dict[str, Any] = {"mobility": walking, "link_failure": "3gpp", "step_seconds": 0.01, "idle": "on"}
     a3 = policies.resolve("hysteresis:margin=3:time_to_trigger=16:smoothing=0.3")
     batch = jaspa_env.BatchEnv(
-        n_envs, "hall", n_users=30, max_cycles=steps, threads=1, reads=a3.needs.reads, **settings
+        n_envs, "hall", n_users=30, max_cycles=steps, threads=threads, reads=a3.needs.reads, **settings
     )
     policy = a3.make(batch, 0)
 

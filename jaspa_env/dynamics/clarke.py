@@ -9,7 +9,11 @@ import numpy as np
 from jaspa_env.dynamics.part import MAX_SPEED, Part, Scene
 from jaspa_env.dynamics.path_loss import LIGHT_SPEED
 from jaspa_env.errors import check_number
+from jaspa_env.kernels.compiler.simd import WIDTH
+from jaspa_env.kernels.vectors.arrays import padded
+from jaspa_env.kernels.world.fading import sum_sinusoids
 from jaspa_env.support.streams import Streams
+from jaspa_env.support.threads import run_shared
 
 PATHS = 16
 
@@ -31,14 +35,17 @@ class Clarke(Part):
 
     def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
         scenario = scene.scenario
-        phases = rng.uniform(scenario.n_users * scenario.n_channels, PATHS).astype(np.float32) * (2 * np.pi)
-        self._paths = np.empty(phases.shape, np.complex64)
-        self._paths.real, self._paths.imag = np.cos(phases), np.sin(phases)
+        draws = rng.uniform(padded(scenario.n_users * scenario.n_channels) // WIDTH, WIDTH, PATHS)
+        phases = draws.swapaxes(2, 3).astype(np.float32, order="C") * (2 * np.pi)
+        self._paths = np.concatenate([np.cos(phases), np.sin(phases)], axis=-1)
         wavelengths = self.speed * scenario.step_seconds * scenario.carrier_hz / LIGHT_SPEED  # in a step
         self._turn = 2j * np.pi * wavelengths * np.cos(np.pi * (np.arange(PATHS) + 0.5) / PATHS)
         return self.step(scene, rng)
 
     def step(self, scene: Scene, rng: Streams) -> np.ndarray:
-        amplitude = self._paths @ (np.exp(self._turn * scene.t) / PATHS**0.5).astype(np.complex64)
-        power = amplitude.real**2 + amplitude.imag**2
-        return power.astype(float).reshape(scene.n_envs, scene.scenario.n_users, -1)
+        turns = (np.exp(self._turn * scene.t) / PATHS**0.5).astype(np.complex64)
+        power = np.empty((scene.n_envs, scene.scenario.n_users, scene.scenario.n_channels))
+        out = power.reshape(scene.n_envs, -1, 1)
+        # Not by a matrix product: BLAS would start threads of its own, even where the batch is to have one.
+        run_shared(lambda queue, _: sum_sinusoids(queue, self._paths, turns, out), scene.threads)
+        return power

@@ -10,6 +10,7 @@ from jaspa_env.dynamics.part import MAX_SPEED, Part, Scene
 from jaspa_env.dynamics.path_loss import LIGHT_SPEED
 from jaspa_env.errors import check_number
 from jaspa_env.kernels.compiler.simd import WIDTH
+from jaspa_env.kernels.sharing import Queue
 from jaspa_env.kernels.vectors.arrays import aligned, padded
 from jaspa_env.kernels.world.fading import advance_fading
 from jaspa_env.support.streams import Streams
@@ -71,7 +72,7 @@ class CorrelatedRayleigh(Part):
     def _advance(self, scene: Scene, rng: Streams, memory: np.ndarray) -> np.ndarray:
         counter = rng.reserve(self._power[0].size)
 
-        def work(queue: np.ndarray, thread: int) -> None:
+        def work(queue: Queue, thread: int) -> None:
             fresh = self._fresh[thread]
             advance_fading(queue, rng.keys, counter, memory[..., None], self._coupling, self._taps, fresh, self._power)
 

@@ -9,9 +9,16 @@ import numpy as np
 
 from jaspa_env.dynamics.part import Part, Scene
 from jaspa_env.errors import check_integer, check_number
+from jaspa_env.kernels.compiler.jit import UncheckedCall
+from jaspa_env.kernels.sharing import Queue
+from jaspa_env.kernels.vectors.arrays import aligned, padded
+from jaspa_env.kernels.world.signals import Filters, filter_signals
+from jaspa_env.support.arrays import floats
 from jaspa_env.support.streams import Streams
+from jaspa_env.support.threads import run_shared
 
 FILTER_PERIOD = 0.2  # s: the sampling period for which TS 36.331 states the filter coefficient
+_filter_signals = UncheckedCall(filter_signals)
 
 
 def whole_steps(milliseconds: float, step_seconds: float) -> int:
@@ -36,29 +43,24 @@ class Measurement(Part):
         check_number("error_db", self.error_db, 0, 30)
         check_integer("filter_coefficient", self.filter_coefficient, 0, 19)
 
-    def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
+    def reset(self, scene: Scene, rng: Streams) -> np.ndarray | None:
         seconds = scene.scenario.step_seconds
         self._period = max(whole_steps(self.period_ms, seconds), 1)
-        self._weight = 1 - (1 - 0.5 ** (self.filter_coefficient / 4)) ** (self._period * seconds / FILTER_PERIOD)
-        self._total, self._heard = np.zeros(scene.signal.shape), scene.signal > 0
-        self._errors = rng.child("first samples")
-        self._db = self._sample(scene.signal, rng)
-        return 10 ** (self._db / 10)
+        weight = 1 - (1 - 0.5 ** (self.filter_coefficient / 4)) ** (self._period * seconds / FILTER_PERIOD)
+        shape = scene.n_envs, padded(scene.signal[0].size)
+        arrays = np.ones(shape, bool), aligned(shape), aligned(shape, fill=np.nan), aligned(shape)
+        self._filters, self._errors = Filters(*arrays, float(self.error_db), weight), rng.child("first samples")
+        return self.step(scene, rng)
 
     def step(self, scene: Scene, rng: Streams) -> np.ndarray | None:
-        heard, into_period = scene.signal > 0, (scene.t - 1) % self._period + 1
-        new, self._heard = heard > self._heard, heard
-        errors = self._errors.child(scene.t) if new.any() else None  # so that no member's draws depend on another's
-        self._total += scene.signal
-        if errors is not None:
-            self._total[new] = scene.signal[new] * into_period
-            self._db[new] = self._sample(scene.signal, errors)[new]
-        if into_period == self._period:
-            self._db += self._weight * (self._sample(self._total / self._period, rng) - self._db)
-            self._total[...] = 0.0
-        elif errors is None:
-            return None
-        return np.exp(self._db * (math.log(10) / 10))
+        signal, filters = floats(scene.signal).reshape(scene.n_envs, -1), self._filters
+        count, steps = signal.shape[1], (scene.t - 1) % self._period + 1 if scene.t else 1
+        counter = -1 if scene.t % self._period else rng.reserve((count + 1) // 2)
+        keys = np.array([self._errors.child(scene.t).keys, rng.keys])
 
-    def _sample(self, signal: np.ndarray, rng: Streams) -> np.ndarray:
-        return 10 * np.log10(np.maximum(signal, 1e-100)) + self.error_db * rng.normal(*signal.shape[1:])
+        def work(queue: Queue, thread: int) -> bool:
+            return _filter_signals(queue, filters, signal, steps, keys, counter, np.empty(padded(count), np.float32))
+
+        if not any(run_shared(work, scene.threads)):
+            return None
+        return filters.gain[:, :count].copy().reshape(scene.signal.shape)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -169,3 +170,12 @@ def make_scratch(layout: Layout) -> Scratch:
         relief=aligned((2, padded(n))),
         ranking=make_ranking_scratch(layout),
     )
+
+
+def private_copy(scratch: Any) -> Any:
+    """A copy of named tuples of arrays, on cache lines of its own. Threads that share a line slow each other down."""
+    if isinstance(scratch, tuple):
+        return type(scratch)(*map(private_copy, scratch))
+    copy = aligned(scratch.shape, scratch.dtype)
+    copy[...] = scratch
+    return copy

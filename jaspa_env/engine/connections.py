@@ -70,7 +70,7 @@ class Connections:
 
         A link's weakness falls from 1 at Qout to 0 at 10 dB above, where the feature `link_quality` is 0.5.
         """
-        scenario, (link_failure, handover_failure, ping_pong) = self._world.scenario, self._links.events
+        scenario, (link_failure, handover_failure, ping_pong, _) = self._world.scenario, self._links.events
         if scenario.failure_cost or scenario.ping_pong_cost or scenario.weak_link_cost:
             cost = np.where(link_failure | handover_failure, scenario.failure_cost, 0.0)
             cost[ping_pong] += scenario.ping_pong_cost
@@ -88,6 +88,4 @@ class Connections:
 
     def info(self) -> dict[str, np.ndarray]:
         """Each (E, N) bool."""
-        phase = self._links.records[..., kernels.PHASE]
-        connected = (phase != kernels.DETACHED) & (phase != kernels.RECOVERING)
-        return dict(zip(EVENTS, self._links.events.copy(), strict=True)) | {"connected": connected}
+        return dict(zip(EVENTS, self._links.events.copy(), strict=True))

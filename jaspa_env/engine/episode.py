@@ -23,6 +23,7 @@ from jaspa_env.errors import InputError
 from jaspa_env.kernels.compiler.jit import UncheckedCall
 from jaspa_env.kernels.compiler.packing import Packed
 from jaspa_env.kernels.power.equilibrium import Solver
+from jaspa_env.kernels.sharing import Queue
 from jaspa_env.kernels.step import queues
 from jaspa_env.kernels.step.moves import apply_actions
 from jaspa_env.kernels.step.runner import run_stages
@@ -105,8 +106,11 @@ class Episode:
         numbers = self.state.rates
         now = Instant(0, 0, 0, self.world.channel, _NO_REPORTS, numbers, _NO_FEATURES, _NO_FEATURES, numbers)
         shared = now, self.controls, self.users, self.state, self.queues, self.ranking, self.rules, self.solver
-        self._scratch = [allocation.make_scratch(self.seen) for _ in range(self.threads)]
-        games = [Game(*shared, scratch, self.arrays, self.link.make_scratch(self)) for scratch in self._scratch]
+        own = [(allocation.make_scratch(self.seen), self.link.make_scratch(self))]
+        if self.threads > 1:
+            own = [tuple(map(allocation.private_copy, own[0])) for _ in range(self.threads)]
+        self._scratch = [scratch for scratch, _ in own]
+        games = [Game(*shared, scratch, self.arrays, work) for scratch, work in own]
         plain = Solver, RateCurve, *self.link.plain_tuples
         self._games = self._seen_games = [Packed(game, by_value=plain) for game in games]
         if self._measured is not None:
@@ -247,7 +251,7 @@ class Episode:
         return self._flat
 
     def _run(self, stages: np.ndarray, now: Instant, games: list[Packed]) -> list[tuple[float, float]]:
-        def work(queue: np.ndarray, thread: int) -> tuple[float, float]:
+        def work(queue: Queue, thread: int) -> tuple[float, float]:
             return self._run_stages(queue, stages, games[thread].words, self._scratch[thread].worst, now)
 
         return run_shared(work, self.threads)

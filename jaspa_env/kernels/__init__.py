@@ -1,6 +1,7 @@
 """The game, written once in Numba. Imports run one way, up this list.
 
 compiler: how kernels are compiled, cached and called, and the vector instructions. Only it imports Numba.
+sharing: how threads divide a batch.
 actions: how a level and an AP make one action.
 vectors: aligned arrays, logarithms, rate curves and sorting, eight numbers at a time.
 world: random draws, movement, fading and arrivals: the arithmetic of the models in `jaspa_env.dynamics`.

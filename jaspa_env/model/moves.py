@@ -10,6 +10,7 @@ import numpy as np
 from jaspa_env.kernels.actions import join_action, split_action
 from jaspa_env.kernels.search.local import SearchLimits, climb_actions
 from jaspa_env.kernels.search.moves import Profiles, Utility, make_trial, value_actions
+from jaspa_env.kernels.sharing import Queue
 from jaspa_env.model.network import Network
 from jaspa_env.model.rate_models import SHANNON
 from jaspa_env.model.solve import make_power_game
@@ -47,7 +48,7 @@ def gains_of(
     users, actions = np.array(users, np.int64, order="C"), np.array(actions, np.int64, order="C")
     gains = np.empty(actions.shape)
 
-    def work(queue: np.ndarray, thread: int) -> None:
+    def work(queue: Queue, thread: int) -> None:
         value_actions(queue, make_trial(profiles), profiles, utility, users, actions, gains)
 
     run_shared(work, threads)
@@ -61,7 +62,7 @@ def improve(
     found = profiles._replace(action=profiles.action.copy(), share=profiles.share.copy())
     value, n_actions = np.empty(len(found.action)), len(found.levels) * found.usable.shape[2]
 
-    def work(queue: np.ndarray, thread: int) -> None:
+    def work(queue: Queue, thread: int) -> None:
         climb_actions(queue, make_trial(found), found, utility, limits, movable, np.empty(n_actions), value)
 
     run_shared(work, threads)

@@ -13,6 +13,7 @@ from jaspa_env.dynamics import NoFading
 from jaspa_env.errors import InputError
 from jaspa_env.files import Gains, Survey
 from jaspa_env.kernels.step.state import NEW_REACH, NEW_SNR, UNCHANGED, Channel, PricedReports, Reports
+from jaspa_env.kernels.world.elementwise import multiply
 from jaspa_env.kernels.world.signals import fill_signals
 from jaspa_env.links import link_of
 from jaspa_env.model.network import Network
@@ -136,7 +137,11 @@ class World:
 
     def _as_sent(self, gains: np.ndarray) -> np.ndarray:
         """Where the APs send, the budget is theirs, so it goes with the path."""
-        return floats(gains * self._power_on_paths if self.link.aps_send else gains)
+        if not self.link.aps_send:
+            return floats(gains)
+        gains, sent = floats(gains), np.empty(gains.shape)
+        run_shared(lambda queue, _: multiply(queue, gains, self._power_on_paths, sent), self.threads)
+        return sent
 
     def _assemble(self, new_power: bool, new_gains: bool, new_reports: bool) -> None:
         """Set `channel`, `measured` as users measure it, and `reported` as their reports, which may be late, show it.

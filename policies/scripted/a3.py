@@ -20,6 +20,7 @@ from jaspa_env.kernels.compiler.simd import (
     where_less,
 )
 from jaspa_env.kernels.constants import BITS_SCALE
+from jaspa_env.kernels.sharing import Queue, take
 from jaspa_env.kernels.vectors.elementary import exp2, log2
 
 _DB_PER_BIT = 10 * math.log10(2)
@@ -29,7 +30,6 @@ class Timers(NamedTuple):
     signal: np.ndarray  # (E, W, L) filtered, in dB; NaN until an AP is first heard
     better_for: np.ndarray  # (E, W, L): the steps for which an AP has beaten the user's own
     attached: np.ndarray  # (E, L): 1 if the user has ever chosen an AP
-    heard: np.ndarray  # (W, 8) working memory: `signal`, or -inf for an AP that is out of reach
 
 
 @inline
@@ -40,6 +40,8 @@ def _snr_db(gain: Lanes) -> Lanes:
 
 @kernel
 def trigger_a3(
+    queue: Queue,
+    heard: np.ndarray,
     gain: np.ndarray,
     serving: np.ndarray,
     reachable: np.ndarray,
@@ -50,9 +52,13 @@ def trigger_a3(
     smoothing: float,
     out: np.ndarray,
 ) -> None:
-    """out (E, L): each user's next AP, from three features (E, N, W) and each AP's bias (W,) in dB."""
-    for e in range(len(out)):
-        signals, better_for, heard = timers.signal[e], timers.better_for[e], timers.heard
+    """out (E, L): each user's next AP, from three features (E, N, W) and each AP's bias (W,) in dB.
+
+    heard (W, 8) is scratch: `Timers.signal`, or -inf for an AP that is out of reach.
+    """
+    e = take(queue, len(out))
+    while e < len(out):
+        signals, better_for = timers.signal[e], timers.better_for[e]
         for i in range(0, out.shape[1], WIDTH):
             own = own_signal = own_in_reach = any_in_reach = splat(0.0)
             for ap in range(len(bias)):
@@ -79,3 +85,4 @@ def trigger_a3(
                 store(better_for, ap, i, where_less(target, 0.0, load(better_for, ap, i), 0.0))
             store(timers.attached, e, i, maximum(attached, any_in_reach))
             store(out, e, i, where_less(target, 0.0, own, target))
+        e = take(queue, len(out))

@@ -10,6 +10,7 @@ from jaspa_env import InputError
 from jaspa_env.dynamics.measurement import whole_steps
 from jaspa_env.kernels.compiler.simd import WIDTH
 from jaspa_env.kernels.vectors.arrays import padded
+from jaspa_env.support.threads import run_shared
 from policies.base import batch_of
 from policies.options import NON_NEGATIVE, Heuristic, Limits, integer, number, smoothing_option
 from policies.scripted.a3 import Timers, trigger_a3
@@ -52,13 +53,13 @@ class Hysteresis(Heuristic):
     def bind(self, env: Any) -> None:
         super().bind(env)
         small = known_batch(env, self.name).scenario.small_cells if self.bias else np.zeros(self.layout.n_aps, bool)
-        self._offsets = np.where(small, float(self.bias), 0.0)
+        self._offsets, self._threads = np.where(small, float(self.bias), 0.0), getattr(batch_of(env), "threads", 1)
 
     def start(self, observations: np.ndarray) -> None:
         n_envs, n_aps, lanes = len(observations), self.layout.n_aps, padded(observations.shape[1])
         shape = n_envs, n_aps, lanes
         attached = np.full((n_envs, lanes), float(self.layout.link_failure))  # With link_failure, users start attached.
-        self._timers = Timers(np.full(shape, np.nan), np.zeros(shape), attached, np.zeros((n_aps, WIDTH)))
+        self._timers = Timers(np.full(shape, np.nan), np.zeros(shape), attached)
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
         gain, serving, reachable = (
@@ -66,5 +67,6 @@ class Hysteresis(Heuristic):
         )
         settings = float(self.margin), float(self.time_to_trigger), float(self.smoothing)
         chosen = np.empty_like(self._timers.attached)
-        trigger_a3(gain, serving, reachable, self._timers, self._offsets, *settings, chosen)
+        given = gain, serving, reachable, self._timers, self._offsets, *settings, chosen
+        run_shared(lambda queue, _: trigger_a3(queue, np.empty((len(self._offsets), WIDTH)), *given), self._threads)
         return chosen[:, : observations.shape[1]].astype(np.int64)

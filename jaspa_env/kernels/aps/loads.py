@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaspa_env.kernels.aps.air import Air, image_of, strongest, take_nearest
-from jaspa_env.kernels.compiler.calls import claim
 from jaspa_env.kernels.compiler.jit import inline, int64, kernel, natural, subroutine
 from jaspa_env.kernels.compiler.simd import WIDTH, load, maximum, splat, store, total
 from jaspa_env.kernels.constants import FAIR_FLOOR
+from jaspa_env.kernels.sharing import Queue, take
 from jaspa_env.kernels.vectors.efficiency import efficiency
 from jaspa_env.kernels.vectors.elementary import exp2, log2
 
@@ -152,15 +152,15 @@ def _add_up(e: int, cells: Cells, factor: np.ndarray, work: Work, out: np.ndarra
 
 
 @kernel
-def value_plans(queue: np.ndarray, cells: Cells, work: Work, plans: np.ndarray, out: np.ndarray) -> None:
+def value_plans(queue: Queue, cells: Cells, work: Work, plans: np.ndarray, out: np.ndarray) -> None:
     """plans (E, X, W) has each AP's offset as a factor, and 0 for sleep. out (E, X, OUTCOMES) starts as zeros."""
-    e = claim(queue)
+    e = take(queue, len(plans))
     while e < len(plans):
         _listen(e, cells.air, work)
         for x in range(plans.shape[1]):
             _settle(e, cells, plans[e, x], work)
             _add_up(e, cells, plans[e, x], work, out[e, x])
-        e = claim(queue)
+        e = take(queue, len(plans))
 
 
 class Coverage(NamedTuple):
@@ -222,8 +222,8 @@ def _find_neighbours(e: int, cells: Cells, work: Work, out: Coverage) -> None:
 
 
 @kernel
-def measure_coverage(queue: np.ndarray, cells: Cells, work: Work, out: Coverage) -> None:
-    e = claim(queue)
+def measure_coverage(queue: Queue, cells: Cells, work: Work, out: Coverage) -> None:
+    e = take(queue, len(out.plan))
     while e < len(out.plan):
         _listen(e, cells.air, work)
         for ap in range(len(work.shared)):
@@ -231,4 +231,4 @@ def measure_coverage(queue: np.ndarray, cells: Cells, work: Work, out: Coverage)
         for i in range(len(work.loud)):
             _cover_user(e, cells, work, out, i)
         _find_neighbours(e, cells, work, out)
-        e = claim(queue)
+        e = take(queue, len(out.plan))

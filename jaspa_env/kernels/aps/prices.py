@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from jaspa_env.kernels.aps.air import Air, image_of, take_nearest
-from jaspa_env.kernels.compiler.calls import claim
 from jaspa_env.kernels.compiler.jit import inline, kernel, natural, subroutine
 from jaspa_env.kernels.compiler.simd import WIDTH, load, maximum, minimum, splat, store, total
+from jaspa_env.kernels.sharing import Queue, take
 from jaspa_env.kernels.vectors.efficiency import efficiency
 from jaspa_env.kernels.vectors.elementary import log2
 
@@ -187,9 +187,9 @@ def _list_victims(e: int, air: Air, work: Work, out: Prices) -> None:
 
 
 @kernel
-def price_sending(queue: np.ndarray, air: Air, claims: Claims, work: Work, out: Prices) -> None:
+def price_sending(queue: Queue, air: Air, claims: Claims, work: Work, out: Prices) -> None:
     """`out` starts empty: with -1 for each index, and zeros elsewhere. With no slots, nobody is listed."""
-    e = claim(queue)
+    e = take(queue, len(air.snr))
     while e < len(air.snr):
         _hear(e, air, claims, work)
         _value_users(e, air, claims, work, out)
@@ -197,4 +197,4 @@ def price_sending(queue: np.ndarray, air: Air, claims: Claims, work: Work, out: 
         if out.listed.shape[2]:
             _list_users(e, claims, work, out)
             _list_victims(e, air, work, out)
-        e = claim(queue)
+        e = take(queue, len(air.snr))

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jaspa_env.kernels.actions import split_action
-from jaspa_env.kernels.compiler.calls import claim
 from jaspa_env.kernels.compiler.jit import inline, int64, kernel, subroutine
 from jaspa_env.kernels.compiler.simd import WIDTH, load, store
 from jaspa_env.kernels.power.shared import add_up, reply
@@ -27,6 +26,7 @@ from jaspa_env.kernels.search.moves import (
     measure_objective,
     solve_group,
 )
+from jaspa_env.kernels.sharing import Queue, take
 
 CYCLING = 1e6  # A group whose water-filling does not converge counts this much less, so any that does beats it.
 CONVERGED = 1e-4  # bit/s/Hz. With less than this left, water-filling is slow, not cycling.
@@ -132,7 +132,7 @@ def _move(
 
 @kernel
 def climb_actions(
-    queue: np.ndarray,
+    queue: Queue,
     trial: Trial,
     profiles: Profiles,
     utility: Utility,
@@ -146,10 +146,8 @@ def climb_actions(
     movable (E, N): who may change its AP, and not its level alone. score (A,) is scratch.
     """
     n_users, nobody = movable.shape[1], int64(-1)
-    while True:
-        e = claim(queue)
-        if e >= len(value):
-            break
+    e = take(queue, len(value))
+    while e < len(value):
         load_network(trial, profiles, e)
         for group in range(len(trial.group)):
             trial.value[group] = 0.0
@@ -167,3 +165,4 @@ def climb_actions(
         value[e] = 0.0
         for group in range(len(trial.group)):
             value[e] += trial.value[group]
+        e = take(queue, len(value))

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jaspa_env.kernels.actions import split_action
-from jaspa_env.kernels.compiler.calls import claim
 from jaspa_env.kernels.compiler.jit import inline, int64, kernel, subroutine
 from jaspa_env.kernels.compiler.simd import WIDTH, first_lanes, highest, load, maximum, minimum, splat, store
 from jaspa_env.kernels.power.active_set import exact
 from jaspa_env.kernels.power.cell import Cell, band_rate, capacity, clear_row, make_cell, make_exclusive
 from jaspa_env.kernels.power.shared import AP_PIECES, BLOCK, PowerGame, add_up, radiate, water_fill_in_turn
+from jaspa_env.kernels.sharing import Queue, take
 from jaspa_env.kernels.vectors.arrays import padded
 from jaspa_env.kernels.vectors.efficiency import RateCurve
 
@@ -215,7 +215,7 @@ def _change(
 
 @kernel
 def value_actions(
-    queue: np.ndarray,
+    queue: Queue,
     trial: Trial,
     profiles: Profiles,
     utility: Utility,
@@ -224,10 +224,8 @@ def value_actions(
     out: np.ndarray,
 ) -> None:
     """out (E, U, C): what each of the users (E, U) would add to the objective by each of its actions (E, U, C)."""
-    while True:
-        e = claim(queue)
-        if e >= len(out):
-            break
+    e = take(queue, len(out))
+    while e < len(out):
         load_network(trial, profiles, e)
         for ap in range(len(trial.value)):
             trial.value[ap] = np.nan
@@ -242,6 +240,7 @@ def value_actions(
                         leaving = _change(trial, utility, profiles.share[e], home, i, -1, budget)
                     joining = _change(trial, utility, profiles.share[e], group, i, target, budget)
                     out[e, u, c] = joining if group == home else joining + leaving
+        e = take(queue, len(out))
 
 
 @kernel

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaspa_env.kernels.compiler.calls import claim
 from jaspa_env.kernels.compiler.jit import inline, kernel, natural
 from jaspa_env.kernels.compiler.simd import WIDTH, load_column, store_rows
+from jaspa_env.kernels.sharing import Queue, take
 from jaspa_env.kernels.step.state import Channel
 from jaspa_env.kernels.world.elementwise import log10
 
 CONNECTION_FEATURES = ("link_quality", "t310", "preparing", "recent_handover")
-EVENTS = ("link_failure", "handover_failure", "ping_pong")
-LINK_FAILURE, HANDOVER_FAILURE, PING_PONG = range(3)
+EVENTS = ("link_failure", "handover_failure", "ping_pong", "connected")
+LINK_FAILURE, HANDOVER_FAILURE, PING_PONG, IS_CONNECTED = range(4)
 DETACHED, CONNECTED, PREPARING, EXECUTING, RECOVERING = range(5)
 # A user's record. DUE is the step in which its phase ends, JOINED that in which it joined its AP, and LEFT the AP that
 # it then left by a handover. The last two count the samples of the serving AP and of the target.
@@ -42,7 +42,7 @@ class Links(NamedTuple):
 
     records: np.ndarray  # (E, N, RECORD) int64
     sinr: np.ndarray  # (E, N, 2, R): rings of the latest SINRs of the serving AP and of the target. R is 2^n.
-    events: np.ndarray  # (3, E, N) bool: this step's EVENTS
+    events: np.ndarray  # (4, E, N) bool: this step's EVENTS, and whether the user is connected after them
     features: np.ndarray  # (E, N, 4) float32: CONNECTION_FEATURES
     channel_ap: np.ndarray  # (E, K)
     share: np.ndarray  # (E, K): a channel's part of its AP's power, over its noise
@@ -170,7 +170,7 @@ def _describe(record: np.ndarray, rings: np.ndarray, rules: Procedure, t: int, o
 
 @kernel
 def follow_connections(
-    queue: np.ndarray,
+    queue: Queue,
     links: Links,
     rules: Procedure,
     channel: Channel,
@@ -187,10 +187,8 @@ def follow_connections(
     Returns whether any user's AP or silence has changed.
     """
     changed = False
-    while True:
-        e = natural(claim(queue))
-        if e >= len(present):
-            return changed
+    e = take(queue, len(present))
+    while e < len(present):
         for i in range(present.shape[1]):
             record = links.records[e, i]
             before, was_silent = record[SERVING], record[PHASE] >= EXECUTING
@@ -203,8 +201,11 @@ def follow_connections(
                 record[DUE], record[TARGET_SAMPLES] = t - 1 + rules.preparation, 0
             moved[e, i] = present[e, i] and _follow(links, rules, channel, measured, t, e, i)
             association[e, i], interrupted[e, i] = record[SERVING], record[PHASE] >= EXECUTING
+            links.events[IS_CONNECTED, e, i] = DETACHED < record[PHASE] < RECOVERING
             stay[e, i] = t - record[JOINED] + 1
             changed |= (record[SERVING] != before) | (interrupted[e, i] != was_silent)
             _describe(record, links.sinr[e, i], rules, t, links.features[e, i])
         for i in range(0, present.shape[1], WIDTH):
             store_rows(links.features[e], i, 0, (0.5 * log10(load_column(links.features[e], i, 0)),))
+        e = take(queue, len(present))
+    return changed

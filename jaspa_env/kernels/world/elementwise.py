@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from jaspa_env.kernels.compiler.calls import claim
 from jaspa_env.kernels.compiler.jit import inline, kernel, natural
 from jaspa_env.kernels.compiler.simd import WIDTH, Lanes, load, load_narrow, maximum, minimum, store
 from jaspa_env.kernels.compiler.stack import local_array
+from jaspa_env.kernels.sharing import Queue, take
 from jaspa_env.kernels.vectors.elementary import exp2, log2, narrow_exp2
 from jaspa_env.kernels.world.draws import fill_normal_row
 
@@ -38,16 +38,12 @@ def interpolate(values: np.ndarray, share: Lanes) -> Lanes:
 
 
 @kernel
-def disturb(
-    queue: np.ndarray, keys: np.ndarray, counter: int, noise_db: float, values: np.ndarray, out: np.ndarray
-) -> None:
+def disturb(queue: Queue, keys: np.ndarray, counter: int, noise_db: float, values: np.ndarray, out: np.ndarray) -> None:
     """out (E, count) gets `values`, each off by noise_db times the normal draw that `fill_normal` has in its place."""
     count, scale = out.shape[1], noise_db * math.log2(10) / 10
     normal = _stretch()
-    while True:
-        e = claim(queue)
-        if e >= len(keys):
-            return
+    e = take(queue, len(keys))
+    while e < len(keys):
         key, row, given = keys[e], out[e], values[e]
         for start in range(0, count, len(normal)):
             size = min(len(normal), count - start)
@@ -56,3 +52,15 @@ def disturb(
                 store(normal, 0, j, narrow_exp2(load_narrow(normal, 0, j) * scale))
             for j in range(size):
                 row[np.uint64(start + j)] = given[np.uint64(start + j)] * normal[j]
+        e = take(queue, len(keys))
+
+
+@kernel
+def multiply(queue: Queue, left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
+    """All are (E, ...). NumPy would draw each thread's share into the caller's cache."""
+    e = take(queue, len(out))
+    while e < len(out):
+        first, second, product = left[e].flat, right[e].flat, out[e].flat
+        for j in range(out[e].size):
+            product[j] = first[j] * second[j]
+        e = take(queue, len(out))

@@ -1,10 +1,9 @@
-"""The kernel of Rayleigh fading."""
+"""The kernels of Rayleigh fading."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from jaspa_env.kernels.compiler.calls import claim
 from jaspa_env.kernels.compiler.jit import inline, kernel
 from jaspa_env.kernels.compiler.simd import (
     WIDTH,
@@ -16,6 +15,7 @@ from jaspa_env.kernels.compiler.simd import (
     store,
     store_rows,
 )
+from jaspa_env.kernels.sharing import Queue, take
 from jaspa_env.kernels.world.draws import normal_pairs
 
 
@@ -27,7 +27,7 @@ def _power(rows: np.ndarray, k: int) -> Lanes:
 
 @kernel
 def advance_fading(
-    queue: np.ndarray,
+    queue: Queue,
     keys: np.ndarray,
     counter: int,
     memory: np.ndarray,
@@ -44,10 +44,8 @@ def advance_fading(
     out (E, N, K) gets the powers.
     """
     n_users, n_channels = out.shape[1:]
-    while True:
-        e = claim(queue)
-        if e >= len(keys):
-            break
+    e = take(queue, len(keys))
+    while e < len(keys):
         for start in range(0, n_users * n_channels, 128):  # A stretch stays in the nearest cache.
             count = min(128, n_users * n_channels - start)
             normal_pairs(keys[e], counter + start, count, fresh[0, start:], fresh[1, start:])
@@ -66,3 +64,22 @@ def advance_fading(
                 )
             for k in range(n_channels & -4, n_channels):
                 store_rows(out[e], i, k, (_power(rows, k),))
+        e = take(queue, len(keys))
+
+
+@kernel
+def sum_sinusoids(queue: Queue, paths: np.ndarray, turns: np.ndarray, out: np.ndarray) -> None:
+    """out (E, C, 1) = |sum_m paths_m turns_m|^2, with `turns` (M,) complex64.
+
+    paths (E, C / 8, M, 16) holds the complex amplitudes of eight links in a row.
+    """
+    e = take(queue, len(out))
+    while e < len(out):
+        for block in range(paths.shape[1]):
+            rows, real, imaginary = paths[e, block], narrow(0.0), narrow(0.0)
+            for m in range(len(turns)):
+                along, across = load_narrow(rows, m, 0), load_narrow(rows, m, WIDTH)
+                real = real + (along * turns[m].real - across * turns[m].imag)
+                imaginary = imaginary + (along * turns[m].imag + across * turns[m].real)
+            store_rows(out[e], block * WIDTH, 0, (real * real + imaginary * imaginary,))
+        e = take(queue, len(out))

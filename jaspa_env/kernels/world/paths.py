@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaspa_env.kernels.compiler.calls import call_stage, claim
+from jaspa_env.kernels.compiler.calls import call_stage
 from jaspa_env.kernels.compiler.jit import inline, int64, kernel, natural, subroutine
 from jaspa_env.kernels.compiler.simd import (
     WIDTH,
@@ -26,6 +26,7 @@ from jaspa_env.kernels.compiler.simd import (
     store_rows,
     where_less,
 )
+from jaspa_env.kernels.sharing import Queue, take
 from jaspa_env.kernels.vectors.elementary import exp2
 from jaspa_env.kernels.vectors.trigonometry import arctan2
 from jaspa_env.kernels.world import formulas
@@ -295,12 +296,10 @@ def write_gains(unit: int, paths: Paths) -> None:
 
 
 @kernel
-def run_units(queue: np.ndarray, stages: np.ndarray, paths: np.ndarray, count: int) -> None:
+def run_units(queue: Queue, stages: np.ndarray, paths: np.ndarray, count: int) -> None:
     """Take each of `count` units through the stages. `paths` is the words of one thread's `Packed`."""
-    run = count // 64 + 1  # Neighbours share cache lines, which two threads would pass back and forth.
-    first = claim(queue) * run
-    while first < count:
-        for unit in range(first, min(first + run, count)):
-            for stage in stages:
-                call_stage(stage, unit, paths)
-        first = claim(queue) * run
+    unit = take(queue, count)
+    while unit < count:
+        for stage in stages:
+            call_stage(stage, unit, paths)
+        unit = take(queue, count)

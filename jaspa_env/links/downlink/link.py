@@ -17,7 +17,13 @@ from jaspa_env.links.downlink.harms import sum_harms
 from jaspa_env.links.downlink.offers import report_truth, weigh_offers
 from jaspa_env.links.downlink.schedule import SCHEDULERS, Scheduling
 from jaspa_env.links.downlink.search import search_association
-from jaspa_env.links.downlink.step import measure_other_cells, price_sleep, schedule_users, send_to_users
+from jaspa_env.links.downlink.step import (
+    measure_other_cells,
+    prepare_schedule,
+    price_sleep,
+    schedule_users,
+    send_to_users,
+)
 from jaspa_env.links.downlink.supply import measure_supply
 from jaspa_env.links.downlink.traffic import follow_queues, measure_radiated
 from jaspa_env.links.observe_offers import list_offers, observe_actions, observe_aps
@@ -98,18 +104,16 @@ class Downlink(ScheduledLink):
         return allocation.make_scratch(episode)
 
     def step_stages(self, scenario: Scenario, layout: Layout) -> StepStages:
-        decide, measure = [schedule_users], [send_to_users]
+        measure = [send_to_users]
         if layout.traffic:
             measure.append(follow_queues)
         measure.append(measure_supply)
         listen = [measure_other_cells]
-        if agents_send(scenario):
-            decide.append(follow_agents)
         if self.aps_sleep(scenario):
             listen.append(price_sleep)
         return StepStages(
             before=(),
-            decide=tuple(decide),
+            decide=(prepare_schedule, follow_agents if agents_send(scenario) else schedule_users),
             measure=tuple(measure),
             radiated=(measure_radiated,),
             harms=(sum_harms,),

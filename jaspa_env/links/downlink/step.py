@@ -82,13 +82,18 @@ def _book_airtime(e: int, game: Game) -> None:
 
 
 @kernel
-def schedule_users(e: int, game: Game) -> None:
-    """controls.time (N, B), from the SINRs at flat power. The scheduler's mean for a user starts anew at each AP."""
+def prepare_schedule(e: int, game: Game) -> None:
+    """The scheduler's mean for a user starts anew at each AP."""
     if game.now.new_channel:
         _load_images(e, game)
     for i in range(len(game.scratch.sending)):
         if game.users.stay[e, i] <= 1:
             game.link.average[e, i] = 0.0
+
+
+@kernel
+def schedule_users(e: int, game: Game) -> None:
+    """controls.time (N, B), from the SINRs at flat power."""
     schedule(game_of(e, game), game.link.scheduling)
 
 

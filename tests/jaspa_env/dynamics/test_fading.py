@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jaspa_env.dynamics import CorrelatedRayleigh, GaussMarkov, LogNormal, Part
+from jaspa_env import Scenario
+from jaspa_env.dynamics import Clarke, CorrelatedRayleigh, GaussMarkov, LogNormal, Part, Scene
+from jaspa_env.support.streams import Streams
 
 WAVELENGTH = 299_792_458 / 2.4e9
 
@@ -52,6 +54,17 @@ def test_time_correlation_is_clarkes_at_lag_one_and_geometric_after(trace, speed
     amplitude = clarke(speed * 0.02, 299_792_458 / carrier)
     for lag in (1, 2, 3):
         assert correlation(power[0], power[lag]) == pytest.approx(amplitude ** (2 * lag), abs=0.012)
+
+
+def test_clarkes_fading_is_its_sum_of_sinusoids():
+    scenario = Scenario(n_users=3, n_aps=1, n_channels=7, carrier_hz=2.4e9, step_seconds=0.004)
+    scene, model = Scene(scenario, 5, threads=2), Clarke(speed=3.0)
+    phases = 2 * np.pi * Streams.from_seed(0, 5).uniform(3, 7, 16)
+    turn = 2 * np.pi * 3.0 * 0.004 / WAVELENGTH * np.cos(np.pi * (np.arange(16) + 0.5) / 16)
+    model.reset(scene, Streams.from_seed(0, 5))
+    for scene.t in (0, 1, 300):
+        expected = np.abs(np.exp(1j * (phases + turn * scene.t)).sum(-1) / 4) ** 2
+        assert model.step(scene, None) == pytest.approx(expected, abs=2e-5)
 
 
 def test_each_user_fades_at_its_own_speed(trace):

@@ -8,7 +8,8 @@ import pytest
 
 import policies
 from jaspa_env import BatchEnv, InputError, load_scenario
-from jaspa_env.dynamics import Part
+from jaspa_env.dynamics import Measurement, Part, Scene
+from jaspa_env.support.streams import Streams
 from policies.evaluation.rollout import play
 from tests.twins.connections import follow
 
@@ -124,6 +125,37 @@ def test_nine_errors_in_ten_are_within_2_db_and_no_member_depends_on_another():
     both.reset(0), alone.reset(1)
     for _ in range(30):
         assert (both.step(both.actions)[0][1] == alone.step(alone.actions)[0][0]).all()
+
+
+def test_the_filter_starts_anew_at_each_first_sample_and_uses_the_streams_draws():
+    scene, model = Scene(load_scenario("highway"), 3, threads=2), Measurement(120, 2.0, 4)
+    rng, draws, dice = Streams.from_seed(0, 3), Streams.from_seed(0, 3), np.random.default_rng(0)
+    heard, total, db, weight = np.ones((3, 3, 7), bool), 0.0, np.nan, 1 - 0.5**0.6
+
+    def sample(signal, draws):
+        return 10 * np.log10(np.maximum(signal, 1e-100)) + 2.0 * draws.normal(3, 7)
+
+    for scene.t in range(40):
+        scene.signal = signal = np.where(dice.random(heard.shape) < 0.01, 0.0, dice.exponential(1e-9, heard.shape))
+        new, heard, steps = (signal > 0) & ~heard, signal > 0, (scene.t - 1) % 3 + 1
+        if scene.t == 0:
+            found, db = model.reset(scene, rng), sample(signal, draws)
+        else:
+            found, total = model.step(scene, rng), np.where(new, signal * steps, total + signal)
+            db = np.where(new, sample(signal, draws.child("first samples").child(scene.t)), db)
+            if steps == 3:
+                db, total = db + weight * (sample(total / 3, draws) - db), 0.0
+        if steps == 3 or new.any():
+            assert found == pytest.approx(10 ** (db / 10), rel=1e-11, abs=0)
+        else:
+            assert found is None
+
+
+def test_a3_on_the_highway_does_not_depend_on_the_threads():
+    scenario = load_scenario("highway", **ROAD | {"max_cycles": 60})
+    one, three = (play("hysteresis", scenario, 0, 7, threads=threads, traces=True) for threads in (1, 3))
+    assert (one.association == three.association).all() and (one.sum_rate == three.sum_rate).all()
+    assert np.diff(one.association, axis=1).any()
 
 
 @dataclass

@@ -15,6 +15,7 @@ from jaspa_env.kernels.vectors.sorting import sort_rows, sorting_network
 from jaspa_env.kernels.vectors.trigonometry import arctan2, cos, sin, sinc
 from jaspa_env.kernels.world.elementwise import disturb, exp, log10
 from jaspa_env.support.streams import Streams
+from jaspa_env.support.threads import run_shared
 
 RNG = np.random.default_rng
 
@@ -85,7 +86,7 @@ def test_gains_that_can_tie_keep_numpy_s_last_digit(fading):
 def test_disturbing_uses_the_stream_s_normal_draws(count):
     rng, values = Streams.from_seed(3, 2), RNG(0).random((2, count))
     out = np.empty_like(values)
-    disturb(np.zeros(1, np.int64), rng.keys, 0, 4.0, values, out)
+    run_shared(lambda queue, _: disturb(queue, rng.keys, 0, 4.0, values, out), 1)
     assert_allclose(out, values * 10 ** (0.4 * rng.normal(count)), rtol=2e-6)
 
 

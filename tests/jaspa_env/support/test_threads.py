@@ -6,8 +6,11 @@ import threading
 import time
 
 import joblib
+import numba
+import numpy as np
 import pytest
 
+from jaspa_env.kernels.sharing import take
 from jaspa_env.support import threads
 from jaspa_env.support.threads import count_threads, run_shared
 
@@ -29,6 +32,31 @@ def test_each_thread_has_a_number_of_its_own_and_the_caller_has_0(count):
     assert results[0] == (0, threading.get_ident())
     assert sorted(number for number, _ in results) == list(range(count))
     assert len({ident for _, ident in results}) == count
+
+
+@numba.njit(nogil=True)
+def take_all(queue, order):
+    """Writes what it takes, and last the count that ends it. Returns how many it took."""
+    for turn in range(len(order)):
+        order[turn] = take(queue, len(order) - 1)
+        if order[turn] == len(order) - 1:
+            return turn
+
+
+@pytest.mark.parametrize(("count", "n_threads"), [(0, 2), (1, 1), (2, 5), (7, 3), (10_000, 2), (10_000, 4)])
+def test_each_item_is_taken_once(count, n_threads):
+    def work(queue, thread):
+        order = np.empty(count + 1, int)
+        return order[: take_all(queue, order)]
+
+    for _ in range(20):
+        assert sorted(np.concatenate(run_shared(work, n_threads))) == list(range(count))
+
+
+def test_a_thread_starts_with_its_own_share_and_then_takes_the_others():
+    order = np.empty(8, int)
+    run_shared(lambda queue, thread: take_all((1, *queue[1:]), order) if thread == 0 else None, 3)
+    assert order.tolist() == [2, 3, 4, 5, 6, 0, 1, 7]
 
 
 @pytest.mark.parametrize("failing", [0, 1, 2])
@@ -66,7 +94,7 @@ def test_the_caller_works_alone_where_no_thread_can_start(monkeypatch):
     def refuse(self):
         raise RuntimeError("can't start new thread")
 
-    monkeypatch.setattr(threads, "_pool", threads.functools.cache(threads._pool.__wrapped__))
+    monkeypatch.setattr(threads, "_tasks_of", threads.functools.cache(threads._tasks_of.__wrapped__))
     monkeypatch.setattr(threading.Thread, "start", refuse)
     assert run_shared(lambda queue, thread: thread, 4) == [0]
     monkeypatch.undo()
