@@ -152,8 +152,8 @@ class Standings(Analysis):
             middle = task.summaries[len(task.summaries) // 2]
             about = f"{middle.outline.question} {middle.outline.description}; {middle.size}."
             picture = Picture(partial(self.figure, name), by_load.__doc__ or name, (f"load-{name}.pdf",))
-            text = notes(outcome(task.ranking, task.task.heuristic), task.gap)
-            sections.append(Section(name, task_table(task), [text, about], [picture]))
+            text = [notes(outcome(task.ranking, task.task.heuristic), task.gap), about]
+            sections.append(Section(name, task_table(task), text, [picture]))
         return sections
 
     def data(self) -> dict[str, str]:
