@@ -40,7 +40,7 @@ def versions() -> str:
 
 def _flat_settings(scenario: Scenario) -> dict[str, Any]:
     """Those of its networks, by the keys that --set takes. The sizes are left out."""
-    found = {}
+    found: dict[str, Any] = {}
     for key, value in scenario_settings(scenario).items():
         if isinstance(value, dict) and key in WORLD_SETTINGS:
             found |= {f"{key}.{setting}": each for setting, each in value.items()}

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from jaspa_env.scenario.names import DEFAULT_SCENARIO
-from jaspa_env.scenario.objective import COLUMNS
 from jaspa_env.scenario.toml_file import ScenarioLike
 from policies.evaluation.folder import Folder, PathLike, storing
 from policies.evaluation.results import Results
@@ -23,7 +22,8 @@ from policies.study.store import Scenarios, read_parts, repeat_command
 
 class _Row(dict[str, Any]):
     def __missing__(self, key: str) -> Any:
-        raise KeyError(f"This comparison has no {key!r}. Its metrics are {', '.join(k for k in self if k in COLUMNS)}.")
+        names = (name for name in self if not name.endswith(("_low", "_high", "_ratio", "_difference")))
+        raise KeyError(f"This comparison has no {key!r}. It has {', '.join(names)}.")
 
 
 @dataclass(frozen=True, repr=False)

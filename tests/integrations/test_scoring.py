@@ -57,6 +57,9 @@ def test_a_policy_is_refused_where_its_features_are_not():
     with_queues, without = (BatchEnv(1, name, view="ranked").layout for name in ("office-traffic", "office"))
     with pytest.raises(InputError, match="needs the feature 'log_age'"):
         Inputs.of([with_queues]).scorer({}, without, "It", False)
+    measured = BatchEnv(1, "office", view="ranked", information="measured").layout
+    with pytest.raises(InputError, match="trained with interference prices"):
+        Inputs.of([without]).scorer({}, measured, "It", False)
     with pytest.raises(InputError, match="view='ranked'"):
         Inputs.of([without]).scorer({}, without.flat, "It", False)
 
