@@ -18,6 +18,7 @@ from jaspa_env.scenario.preset import VIEW_SETTINGS
 from policies.base import as_keywords, layout_of
 
 LAYERS = ("0", "2", "4")  # as torch.nn.Sequential names them, with a ReLU between each two
+ROWS_IN_CACHE = 1000  # To score so many at a time takes half as long as a whole batch at once.
 _SILENT_DB = -60.0
 
 
@@ -143,7 +144,10 @@ class Rows:
 
 
 class Scorer:
-    """The network. Each member of a batch has its own matrix products, so its scores do not depend on the others."""
+    """The network. Each agent has its own matrix products, so its scores do not depend on the batch.
+
+    Those are also too small for BLAS to start threads, which would double the CPU time and save none.
+    """
 
     def __init__(self, inputs: Inputs, weights: dict[str, np.ndarray], layout: Layout) -> None:
         self.temperature, self.half_life = inputs.temperature, inputs.half_life
@@ -153,9 +157,15 @@ class Scorer:
     def __call__(self, observations: np.ndarray, t: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """In step t, from (E, N, D): the scores (E, N, A), their actions, and (E, N, 1) who draws by default."""
         rows = self._rows(observations)
-        values = rows.reshape(len(rows), -1, rows.shape[-1])
-        for weight, bias in self._layers[:-1]:
-            values = np.maximum(values @ weight + bias, 0)
-        scores = (values @ self._layers[-1][0]).reshape(rows.shape[:-1]) + self._layers[-1][1]
-        actions = np.broadcast_to(np.arange(scores.shape[-1]), scores.shape)
+        agents, count = rows.reshape(-1, *rows.shape[2:]), ROWS_IN_CACHE // rows.shape[2] + 1
+        parts = [self._score(agents[first : first + count]) for first in range(0, len(agents), count)]
+        scores = np.concatenate(parts).reshape(rows.shape[:-1])
+        actions = np.broadcast_to(np.arange(rows.shape[-2]), scores.shape)
         return scores, actions, np.ones((*scores.shape[:2], 1), bool)
+
+    def _score(self, values: np.ndarray) -> np.ndarray:
+        for weight, bias in self._layers[:-1]:
+            values = values @ weight
+            values += bias
+            np.maximum(values, 0, out=values)
+        return np.asarray(values @ self._layers[-1][0] + self._layers[-1][1])
