@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "aed8051"
+RELEASE, VERSION = "aed8051", "0.2.0"
 
 
 def unpack_release() -> Path:

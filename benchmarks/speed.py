@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import rivals
 import workloads
-from contenders import RELEASE, ROOT, demo_seconds, pettingzoo_seconds, unpack_release
+from contenders import RELEASE, ROOT, VERSION, demo_seconds, pettingzoo_seconds, unpack_release
 from markdown_tables import table
 from timing import Work, duration, each_of, machine, side_by_side
 
@@ -28,11 +28,17 @@ FRESH_SEED = 10_000  # The search of `optimum` was not developed on the evaluati
 PRESET: dict[str, Any] = {"preset": "learning"}
 LEARNER = PRESET | {"reads": ("observations", "reward")}  # as in the trainer and the SB3 adapter
 SCENARIOS = ("office-scheduled", "office-scheduled-traffic", "macro-scheduled", "hetnet-traffic", "highway", "dense")
-OUR_BATCHES, VMAS_BATCHES = (64, 256), (1024, 4096, 16384, 65536)
+OUR_BATCHES, VMAS_BATCHES = (64, 128, 256), (1024, 4096, 16384, 65536)
 
 
 def on_one_thread(works: Sequence[Work], rounds: int) -> list[float]:
     return side_by_side(works, rounds, time.process_time)
+
+
+def fastest(works: dict[int, Work], threads: int, rounds: int) -> tuple[float, int]:
+    """The seconds at the best of these batch sizes, and that size."""
+    clock = time.process_time if threads == 1 else time.perf_counter
+    return min(zip(side_by_side(list(works.values()), rounds, clock), works, strict=True))
 
 
 def steps_per_second(threads: int, quick: bool) -> dict[str, tuple[float, int]]:
@@ -40,18 +46,16 @@ def steps_per_second(threads: int, quick: bool) -> dict[str, tuple[float, int]]:
     import torch
 
     torch.set_num_threads(threads)
-    clock, rounds = time.process_time if threads == 1 else time.perf_counter, 1 if quick else 3
-
-    def fastest(works: dict[int, Work]) -> tuple[float, int]:
-        return min(zip(side_by_side(list(works.values()), rounds, clock), works, strict=True))
+    rounds = 1 if quick else 3
 
     def vmas(sizes: Sequence[int]) -> tuple[float, int]:
-        return fastest({size: rivals.simple_spread(size, max(2**17 // size, 4)) for size in sizes})
+        return fastest({size: rivals.simple_spread(size, max(2**17 // size, 4)) for size in sizes}, threads, rounds)
 
     found, peer = {}, [vmas(VMAS_BATCHES[: 1 if quick else None])]
     for name in SCENARIOS:
         sizes = (2,) if quick else OUR_BATCHES
-        seconds, size = fastest({size: workloads.batched(name, size, threads=threads, **LEARNER) for size in sizes})
+        works = {size: workloads.batched(name, size, threads=threads, **LEARNER) for size in sizes}
+        seconds, size = fastest(works, threads, rounds)
         found[f"`{name}`"] = jaspa_env.load_scenario(name).n_users / seconds, size
         peer.append(vmas([peer[0][1]]))  # It takes turns with ours, since a machine's speed drifts.
     return {"VMAS": (1 / statistics.median(seconds for seconds, _ in peer), peer[0][1])} | found
@@ -70,19 +74,18 @@ def vmas(options: argparse.Namespace) -> None:
 
 
 def simulators(options: argparse.Namespace) -> None:
-    steps, rounds = (10, 1) if options.quick else (1000, 5)
-    pairs = {
-        ("The hall with A3 and failures", "HandoverLab"): [
-            workloads.hall_with_handovers(64, steps),
-            rivals.handoverlab_hall(12 * steps),
-        ],
-        ("`office`", "mobile-env, large"): [
-            workloads.batched("office", 64, max_cycles=steps // 10, threads=1),
-            rivals.mobile_env_large(min(steps, 30)),
-        ],
-    }
-    rows = [(*names, *compared(*on_one_thread(works, rounds))) for names, works in pairs.items()]
-    table("A step of one network", ("Ours", "Peer", "Our time", "Its time", "Times as fast"), rows)
+    (steps, rounds), sizes = ((10, 1), (2,)) if options.quick else ((1000, 5), OUR_BATCHES)
+    rows = []
+    for threads, clock in ((1, time.process_time), (2, time.perf_counter)):
+        halls = {size: workloads.hall_with_handovers(size, steps, threads) for size in sizes}
+        size = fastest(halls, threads, 1)[1]
+        times = side_by_side([halls[size], rivals.handoverlab_hall(12 * steps)], rounds, clock)
+        rows.append(("The hall with A3 and failures", threads, size, "HandoverLab", *compared(*times)))
+    office = workloads.batched("office", sizes[0], max_cycles=steps // 10, threads=1)
+    times = on_one_thread([office, rivals.mobile_env_large(min(steps, 30))], rounds)
+    rows.append(("`office`", 1, sizes[0], "mobile-env, large", *compared(*times)))
+    header = ("Ours", "Our threads", "Our batch", "Peer, on one thread", "Our time", "Its time", "Times as fast")
+    table("A step of one network", header, rows)
 
 
 def compared(ours: float, theirs: float) -> tuple[str, str, str]:
@@ -115,7 +118,7 @@ def release(options: argparse.Namespace) -> None:
     if not options.quick:
         first, second = zip(demo_seconds(ROOT), demo_seconds(old), strict=True)
         rows += [("`make demo`, with empty caches", *compared(*first)), ("`make demo` again", *compared(*second))]
-    table("Against the last release", ("Work", "Now", RELEASE, "Times as fast"), rows)
+    table("Against the last release", ("Work", "Now", VERSION, "Times as fast"), rows)
 
 
 def peak_bytes(settings: dict[str, Any]) -> int:

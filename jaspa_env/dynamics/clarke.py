@@ -35,8 +35,8 @@ class Clarke(Part):
 
     def reset(self, scene: Scene, rng: Streams) -> np.ndarray:
         scenario = scene.scenario
-        draws = rng.uniform(padded(scenario.n_users * scenario.n_channels) // WIDTH, WIDTH, PATHS)
-        phases = draws.swapaxes(2, 3).astype(np.float32, order="C") * (2 * np.pi)
+        blocks = padded(scenario.n_users * scenario.n_channels) // WIDTH
+        phases = rng.uniform(blocks, WIDTH, PATHS).swapaxes(2, 3).astype(np.float32, order="C") * (2 * np.pi)
         self._paths = np.concatenate([np.cos(phases), np.sin(phases)], axis=-1)
         wavelengths = self.speed * scenario.step_seconds * scenario.carrier_hz / LIGHT_SPEED  # in a step
         self._turn = 2j * np.pi * wavelengths * np.cos(np.pi * (np.arange(PATHS) + 0.5) / PATHS)
