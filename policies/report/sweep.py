@@ -59,6 +59,7 @@ class SweepSummary(SweepEstimates, Analysis):
         size = counted(outline.episodes, "episode") if "max_cycles" in self.keys else size_of(outline)
         self.title, self.frames = f"Policies on {outline.name}, by {self._swept}", {"summary": self.rows}
         self.about = f"{outline.name}, at {counted(len(points), 'value')} of {self._swept}; each has {size}."
+        self.about += f"\nThe first scenario is {outline.description}"
         self.warnings = sampling_warnings(outline)
         if self.unconverged:
             self.warnings.insert(

@@ -28,8 +28,7 @@ def _caveats(suite: Suite, contents: Contents) -> list[str]:
     whole = {load: suite.tasks[name].times * suite.episodes for name in names for load in suite.tasks[name].loads}
     if whole == {item.name: item.outline.episodes for item in contents.items}:
         return []
-    size = f"{len(names)} tasks and {suite.episodes} networks"
-    return [f"These scores cannot be compared with those of the whole suite, which has {size} for these agents."]
+    return ["These scores cannot be compared with those of the whole suite, which has other tasks or networks."]
 
 
 @dataclass(frozen=True, repr=False)

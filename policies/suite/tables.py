@@ -88,12 +88,13 @@ def group_table(group: GroupScores) -> TextTable:
 
 
 def scores_table(groups: Mapping[str, GroupScores]) -> TextTable:
-    """A column for each policy. Each group has a line for its interquartile mean, and one for each of its tasks."""
+    """A column for each policy, and a line for each task and for the interquartile mean of several in a group."""
     policies = {row["policy"]: row for group in groups.values() for row in [*group.task_rows, *group.rows]}
     lines = []
     for agents, group in groups.items():
         whose = f", {GROUPS[agents]}" if len(groups) > 1 else ""
-        lines.append((f"Interquartile mean{whose}", {row["policy"]: row["iqm"] for row in group.rows}))
+        if len(group.tasks) > 1:
+            lines.append((f"Interquartile mean{whose}", {row["policy"]: row["iqm"] for row in group.rows}))
         lines += [(name, {row["policy"]: row["score"] for row in task.rows}) for name, task in group.tasks.items()]
     rows = [[name, *(number(values.get(label, math.nan), ".3f") for label in policies)] for name, values in lines]
     shown = list(policies.values())

@@ -152,6 +152,7 @@ def test_a_swept_load_has_its_unit_on_the_axis_and_in_the_table():
     assert [*axes.lines[0].get_xdata()] == [0.5, 2] == [float(row[0]) for row in swept.analysis.table.rows]
     assert [tick.get_text() for tick in axes.get_xticklabels()] == ["0.5", "2"]
     assert [row["traffic.rate"] for row in swept.rows] == [0.5e6, 2e6]
+    assert "channel_bandwidth=" in swept.analysis.about and "traffic.rate=500000" in swept.analysis.about
 
 
 def test_a_report_says_what_was_changed_and_which_metrics_it_has():
