@@ -104,12 +104,12 @@ class _Load(Traffic):
         if self.profile is not None and (rng.stream == "training" or scene.scenario.max_cycles < period):
             self._first = np.floor(rng.child("profile").uniform() * period)
 
-    def _profile_part(self, scene: Scene) -> np.ndarray:
-        """(E,) the row of `mean_bits` for this step."""
+    def profile_part(self, scene: Scene, ahead: int = 0) -> np.ndarray:
+        """(E,) the row of `mean_bits` for this step, or for a later one."""
         if self.profile is None:
             return np.zeros(scene.n_envs, int)
         parts = len(self.profile)
-        return ((self._first + scene.t - 1) * parts // self._period(scene.scenario)).astype(int) % parts
+        return ((self._first + scene.t + ahead - 1) * parts // self._period(scene.scenario)).astype(int) % parts
 
 
 @dataclass
@@ -130,7 +130,7 @@ class _Packets(_Load):
         self._start_profile(scene, rng)
 
     def step(self, scene: Scene, rng: Streams) -> np.ndarray:
-        counts, part = np.empty((scene.n_envs, scene.scenario.n_users)), self._profile_part(scene)
+        counts, part = np.empty((scene.n_envs, scene.scenario.n_users)), self.profile_part(scene)
         draw_poisson(rng.keys, rng.reserve(counts.shape[1]), self._means[part], self._peaks[part], counts)
         return counts * self._size()
 
@@ -188,4 +188,4 @@ class OnOff(_Load):
 
     def step(self, scene: Scene, rng: Streams) -> np.ndarray:
         self._on = flip(self._on, rng, self.mean_on, self.mean_off)
-        return self._on * self._burst[self._profile_part(scene)]
+        return self._on * self._burst[self.profile_part(scene)]

@@ -182,7 +182,8 @@ def learning_settings(scenario: Any) -> dict[str, Any]:
     objective, aps_send = scenario.objective, link_of(scenario).aps_send
     chosen: dict[str, Any] = {"max_cycles": min(512 * scenario.decision_steps, scenario.max_cycles)}
     if objective.metric == "supply_power" and service_rate(scenario) is not None:
-        return chosen | {"reward": "energy-difference"}
+        # With 0.5, PPO only just keeps the limit of hetnet-energy at its highest load. With 0.7 it draws 3% more.
+        return chosen | {"reward": "energy-difference", "harm_weight": 0.55}
     if objective.user_reward is None:
         return chosen
     return chosen | {"reward": objective.user_reward if aps_send else objective.team_reward}

@@ -17,16 +17,18 @@ class Rule(NamedTuple):
 
     first: float = 0.0
     lowest: float = -1.0  # It keeps an easy load from teaching a shared policy what breaks the limit at another.
-    rise: float = 4.0  # for a gap of 1. A policy that misses a limit is of no use, so this is more than FALL.
+    rise: float = 4.0  # for a gap of 1. A policy that misses a limit is of no use, so this is more than `fall`.
+    fall: float = 1.0
 
 
-FALL, LARGEST = 1.0, 2.5
+LARGEST = 2.5
 RULES = {
     # At the preset's full costs, the first policy learns to hand over too seldom, or never.
     "ping_pong_cost": Rule(-1.1, -1.5),
     "failure_cost": Rule(-1.5, -2.0),
     "weak_link_cost": Rule(-1.5, -2.0),
-    "harm_weight": Rule(0.0, -1.5, 1.5),  # A few networks' percentile is noisy, and a quick rise would waste energy.
+    # A percentile is noisy, so it starts on the safe side and falls slowly. A quick rise would waste energy.
+    "harm_weight": Rule(0.25, -1.5, 1.5, 0.3),
 }
 
 
@@ -57,4 +59,4 @@ class Multipliers:
         for key, value in self.logarithms.items():
             gap = max(gap for gap, costs in zip(gaps, self._costs, strict=True) if key in costs)
             rule = RULES.get(key, Rule())
-            self.logarithms[key] = min(max(value + (rule.rise if gap > 0 else FALL) * gap, rule.lowest), LARGEST)
+            self.logarithms[key] = min(max(value + (rule.rise if gap > 0 else rule.fall) * gap, rule.lowest), LARGEST)

@@ -18,6 +18,8 @@ POLICY, CHECKPOINT, CURVE, TENSORBOARD = "policy.npz", "checkpoint.npz", "curve.
 # A sample that tells the reward of one action is worth less than one that tells the values of all, and costs less.
 FROM_REWARDS: dict[str, Any] = {"samples": 10_000_000, "entropy": 0.02, "learning_rate": 3e-3, "users_per_round": 720}
 _FOR_APS: dict[str, Any] = {"samples": 20_000_000, "entropy": 0.1, "users_per_round": 800, "episode_steps": 400}
+# A limit on a percentile needs many networks in each round. Most samples of a few miss the rare slow network.
+_FOR_LIMITED_APS: dict[str, Any] = {"samples": 50_000_000, "users_per_round": 1440}
 # Where only each step's rates count, users soon settle, and later steps teach little.
 _FOR_RATES: dict[str, Any] = {"users_per_round": 640, "episode_steps": 20}
 SECONDS = 70  # By default, a run has no more samples than `_sample_seconds` allows in this time.
@@ -67,7 +69,8 @@ def _sample_seconds(scenario: Scenario) -> float:
     layout = Layout.of(scenario)
     on_band = scenario.n_users / scenario.reuse if scenario.reuse else 3 * scenario.n_users / scenario.n_aps
     solved = on_band * scenario.n_channels / scenario.n_aps
-    return (3 + layout.n_actions * (0.55 + 0.005 * solved)) * (0.4e-6 if scenario.agents == "aps" else 1e-6)
+    scoring = layout.n_actions * (0.55 + 0.005 * solved)
+    return (3 + scoring / scenario.decision_steps) * 0.4e-6 if scenario.agents == "aps" else (3 + scoring) * 1e-6
 
 
 @dataclass(frozen=True)
@@ -89,7 +92,7 @@ class Recipe:
     def of(cls, scenarios: Sequence[Scenario], **given: Any) -> Recipe:
         """The defaults for these scenarios, unless a setting is given.
 
-        A constraint's limits are on whole episodes. With long episodes fewer networks play, so there are more rounds.
+        A constraint's limits are on whole episodes. With long episodes fewer users play, so there are more rounds.
         """
         main, trained = scenarios[0], [*map(with_preset, scenarios)]
         defaults: dict[str, Any] = {"samples": cls.samples, "episode_steps": cls.episode_steps}
@@ -100,15 +103,17 @@ class Recipe:
             defaults["episode_steps"] = 100 if link_of(main).aps_send else 200
         elif not any(each.objective.of_mean_throughputs for each in scenarios):
             defaults |= _FOR_RATES
+        limited = [each.max_cycles for each in scenarios if each.constraint]
         if main.agents == "aps":
-            defaults |= _FOR_APS | ({} if main.traffic is None else {"entropy": 0.03})
+            defaults |= _FOR_APS | (_FOR_LIMITED_APS if limited else {})
+        elif limited:
+            defaults["users_per_round"] = defaults.get("users_per_round", cls.users_per_round) // 2
         affordable = SECONDS * len(trained) / sum(map(_sample_seconds, trained))
         defaults["samples"] = min(defaults["samples"], max(int(round(affordable, -5)), 100_000))
         defaults["episode_steps"] = min(defaults["episode_steps"], *(each.max_cycles for each in scenarios))
         if _queues_in_scheduled_uplink(main):
             defaults["users_per_round"] //= 2
-        if limited := [each.max_cycles for each in scenarios if each.constraint]:
-            defaults["users_per_round"] = defaults.get("users_per_round", cls.users_per_round) // 2
+        if limited:
             defaults["episode_steps"] = max(limited)
         return cls(**defaults | given)
 

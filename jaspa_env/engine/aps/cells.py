@@ -16,14 +16,17 @@ STAY_DECISIONS = 2  # The energy that waking wastes is spread over so many decis
 
 
 class CellModel:
-    """`kernels.aps.loads` at this instant. Under a plan, those APs that are `asleep` (E, W) would have to wake."""
+    """`kernels.aps.loads` at this instant. Under a plan, those APs that are `asleep` (E, W) would have to wake.
 
-    def __init__(self, aps: ApEpisode, asleep: np.ndarray) -> None:
+    The users' demands are multiplied by `trend` (E, 1).
+    """
+
+    def __init__(self, aps: ApEpisode, asleep: np.ndarray, trend: np.ndarray | float = 1.0) -> None:
         wasted = aps.scenario.wake_steps / (STAY_DECISIONS * aps.scenario.decision_steps)
         self._waking = np.where(asleep, (aps.supply[0] - aps.supply[2]) * wasted, 0.0)[:, None]  # watts
         users, radio, scenario, scale = aps.users, aps.radio, aps.scenario, aps.layout.rate_scale
         self._aps, snr, present, up = aps, radio.mean_snr(), users.users.present, users.world.up
-        demand, always_on = aps.demand, scenario.idle == "on"
+        demand, always_on = aps.demand * trend, scenario.idle == "on"
         # Before any bits have arrived, a light load still tells the offsets apart.
         demand = np.where(demand.any(-1, keepdims=True), demand, FAIR_FLOOR * scale)
         self._cells = loads.Cells(

@@ -99,6 +99,20 @@ class ApEpisode:
         shares = np.where(present, arrived + prior / max(self.users.t, 1), 0.0)
         return shares * (self._usual_arrivals / np.maximum(shares.sum(1), np.finfo(float).tiny))[:, None]
 
+    def forecast(self, ahead: int = 0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each (E, 1): a network's usual bit/s in this step or a later one, at the day's peak, and the trend.
+
+        The trend is the first over the recent arrivals. Without a profile, those are the best guess at any time.
+        """
+        models, floor = self.users.world.models, FAIR_FLOOR * self.layout.rate_scale * self.layout.n_users
+        traffic, recent = models.parts.get("traffic"), self._usual_arrivals[:, None]
+        if not hasattr(traffic, "profile_part") or traffic.profile is None:
+            return recent, recent, np.ones(recent.shape)
+        by_part = (self.users.users.present[:, None] * traffic.mean_bits(self.scenario)).sum(-1)
+        by_part /= self.scenario.step_seconds
+        usual = np.take_along_axis(by_part, traffic.profile_part(models.scene, ahead)[:, None], 1)
+        return usual, by_part.max(1, keepdims=True), usual / np.where(recent > 0, recent, floor)
+
     @property
     def served(self) -> np.ndarray:
         """(E, W): the user that each AP chose for this step, or -1."""

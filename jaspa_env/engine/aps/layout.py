@@ -30,6 +30,7 @@ BLOCKS = (
     Block(("held", "worth", "harm", "net", "change"), "action", None, lambda layout: layout.sends),
     Block(VICTIM_FEATURES, "neighbour", None, lambda layout: layout.sends),
     Block(("usual_activity",), "own", None, lambda layout: layout.steers),
+    Block(("usual_arrivals", "peak_arrivals", "trend"), "own", None, lambda layout: layout.steers and layout.traffic),
     Block(("may_sleep", "asleep", "waking"), "own", None, lambda layout: "sleep" in layout.controls),
     Block(("may_offset", "offset"), "own", None, lambda layout: "offset" in layout.controls),
     Block(COVERAGE_FEATURES, "offset", None, lambda layout: layout.steers),

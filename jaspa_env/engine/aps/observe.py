@@ -79,6 +79,13 @@ def reported_features(aps: ApEpisode) -> Features:
         features |= _named(VICTIM_FEATURES, prices.of_victims) | {"victim": prices.victims, "harms": prices.harm}
     if aps.layout.steers:
         features |= _steering_features(aps)
+    if aps.layout.steers and aps.layout.traffic:
+        (usual, peak, trend), scale = aps.forecast(ahead=1), aps.layout.rate_scale * aps.layout.n_aps
+        features |= {
+            "usual_arrivals": 2 * np.log(usual / scale + 0.1) + 1,
+            "peak_arrivals": 2 * np.log(peak / scale + 0.1) + 1,
+            "trend": 2 * np.log(np.maximum(trend, 0.1)),
+        }
     return features
 
 

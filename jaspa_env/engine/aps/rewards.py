@@ -135,7 +135,8 @@ def _gain_by_steering(aps: ApEpisode, measure: str, sleep: np.ndarray, offset_db
         return np.concatenate([present[:, None], changed.reshape(count, -1, n_aps)], 1)
 
     asleep, offsets = plans(held.sleep, wanted.sleep), plans(held.offset_db, wanted.offset_db)
-    values = CellModel(aps, aps.asleep_before).value(asleep, offsets, measure, aps.scenario.harm_weight)
+    trend = aps.forecast()[2]  # By the recent demand alone, it would pay to sleep late and to wake late.
+    values = CellModel(aps, aps.asleep_before, trend).value(asleep, offsets, measure, aps.scenario.harm_weight)
     gains = np.zeros(wanted.sleep.shape)
     gains[..., free] = (values[:, 1:] - values[:, :1]).reshape(count, len(gains), len(free)).transpose(1, 0, 2)
     return gains

@@ -200,3 +200,29 @@ def test_a_limit_on_one_class_prices_service():
 
     classes = [{"name": name, "share": 0.5, "type": "ftp", "rate": 4e7, "file_bits": 1e5} for name in "ab"]
     assert earned(1e9) < earned(1e6)
+
+
+DAY = {"traffic": FILES["traffic"] | {"profile": [1.0, 0.25, 0.5], "profile_seconds": 0.012}, "max_cycles": 12}
+
+
+def test_an_ap_knows_the_usual_arrivals_of_the_coming_step():
+    batch = BatchEnv(1, "dense", controls="sleep", decision_steps=4, stream="validation", **SMALL, **DAY)
+    read, peak = batch.layout.read, 12 * 2e6
+    batch.reset(0)
+    for factor in (0.25, 0.5, 1.0):
+        seen = batch.step(np.zeros((1, 4), int))[0]
+        for name, arrivals in (("usual_arrivals", factor * peak), ("peak_arrivals", peak)):
+            assert_allclose(read(seen, name), 2 * np.log(arrivals / 4 / batch.layout.rate_scale + 0.1) + 1, atol=1e-6)
+        assert_allclose(read(seen, "trend"), 2 * np.log(factor * peak / batch.now.demand.sum()), atol=1e-6)
+
+
+def test_with_a_profile_sleep_is_valued_at_the_usual_demand_of_that_time():
+    settings = {"controls": "sleep", "may_sleep": [False, True, True, False], "reward": "energy-difference"}
+    batch = BatchEnv(1, "dense", decision_steps=4, stream="validation", **settings, **SMALL, **DAY, **ENERGY)
+    batch.reset(0)
+    for factor in (1.0, 0.25, 0.5):
+        rewards, now, awake = batch.step(np.zeros((1, 4), int))[1][0], batch.now, np.zeros(4, bool)
+        demand = now.demand[0] / now.demand.sum() * factor * 12 * 2e6
+        value = partial(twin.plan_value, "energy", batch.scenario, now.mean_snr[0], demand, awake)
+        expected = value(awake, np.zeros(4)) - value(np.arange(4) == 1, np.zeros(4))
+        assert np.sinh(rewards[1]) == pytest.approx(expected, rel=1e-5, abs=1e-6)
