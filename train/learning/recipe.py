@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from jaspa_env import Layout, Scenario
+from jaspa_env import ApLayout, Layout, Scenario
 from jaspa_env.errors import check_integer, check_number
 from jaspa_env.links import link_of
 from jaspa_env.scenario.preset import PRESET_SETTINGS
@@ -67,10 +67,11 @@ def _sample_seconds(scenario: Scenario) -> float:
     The network scores each action. To value one, the simulator solves again for the users on its band.
     """
     layout = Layout.of(scenario)
+    if isinstance(layout, ApLayout) and layout.steers:  # Each AP's choices are valued in a model of all the cells.
+        return (0.5 + (6 + scenario.n_aps**2 / 160) / scenario.decision_steps) * 1e-6
     on_band = scenario.n_users / scenario.reuse if scenario.reuse else 3 * scenario.n_users / scenario.n_aps
     solved = on_band * scenario.n_channels / scenario.n_aps
-    scoring = layout.n_actions * (0.55 + 0.005 * solved)
-    return (3 + scoring / scenario.decision_steps) * 0.4e-6 if scenario.agents == "aps" else (3 + scoring) * 1e-6
+    return (3 + layout.n_actions * (0.55 + 0.005 * solved)) * (0.4e-6 if scenario.agents == "aps" else 1e-6)
 
 
 @dataclass(frozen=True)

@@ -69,6 +69,13 @@ def test_a_larger_scenario_gets_fewer_samples_unless_they_are_given():
     assert small > large > huge >= 100_000 and Recipe.of(sizes[-1:], samples=10**7).samples == 10**7
 
 
+def test_more_cells_or_more_decisions_leave_fewer_samples_for_sleep():
+    seven_sites = {"ap_placement": {"type": "hexagonal", "rings": 1, "picos_per_cell": 4}, "n_users": 420}
+    changes = ({}, seven_sites, {"decision_steps": 1})
+    usual, *others = (Recipe.of([jaspa_env.load_scenario("hetnet-energy", **each)]).samples for each in changes)
+    assert usual > 4 * max(others)
+
+
 def test_a_constraint_of_any_scenario_gets_whole_episodes():
     scenarios = [*map(jaspa_env.load_scenario, ("hetnet-traffic", "highway"))]
     assert Recipe.of(scenarios).episode_steps == scenarios[1].max_cycles
