@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from jaspa_env.engine.aps.layout import NONE, ApLayout, Choices
@@ -105,7 +107,8 @@ class ApEpisode:
         The trend is the first over the recent arrivals. Without a profile, those are the best guess at any time.
         """
         models, floor = self.users.world.models, FAIR_FLOOR * self.layout.rate_scale * self.layout.n_users
-        traffic, recent = models.parts.get("traffic"), self._usual_arrivals[:, None]
+        traffic: Any = models.parts.get("traffic")
+        recent = self._usual_arrivals[:, None]
         if not hasattr(traffic, "profile_part") or traffic.profile is None:
             return recent, recent, np.ones(recent.shape)
         by_part = (self.users.users.present[:, None] * traffic.mean_bits(self.scenario)).sum(-1)
