@@ -13,7 +13,7 @@ from jaspa_env.scenario.toml_file import scenario_text
 _SAME_GAME = {
     *("name", "question", "objective", "constraint", "metrics", "max_cycles", "preset", "reward", "harm_weight"),
     *("switch_cost", "observation", "extra_features", "without_features", "view", "top", "own_first", "action"),
-    *("idle_cost", "failure_cost", "ping_pong_cost", "weak_link_cost"),
+    *("merit_cost", "failure_cost", "ping_pong_cost", "weak_link_cost"),
 }
 
 

@@ -56,6 +56,7 @@ def make_rules(scenario: Scenario, layout: Layout) -> Rules:
         bandwidth=float(scenario.bandwidth),
         rate_scale=float(scenario.typical_rate),
         switch_cost=scenario.switch_cost,
+        merit_cost=scenario.merit_cost,
         harm=REWARDS[scenario.reward].harm if isinstance(scenario.reward, str) else NO_HARM,
         harm_weight=float(scenario.harm_weight),
         curve=scenario.efficiency.curve,
@@ -176,6 +177,8 @@ def private_copy(scratch: Any) -> Any:
     """A copy of named tuples of arrays, on cache lines of its own. Threads that share a line slow each other down."""
     if isinstance(scratch, tuple):
         return type(scratch)(*map(private_copy, scratch))
+    if not isinstance(scratch, np.ndarray):
+        return scratch
     copy = aligned(scratch.shape, scratch.dtype)
     copy[...] = scratch
     return copy

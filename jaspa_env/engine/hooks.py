@@ -1,4 +1,4 @@
-"""What changes an episode's built-in observations and rewards: a user's own functions, and `idle_cost`."""
+"""What changes an episode's built-in observations and rewards: a user's own functions."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ from jaspa_env.engine.layout import Layout
 from jaspa_env.engine.now import Now, call
 from jaspa_env.engine.ranked_view import by_slot
 from jaspa_env.errors import InputError
-from jaspa_env.scenario.preset import has_idle_estimates
 from jaspa_env.scenario.scenario import Scenario
 from jaspa_env.support.arrays import check_shape
 from jaspa_env.support.streams import Streams
@@ -22,19 +21,6 @@ def _in_view(values: np.ndarray, episode: Episode) -> np.ndarray:
     layout = episode.layout
     shapes = [(*episode.users.present.shape, size) for size in (layout.n_aps, layout.n_actions)]
     return by_slot(values, episode.listed_aps(), layout.n_aps) if episode.ranked and values.shape in shapes else values
-
-
-def _charges_idle(scenario: Scenario) -> bool:
-    return scenario.idle_cost > 0 and has_idle_estimates(scenario, scenario.view)
-
-
-def _idle_charge(episode: Episode, observations: np.ndarray) -> np.ndarray:
-    """(E, N): `idle_cost` times the gap behind the held action's `estimated_merit`, up to 4. It is 1 out of reach."""
-    scenario, users, seen = episode.scenario, episode.users, episode.seen
-    merit = np.einsum("ena,ena->en", seen.read(observations, "estimated_merit"), seen.read(observations, "held"))
-    gap = np.where(merit > 0, (2 / merit.clip(2 / 17) - 1) / 4, 1.0)
-    charge = np.where(users.idle & users.present, gap, 0.0) * np.float64(scenario.idle_cost / scenario.typical_rate)
-    return np.where(users.present, charge.mean(1, keepdims=True), 0.0) if scenario.team_reward else charge
 
 
 class Hooks:
@@ -50,8 +36,7 @@ class Hooks:
 
     @staticmethod
     def are_needed(scenario: Scenario, layout: Layout) -> bool:
-        changes_rewards = callable(scenario.reward) or _charges_idle(scenario)
-        return changes_rewards or bool(scenario.extra_features) or layout.size != layout.built_in.size
+        return callable(scenario.reward) or bool(scenario.extra_features) or layout.size != layout.built_in.size
 
     def _measure_features(self, scenario: Scenario, full: Layout, n_envs: int) -> tuple[tuple[str, int | None], ...]:
         """The spaces must be known before the first reset, so each function is tried on an instant of its own."""
@@ -69,7 +54,7 @@ class Hooks:
         return tuple(sizes)
 
     def apply(self, episode: Episode) -> None:
-        now, users, built_in = Now(episode), episode.users, episode.observations
+        now, users = Now(episode), episode.users
         if self.layout.extra or self.layout.size != episode.seen.size:
             out = np.empty((*users.present.shape, self.layout.size), np.float32)
             out[..., : len(self._kept)] = episode.observations.take(self._kept, -1)
@@ -81,9 +66,4 @@ class Hooks:
         if callable(episode.functions.reward) and episode.t:
             name, array = call("reward function", episode.functions.reward, now)
             check_shape(name, array, users.present.shape, meaning="(E, N), one reward for each user of each network")
-            charge = np.where(users.moved, episode.rules.switch_cost / episode.rules.rate_scale, 0.0)
-            episode.rewards = np.where(users.present, array - charge, 0.0)
-            if episode.connections is not None:
-                episode.connections.charge(episode.rewards, users.present, team=False)
-        if _charges_idle(episode.scenario) and episode.rewarded and episode.t:
-            episode.rewards = episode.rewards - _idle_charge(episode, built_in)
+            episode.rewards += np.where(users.present, array, 0.0)  # So far they hold only the charges.

@@ -48,6 +48,7 @@ def make_ranking_scratch(layout: Layout) -> RankingScratch:
         slots=aligned((top, SLOT_ROWS, lanes), np.float32),
         offers=aligned((top, layout.n_levels, len(ACTION_FEATURES), lanes), np.float32),
         logs=aligned((top, layout.n_levels, WIDTH), np.float32),
+        gap=aligned((1, lanes), np.float32),
         column=np.zeros(1, np.int64),
     )
 

@@ -12,6 +12,7 @@ from jaspa_env.engine.layout import NOTHING, WHOLE, Layout
 from jaspa_env.kernels.compiler.calls import address_of
 from jaspa_env.kernels.step.channel import load_channel, write_masks
 from jaspa_env.kernels.step.difference_rewards import NO_HARM
+from jaspa_env.kernels.step.merits import charge_gaps, observe_estimates
 from jaspa_env.kernels.step.moves import group_users
 from jaspa_env.kernels.step.offsets import offset_action_offers, offset_ap_offers, offset_gains, offset_listed_offers
 from jaspa_env.kernels.step.queues import send_bits, take_arrivals
@@ -63,7 +64,9 @@ def plan_step(scenario: Scenario, layout: Layout, rewarded: bool) -> Plan:
     if harms:
         outcome += own.harms
     if reward is not None:
-        outcome += [reward.stage, finish_rewards]
+        outcome.append(reward.stage)
+    if rewarded:  # A user's own reward is added to the charges afterwards.
+        outcome.append(finish_rewards)
     outcome.append(track_throughput)  # after the rewards, which read the means from before the step
     reports_truth = (reported and not users_listen) or layout.observation == "raw"
     if reports_truth:
@@ -71,6 +74,8 @@ def plan_step(scenario: Scenario, layout: Layout, rewarded: bool) -> Plan:
     observing = observation_stages(layout)
     if scenario.information == "measured":
         observing = tuple(stage for stage in observing if stage not in link.view_stages(layout).prices)
+    if rewarded and scenario.merit_cost and observe_estimates in observing and layout.traffic:
+        observing += (charge_gaps,)
     if not late:
         outcome += observing
     parts: tuple[Stages, ...] = ((*deciding, *outcome),)

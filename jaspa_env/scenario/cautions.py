@@ -11,7 +11,7 @@ from jaspa_env.dynamics import Clarke, CorrelatedRayleigh, Sites, TraceTraffic
 from jaspa_env.dynamics.by_tier import models_of
 from jaspa_env.dynamics.roles import is_built_in
 from jaspa_env.links import link_of
-from jaspa_env.scenario.preset import has_idle_estimates
+from jaspa_env.scenario.preset import has_merit_cost
 
 MAX_EFFICIENCY = 30.0  # bit/s/Hz, which takes an SINR of 90 dB
 
@@ -49,7 +49,7 @@ def _needs(scenario: Any) -> dict[str, tuple[bool, str]]:
             str(scenario.reward).endswith("-difference") or scenario.agents == "aps",
             'the rewards "fair-difference", "geomean-difference", "delay-difference" and "drift-difference"',
         ),
-        "idle_cost": (has_idle_estimates(scenario, scenario.view), "traffic in the ranked view, where it has merits"),
+        "merit_cost": (has_merit_cost(scenario, scenario.view), "traffic in the ranked view, where it has merits"),
         "ap_memory": (under("joint"), 'power="joint"'),
         "solver": (under("equilibrium", "exclusive") and not scenario.shared, "the equilibrium on separate bands"),
         "step_exponent": (under("averaged", "joint") or scenario.solver == "a-iwf", "averaged water-filling"),

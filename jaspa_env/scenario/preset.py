@@ -13,7 +13,7 @@ from jaspa_env.scenario.settings import checked
 
 PRESETS = ("learning",)
 VIEW_SETTINGS = ("view", "top", "own_first")
-COSTS = ("idle_cost", "failure_cost", "ping_pong_cost", "weak_link_cost")
+COSTS = ("merit_cost", "failure_cost", "ping_pong_cost", "weak_link_cost")
 PRESET_SETTINGS = (*VIEW_SETTINGS, "reward", "harm_weight", "max_cycles", "switch_cost", *COSTS)
 
 
@@ -32,12 +32,12 @@ def preset_settings(preset: Any, scenario: Any, kept: frozenset[str], longest: i
     if "max_cycles" in chosen:
         chosen["max_cycles"] = min(chosen["max_cycles"], longest)
     if "reward" in kept:  # These were found for the preset's own reward.
-        kept |= {"harm_weight", "idle_cost", "switch_cost"}
+        kept |= {"harm_weight", "merit_cost", "switch_cost"}
     return {key: value for key, value in chosen.items() if key not in kept}
 
 
-def has_idle_estimates(scenario: Any, view: str) -> bool:
-    """Whether users can be idle, and then see `estimated_merit`, on which `idle_cost` rests."""
+def has_merit_cost(scenario: Any, view: str) -> bool:
+    """Whether users with traffic see `estimated_merit`, on which `merit_cost` rests."""
     priced = scenario.shared or len(scenario.power_levels_db or ()) > 1 or link_of(scenario).scheduled
     return priced and view == "ranked" and scenario.traffic is not None and scenario.agents == "users"
 
@@ -46,7 +46,7 @@ def _learning(scenario: Any, kept: frozenset[str]) -> dict[str, Any]:
     objective = scenario.objective
     chosen = {"view": "ranked", "top": 4, "own_first": scenario.discount > 0, "max_cycles": 32}
     if scenario.traffic is not None:
-        chosen |= {"top": 3, "max_cycles": 64}
+        chosen |= {"top": 3, "max_cycles": 128 if link_of(scenario).scheduled else 64}
         if link_of(scenario).aps_send and scenario.small_cells.any() and not has_first_layout(scenario):
             chosen["top"] = 6  # The best small cell is often weaker than several macro cells.
     elif "reward" in kept and scenario.team_reward and link_of(scenario).aps_sleep(scenario):
@@ -60,17 +60,11 @@ def _learning(scenario: Any, kept: frozenset[str]) -> dict[str, Any]:
         return chosen
     link, reward = link_of(scenario), objective.user_reward
     if scenario.traffic is not None:
-        reward, weight, idle_cost = "drift-difference", 5.0, 0.3
-        # The time that a user takes from its cell counts as harm. With a higher weight, the silence of a handover
-        # pays better than sending, and long queues hand over without end. Such overload takes long to build up.
-        if link.aps_send:
-            weight, chosen["max_cycles"] = 3.5, 128
-        elif link.scheduled:
-            weight, idle_cost, chosen["max_cycles"] = 2.3, 0.15, 512
-            if scenario.interruption is not None and not scenario.switch_cost:
-                chosen["switch_cost"] = 0.15 * scenario.typical_rate
-        if has_idle_estimates(scenario, "ranked"):  # Most handovers are best made before the bits come.
-            chosen["idle_cost"] = idle_cost * scenario.typical_rate
+        # A scheduler's time counts as harm too. Where users send at once, the estimated merit is a poor guide.
+        weight, merit_cost = (2.3, 1.0) if link.scheduled else (5.0, 0.1)
+        reward = "drift-difference"
+        if has_merit_cost(scenario, "ranked"):
+            chosen["merit_cost"] = merit_cost * scenario.typical_rate
     elif objective.of_mean_throughputs:
         # With 2 or less, a crowd that sends at once can drown out its weakest user, and the geometric mean is then 0.
         reward, weight = "geomean-difference", 1.0 if link.scheduled else 2.5

@@ -198,7 +198,7 @@ class Settings:
     reward: str | Function = _game("rate", _one_of_or_function("reward", {**REWARDS, **aps.AP_REWARDS}))
     harm_weight: float = _game(1.0, _number(0, 1e3))  # on the others' loss, in "fair-difference" and its like
     switch_cost: float = _game(0.0, _number(0, 1e30))  # bit/s
-    idle_cost: float = _game(0.0, _number(0, 1e30))  # bit/s, for a user without bits that is badly placed
+    merit_cost: float = _game(0.0, _number(0, 1e30))  # bit/s, with traffic, for an action of low merit
     failure_cost: float = _game(0.0, _number(0, 1e30))  # bit/s, with link_failure
     ping_pong_cost: float = _game(0.0, _number(0, 1e30))  # likewise
     weak_link_cost: float = _game(0.0, _number(0, 1e30))  # likewise, for each step at or below Qout

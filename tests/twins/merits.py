@@ -9,8 +9,18 @@ def expected_throughput(batch):
     return (np.nan_to_num(now.mean_throughput) * now.t / batch.layout.rate_scale + 1) / (now.t + 1) + 0.01
 
 
-def estimates(batch):
-    """(E, N, L, W) each: the spill, an action's worth at the estimated price, and that at the broadcast price."""
+def moving_mean(values, weight):
+    mean = 0.0
+    for count, value in enumerate(values, 1):
+        mean = mean + max(1 / count, weight) * (value - mean)
+    return mean
+
+
+def estimates(batch, history):
+    """(E, N, L, W) each: the spill, an action's worth at the estimated price, and that at the broadcast price.
+
+    Call it at each instant with the same list `history`. Under uplink traffic, the view must list every AP.
+    """
     flat, scenario, now = batch.flat_view(), batch.scenario, batch.now
     layout, downlink = flat.layout, scenario.link == "downlink"
     shape = (batch.n_envs, batch.n_users, layout.n_levels, batch.n_aps)
@@ -33,15 +43,18 @@ def estimates(batch):
             limit = 100**0.2 * (heard + snr.shape[-1]) ** 0.8
         spill = (others * np.log1p(snr.mean(-1) * levels / limit)) @ counts
 
+    decibels = layout.read(flat.observations, "gain")[:, :, None] * 100 * np.log10(2)  # of 1 + SNR
+    history.append((np.log(offered + 0.01), np.log1p(others)))
     if layout.traffic:
+        log_offers, log_others = zip(*history, strict=True)
         bits = (now.queue + now.arrived)[..., None, None] / (layout.rate_scale * scenario.step_seconds)
-        own = -3 * np.log1p(np.where(bits > 0, bits, 4) / (offered + 0.01))
+        own = -3 * np.log1p(np.where(bits > 0, bits, 4) / np.exp(moving_mean(log_offers, 0.3)))
+        price = 0.45 * spill + (2 * moving_mean(log_others, 0.05) if scheduled else 0)
+        estimate = own - np.where(levels > 0, price, 0) + 0.07 * decibels
+        if downlink:
+            estimate = 10 * np.log10(10 ** (decibels / 10) - 1 + 1e-4) - 1.35 * spill
     else:
         own = 6 * np.log(offered + 5 * expected_throughput(batch)[..., None, None])
-    price = 0.45 * spill + 1.2 * others * np.log1p(1 / others.clip(1)) if scheduled else 0.15 * spill
-    estimate = own - np.where(levels > 0, price, 0)
-    if downlink and layout.traffic:
-        decibels = layout.read(flat.observations, "gain")[:, :, None] * 100 * np.log10(2)
-        snr = 10 ** (decibels / 10) - 1  # The flat view's gain is of 1 + SNR.
-        estimate = np.where(bits > 0, estimate, 10 * np.log10(snr + 1e-4) / 3 - 0.45 * spill)
+        price = 0.45 * spill + 1.2 * others * np.log1p(1 / others.clip(1)) if scheduled else 0.15 * spill
+        estimate = own - np.where(levels > 0, price, 0)
     return spill, estimate, own - fair_harm

@@ -29,17 +29,13 @@ def reward_name(scenario: Scenario) -> str:
     return scenario.reward if isinstance(scenario.reward, str) else function_name(scenario.reward)
 
 
-def _queues_in_scheduled_uplink(scenario: Scenario) -> bool:
-    link = link_of(scenario)
-    return scenario.agents == "users" and scenario.traffic is not None and link.scheduled and not link.aps_send
-
-
 def values_every_action(scenario: Scenario) -> bool:
     """Whether the simulator can tell what each action of an agent would have added to this scenario's reward."""
     if scenario.agents == "aps":
         return str(scenario.reward).endswith("difference")
-    if _queues_in_scheduled_uplink(scenario):  # There, the values of `max-weight` taught worse than the reward.
-        return False
+    link = link_of(scenario)
+    if scenario.traffic is not None and link.scheduled and not link.aps_send:
+        return False  # There, the values of `max-weight` taught worse than the reward.
     has_model = scenario.traffic is None or scenario.reward == "team-delay"
     return scenario.team_reward and has_model and scenario.link_failure is None
 
@@ -55,9 +51,6 @@ def with_preset(scenario: Scenario) -> Scenario:
     replaced = scenario.team_reward and not values_every_action(scenario)
     if not replaced or "reward" not in scenario.replace(preset="learning").from_preset:
         kept["reward"] = scenario.reward
-    elif _queues_in_scheduled_uplink(scenario) and scenario.interruption is not None:
-        # With the preset's own figures, the scoring network meets overload with a storm of handovers.
-        kept = {"harm_weight": 1.7, "switch_cost": 0.3 * scenario.typical_rate} | kept
     return scenario.replace(preset="learning", **kept)
 
 
@@ -112,8 +105,6 @@ class Recipe:
         affordable = SECONDS * len(trained) / sum(map(_sample_seconds, trained))
         defaults["samples"] = min(defaults["samples"], max(int(round(affordable, -5)), 100_000))
         defaults["episode_steps"] = min(defaults["episode_steps"], *(each.max_cycles for each in scenarios))
-        if _queues_in_scheduled_uplink(main):
-            defaults["users_per_round"] //= 2
         if limited:
             defaults["episode_steps"] = max(limited)
         return cls(**defaults | given)

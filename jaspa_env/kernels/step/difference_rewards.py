@@ -122,9 +122,6 @@ def drift_difference_reward(e: int, game: Game) -> None:
 
     d_i was delivered. A short queue thus costs what is left of it, and a long one pays for each bit that it sends.
     Under "delay-difference" a bit counts less the longer its queue is, so users with long queues learn to give up.
-
-    The silence of a handover only puts off the harm, yet it is paid as if it avoided it. So a queue above 32 pays
-    1.5 ln(q_i / 32) for one, or it would learn to hand over without end.
     """
     relief, rules, stats = game.scratch.relief, game.rules, game.queues.stats[e]
     step_bits = rules.rate_scale * game.queues.step_seconds
@@ -133,5 +130,3 @@ def drift_difference_reward(e: int, game: Game) -> None:
         own = math.sqrt(1 + waiting / 2) * (sent - min(sent + waiting, 8.0))
         net = (own - rules.harm_weight * relief[COST, i]) / 4
         game.now.rewards[e, i] = math.asinh(net) if net else 0.0  # Most users are idle, and the call is slow.
-        if waiting > 32.0 and sent == 0.0 and game.users.moved[e, i]:
-            game.now.rewards[e, i] -= 1.5 * math.log(waiting / 32.0)

@@ -23,10 +23,20 @@ from jaspa_env.kernels.compiler.simd import (
     store_rows,
     where_equal,
 )
-from jaspa_env.kernels.constants import BITS_SCALE, FAIR_FLOOR
+from jaspa_env.kernels.constants import BITS_SCALE
 from jaspa_env.kernels.power.shared import FREQUENCY
 from jaspa_env.kernels.step.queues import ARRIVED, QUEUE
-from jaspa_env.kernels.step.ranked_features import LIMIT, MEAN_GAIN, OTHERS, ln_1p, next_columns, slot_reach
+from jaspa_env.kernels.step.ranked_features import (
+    BY_LEVEL,
+    LIMIT,
+    MEAN_GAIN,
+    MEAN_OTHERS,
+    OTHERS,
+    is_held,
+    ln_1p,
+    next_columns,
+    slot_reach,
+)
 from jaspa_env.kernels.step.ranking import EMPTY
 from jaspa_env.kernels.step.state import FAIR_HARM, OFFERED, Game
 from jaspa_env.kernels.step.throughput import OTHER_STEPS, expected_throughput
@@ -35,8 +45,14 @@ from jaspa_env.kernels.vectors.elementary import log2_1p, narrow_exp2
 ESTIMATE_FEATURES = ("log_spill", "estimated_merit")
 HARMLESS_INR = 100.0  # Up to about this, one user's interference is lost in that of all the others.
 # The prices of a unit of spill and of crowding. They did best for users who simply take the highest merit.
-SCHEDULED_SPILL, CROWDING, NON_ORTHOGONAL_SPILL, OWN_CELL = 0.45, 1.2, 0.15, 1 / 3
+# NON_ORTHOGONAL_SPILL is for full buffers.
+SPILL, CROWDING, NON_ORTHOGONAL_SPILL, OWN_CELL = 0.45, 1.2, 0.15, 1 / 3
+MEAN_CROWDING, GAIN_BONUS = 2.0, 0.07  # Under traffic: for the mean of ln(1 + other senders), and for each dB of gain.
 STRONGEST_AP = 10.0  # the spill of an AP with the largest budget
+SMALL_CELL_BIAS = 13.5  # dB by which users of the downlink prefer an AP that spills nothing to that one
+LARGEST_GAP = 4.0  # `merit_cost` is paid for no more than this.
+# The gap while a user hears no AP, which is its margin for a handover. The uplink's worths vary more, with the loads.
+UPLINK_SILENCE, DOWNLINK_SILENCE = 2.0, 1.0
 IDLE = 4.0  # what a user without bits expects to have to send, in steps of S
 HEARD = WIDTH  # From this column of `RankingScratch.scores`, a link may put what each user is told that an AP hears.
 _NEVER = -1e30  # the worth of an action that is out of reach
@@ -116,26 +132,38 @@ def _need(e: int, game: Game, i: int) -> Lanes:
 
 
 @inline
-def _own_worth(game: Game, slot: int, level: int, i: int, need: Lanes) -> Lanes:
-    """Up to a term that is the same for all actions. Under traffic it is -3 ln(1 + the steps that the bits take)."""
-    offered = load_narrow(game.scratch.ranking.offers[slot, level], OFFERED, i)
+def _own_worth(e: int, game: Game, slot: int, level: int, i: int, need: Lanes) -> Lanes:
+    """Up to a term that is the same for all actions. Under traffic it is -3 ln(1 + the steps that the bits take).
+
+    There it takes the mean offer, since users that follow each step's offers hand over in herds.
+    """
     if len(game.queues.stats):
-        return ln_1p(need / (offered + FAIR_FLOOR)) * -3.0
-    return ln_1p(offered / need) * (1.0 + OTHER_STEPS)
+        log_offered = load_narrow(game.ranking.means[e, slot], BY_LEVEL + 2 * level, i)
+        return ln_1p(need * narrow_exp2(maximum(log_offered * -math.log2(math.e), -100.0))) * -3.0
+    return ln_1p(load_narrow(game.scratch.ranking.offers[slot, level], OFFERED, i) / need) * (1.0 + OTHER_STEPS)
 
 
 @inline
-def _worth_while_idle(e: int, game: Game, slot: int, i: int, spill: Lanes, otherwise: Lanes) -> Lanes:
-    """In the downlink, the offers follow which APs happen to send, and say little of the time when the bits come.
+def _crowding(e: int, game: Game, slot: int, i: int) -> Lanes:
+    """Joining m others at an AP that schedules costs them m ln(1 + 1 / m). Under traffic, the mean load counts."""
+    if not len(game.controls.time):
+        return narrow(0.0)
+    if len(game.queues.stats):
+        return (load_narrow(game.ranking.means[e, slot], MEAN_OTHERS, i) + 1.0) * MEAN_CROWDING
+    others = load_narrow(game.scratch.ranking.slots[slot], OTHERS, i)
+    return others * ln_1p(1.0 / maximum(others, 1.0)) * CROWDING
 
-    So an idle user goes by its mean SNR, with a bonus of 13.5 dB for an AP that spills nothing: range expansion.
+
+@inline
+def _range_expansion(decibels: Lanes, spill: Lanes) -> Lanes:
+    """The worth in the downlink under traffic: the mean SNR in dB, with a bias for an AP that spills little.
+
+    The offers follow which APs happen to send. They lure users to macro cells, which then drown out the small ones.
     """
-    stats, decibels = game.queues.stats[e], load_narrow(game.scratch.ranking.slots[slot], MEAN_GAIN, i)
-    bits = narrow(where_equal(load(stats, QUEUE, i) + load(stats, ARRIVED, i), 0.0, 0.0, 1.0))
     # The mean gain is of 1 + SNR. With that, a small cell without any signal would beat a weak macro cell.
     snr = maximum(narrow_exp2(decibels * (math.log2(10.0) / 10)) - 1.0, 0.0)
     over_floor = log2_1p(snr * 1e4) * (10 * math.log10(2.0))  # dB over an SNR of -40 dB
-    return where_equal(bits, 0.0, over_floor * (1 / 3) - spill * SCHEDULED_SPILL, otherwise)
+    return over_floor - spill * (SMALL_CELL_BIAS / STRONGEST_AP)
 
 
 @inline
@@ -156,29 +184,63 @@ def _write_merits(e: int, game: Game, i: int, best: Lanes, column: int, stride: 
             store_rows(game.now.ranked[e], i, column + (level * len(worths) + slot) * stride, (merit,))
 
 
+@inline
+def _keep_gap(e: int, game: Game, i: int, best: Lanes) -> None:
+    worths = game.scratch.ranking.logs
+    gap = narrow(DOWNLINK_SILENCE if len(game.controls.ap_power) else UPLINK_SILENCE)
+    for slot in range(len(worths)):
+        heard = slot_reach(game, slot, i)[0]
+        for level in range(worths.shape[1]):
+            behind = minimum(best - load_narrow(worths[slot], level, 0), LARGEST_GAP)
+            gap = where_equal(is_held(e, game, slot, level, i) * heard, 1.0, behind, gap)
+    store(game.scratch.ranking.gap, 0, i, gap)
+
+
 @kernel
 def observe_estimates(e: int, game: Game) -> None:
-    """ESTIMATE_FEATURES, for each action. Joining m others at an AP that schedules costs them m ln(1 + 1 / m)."""
-    out, scratch, scheduled = game.now.ranked[e], game.scratch.ranking, len(game.controls.time) > 0
+    """ESTIMATE_FEATURES, for each action."""
+    out, scratch, traffic = game.now.ranked[e], game.scratch.ranking, len(game.queues.stats) > 0
     top, n_levels = scratch.logs.shape[:2]
     column = next_columns(game, top * n_levels * len(ESTIMATE_FEATURES))
-    spill_price, crowd_price = (SCHEDULED_SPILL, CROWDING) if scheduled else (NON_ORTHOGONAL_SPILL, 0.0)
+    spill_price = SPILL if traffic or len(game.controls.time) else NON_ORTHOGONAL_SPILL
     for i in range(0, len(out), WIDTH):
         need, best = _need(e, game, i), narrow(_NEVER)
         _sum_spill(e, game, i)
         for slot in range(top):
-            others, in_range = load_narrow(scratch.slots[slot], OTHERS, i), slot_reach(game, slot, i)[1]
-            crowding = others * ln_1p(1.0 / maximum(others, 1.0)) * crowd_price
+            crowding, decibels = _crowding(e, game, slot, i), load_narrow(scratch.slots[slot], MEAN_GAIN, i)
             for level in range(n_levels):
                 spill = load_narrow(scratch.logs[slot], level, 0)
-                shown = minimum(ln_1p(spill) - 1.0, LIMIT) * in_range
+                shown = minimum(ln_1p(spill) - 1.0, LIMIT) * slot_reach(game, slot, i)[1]
                 store_rows(out, i, column + (level * top + slot) * len(ESTIMATE_FEATURES), (shown,))
-                price = fma(spill, spill_price, crowding) if game.rules.levels[level] > 0.0 else narrow(0.0)
-                worth = _own_worth(game, slot, level, i, need) - price
-                if len(game.controls.ap_power) and len(game.queues.stats):
-                    worth = _worth_while_idle(e, game, slot, i, spill, worth)
+                if traffic and len(game.controls.ap_power):
+                    worth = _range_expansion(decibels, spill)
+                else:
+                    price = fma(spill, spill_price, crowding) if game.rules.levels[level] > 0.0 else narrow(0.0)
+                    worth = _own_worth(e, game, slot, level, i, need) - price
+                    if traffic:
+                        worth = fma(decibels, GAIN_BONUS, worth)
                 best = maximum(_keep_worth(game, slot, level, i, worth), best)
         _write_merits(e, game, i, best, column + 1, len(ESTIMATE_FEATURES))
+        if game.rules.merit_cost:
+            _keep_gap(e, game, i, best)
+
+
+@kernel
+def charge_gaps(e: int, game: Game) -> None:
+    """After `observe_estimates`: take merit_cost / S off the rewards, for each unit of the gap of the user's action.
+
+    A user that is handing over harms nobody, so in a crowded network a difference reward alone would pay it to hand
+    over without end. And a user without bits earns nothing, yet it should find a good AP before they come.
+    """
+    if not game.now.t:
+        return
+    rewards, gap, present, team = game.now.rewards[e], game.scratch.ranking.gap[0], game.users.present[e], 0.0
+    if game.rules.team:
+        for i in range(len(rewards)):
+            team += gap[i] / len(rewards) if present[i] else 0.0
+    for i in range(len(rewards)):
+        if present[i]:
+            rewards[i] -= (team if game.rules.team else gap[i]) * (game.rules.merit_cost / game.rules.rate_scale)
 
 
 @kernel
@@ -191,7 +253,7 @@ def observe_merits(e: int, game: Game) -> None:
         need, best = _need(e, game, i), narrow(_NEVER)
         for slot in range(top):
             for level in range(n_levels):
-                worth = _own_worth(game, slot, level, i, need) - load_narrow(offers[slot, level], FAIR_HARM, i)
+                worth = _own_worth(e, game, slot, level, i, need) - load_narrow(offers[slot, level], FAIR_HARM, i)
                 best = maximum(_keep_worth(game, slot, level, i, worth), best)
         _write_merits(e, game, i, best, column, 1)
 

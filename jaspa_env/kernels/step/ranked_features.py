@@ -115,7 +115,7 @@ def observe_slots(e: int, game: Game) -> None:
 
 
 @inline
-def _is_held(e: int, game: Game, slot: int, level: int, i: int) -> Lanes:
+def is_held(e: int, game: Game, slot: int, level: int, i: int) -> Lanes:
     """1 where this is the user's present action, and else 0."""
     held = game.scratch.ranking.held
     at_level = where_equal(load_narrow(held, OWN_LEVEL, i), level, 1.0, 0.0)
@@ -152,13 +152,13 @@ def observe_offers(e: int, game: Game) -> None:
                 value = ln_1p(offered * (1 / FAIR_FLOOR)) + math.log(FAIR_FLOOR)
                 store(logs[slot], level, 0, value)
                 mean = _average(e, game, slot, BY_LEVEL + 2 * level, i, value)
-                held_mean = fma(_is_held(e, game, slot, level, i), mean, held_mean)
+                held_mean = fma(is_held(e, game, slot, level, i), mean, held_mean)
         for slot in range(top):
             heard, in_range = slot_reach(game, slot, i)
             for level in range(n_levels):
                 mean = load_narrow(game.ranking.means[e, slot], BY_LEVEL + 2 * level, i)
                 features = (
-                    _is_held(e, game, slot, level, i),
+                    is_held(e, game, slot, level, i),
                     minimum(load_narrow(logs[slot], level, 0) * 0.5, LIMIT) * heard,
                     squash((mean - held_mean) * 3.0) * in_range,
                 )
@@ -192,7 +192,7 @@ def observe_harms(e: int, game: Game) -> None:
             for level in range(n_levels):
                 value = ln_1p(load_narrow(offers[slot, level], FAIR_HARM, i) * slot_reach(game, slot, i)[0])
                 store(logs[slot], level, 0, value)
-                held = _is_held(e, game, slot, level, i)
+                held = is_held(e, game, slot, level, i)
                 held_mean = fma(held, _average(e, game, slot, BY_LEVEL + 2 * level + 1, i, value), held_mean)
                 held_net = fma(held, _net_rate(game, slot, level, i), held_net)
                 held_fair = fma(held, _fair(e, game, slot, level, i), held_fair)

@@ -152,6 +152,7 @@ class RankingScratch(NamedTuple):
     slots: np.ndarray  # (T, 5, L): the listed APs' gains and loads
     offers: np.ndarray  # (T, levels, 4, L): ACTION_FEATURES
     logs: np.ndarray  # (T, levels, 8)
+    gap: np.ndarray  # (1, L): how far the worth of each user's action is below the best one
     column: np.ndarray  # (1,) int64: how much of the observation is written
 
 
@@ -177,6 +178,7 @@ class Rules(NamedTuple):
     bandwidth: float  # Hz a channel
     rate_scale: float  # bit/s
     switch_cost: float  # bit/s
+    merit_cost: float  # bit/s
     harm: int  # what a difference reward counts as harm; see `kernels.step.difference_rewards`
     harm_weight: float
     curve: RateCurve

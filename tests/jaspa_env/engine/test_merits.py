@@ -5,25 +5,27 @@ import pytest
 from numpy.testing import assert_allclose
 
 import policies
-from jaspa_env import BatchEnv
+from jaspa_env import BatchEnv, load_scenario
 from tests.twins.merits import estimates, expected_throughput
 
 STILL = {"mobility": None, "interruption": None}
+EVERY_AP = STILL | {"top": 9}
 WORLDS = {
     "non-orthogonal": {"scenario": "office-nr", "n_users": 11},
     "scheduled": {"scenario": "office-scheduled", "n_users": 13, "interruption": None},
-    "traffic": {"scenario": "office-scheduled-traffic", "fading": "rayleigh", "information": "priced", **STILL},
-    "downlink": {"scenario": "hetnet-traffic", "n_users": 12, **STILL},
+    "traffic": {"scenario": "office-scheduled-traffic", "fading": "rayleigh", "information": "priced", **EVERY_AP},
+    "non-orthogonal traffic": {"scenario": "office-nr-traffic", "fading": "rayleigh", **EVERY_AP},
+    "downlink": {"scenario": "hetnet-traffic", "n_users": 12, **STILL, "top": 15},
 }
 
 
 @pytest.mark.parametrize("world", WORLDS.values(), ids=WORLDS)
 def test_the_estimates_equal_their_twin(world):
     batch, rng = BatchEnv(2, preset="learning", **world), np.random.default_rng(0)
-    layout, (seen, _) = batch.layout, batch.reset(0)
+    layout, (seen, _), history = batch.layout, batch.reset(0), []
     for _ in range(6):
-        aps = batch.listed_aps[:, :, None]
-        spill, *worths = (np.take_along_axis(each, aps, -1).reshape(2, batch.n_users, -1) for each in estimates(batch))
+        aps, found = batch.listed_aps[:, :, None], estimates(batch, history)
+        spill, *worths = (np.take_along_axis(each, aps, -1).reshape(2, batch.n_users, -1) for each in found)
         assert_allclose(layout.read(seen, "log_spill"), np.log1p(spill) - 1, atol=1e-3)
         for name, worth in zip(("estimated_merit", "merit"), worths, strict=True):
             assert_allclose(layout.read(seen, name), 2 / (1 + 4 * (worth.max(-1, keepdims=True) - worth)), atol=5e-3)
@@ -49,22 +51,36 @@ def test_the_lead_and_its_time_are_those_of_event_a3():
     assert longest > 3
 
 
+def own_reward(now):
+    return now.rates / 1e7
+
+
+@pytest.mark.parametrize("reward", ["drift-difference", "team-delay", own_reward])
 @pytest.mark.parametrize("name", ["traffic", "downlink"])
-def test_an_idle_user_pays_for_the_gap_between_its_action_and_the_best(name):
-    world = WORLDS[name] | {"n_users": 12}
-    charged, free = BatchEnv(2, preset="learning", **world), BatchEnv(2, preset="learning", idle_cost=0, **world)
-    rng, charges = np.random.default_rng(0), []
-    charged.reset(0), free.reset(0)
-    for _ in range(20):
-        actions = rng.integers(6, size=(2, 12))
+def test_a_user_pays_for_the_gap_between_its_action_and_the_best(name, reward):
+    world = WORLDS[name] | {"n_users": 12, "preset": "learning", "reward": reward}
+    charged, free = BatchEnv(2, merit_cost=3e6, **world), BatchEnv(2, merit_cost=0, **world)
+    rng, history, gaps = np.random.default_rng(0), [], []
+    charged.reset(0), free.reset(0), estimates(free, history)
+    for _ in range(10):
+        actions = rng.integers(free.n_actions, size=(2, 12))
         (_, before, *_, info), after = free.step(actions), charged.step(actions)[1]
-        worth = estimates(free)[1]
-        best = np.take_along_axis(worth.max(2), free.listed_aps, -1).max(-1)
-        own = worth[*np.indices((2, 12)), free.level, info["ap"]]
-        price = charged.scenario.idle_cost / charged.scenario.typical_rate
-        assert_allclose(before - after, np.where(free.now.backlogged, 0, price * np.minimum(best - own, 4)), atol=2e-3)
-        charges += [*(before - after).flat]
-    assert min(charges) == 0 and max(charges) > 3.5 * price > 0
+        worth = estimates(free, history)[1]
+        gap = np.minimum(worth.max((2, 3)) - worth[*np.indices((2, 12)), free.level, info["ap"]], 4)
+        paid = gap.mean(1, keepdims=True).repeat(12, 1) if reward == "team-delay" else gap
+        assert_allclose(before - after, paid * 3e6 / free.scenario.typical_rate, atol=5e-3)
+        gaps += [*gap.flat]
+    assert min(gaps) == 0 and max(gaps) == 4
+
+
+@pytest.mark.parametrize(("name", "gap"), [("office-scheduled-traffic", 2), ("hetnet-traffic", 1)])
+def test_the_silence_of_a_handover_costs_a_fixed_gap(name, gap):
+    charged, free = (BatchEnv(1, name, preset="learning", n_users=12, **cost) for cost in ({}, {"merit_cost": 0}))
+    charged.reset(0), free.reset(0)
+    actions = np.ones((1, 12), int)
+    (_, before, *_, info), after = free.step(actions), charged.step(actions)[1]
+    assert info["handover"].all()
+    assert_allclose(before - after, gap)
 
 
 class HighestMerit(policies.Policy):
@@ -79,3 +95,18 @@ class HighestMerit(policies.Policy):
 def test_users_who_take_the_highest_estimated_merit_come_near_the_priced_heuristic():
     result = policies.compare([HighestMerit, "priced"], "office-scheduled", 4, bound=False, tune=False)
     assert result["HighestMerit"]["geomean_throughput"] > 0.9 * result["priced"]["geomean_throughput"]
+
+
+class HighestMeritWithMargin(HighestMerit):
+    def decide(self, observations):
+        serving = np.tile(self.layout.read(observations, "serving"), self.layout.n_levels)
+        merit = self.layout.read(observations, "estimated_merit").clip(1e-3)
+        return (serving - (2 / merit - 1) / 4).argmax(-1)
+
+
+def test_under_overload_the_highest_merit_brings_no_storm_of_handovers():
+    scenario = load_scenario("office-scheduled-traffic", n_users=48, max_cycles=300)
+    result = policies.compare([HighestMeritWithMargin, "marginal-delay"], scenario, 3, bound=False, tune=False)
+    ours, heuristic = result["HighestMeritWithMargin"], result["marginal-delay"]
+    assert ours["delay_ms"] < 1.1 * heuristic["delay_ms"]
+    assert ours["handover_rate"] < 3  # a second; in a storm it is 25

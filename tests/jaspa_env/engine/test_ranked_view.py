@@ -176,21 +176,6 @@ def test_the_preset_keeps_what_is_given_beside_it_and_the_objective():
     assert jaspa_env.load_scenario("office-traffic", preset="learning").reward == "drift-difference"
 
 
-def test_a_long_queue_pays_for_the_silence_of_a_handover():
-    batch = BatchEnv(1, "office-scheduled-traffic", preset="learning", n_users=60, idle_cost=0, switch_cost=0)
-    batch.reset(0)
-    charges = []
-    for _ in range(60):
-        _, rewards, *_, info = batch.step(np.ones((1, 60), int))  # Everyone hands over whenever it may.
-        moved = info["handover"] & (info["dropped"] == 0)  # Dropped bits count as more waiting.
-        queue = info["queue"][moved] / batch.layout.rate_scale / batch.scenario.step_seconds
-        waiting = np.arcsinh(-np.sqrt(1 + queue / 2) * np.minimum(queue, 8) / 4)
-        charge = 1.5 * np.log(np.maximum(queue / 32, 1))
-        assert_allclose(rewards[moved], waiting - charge, rtol=1e-5, atol=1e-6)
-        charges += [*charge]
-    assert min(charges) == 0 and max(charges) > 1
-
-
 def test_the_preset_weighs_harm_more_for_the_uplinks_mean_throughputs():
     for name, weight in (("office-nr", 2.5), ("hall", 1)):
         scenario = jaspa_env.load_scenario(name, preset="learning")

@@ -26,7 +26,7 @@ def test_a_saved_preset_trains_on_short_episodes_and_is_evaluated_on_whole_ones(
     scenario = load_scenario("hetnet-traffic", preset="learning", top=5)
     save_scenario(scenario, tmp_path / "saved.toml")
     for each in (scenario, load_scenario(tmp_path / "saved.toml")):
-        assert (each.preset, *training(each)) == ("learning", "ranked", 5, "drift-difference", 3.5, 128)
+        assert (each.preset, *training(each)) == ("learning", "ranked", 5, "drift-difference", 2.3, 128)
         assert training(each.for_evaluation()) == ("ranked", 5, "team-delay", 1, 500)
         assert each.replace(max_cycles=9).max_cycles == each.replace(max_cycles=9).for_evaluation().max_cycles == 9
 
@@ -47,4 +47,4 @@ def test_the_presets_costs_go_with_its_reward_and_yield_to_the_scenarios_own():
     assert scenario.for_evaluation().switch_cost == scenario.replace(reward="fair").switch_cost == 0
     assert plain.replace(switch_cost=7.0).replace(preset="learning").switch_cost == 7
     traffic = load_scenario("office-scheduled-traffic", preset="learning")
-    assert traffic.idle_cost > 0 == traffic.replace(reward="delay").idle_cost == traffic.for_evaluation().idle_cost
+    assert traffic.merit_cost > 0 == traffic.replace(reward="delay").merit_cost == traffic.for_evaluation().merit_cost
