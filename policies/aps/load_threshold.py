@@ -8,9 +8,12 @@ import numpy as np
 
 from jaspa_env.engine.aps.radio import pick
 from policies.aps.base import ApHeuristic
-from policies.options import DECIBELS, FRACTION, NON_NEGATIVE, Limits, integer, number, smoothing_option
+from policies.options import DECIBELS, FRACTION, NON_NEGATIVE, Limits, number, smoothing_option
 
 USUAL_LOAD = 0.2  # At this load of the other APs, `congestion` has no effect.
+USUAL_PEAK = 0.2  # At this `peak_arrivals` / 2, that of `hetnet-energy`, `peak_exponent` has no effect.
+FORECAST = ("usual_arrivals", "peak_arrivals", "trend")
+EXPONENT = Limits(0, 10)
 
 
 class LoadThreshold(ApHeuristic):
@@ -19,22 +22,30 @@ class LoadThreshold(ApHeuristic):
     relief = offload (their load with it / 0.2)^congestion - own_cost covered_load
 
     A sleeping AP measures that too. A small cell that is awake takes the offset with the most relief, up to `bias`.
-    The night has its own threshold. It is set by the count of decisions, so it suits episodes that cover a whole day.
+    Under traffic, the threshold follows the usual arrivals for the time of day. Light traffic has rate to spare.
     """
 
     name, controls = "load-threshold", ("sleep",)
-    threshold = number(0.045, NON_NEGATIVE, (0, 0.15), "The relief below which an AP sleeps")
-    hysteresis = number(0.35, FRACTION, (0, 0.8), "It sleeps this share below the threshold, and wakes as far above")
+    threshold = number(0.04, NON_NEGATIVE, (0, 0.15), "The relief below which an AP sleeps")
+    hysteresis = number(0.23, FRACTION, (0, 0.8), "It sleeps this share below the threshold, and wakes as far above")
     smoothing = smoothing_option(0.7, "the relief")
-    congestion = number(0.5, Limits(0, 10), (0, 1.5), "The exponent of the other APs' load")
+    congestion = number(0.1, EXPONENT, (0, 1.5), "The exponent of the other APs' load")
     own_cost = number(0.6, NON_NEGATIVE, (0, 2), "The cost of its own load")
     bias = number(6.0, DECIBELS, (0, 15), "The highest offset of small cells, in dB")
-    night_threshold = number(0.2, NON_NEGATIVE, None, "The threshold at night")
-    night_start = integer(0, (0, None), None, "The decision at which the night starts")
-    night_length = integer(0, (0, None), None, "The decisions for which the night lasts")
+    hour_exponent = number(1.0, EXPONENT, (0, 2), "How fast the threshold rises as traffic falls below the day's peak")
+    peak_exponent = number(0.7, EXPONENT, (0, 2), "How fast the threshold rises as the day's peak falls")
+    trend_exponent = number(1.5, EXPONENT, (0, 4), "How fast the threshold rises while traffic is falling")
 
     def start(self, observations: np.ndarray) -> None:
         self._t, self._relief = 0, np.zeros(self.layout.read(observations, "offload").shape)
+
+    def _threshold(self, observations: np.ndarray) -> np.ndarray | float:
+        if not self.layout.traffic:
+            return self.threshold
+        usual, peak, trend = (self.layout.read(observations, name) / 2 for name in FORECAST)  # natural logarithms
+        return self.threshold * np.exp(
+            self.hour_exponent * (peak - usual) + self.peak_exponent * (USUAL_PEAK - peak) - self.trend_exponent * trend
+        )
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
         layout, read, t, self._t = self.layout, functools.partial(self.layout.read, observations), self._t, self._t + 1
@@ -49,7 +60,6 @@ class LoadThreshold(ApHeuristic):
         relief = offload * (others / USUAL_LOAD) ** self.congestion
         self._relief += max(self.smoothing, 1 / t) * (relief - self.own_cost * read("covered_load") ** 2 - self._relief)
         place = np.where(allowed, self._relief, -np.inf).argmax(-1)
-        threshold = self.night_threshold if 0 <= t - self.night_start < self.night_length else self.threshold
-        limit = threshold * np.where(asleep, 1 + self.hysteresis, 1 - self.hysteresis)
+        limit = self._threshold(observations) * np.where(asleep, 1 + self.hysteresis, 1 - self.hysteresis)
         low = np.maximum(pick(self._relief, place), 0.0) < limit
         return layout.make_action(sleep=low & (read("may_sleep") > 0), offset_db=offsets[place])

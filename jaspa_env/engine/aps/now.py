@@ -58,7 +58,8 @@ class ApNow(Now):
     def cell_model(self) -> CellModel:
         """It values plans of sleep and offsets."""
         self._current()
-        return CellModel(vars(self)["_aps"], self.asleep)
+        aps = vars(self)["_aps"]
+        return CellModel(aps, self.asleep, aps.forecast(ahead=1)[2])
 
     asleep = _field(lambda aps: aps.users.controls.asleep)
     waking = _field(lambda aps: aps.users.controls.waking)

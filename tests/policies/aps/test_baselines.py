@@ -134,15 +134,18 @@ def test_sleep_saves_energy_and_follows_the_load():
         assert awake[0] - watts(name, 5e4) > awake[1] - watts(name, 8e5) + 30 >= 30
 
 
-def test_the_night_has_its_own_threshold():
-    name = "load-threshold:threshold=0:night_threshold=1000:night_start=2:night_length=3"
-    batch, policy, observations = started(name, "hetnet-energy")
-    asleep = []
-    for _ in range(7):
+@pytest.mark.parametrize("exponent", [0, 10])
+def test_the_threshold_rises_at_the_hours_of_light_traffic(exponent):
+    name = f"load-threshold:threshold=1e-6:own_cost=0:hour_exponent={exponent}:trend_exponent=0"
+    day = FILES | {"profile": [1.0, 0.1], "profile_seconds": 8.0}
+    batch, policy, observations = started(name, "hetnet-energy", traffic=day)
+    observations, asleep = batch.step(policy.act(observations))[0], {True: [], False: []}
+    for _ in range(8):
+        usual, peak = (batch.layout.read(observations, key)[0, 0] for key in ("usual_arrivals", "peak_arrivals"))
         actions = policy.act(observations)
-        asleep.append(batch.layout.read_action(actions).sleep.sum())
+        asleep[usual < peak].append(batch.layout.read_action(actions).sleep.sum())
         observations = batch.step(actions)[0]
-    assert asleep == [0, 0, 12, 12, 12, 0, 0]
+    assert asleep == {True: [12 if exponent else 0] * 4, False: [0] * 4}
 
 
 def test_load_balancing_evens_out_the_users():
