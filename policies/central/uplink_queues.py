@@ -12,12 +12,12 @@ from jaspa_env.engine.credit import profiles_of
 from policies.central.max_weight import trial_of
 from policies.central.weighing import Schedule, Weighing, weigh_actions
 
-EXPONENT = 0.5  # A user's weight is its bits to this power, and at least 1.
-SOFTNESS = 0.2  # the width of the corner where a rate meets the need
+EXPONENT = 0.7  # A user's weight is its bits to this power, and at least 1.
+SOFTNESS = 0.3  # the width of the corner where a rate meets the need
 HORIZON = 4.0  # the steps for which a handover pays off
-MARGIN, IDLE_MARGIN = 1.0, 0.6  # what it must gain, for a user with bits and without
+MARGIN, IDLE_MARGIN = 0.6, 0.5  # what it must gain, for a user with bits and without
 QUEUE_MARGIN = 0.15  # more for each queued burst. Under overload, users would otherwise keep moving in herds.
-GAIN_BONUS = 0.02  # for each dB of path gain, which outlasts the present interference
+GAIN_BONUS = 0.008  # for each dB of path gain, which outlasts the present interference
 FULL_SILENCE = 3.3  # With fewer steps of interruption, the margins and that bonus shrink.
 IDLE_LEVELS = 0.1  # The level of a user without bits matters only if some arrive.
 

@@ -20,7 +20,7 @@ from train.learning.recipe import Recipe, values_every_action, with_preset
 from train.learning.values import model_of_queues, step_with_values
 
 STRIDE = 3  # Values cost more than steps, so where each user's are found apart, one user in this many is valued.
-STORM_STEPS = 60  # Under uplink traffic some networks start with random actions, so that the policy meets overload.
+STORM_STEPS = 20  # Under uplink traffic some networks start with random actions, so that the policy meets overload.
 _READS = ("observations", "reward")
 
 
