@@ -290,6 +290,8 @@ class Scenario(Settings):
     @property
     def discount(self) -> float:
         """The discount that suits a learner. Without queues or interruptions an action pays in its own step alone."""
+        if self.agents == "aps":  # A difference reward holds all that an AP's action is worth.
+            return 0.0 if self.traffic is None or str(self.reward).endswith("difference") else 0.8
         if self.link_failure is not None:  # It looks 200 ms ahead, which is about twice what a handover takes.
             return max(1 - self.step_seconds / 0.2, 0.8)
         if self.traffic is not None:

@@ -12,6 +12,7 @@ from decimal import Decimal
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from jaspa_env import InputError, Scenario, load_scenario
 from jaspa_env.dynamics import ROLES
@@ -215,6 +216,9 @@ def scenario_options(function: Command) -> Command:
         for key, flag, items in (("extra_features", "--extra-feature", extra_feature), ("metrics", "--metric", metric)):
             keywords |= {key: _named_functions(flag, dict.fromkeys(items))} if items else {}
         file_options = _pairs("--file-option", file_option) | ({} if ap_columns is None else {"ap_columns": ap_columns})
+        named = click.get_current_context().get_parameter_source("scenario") is not ParameterSource.DEFAULT
+        if others.get("tasks") is not None and (named or file_options or keywords_set()):
+            raise InputError("--tasks sets the scenarios. Leave out --scenario and its settings, or add one by --also.")
         built = build_scenario(scenario, keywords, file_options, _pairs("--set", sets))
         if others.get("tasks") is None:  # A suite's tasks take its place.
             say(built.describe())

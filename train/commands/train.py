@@ -72,11 +72,8 @@ def _further_scenario(text: str, main: Scenario) -> Scenario:
     return scenario.replace(**shared)
 
 
-def _loads_of(tasks: str, suite: Suite, given: Scenario, context: click.Context) -> list[Scenario]:
+def _loads_of(tasks: str, suite: Suite, given: Scenario) -> list[Scenario]:
     """Each with its team reward, and with the features and metrics of `given`. Those with traffic come first."""
-    others = ("scenario", "ap_columns", "file_option")
-    if keywords_set() or any(context.get_parameter_source(key) is not ParameterSource.DEFAULT for key in others):
-        raise InputError("--tasks sets the scenarios. Leave out --scenario and its settings, or add one with --also.")
     functions: dict[str, Any] = {"extra_features": given.extra_features, "metrics": given.metrics}
     loads = [
         each for task in suite.matching(tasks.split(",")) for each in task_scenarios(task, suite.name, **functions)
@@ -228,7 +225,7 @@ def command(
 
     stated = _stated_keywords(context.params["scenario"])
     if tasks is not None:
-        loads = _loads_of(tasks, Suite.named(suite, tasks.split(",")), scenario, context)
+        loads = _loads_of(tasks, Suite.named(suite, tasks.split(",")), scenario)
     elif "reward" in stated:
         loads = [scenario.for_evaluation()]
     else:

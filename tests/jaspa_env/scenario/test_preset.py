@@ -2,7 +2,7 @@
 
 import pytest
 
-from jaspa_env import BatchEnv, InputError, Scenario, load_scenario, save_scenario
+from jaspa_env import SCENARIOS, BatchEnv, InputError, Scenario, load_scenario, save_scenario
 
 
 def training(scenario):
@@ -38,6 +38,12 @@ def test_the_preset_does_not_train_for_an_objective_that_has_no_reward(tmp_path)
     save_scenario(scenario.replace(reward="fair"), tmp_path / "saved.toml")
     for allowed in (scenario.for_evaluation(), scenario.replace(reward="fair"), tmp_path / "saved.toml"):
         assert BatchEnv(1, allowed).scenario.objective == "energy_efficiency"
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_a_named_scenario_has_a_short_horizon_and_aps_have_none(name):
+    scenario = load_scenario(name, preset="learning")
+    assert 0 <= scenario.discount <= (0 if scenario.agents == "aps" else 0.8)
 
 
 def test_the_presets_costs_go_with_its_reward_and_yield_to_the_scenarios_own():

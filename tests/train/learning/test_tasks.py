@@ -50,6 +50,8 @@ def test_tasks_keep_an_extra_feature_and_the_printed_command_runs(tmp_path, monk
     ("flags", "words"),
     [
         ("hall --users 3", "--tasks sets"),
+        ("hetnet-traffic --reward drift-difference", "--tasks sets"),
+        ("hall --scenario office", "--tasks sets"),
         ("hall --also hetnet:power=equilibrium", "share power"),
         ("hall,macro", "apart"),
         ("highwy", "highway"),
