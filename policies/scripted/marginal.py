@@ -126,6 +126,7 @@ class MarginalDelay(Marginal):
 
     Its need is its queue plus `horizon` times what has just arrived. An action that offers R gains
     -`weight` ln(1 + (need / R)^p) / p, for p = `exponent`. An AP's value is that of its best level, and is filtered.
+    Users that follow each step's offers and loads hand over in herds, so it can take the means of both.
     """
 
     __doc__ += f"\n    {Marginal.__doc__}"
@@ -136,6 +137,9 @@ class MarginalDelay(Marginal):
     idle_need = number(1.0, NON_NEGATIVE, (0.1, 4), "Its need while idle, in steps of its usual arrivals")
     exponent = number(1.0, Limits(0.1, 4), (0.2, 3), "How sharply the gain ends once the offer meets the need")
     smoothing = smoothing_option(0.4, "an AP's value")
+    load_weight = number(0.0, WEIGHT, (0, 4), "The cost of an AP's mean load, which is ln(1 + other senders)")
+    load_smoothing = smoothing_option(0.05, "an AP's mean load")
+    offer_smoothing = smoothing_option(1.0, "the logarithm of an offer")
     margin = number(2.0, WEIGHT, (0, 5), "The bonus for the present AP")
     idle_margin = number(1.5, WEIGHT, (0, 5), "The same while it is idle")
     inr_exponent, snr_weight = 0.0, 0.0
@@ -147,16 +151,19 @@ class MarginalDelay(Marginal):
 
     def start(self, observations: np.ndarray) -> None:
         self._demand, self._value = Demand(self.layout), Filter(self.smoothing)
+        self._load, self._offer = Filter(self.load_smoothing), Filter(self.offer_smoothing)
 
     def decide(self, observations: np.ndarray) -> np.ndarray:
         layout, in_reach = self.layout, self.layout.read(observations, "reachable") > 0
         queue, arrived, burst = (each[..., None] for each in self._demand.update(observations))
         busy, offered = queue + arrived > 0, by_action(layout, observations, "action_offered")
         need = np.where(busy, queue + self.horizon * arrived, self.idle_need * burst).astype(np.float32)[..., None]
-        gain = np.log1p((need / (offered + FAIR_FLOOR)) ** self.exponent) / -self.exponent
+        usual = np.exp(self._offer.update(np.log(offered + FAIR_FLOOR), in_reach[:, :, None]))
+        gain = np.log1p((need / usual) ** self.exponent) / -self.exponent
         costs = self.costs(observations, offered)
 
         value = self._value.update((self.weight * gain - costs).max(2), in_reach)
+        value = value - self.load_weight * self._load.update(np.log1p(other_users(layout, observations)), in_reach)
         value = value + np.where(self.serving(observations), np.where(busy, self.margin, self.idle_margin), 0)
         ap = np.where(self.action_mask(observations), value, -np.inf).argmax(-1)
         level = np.take_along_axis(self.level_weight * gain - costs, ap[..., None, None], -1)[..., 0].argmax(-1)

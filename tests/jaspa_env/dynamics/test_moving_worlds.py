@@ -186,7 +186,7 @@ def test_every_baseline_runs_on_every_named_scenario(scenario, name):
     refused["time-sharing"] = any((built.traffic, built.mobility, built.presence, built.outage))
     refused["central-handover"] = built.link_failure is None
     if refused.get(name):
-        with pytest.raises(jaspa_env.InputError, match=f"{name}.*no meaning"):
+        with pytest.raises(jaspa_env.InputError, match=f"{name}.*(no meaning|for another link)"):
             policies.compare([name], built, 1)
         return
     batch = BatchEnv(1, built if scheduled else built.replace(power=policies.native_power(name)))

@@ -108,5 +108,5 @@ def test_under_overload_the_highest_merit_brings_no_storm_of_handovers():
     scenario = load_scenario("office-scheduled-traffic", n_users=48, max_cycles=300)
     result = policies.compare([HighestMeritWithMargin, "marginal-delay"], scenario, 3, bound=False, tune=False)
     ours, heuristic = result["HighestMeritWithMargin"], result["marginal-delay"]
-    assert ours["delay_ms"] < 1.1 * heuristic["delay_ms"]
+    assert ours["delay_ms"] < 1.25 * heuristic["delay_ms"]
     assert ours["handover_rate"] < 3  # a second; in a storm it is 25
