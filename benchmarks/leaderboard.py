@@ -49,6 +49,8 @@ An entry with one seed has an interval for those weights alone, and another seed
 A policy that breaks a task's constraint scores 0 on that task.
 - `jaspa` is the algorithm as published, and `jaspa-tuned` has tuned options. Where APs are the agents, both stand for \
 passive APs with users that run JASPA.
+- The learners use the [learning preset](../reference/learning.md), whose features hold much of the heuristics' \
+knowledge. Under traffic, its reward also pulls users toward a hand-written rule.
 - **Training** is the CPU time of one seed, on an AMD EPYC."""
 
 Entries = dict[str, dict[str, Any]]
