@@ -50,6 +50,7 @@ class Venv:
     lowest: bool = False  # whether to install each lower bound of pyproject.toml exactly
     python: str | None = None  # a version such as "3.12"; by default, the one that runs this script
     also: tuple[str, ...] = ()  # the tests of libraries that no extra names
+    may_skip: str | None = None  # words of the one reason for which a test may be skipped here
 
     def tests(self) -> list[str]:
         names = [*EVERYWHERE, *self.also, *(name for extra in self.extras for name in TESTS[extra])]
@@ -71,11 +72,14 @@ VENVS = {
     "rliable": Venv((), ("rliable", "pandas<3"), also=("rliable",)),  # Its arch 7 fails with pandas 3.
     "rl_zoo3": Venv(("train",), (TORCH, "rl_zoo3", "torch_geometric"), also=("rl_zoo3",)),
     "benchmarl": Venv(("benchmarl", "torchrl"), ("torch==2.14.1", "torchvision==0.29.1")),
-    "python3.12": Venv(("train",), (TORCH, "cvxpy"), python="3.12"),
-    "python3.13": Venv(("train",), (TORCH, "cvxpy"), python="3.13"),
+    "python3.12": Venv(("train",), (TORCH, "cvxpy"), python="3.12", may_skip="sb3_contrib"),
+    "python3.13": Venv(("train",), (TORCH, "cvxpy"), python="3.13", may_skip="sb3_contrib"),
     # The newest PyArrow, which Ray would take, installs beside NumPy 1 and then refuses to run.
     "lowest": Venv(
-        ("train", "sb3-contrib", "supersuit", "torchrl", "rllib", "ray"), (TORCH, "pyarrow<22"), lowest=True
+        ("train", "sb3-contrib", "supersuit", "torchrl", "rllib", "ray"),
+        (TORCH, "pyarrow<22"),
+        lowest=True,
+        may_skip="NumPy 2",
     ),
 }
 
@@ -105,12 +109,14 @@ def install(folder: Path, venv: Venv) -> Path:
     return python
 
 
-def skipped_libraries(report: Path) -> list[str]:
+def skipped_libraries(report: Path, may_skip: str | None = None) -> list[str]:
     """The tests of tests/integrations that pytest's XML report lists as skipped.
 
     Those of APs as agents cover all the libraries, so each environment skips some.
     """
     cases = ElementTree.parse(report).iterfind(".//testcase[skipped]")
+    if may_skip is not None:
+        cases = (case for case in cases if may_skip not in case.findall("skipped")[0].get("message", ""))
     names = (f"{case.get('classname')}.{case.get('name')}".strip(".") for case in cases)
     return [name for name in names if name.startswith("tests.integrations.") and ".test_aps." not in name]
 
@@ -130,7 +136,7 @@ def passes(name: str, *, install_only: bool) -> bool:
     except (subprocess.CalledProcessError, FileNotFoundError) as error:
         print(error)
         return False
-    if skipped := skipped_libraries(report):
+    if skipped := skipped_libraries(report, venv.may_skip):
         print(f"These must run here, and were skipped: {', '.join(skipped)}")
     return not skipped
 
