@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,11 @@ class LoadThreshold(ApHeuristic):
     hour_exponent = number(1.0, EXPONENT, (0, 2), "How fast the threshold rises as traffic falls below the day's peak")
     peak_exponent = number(0.7, EXPONENT, (0, 2), "How fast the threshold rises as the day's peak falls")
     trend_exponent = number(1.5, EXPONENT, (0, 4), "How fast the threshold rises while traffic is falling")
+
+    def __init__(self, env: Any, seed: int | None = None, **options: Any) -> None:
+        super().__init__(env, seed, **options)
+        if not self.layout.traffic:
+            self.fixed += ("hour_exponent", "peak_exponent", "trend_exponent")
 
     def start(self, observations: np.ndarray) -> None:
         self._t, self._relief = 0, np.zeros(self.layout.read(observations, "offload").shape)

@@ -57,10 +57,10 @@ class Marginal(Heuristic):
         lowest = np.maximum((sinr > 1).sum(2, keepdims=True) - 1, 0)
         return np.maximum(np.take_along_axis(received / sinr, lowest, 2) * (others + 1), 1)
 
-    def costs(self, observations: np.ndarray, offered: np.ndarray) -> np.ndarray:
-        """(E, N, L, W)"""
+    def costs(self, observations: np.ndarray, offered: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """(E, N, L, W), given the `other_users`."""
         layout = self.layout
-        others, snr = (each(layout, observations).astype(np.float32)[:, :, None] for each in (other_users, mean_snr))
+        others, snr = (each.astype(np.float32)[:, :, None] for each in (others, mean_snr(layout, observations)))
         cost = self.crowding * others * np.log1p(1 / np.maximum(others, 1)) - self.bias * self._small_cells
         cost += self.snr_weight * np.log10((snr.max(-1, keepdims=True) + 1e-3) / (snr + 1e-3))
         if self._leaks and self.leakage:
@@ -112,7 +112,8 @@ class MarginalUtility(Marginal):
             recent, quality = (layout.read(observations, name) for name in ("recent_handover", "link_quality"))
             margin = (margin + np.where(recent > 0, self.return_margin, 0) + self.quality_margin * quality)[..., None]
         scores = (1 + self.horizon) * np.log1p(offered / (self.horizon * (mean + FAIR_FLOOR) + FAIR_FLOOR))
-        scores += np.where(serving, margin, 0)[:, :, None] - self.costs(observations, offered)
+        costs = self.costs(observations, offered, other_users(layout, observations))
+        scores += np.where(serving, margin, 0)[:, :, None] - costs
 
         in_reach = layout.read(observations, "reachable") > 0
         held = layout.join_action(layout.level(observations), serving.argmax(-1))
@@ -160,10 +161,11 @@ class MarginalDelay(Marginal):
         need = np.where(busy, queue + self.horizon * arrived, self.idle_need * burst).astype(np.float32)[..., None]
         usual = np.exp(self._offer.update(np.log(offered + FAIR_FLOOR), in_reach[:, :, None]))
         gain = np.log1p((need / usual) ** self.exponent) / -self.exponent
-        costs = self.costs(observations, offered)
+        others = other_users(layout, observations)
+        costs = self.costs(observations, offered, others)
 
         value = self._value.update((self.weight * gain - costs).max(2), in_reach)
-        value = value - self.load_weight * self._load.update(np.log1p(other_users(layout, observations)), in_reach)
+        value = value - self.load_weight * self._load.update(np.log1p(others), in_reach)
         value = value + np.where(self.serving(observations), np.where(busy, self.margin, self.idle_margin), 0)
         ap = np.where(self.action_mask(observations), value, -np.inf).argmax(-1)
         level = np.take_along_axis(self.level_weight * gain - costs, ap[..., None, None], -1)[..., 0].argmax(-1)

@@ -134,6 +134,13 @@ def test_sleep_saves_energy_and_follows_the_load():
         assert awake[0] - watts(name, 5e4) > awake[1] - watts(name, 8e5) + 30 >= 30
 
 
+@pytest.mark.parametrize("option", ["hour_exponent", "peak_exponent", "trend_exponent"])
+def test_tuning_leaves_the_forecasts_options_alone_without_traffic(option):
+    with_traffic = started("load-threshold", "hetnet-energy")[1]
+    without = started("load-threshold", "hetnet", agents="aps", controls=("sleep",))[1]
+    assert option in without.fixed and option not in with_traffic.fixed
+
+
 @pytest.mark.parametrize("exponent", [0, 10])
 def test_the_threshold_rises_at_the_hours_of_light_traffic(exponent):
     name = f"load-threshold:threshold=1e-6:own_cost=0:hour_exponent={exponent}:trend_exponent=0"

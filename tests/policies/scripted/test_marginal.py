@@ -6,7 +6,7 @@ import pytest
 import policies
 from jaspa_env import BatchEnv
 from policies.evaluation.rollout import play
-from policies.scripted.readings import by_action
+from policies.scripted.readings import by_action, other_users
 
 
 def mean(spec, scenario, *keys, count=3):
@@ -20,7 +20,7 @@ def test_the_estimated_cost_ranks_actions_as_the_broadcast_price_does():
     for _ in range(20):
         observations = batch.step(policy.act(observations))[0]
     offered, price = (by_action(batch.layout, observations, name) for name in ("action_offered", "fair_harm"))
-    cost = policy.costs(observations, offered)
+    cost = policy.costs(observations, offered, other_users(policy.layout, observations))
     ranks = [each[offered > 0].argsort().argsort() for each in (cost, price)]
     assert np.corrcoef(ranks)[0, 1] > 0.8 and not cost[:, :, -1].any()
 
