@@ -48,11 +48,12 @@ class Learned(Policy):
 
     def bind(self, env: Any) -> None:
         super().bind(env)
-        trained = self.trained
-        check_agents(trained.source, agents_of(trained.inputs.settings), self.layout.agents)
+        trained, file = self.trained, Path(self.trained.source)
+        name = file.stem if file in SHIPPED.values() else trained.source
+        check_agents(name, agents_of(trained.inputs.settings), self.layout.agents)
         if trained.games and not self.transfer:
-            check_game(trained.games, env, trained.source)
-        self._scorer = trained.inputs.scorer(trained.weights, env, trained.source, self.transfer)
+            check_game(trained.games, env, name)
+        self._scorer = trained.inputs.scorer(trained.weights, env, name, self.transfer)
 
     def start(self, observations: np.ndarray) -> None:
         self._t = 0

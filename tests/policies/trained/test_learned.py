@@ -117,3 +117,8 @@ def test_weights_of_an_earlier_version_know_their_link_and_levels(name, settings
     with pytest.raises(InputError, match=cause):
         policies.make(name, batch)
     assert policies.make(name, batch, transfer=True).act(observations).shape == observations.shape[:2]
+
+
+def test_an_error_calls_a_pretrained_policy_by_its_name():
+    with pytest.raises(InputError, match=r"^learned-highway was trained in the downlink"):
+        policies.make("learned-highway", jaspa_env.BatchEnv(1, "office-scheduled", preset="learning"))
