@@ -9,7 +9,7 @@ from policies.sb3 import SB3Policy
 
 def train(loads: tuned.Loads, seed: int, **changes: object) -> SB3Policy:
     loads = tuned.loads(loads)
-    config = tuned.settings("ppo", **changes)
+    config = tuned.ppo_settings(loads[0], **changes)
     samples, agents, rate = map(config.pop, ("samples", "agents", "learning_rate"))
     env = MixedVecEnv(loads, agents, info_keys=())
     config["batch_size"] = max(1, config["batch_size"] // agents) * env.num_envs  # so that it divides a rollout

@@ -44,7 +44,8 @@ def as_samples(steps: TensorDictBase, group: str, loss: ClipPPOLoss, width: int)
 
 
 def train(loads: tuned.Loads, seed: int, central: bool = False, **changes: object) -> TorchRLPolicy:
-    loads, config = tuned.loads(loads), tuned.settings("ppo", **changes)
+    loads = tuned.loads(loads)
+    config = tuned.ppo_settings(loads[0], **changes)
     torch.manual_seed(seed)
     counts = [max(1, round(config["agents"] / len(loads) / Layout.of(each).n_agents)) for each in loads]
     envs = [TorchRLEnv(count, loads[k], seed=seed * 1000 + sum(counts[:k])) for k, count in enumerate(counts)]

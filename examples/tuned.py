@@ -19,6 +19,10 @@ def settings(learner: str, **changes: Any) -> dict[str, Any]:
     return tomllib.loads(Path(__file__).with_name("settings.toml").read_text())[learner] | changes
 
 
+def ppo_settings(scenario: jaspa_env.Scenario, **changes: Any) -> dict[str, Any]:
+    return settings("ppo") | (settings("ppo-link-failure") if scenario.link_failure else {}) | changes
+
+
 def loads(scenario: Loads) -> list[jaspa_env.Scenario]:
     return scenario if isinstance(scenario, list) else [scenario]
 

@@ -49,19 +49,21 @@ def _learning(scenario: Any, kept: frozenset[str]) -> dict[str, Any]:
         chosen |= {"top": 3, "max_cycles": 128 if link_of(scenario).scheduled else 64}
         if link_of(scenario).aps_send and scenario.small_cells.any() and not has_first_layout(scenario):
             chosen["top"] = 6  # The best small cell is often weaker than several macro cells.
+        elif link_of(scenario).scheduled and not link_of(scenario).aps_send:
+            chosen["top"] = 5  # At a high load, a weak AP with few senders is often the best.
     elif "reward" in kept and scenario.team_reward and link_of(scenario).aps_sleep(scenario):
         chosen["top"] = 12  # Only a team's reward pays a user to rest at a far AP, so that its own falls silent.
     if scenario.link_failure is not None:  # Users start on their strongest APs, and need time to leave them behind.
         # Failures alone are too rare to learn from, so the weak link that comes before one costs in each step.
         rate, horizon = scenario.typical_rate, 1 / (1 - scenario.discount)
-        chosen |= {"top": 3, "max_cycles": 512, "weak_link_cost": 4.5 * rate}
-        chosen |= {"failure_cost": 2.0 * horizon * rate, "ping_pong_cost": 3.0 * horizon * rate}
+        chosen |= {"top": 3, "max_cycles": 512, "weak_link_cost": 1.2 * rate}
+        chosen |= {"failure_cost": 1.2 * horizon * rate, "ping_pong_cost": 1.4 * horizon * rate}
     if objective.user_reward is None:
         return chosen
     link, reward = link_of(scenario), objective.user_reward
     if scenario.traffic is not None:
         # A scheduler's time counts as harm too. Where users send at once, the estimated merit is a poor guide.
-        weight, merit_cost = (2.3, 1.0) if link.scheduled else (5.0, 0.1)
+        weight, merit_cost = (2.3, 1.0 if link.aps_send else 0.6) if link.scheduled else (5.0, 0.1)
         reward = "drift-difference"
         if has_merit_cost(scenario, "ranked"):
             chosen["merit_cost"] = merit_cost * scenario.typical_rate

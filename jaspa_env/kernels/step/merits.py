@@ -185,9 +185,10 @@ def _write_merits(e: int, game: Game, i: int, best: Lanes, column: int, stride: 
 
 
 @inline
-def _keep_gap(e: int, game: Game, i: int, best: Lanes) -> None:
+def _keep_gap(e: int, game: Game, i: int, best: Lanes, need: Lanes) -> None:
+    """In the uplink, silence costs more with a long queue. Otherwise an overload can set off handovers without end."""
     worths = game.scratch.ranking.logs
-    gap = narrow(DOWNLINK_SILENCE if len(game.controls.ap_power) else UPLINK_SILENCE)
+    gap = narrow(DOWNLINK_SILENCE) if len(game.controls.ap_power) else maximum(ln_1p(need * 0.25), UPLINK_SILENCE)
     for slot in range(len(worths)):
         heard = slot_reach(game, slot, i)[0]
         for level in range(worths.shape[1]):
@@ -222,7 +223,7 @@ def observe_estimates(e: int, game: Game) -> None:
                 best = maximum(_keep_worth(game, slot, level, i, worth), best)
         _write_merits(e, game, i, best, column + 1, len(ESTIMATE_FEATURES))
         if game.rules.merit_cost:
-            _keep_gap(e, game, i, best)
+            _keep_gap(e, game, i, best, need)
 
 
 @kernel

@@ -73,14 +73,28 @@ def test_a_user_pays_for_the_gap_between_its_action_and_the_best(name, reward):
     assert min(gaps) == 0 and max(gaps) == 4
 
 
-@pytest.mark.parametrize(("name", "gap"), [("office-scheduled-traffic", 2), ("hetnet-traffic", 1)])
-def test_the_silence_of_a_handover_costs_a_fixed_gap(name, gap):
-    charged, free = (BatchEnv(1, name, preset="learning", n_users=12, **cost) for cost in ({}, {"merit_cost": 0}))
+@pytest.mark.parametrize(("name", "cost"), [("office-scheduled-traffic", 0.6 * 2), ("hetnet-traffic", 1)])
+def test_the_silence_of_a_handover_costs_a_fixed_gap(name, cost):
+    charged, free = (BatchEnv(1, name, preset="learning", n_users=12, **each) for each in ({}, {"merit_cost": 0}))
     charged.reset(0), free.reset(0)
     actions = np.ones((1, 12), int)
     (_, before, *_, info), after = free.step(actions), charged.step(actions)[1]
     assert info["handover"].all()
-    assert_allclose(before - after, gap)
+    assert_allclose(before - after, cost)
+
+
+def test_in_the_uplink_that_silence_costs_more_with_a_long_queue():
+    world = {"scenario": "office-scheduled-traffic", "preset": "learning", "n_users": 12}
+    charged, free = BatchEnv(1, **world), BatchEnv(1, merit_cost=0, **world)
+    charged.reset(0), free.reset(0)
+    step_bits, costs = free.layout.rate_scale * free.scenario.step_seconds, []
+    for _ in range(120):  # Users that always hand over send next to nothing.
+        actions = np.ones((1, 12), int)
+        (_, before, *_, info), after = free.step(actions), charged.step(actions)[1]
+        gap = np.maximum(np.log1p((free.now.queue + free.now.arrived) / step_bits / 4), 2)
+        assert_allclose((before - after)[info["handover"]], 0.6 * gap[info["handover"]], rtol=1e-4)
+        costs += [*(before - after)[info["handover"]]]
+    assert min(costs) == pytest.approx(1.2) and max(costs) > 1.4
 
 
 class HighestMerit(policies.Policy):
