@@ -23,12 +23,11 @@ class Rule(NamedTuple):
 
 LARGEST = 2.5
 RULES = {
-    # At the preset's full costs, the first policy learns to hand over too seldom, or never.
-    "ping_pong_cost": Rule(-1.1, -1.5),
-    "failure_cost": Rule(-1.5, -2.0),
-    "weak_link_cost": Rule(-1.5, -2.0),
-    # A percentile is noisy, so it starts on the safe side and falls slowly. A quick rise would waste energy.
-    "harm_weight": Rule(0.25, -1.5, 1.5, 0.3),
+    # These start low. At the preset's costs, the first policy can learn never to hand over.
+    "ping_pong_cost": Rule(first=-3.0, lowest=-0.3),
+    "failure_cost": Rule(first=-1.0),
+    # A percentile is noisy, so it moves slowly. At a light load it hardly responds, so it may not fall far.
+    "harm_weight": Rule(first=-0.5, lowest=-0.68, rise=1.5, fall=0.55),
 }
 
 

@@ -32,7 +32,7 @@ def reward_name(scenario: Scenario) -> str:
 def values_every_action(scenario: Scenario) -> bool:
     """Whether the simulator can tell what each action of an agent would have added to this scenario's reward."""
     if scenario.agents == "aps":
-        return str(scenario.reward).endswith("difference")
+        return scenario.difference_reward
     link = link_of(scenario)
     if scenario.traffic is not None and link.scheduled and not link.aps_send:
         return False  # There, the values of `max-weight` taught worse than the reward.
@@ -62,6 +62,8 @@ def _sample_seconds(scenario: Scenario) -> float:
     layout = Layout.of(scenario)
     if isinstance(layout, ApLayout) and layout.steers:  # Each AP's choices are valued in a model of all the cells.
         return (0.5 + (6 + scenario.n_aps**2 / 160) / scenario.decision_steps) * 1e-6
+    if scenario.agents == "users" and scenario.traffic is not None and link_of(scenario).aps_send:
+        return (3 + 2.5 * layout.n_actions) * 1e-6  # `look-ahead` values the actions of all users in every step.
     on_band = scenario.n_users / scenario.reuse if scenario.reuse else 3 * scenario.n_users / scenario.n_aps
     solved = on_band * scenario.n_channels / scenario.n_aps
     return (3 + layout.n_actions * (0.55 + 0.005 * solved)) * (0.4e-6 if scenario.agents == "aps" else 1e-6)
