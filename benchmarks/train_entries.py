@@ -36,9 +36,10 @@ HERE = Path(__file__).parent
 SAMPLES = {  # of `ppo` and `mappo`, in place of those of examples/settings.toml
     "hetnet-energy": 1_500_000,
     "hetnet-traffic": 2_000_000,
-    "highway": 2_000_000,
-    "macro-scheduled": 5_000_000,
+    "highway": 7_000_000,
+    "macro-scheduled": 12_000_000,
     "office-scheduled": 5_000_000,
+    "office-scheduled-traffic": 9_000_000,
 }
 SHIPPED = {
     "learned-scheduled": "--tasks office-scheduled,macro-scheduled --samples 1500000",
