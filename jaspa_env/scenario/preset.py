@@ -62,8 +62,10 @@ def _learning(scenario: Any, kept: frozenset[str]) -> dict[str, Any]:
         return chosen
     link, reward = link_of(scenario), objective.user_reward
     if scenario.traffic is not None:
-        # A scheduler's time counts as harm too. Where users send at once, the estimated merit is a poor guide.
-        weight, merit_cost = (2.3, 1.0 if link.aps_send else 0.6) if link.scheduled else (5.0, 0.1)
+        if link.scheduled:  # A scheduler's time counts as harm too.
+            weight, merit_cost = 2.3, 1.0 if link.aps_send else 0.6
+        else:  # Where users send at once, the estimated merit is a poor guide.
+            weight, merit_cost = 5.0, 0.1
         reward = "drift-difference"
         if has_merit_cost(scenario, "ranked"):
             chosen["merit_cost"] = merit_cost * scenario.typical_rate

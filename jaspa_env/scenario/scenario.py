@@ -24,7 +24,6 @@ from jaspa_env.dynamics.trajectories import OnTrack, Trajectories
 from jaspa_env.errors import ScenarioWarning
 from jaspa_env.files import Gains, Survey
 from jaspa_env.files.escaping import counted
-from jaspa_env.kernels.step.difference_rewards import NO_HARM
 from jaspa_env.kernels.step.rewards import REWARDS
 from jaspa_env.links import link_for, link_of
 from jaspa_env.links.downlink.supply import default_supply
@@ -289,19 +288,15 @@ class Scenario(Settings):
         return AP_REWARDS[self.reward].scope == "team" if self.agents == "aps" else REWARDS[self.reward].team
 
     @property
-    def difference_reward(self) -> bool:
-        """Whether an agent's reward is its own gain, less what it costs the others."""
-        if not isinstance(self.reward, str):
-            return False
-        if self.agents == "aps":
-            return AP_REWARDS[self.reward].scope == "difference"
-        return REWARDS[self.reward].harm != NO_HARM
+    def ap_difference_reward(self) -> bool:
+        """Whether APs are the agents, and each earns its own gain less what it costs the others."""
+        return self.agents == "aps" and isinstance(self.reward, str) and AP_REWARDS[self.reward].scope == "difference"
 
     @property
     def discount(self) -> float:
         """The discount that suits a learner. Without queues or interruptions an action pays in its own step alone."""
         if self.agents == "aps":  # A difference reward holds all that an AP's action is worth.
-            return 0.0 if self.traffic is None or self.difference_reward else 0.8
+            return 0.0 if self.traffic is None or self.ap_difference_reward else 0.8
         if self.link_failure is not None:  # It looks 200 ms ahead, which is about twice what a handover takes.
             return max(1 - self.step_seconds / 0.2, 0.8)
         if self.traffic is not None:

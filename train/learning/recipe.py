@@ -32,7 +32,7 @@ def reward_name(scenario: Scenario) -> str:
 def values_every_action(scenario: Scenario) -> bool:
     """Whether the simulator can tell what each action of an agent would have added to this scenario's reward."""
     if scenario.agents == "aps":
-        return scenario.difference_reward
+        return scenario.ap_difference_reward
     link = link_of(scenario)
     if scenario.traffic is not None and link.scheduled and not link.aps_send:
         return False  # There, the values of `max-weight` taught worse than the reward.

@@ -50,8 +50,8 @@ SPILL, CROWDING, NON_ORTHOGONAL_SPILL, OWN_CELL = 0.45, 1.2, 0.15, 1 / 3
 MEAN_CROWDING, GAIN_BONUS = 2.0, 0.07  # Under traffic: for the mean of ln(1 + other senders), and for each dB of gain.
 STRONGEST_AP = 10.0  # the spill of an AP with the largest budget
 SMALL_CELL_BIAS = 13.5  # dB by which users of the downlink prefer an AP that spills nothing to that one
-LARGEST_GAP = 4.0  # `merit_cost` is paid for no more than this.
-# The gap while a user hears no AP, which is its margin for a handover. The uplink's worths vary more, with the loads.
+LARGEST_GAP = 4.0  # While a user hears its AP, `merit_cost` is paid for no more than this.
+# The least gap while a user hears no AP, which is its margin for a handover. The uplink's worths vary more, with load.
 UPLINK_SILENCE, DOWNLINK_SILENCE = 2.0, 1.0
 IDLE = 4.0  # what a user without bits expects to have to send, in steps of S
 HEARD = WIDTH  # From this column of `RankingScratch.scores`, a link may put what each user is told that an AP hears.
